@@ -1,8 +1,8 @@
 """Sums, norms and QR of small matrices of lanes numbers. Any view will do as an argument: a slice, a transpose."""
 
+from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, any_lane, below, conj, epsilon, make_complex, sqrt
-from qsdmps.compiled.products import multiply_add
 
 
 @inline

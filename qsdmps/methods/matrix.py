@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from qsdmps.compiled import lanes
+from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper
 from qsdmps.compiled.lanes import LaneArray, Layout
-from qsdmps.compiled.products import multiply_add
 from qsdmps.model.base import Model, draws_coupling, has_ports
 from qsdmps.model.matrix_sites import Matrices, MatrixSites
 

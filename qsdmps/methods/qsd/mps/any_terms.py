@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled import lanes
+from qsdmps.compiled.blocks import ADD, SET, multiply_add
 from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, flipped
 from qsdmps.compiled.linalg import add_scaled, scale
-from qsdmps.compiled.products import ADD, SET, close, multiply, multiply_add
+from qsdmps.compiled.products import close, multiply
 from qsdmps.methods.qsd.mps.running_terms import start
 from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like
 from qsdmps.model import links

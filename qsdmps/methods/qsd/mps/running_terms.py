@@ -7,9 +7,10 @@
 
 from typing import NamedTuple
 
+from qsdmps.compiled.blocks import ADD, SET
 from qsdmps.compiled.jit import helper
 from qsdmps.compiled.lanes import LaneArray, flipped
-from qsdmps.compiled.products import ADD, SET, close, multiply
+from qsdmps.compiled.products import close, multiply
 from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like
 
 

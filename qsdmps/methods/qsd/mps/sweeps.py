@@ -7,10 +7,11 @@ the caller passes mirrored views.
 
 import numpy as np
 
+from qsdmps.compiled.blocks import SET, TRIANGULAR
 from qsdmps.compiled.jit import kernel, view
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, flipped
 from qsdmps.compiled.linalg import add_scaled, adjoint, inner, normalize, qr
-from qsdmps.compiled.products import SET, TRIANGULAR, close, multiply, product
+from qsdmps.compiled.products import close, multiply, product
 from qsdmps.methods.qsd.local import draw, scattered
 from qsdmps.methods.qsd.meanfield import turned
 

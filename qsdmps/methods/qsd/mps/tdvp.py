@@ -18,10 +18,11 @@ that blows up for complex x. So a bond and the site after it share one series, i
 
 import numpy as np
 
+from qsdmps.compiled.blocks import ADD, TRIANGULAR
 from qsdmps.compiled.jit import by_kind, helper, kernel, view
 from qsdmps.compiled.lanes import LaneArray, Lanes, sqrt
 from qsdmps.compiled.linalg import add_scaled, inner, qr, scale
-from qsdmps.compiled.products import ADD, TRIANGULAR, close, multiply
+from qsdmps.compiled.products import close, multiply
 from qsdmps.methods.qsd.mps import any_terms, running_terms
 from qsdmps.methods.qsd.mps.any_terms import Moves
 from qsdmps.methods.qsd.mps.running_terms import Running
