@@ -196,6 +196,10 @@ class Method(ABC):
         """By what factor each trajectory needs shorter steps than the schedule's, for the atoms that it has drawn."""
         return np.ones(len(batch))
 
+    def can_retry(self, problem: Problem) -> bool:
+        """Whether a trajectory whose steps prove far too long may be computed again with shorter ones."""
+        return False
+
     def bond_limit(self, n: int) -> int:
         """The largest bond of the states that it hands out."""
         return 2 ** min(n // 2, 40)

@@ -9,7 +9,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.methods.base import Batch, Method, Problem, Rehearsal
 from qsdmps.methods.schedule import Piece, Schedule, following
-from qsdmps.model.base import draws_coupling, miniature, pair_rates, scales
+from qsdmps.model.base import draws_coupling, has_local_channels, miniature, pair_rates, scales
 from qsdmps.model.drive import Drive, average
 from qsdmps.model.rates import Rates, fastest_rate, undriven_rate
 from qsdmps.noise import Paths
@@ -56,6 +56,10 @@ class Stepped(Method):
         longest = self.schedule(batch.problem).longest(batch.problem.times)
         resolved = _LEEWAY * max(undriven_rate(model), self.default_step / longest)
         return 2 ** np.ceil(np.log2(np.maximum(pair_rates(model, batch.seed, batch.trajectories) / resolved, 1)))
+
+    def can_retry(self, problem: Problem) -> bool:
+        """A given `dt` stands. With local channels, other steps would draw anew, which biases the mean."""
+        return self.dt is None and not has_local_channels(problem.model)
 
     def steps(self, problem: Problem) -> float:
         """How many steps a trajectory takes."""

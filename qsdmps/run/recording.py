@@ -15,6 +15,8 @@ from qsdmps.model.initial import Initial
 Samples = dict[str, np.ndarray]
 """For each observable, an array (trajectory, time, ...). Under `audit.KEY`, an entry for each trajectory."""
 
+UNSTABLE = 0.05  # a step error; see "A trajectory that turns unstable" in `docs/accuracy.md`
+_RETRIES = 3
 _FINEST = 256  # a trajectory that needs still shorter steps would stall the run, so it is marked as wrong instead
 
 
@@ -33,23 +35,37 @@ def put(samples: Samples, name: str, place: Any, values: np.ndarray) -> None:
 
 
 def record(method: Method, batch: Batch) -> Samples:
-    """Evolve a batch of any size and record its observables."""
-    problem = batch.problem
-    samples = empty(problem, len(batch)) | {audit.KEY: audit.blank(len(batch))}
-    for places, refinement in _calls(method, batch):
+    """Evolve a batch of any size and record its observables.
+
+    How long a step may be depends on the state, which no schedule can foresee. So the rare trajectory whose steps turn
+    unstable starts again with halved ones. It follows the same noise, and so is the same trajectory, only more exact.
+    """
+    samples = empty(batch.problem, len(batch)) | {audit.KEY: audit.blank(len(batch))}
+    refinements, errors = method.refinements(batch), samples[audit.KEY]["step_error"]
+    is_due = np.ones(len(batch), bool)
+    for retry in range(1 + _RETRIES * method.can_retry(batch.problem)):
+        _record_due(method, batch, samples, is_due, refinements * 2**retry)
+        is_due &= (errors > UNSTABLE) & (refinements * 2**retry < _FINEST)
+        if not is_due.any():
+            break
+    if batch.starts is not None:
+        _carry_over(batch, batch.starts, samples)
+    return samples
+
+
+def _record_due(method: Method, batch: Batch, samples: Samples, is_due: np.ndarray, refinements: np.ndarray) -> None:
+    for places, refinement in _calls(method.workload(batch.problem), is_due, refinements):
         rows = np.unique(places)
         try:
             _record_part(method, batch.take(places, int(min(refinement, _FINEST))), samples, rows)
         except np.linalg.LinAlgError:  # how a library may answer an overflow; the runner then names the trajectory
             if len(places) > 1:
                 raise
-            for observable in problem.observables:
+            for observable in batch.problem.observables:
                 samples[observable.name][rows] = np.nan
+            samples[audit.KEY]["step_error"][rows] = audit.OVERFLOW
         if refinement > _FINEST:
             samples[audit.KEY]["step_error"][rows] = audit.OVERFLOW
-    if batch.starts is not None:
-        _carry_over(batch, batch.starts, samples)
-    return samples
 
 
 def _carry_over(batch: Batch, starts: Starts, samples: Samples) -> None:
@@ -61,11 +77,10 @@ def _carry_over(batch: Batch, starts: Starts, samples: Samples) -> None:
         samples["current"] += starts.current[:, None] - batch.paths.at(np.array([batch.problem.initial.time])).conj()
 
 
-def _calls(method: Method, batch: Batch) -> Iterator[tuple[np.ndarray, float]]:
+def _calls(workload: Workload, is_due: np.ndarray, refinements: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
     """Trajectories go together only if they take the same steps."""
-    refinements, workload = method.refinements(batch), method.workload(batch.problem)
-    for refinement in np.unique(refinements).tolist():
-        alike = np.flatnonzero(refinements == refinement)
+    for refinement in np.unique(refinements[is_due]).tolist():
+        alike = np.flatnonzero(is_due & (refinements == refinement))
         yield from ((alike[places], refinement) for places in _parts(workload, len(alike)))
 
 

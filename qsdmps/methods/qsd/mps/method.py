@@ -134,7 +134,7 @@ class MPS(Stepped):
             tensors = bonds.padded(tensors, room.limits, bonds.PADDING[self.precision])
         rate = float(Rates.of(problem.model, self._fluctuation(problem)).fastest())
         if scales(problem.model).ringing > 1 or batch.refinement > 1:
-            rate = np.inf  # no step counts as short in cat-like states, or for a close pair; see `tdvp.series_order`
+            rate = np.inf  # no step counts as short in cat-like states, or if it had to be refined; see `series_order`
         if self.engine == "compiled":
             start = partial(grouped, partial(LaneMPS, layout, room, rate, operator), LaneChain)
             return splitting.evolve(start, batch, schedule, tensors)
