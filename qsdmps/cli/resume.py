@@ -54,8 +54,8 @@ def unfinished(path: Path, found: Any) -> str | None:
     """A line on what is missing, if `path` is the store of one run, whose last call asked for more than `found`."""
     if not isinstance(found, Result) or not path.is_dir() or (manifest := read_manifest(path)) is None:
         return None
-    request = Store(path, manifest).last_request() or {}
-    if request.get("target") or (wanted := len(range(*request.get("trajectories") or [0]))) <= found.trajectories:
+    request = _stored_request(Store(path, manifest))
+    if request is None or request["target"] or (wanted := len(request["trajectories"] or ())) <= found.trajectories:
         return None
     return f"The run is unfinished, with {found.trajectories} of {wanted} trajectories. Repeat its call to finish it."
 
@@ -105,10 +105,15 @@ def _run(folder: Path, keywords: dict[str, Any]) -> Run:
     return Run(job, request["trajectories"], folder, request["keep_samples"], request["target"], timed)
 
 
+def _stored_request(store: Store) -> dict[str, Any] | None:
+    request = store.last_request()
+    return request and request | {"trajectories": request["trajectories"] and range(*request["trajectories"])}
+
+
 def _request(store: Store) -> dict[str, Any]:
     """Format version 1 does not say what was wanted. Its gaps are filled, from its first trajectory to its last."""
-    if (request := store.last_request()) is not None:
-        return request | {"trajectories": request["trajectories"] and range(*request["trajectories"])}
+    if (request := _stored_request(store)) is not None:
+        return request
     names = batch_files.listing(store.folder)
     span = range(names[0].first, max(name.last for name in names) + 1) if names else range(DEFAULT_TRAJECTORIES)
     if names:
