@@ -49,7 +49,10 @@ class Initial:
 
     @classmethod
     def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None) -> "Initial":
-        """Check the `initial` argument of `simulate`. `order` gives the atom on each site."""
+        """Check the `initial` argument of `simulate`. `order` gives the atom on each site.
+
+        The work is in proportion to `value` and not to n, since a run with too many atoms is refused only after this.
+        """
         if isinstance(value, Initial):
             return value
         if value is None:
@@ -60,8 +63,9 @@ class Initial:
             if len(value) not in (1, n) or set(value) - set("eg"):
                 expected = f"{n} letters, each 'e' or 'g', or one for all atoms"
                 raise ValueError(f"initial must have {expected}, got {checks.brief(value)}")
-            value = np.eye(2)[["eg".index(letter) for letter in value * (n // len(value))]]
-        elif isinstance(value, list | tuple):
+            levels = np.eye(2, dtype=complex)[["eg".index(letter) for letter in value]]
+            return cls(np.broadcast_to(levels, (n, 2))) if "g" in value else cls()
+        if isinstance(value, list | tuple):
             value = [_of_ket(entry, 1) for entry in value]
         expected = f"None, a string of 'e' and 'g', amplitudes of shape ({n}, 2), a state vector, a ket or a quimb MPS"
         amplitudes = checks.array("initial", _of_ket(value, n), expected, complex)

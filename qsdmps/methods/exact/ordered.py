@@ -12,7 +12,7 @@ from qsdmps.measure.observables import OPERATORS
 from qsdmps.methods.base import Problem
 from qsdmps.model.base import LOCAL_RATES, draw_sites
 from qsdmps.model.distributions import PerAtom, Scipy, typical
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import EXCITED, Sites
 from qsdmps.model.waveguide import Waveguide
 
 _TOLERANCE = 1e-5  # radians: a spacing typed with nine digits is still a wavelength
@@ -37,7 +37,7 @@ def disorder(problem: Problem) -> str | None:
         return "chirality, which makes the atoms upstream act on those downstream"
     if initial.bond_dim > 1:
         return "an entangled initial state"
-    if initial.amplitudes is not None or initial.mps is not None:
+    if initial.mps is not None or (initial.amplitudes is not None and initial.amplitudes[:, EXCITED].any()):
         excited, ground = _aligned(problem, draw_sites(model, 0, [0]).take(0)).T
         own, first = excited * ground[0], ground * excited[0]  # a weak excitation still has to be the same
         if (abs(own - first) > _TOLERANCE * (abs(own) + abs(first)) + 1e-15).any():

@@ -1,5 +1,7 @@
 """What all the methods besides MPS and Dense share: refusals, advice, and their place in files."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -7,6 +9,7 @@ import quimb.tensor as qtn
 import qsdmps as q
 from qsdmps.methods import catalog
 from qsdmps.methods.catalog import DTWA, Cumulants, Dicke, Jumps, MasterEquation, SphericalDTWA
+from qsdmps.run import limits
 from tests.methods.semiclassical.written_out import run
 
 METHODS = [Jumps(), MasterEquation(), Dicke(), DTWA(0.01), SphericalDTWA(), Cumulants(2), Cumulants(3)]
@@ -41,9 +44,18 @@ def test_a_term_of_the_users_is_refused(method):
 
 @EACH
 @pytest.mark.parametrize("changes", [{}, {"spacing": 1.0, "pump": 1, "drive": 1}, {"cavity_decay": 1, "loss": 1}])
-def test_far_too_many_atoms_are_refused_at_once(method, changes):
-    with pytest.raises(ValueError, match=r"memory|cannot"):
-        run({"n": 10**12} | changes, [1], method, initial="g")
+@pytest.mark.parametrize("initial", [None, "g"])
+def test_far_too_many_atoms_are_refused_at_once(method, changes, initial, monkeypatch):
+    """A product state of 10⁷ atoms just fits, so there it is the method that has to refuse."""
+    monkeypatch.setattr(limits, "memory", lambda: 4e8)
+    for n, message in ((10**12, "even a product state"), (10**7, rf"{type(method).__name__}.*(memory|cannot)")):
+        tracemalloc.start()
+        try:
+            with pytest.raises(ValueError, match=message):
+                run({"n": n} | changes, [1], method, initial=initial)
+            assert tracemalloc.get_traced_memory()[1] < 8 * n  # not even one number for each atom
+        finally:
+            tracemalloc.stop()
 
 
 @EACH
