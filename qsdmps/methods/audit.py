@@ -10,7 +10,11 @@ REVISION = 2
 
 KEY = "_audit"  # among the samples of a batch; no observable's name starts with "_"
 ENTRY = np.dtype([("revision", "u1"), ("step_error", "<f4"), ("violation", "<f4")])
-OVERFLOW = 1e6  # the step error of a trajectory that has gone wrong altogether
+
+# Step errors. "The check during a run" in `docs/accuracy.md` has the calibration.
+STEP_ERROR_LIMIT = 2e-3  # of the mean over a run
+UNSTABLE = 0.05  # of one trajectory whose steps have turned unstable
+OVERFLOW = 1e6  # of one that has gone wrong altogether
 
 
 def blank(count: int, revision: int = REVISION) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qsdmps.methods.audit import STEP_ERROR_LIMIT
 from qsdmps.methods.base import Method
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import DEFAULT_STEP
@@ -15,7 +16,6 @@ from qsdmps.model.sites import EXCITED
 from qsdmps.result import rare_events
 from qsdmps.result.record import Record
 
-STEP_ERROR_LIMIT = 2e-3  # of the mean; see "The check during a run" in `docs/accuracy.md` for the calibration
 _AIM = STEP_ERROR_LIMIT / 8
 _MOST_NAMED = 8
 _UNPHYSICAL = 1e-3  # a probability, or a share of the largest rate

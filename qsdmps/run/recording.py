@@ -15,8 +15,7 @@ from qsdmps.model.initial import Initial
 Samples = dict[str, np.ndarray]
 """For each observable, an array (trajectory, time, ...). Under `audit.KEY`, an entry for each trajectory."""
 
-UNSTABLE = 0.05  # a step error; see "A trajectory that turns unstable" in `docs/accuracy.md`
-_RETRIES = 3
+_RETRIES = 4
 _FINEST = 256  # a trajectory that needs still shorter steps would stall the run, so it is marked as wrong instead
 
 
@@ -38,14 +37,15 @@ def record(method: Method, batch: Batch) -> Samples:
     """Evolve a batch of any size and record its observables.
 
     How long a step may be depends on the state, which no schedule can foresee. So the rare trajectory whose steps turn
-    unstable starts again with halved ones. It follows the same noise, and so is the same trajectory, only more exact.
+    unstable starts again with halved ones, until it passes the check. It follows the same noise each time.
     """
     samples = empty(batch.problem, len(batch)) | {audit.KEY: audit.blank(len(batch))}
     refinements, errors = method.refinements(batch), samples[audit.KEY]["step_error"]
     is_due = np.ones(len(batch), bool)
     for retry in range(1 + _RETRIES * method.can_retry(batch.problem)):
         _record_due(method, batch, samples, is_due, refinements * 2**retry)
-        is_due &= (errors > UNSTABLE) & (refinements * 2**retry < _FINEST)
+        is_due &= errors > (audit.STEP_ERROR_LIMIT if retry else audit.UNSTABLE)
+        is_due &= refinements * 2**retry < _FINEST
         if not is_due.any():
             break
     if batch.starts is not None:

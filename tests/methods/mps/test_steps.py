@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -14,6 +15,9 @@ from hypothesis import strategies as st
 import qsdmps as q
 from experiments.accuracy import atlas
 from experiments.accuracy.atlas_cases import Case, cat_state, dicke_state
+from qsdmps.methods import audit
+from qsdmps.methods.schedule import Schedule
+from qsdmps.methods.stepping import Stepped
 from qsdmps.model.initial import Initial
 from qsdmps.run.job import Job
 from tests.oracle import assert_means
@@ -108,11 +112,56 @@ def test_a_study_says_which_of_its_runs_to_doubt():
     assert re.findall(r"in the run (\S+), the means cannot be trusted", repr(study)) == ["dt=0.1"]
 
 
-def test_the_check_sees_an_atom_that_the_default_step_did_not_foresee():
-    model = q.Waveguide(20, detunings=scipy.stats.rv_discrete(values=([0, 400], [0.998, 0.002]))())
+def test_a_trajectory_that_the_late_steps_make_unstable_starts_again_with_shorter_ones(monkeypatch):
+    """This one still has 34 excitations at γt = 0.2, long after the burst."""
+    model, keywords = q.Waveguide(200, phases=q.Uniform(2 * np.pi)), {"trajectories": range(286, 287), "seed": 1}
+    start = q.simulate(model, [0.2], method=q.MPS(5), observables=["state"], **keywords)
+
+    def going_on(dt=None):
+        keywords = {"initial": start, "observables": ["population"]}
+        return 200 * q.simulate(model, [0.24, 0.27, 0.3], method=q.MPS(5, dt=dt), **keywords).mean["population"]
+
+    fine = going_on(2e-4)
+    assert abs(going_on() - fine).max() < 1
+    monkeypatch.setattr(audit, "UNSTABLE", np.inf)
     with pytest.warns(q.AccuracyWarning, match="cannot be trusted"):
-        run = q.simulate(model, [0.2], method=q.QSDMF(), trajectories=100, seed=1)
-    assert ((run.step_errors > 2e-3) == [model.draw(1, k).detunings.any() for k in range(100)]).all()
+        assert abs(going_on() - fine).max() > 10
+
+
+@pytest.mark.filterwarnings("ignore::qsdmps.AccuracyWarning")
+@settings(max_examples=6)
+@given(st.sampled_from([q.QSDMF(), q.MPS(3), q.Dense()]), st.integers(0, 99))
+def test_only_unstable_trajectories_start_again_and_their_neighbours_do_not_matter(method, seed):
+    model = q.Waveguide(4, detunings=scipy.stats.rv_discrete(values=([0, 150], [0.9, 0.1]))())
+
+    def run(trajectories, method=method):
+        return q.simulate(model, [0.2], method=method, trajectories=trajectories, seed=seed, observables=["decay_rate"])
+
+    with mock.patch.object(Stepped, "schedule", lambda self, problem: Schedule.uniform(self.dt or 0.02)):
+        found, given_step = run(12), run(12, dataclasses.replace(method, dt=0.02))
+        is_stable = given_step.step_errors <= audit.UNSTABLE
+        worst = int(given_step.step_errors.idxmax())
+        assert run(range(worst, worst + 1)).samples.equals(found.samples.sel(trajectory=[worst]))
+    assert (is_stable | (found.step_errors <= audit.STEP_ERROR_LIMIT)).all()
+    assert ((found.samples == given_step.samples)["decay_rate"].all("time") == is_stable).all()
+
+
+RARE_ATOM = q.Waveguide(20, detunings=scipy.stats.rv_discrete(values=([0, 400], [0.998, 0.002]))())
+
+
+def test_an_atom_that_the_default_step_did_not_foresee_gets_shorter_ones():
+    run, fine = (q.simulate(RARE_ATOM, [0.2], method=q.QSDMF(dt), trajectories=100, seed=1) for dt in (None, 1e-4))
+    has_it = [RARE_ATOM.draw(1, k).detunings.any() for k in range(100)]
+    assert any(has_it)
+    assert abs(run.samples["population"] - fine.samples["population"])[has_it].max() < 0.01
+
+
+@pytest.mark.parametrize(("dt", "loss"), [(0.0125, 0), (None, 1e-3)])
+def test_with_a_given_step_or_local_events_the_check_names_that_atom_instead(dt, loss):
+    with pytest.warns(q.AccuracyWarning) as caught:
+        run = q.simulate(RARE_ATOM.replace(loss=loss), [0.2], method=q.QSDMF(dt), trajectories=100, seed=1)
+    assert any("cannot be trusted" in str(warning.message) for warning in caught)
+    assert ((run.step_errors > 2e-3) == [RARE_ATOM.draw(1, k).detunings.any() for k in range(100)]).all()
 
 
 def test_the_step_error_grows_as_the_cube_of_the_step_alike_in_all_engines():
