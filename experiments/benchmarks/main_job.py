@@ -28,7 +28,7 @@ def main_job() -> Iterator[Row]:
         lambda: run(50, FAST, TIMES, 48),
     )
     loops.append(peers.plain_quimb(50, 20))
-    keywords = {"bond_dims": [5, 12, 20], "target": target, "method": FAST, "seed": 1, "workers": 1}
+    keywords = {"bond_dims": [8, 20], "target": target, "method": FAST, "seed": 1, "workers": 1}
     levels = best(lambda: q.multilevel(disordered(50), TIMES, **keywords), 1)
     loop = np.median([*loops, peers.plain_quimb(50, 20)]) / peers.PAPER_STEP
     yield faster("Trajectory of the main job; a plain quimb loop", plain / 8, loop, 1600)

@@ -58,7 +58,7 @@ class Multilevel(Study, Curves):
         self._require_all_runs()
         levels = [on_common_trajectories([runs[name] for name in level]) for level in members(plan["bond_dims"])]
         self._terms = [level[0] if len(level) == 1 else difference(*level) for level in levels]
-        self._finest = levels[-1][0]
+        self._pairs, self._finest = levels[1:], levels[-1][0]
         self._counts = np.array([term.trajectories for term in self._terms])
         self._costs = np.add(plan["costs"], [0, *plan["costs"][:-1]])
         self._target = Target(plan["target"])
@@ -141,16 +141,10 @@ class Multilevel(Study, Curves):
         The work is estimated, and not timed. The estimate counts full bonds, so with a `cutoff` this can be up to twice
         too high.
         """
-        # The cheapest level has the most trajectories to tell the variance by, unless it lacks the observable.
-        plain = (
-            max(self._variances(self._terms[0]).max(), 1)
-            if self._is_led_by_base()
-            else self._variances(self._finest).max()
-        )
-        return float(plain * self._plan["costs"][-1] / (self._counts @ self._costs))
-
-    def _is_led_by_base(self) -> bool:
-        return bool(self.levels["variance"][1:].sum() < 0.1 * self.levels["variance"][0])
+        # The finest run has too few trajectories to tell its variance. So that is summed over the levels, like a mean.
+        changes = (self._variances(finer) - self._variances(coarser) for finer, coarser in self._pairs)
+        plain = sum(changes, self._variances(self._terms[0])).max()
+        return float(max(plain, 1) * self._plan["costs"][-1] / (self._counts @ self._costs))
 
     def plot(self, observables: str | Sequence[str] | None = None) -> Figure:
         """Plot the estimate, and beside it the number of trajectories on each level.

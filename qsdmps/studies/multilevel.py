@@ -126,7 +126,7 @@ def multilevel(
     Args:
         model: The model, as in `simulate`.
         times: The output times.
-        bond_dims: The levels, such as [1, 4, 20] for the burst, or [5, 12, 20] for late entropies.
+        bond_dims: The levels, such as [1, 4, 20] for the burst, or [8, 20] for late entropies.
         target: The standard errors to reach at every time, such as `{"decay_rate": 1.0}`. A list in place of the number
             gives one error for each time.
         pilot: With how many pairs of trajectories each correction starts, to measure how much it varies.
