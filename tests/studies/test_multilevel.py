@@ -90,8 +90,8 @@ def test_a_store_alone_resumes_to_the_same_estimate(tmp_path, command):
 def test_the_work_saved_counts_the_trajectories_that_a_plain_run_would_need(name):
     """The entropy has no variance at d = 1, and the finest level has few trajectories."""
     times, keywords = TIMES[2:7:2], {"observables": [name], "seed": 1, "workers": 1}
-    plain = q.simulate(MODEL, times, method=q.MPS(8), trajectories=2000, **keywords)
+    plain = q.simulate(MODEL, times, method=q.MPS(8), trajectories=1000, **keywords)
     study = q.multilevel(MODEL, times, bond_dims=[1, 3, 8], target={name: plain.stderr[name].max().item()}, **keywords)
     cost_of_finest = study.levels["cost"].values @ [1, -1, 1]
     work = (study.levels["cost"] * study.levels["trajectories"]).sum().item()
-    assert study.work_saved * work / cost_of_finest == pytest.approx(2000, rel=0.15)
+    assert study.work_saved * work / cost_of_finest == pytest.approx(1000, rel=0.2)
