@@ -9,7 +9,7 @@ A block that overhangs repeats the last row or column. The indices are unsigned,
 
 import numpy as np
 
-from qsdmps.compiled.jit import inline
+from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import REGISTERS, LaneArray, Lanes, below, make_complex
 
 Three = tuple[Lanes, Lanes, Lanes]
@@ -125,7 +125,7 @@ def _block(out: Columns, a: LaneArray, b: Columns, columns: int, rows: Rows, how
         _put(out[3], rows, r3, s3, how, is_tall)
 
 
-@inline
+@helper
 def three_passes(out: Columns, a: LaneArray, b: Columns, columns: int, rows: int, how: int) -> None:
     """The first `rows` entries of out[c] = a b[c], for the first `columns` values of c."""
     row = 0
