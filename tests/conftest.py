@@ -23,6 +23,15 @@ def pytest_addoption(parser):
     parser.addoption("--pictures", action="store_true", help="with tests/examples.py: renew the manual's pictures")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compile_apart(worker_id):
+    """On an empty cache, two workers would both compile the kernels of double precision, and later both of single."""
+    if precision := {"gw0": "double", "gw1": "single"}.get(worker_id):
+        import qsdmps as q
+
+        q.simulate(q.Waveguide(2, loss=1), [0.01], method=q.MPS(2, cutoff=1e-9, precision=precision), workers=1, seed=1)
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
