@@ -4,9 +4,10 @@ MPS runs in single precision at Θ = 2π give the excited population (left), the
 array (middle) and the mutual information of the two atoms at the centre (right). (a–c) The values at the peak of the
 burst, for n = 10 to 400, with d = 20 and 512 trajectories. (d–f) The values at γt = 1, long after the burst, for n = 10
 to 200, with d = 40. They are multilevel estimates: many cheap trajectories at d = 5 are corrected by fewer ones at
-d = 10, 20 and 40. Arrows mark lower limits: from n = 50 on, all three values still grow with d. (g–i) The change from
-d = 20 to 40, in per cent of the values in (d–f). It would be zero if d = 20 were large enough. The lines only join the
-points. The first two rows extend Fig. 13(c, d) of the paper.
+d = 10, 20 and 40. Arrows mark the values that are not converged in d. We read them as lower limits, because every
+change with d that stands out from its error is upwards. (g–i) The change from d = 20 to 40, in per cent of the values
+in (d–f). It would be zero if d = 20 were large enough. The lines only join the points. The first two rows extend
+Fig. 13(c, d) of the paper.
 """
 
 import xarray as xr
@@ -17,7 +18,7 @@ from experiments.paper.lab import PI, Lab
 from experiments.paper.tables import Table
 
 NAMES = ("population", "entropy", "mutual_information")
-ENTROPY_ERRORS = {10: 0.01, 20: 0.015, 30: 0.02, 50: 0.04, 100: 0.07, 200: 0.09}
+ENTROPY_ERRORS = {10: 0.01, 20: 0.015, 30: 0.02, 50: 0.03, 100: 0.048, 200: 0.042}  # each is under 4 % of the entropy
 MODEL = q.Waveguide(1, phases=q.Uniform(2 * PI))
 MOMENTS = ("at the peak", "at γt = 1", "at γt = 1, from d = 20 to 40")
 UNCONVERGED_FROM = 50  # from this n on, the values at γt = 1 are lower limits
