@@ -29,7 +29,7 @@ def compile_apart(worker_id):
     if precision := {"gw0": "double", "gw1": "single"}.get(worker_id):
         import qsdmps as q
 
-        q.simulate(q.Waveguide(2, loss=1), [0.01], method=q.MPS(2, cutoff=1e-9, precision=precision), workers=1, seed=1)
+        q.simulate(q.Waveguide(2, loss=1), [1], method=q.MPS(2, cutoff=1e-9, precision=precision), workers=1, seed=1)
 
 
 @pytest.fixture(autouse=True)
