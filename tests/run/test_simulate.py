@@ -113,8 +113,9 @@ def test_a_step_too_large_gets_a_warning():
         run(method=q.MPS(4, dt=0.2))
 
 
-@pytest.mark.parametrize("method", [q.QSDMF(), q.MPS(4), q.Dense(), q.MPS(2, engine="quimb")], ids=repr)
+@pytest.mark.parametrize("method", [q.QSDMF(), q.MPS(4), q.Dense(), q.MPS(2, dt=0.03, engine="quimb")], ids=repr)
 def test_a_non_finite_trajectory_is_an_error_and_enters_no_mean(method):
+    """The slow engine has a `dt`, which spares it the attempts with shorter steps."""
     noise = np.full((4, 10, 2), 0.01)
     noise[2] = 1e300
     with pytest.raises(FloatingPointError, match="trajectory 2 of seed 1 turned non-finite"):
