@@ -16,7 +16,7 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.arguments import ModelValue
-from qsdmps.model import distributions, drive, networks
+from qsdmps.model import distributions, drive, networks, streams
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.realization import Realization
 from qsdmps.model.sites import SIGMA_Z, Sites
@@ -133,8 +133,8 @@ class Model(ABC):
         for name in per_atom_keywords(self):
             value = getattr(self, name)
             if isinstance(value, Distribution):
-                streams = (random_stream(seed, k, PER_ATOM.index(name)) for k in trajectories)
-                value = np.array([value.draw(stream, self.n) for stream in streams])
+                stream = streams.of_parameter(PER_ATOM.index(name))
+                value = np.array([value.draw(streams.generator(seed, k, stream), self.n) for k in trajectories])
                 if name in LOCAL_RATES and value.min() < 0:
                     culprit = f"trajectory {trajectories[value.min(axis=1).argmin()]} of seed {seed}"
                     raise ValueError(f"{name} must not be negative, got {value.min():g} drawn for {culprit}")
@@ -182,10 +182,6 @@ class Model(ABC):
         shown = {name: checks.rounded(getattr(self, name), name in _ANGLES) for name in keywords(self)}
         changed = (f"{name}={shown[name]}" for name in changed_keywords(self))
         return f"{type(self).__name__}({', '.join([shown[keywords(self)[0]], *changed])})"
-
-
-def random_stream(seed: int, trajectory: int, stream: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(trajectory), stream)))
 
 
 def draw_sites(model: Model, seed: int, trajectories: Trajectories) -> Sites:

@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.arguments import DriveLike, Network
-from qsdmps.model import drive
-from qsdmps.model.base import random_stream
+from qsdmps.model import drive, streams
 from qsdmps.model.distributions import PerAtom
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
 
-_JITTER_STREAM = 10
 _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which a wrong unit is likely
 _MOST_STEPS = 1e6
 
@@ -129,7 +127,7 @@ def points_of(model: FreeSpace, seed: int, trajectory: int) -> np.ndarray:
     """Where the atoms are in that trajectory."""
     if not model._draws_coupling:
         return np.asarray(model.positions)
-    normals = random_stream(seed, trajectory, _JITTER_STREAM).standard_normal((model.n, 3))
+    normals = streams.generator(seed, trajectory, streams.Stream.JITTER).standard_normal((model.n, 3))
     return np.asarray(model.positions) + normals * np.asarray(model.jitter)
 
 

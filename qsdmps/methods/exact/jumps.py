@@ -31,8 +31,9 @@ from qsdmps.model.base import (
 )
 from qsdmps.model.distributions import typical
 from qsdmps.model.sites import Sites
+from qsdmps.model.streams import Stream
 
-_STREAM = 100
+_STREAM = Stream.JUMPS
 _JUMPS_DRAWN = 64  # at a time
 _LINK_STEPS = 5 * 10**6  # in one call of the kernel: a fraction of a second
 
