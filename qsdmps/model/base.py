@@ -116,6 +116,9 @@ class Model(ABC):
     def _review(self, end: float) -> None:  # noqa: B027
         """See `review`."""
 
+    def _review_light(self) -> None:  # noqa: B027
+        """See `review_light`."""
+
     def _settle(self, n: int, **own: Any) -> None:
         """For `__post_init__`: check the keywords that all models have, and keep them with the model's `own`."""
         checked = {name: distributions.per_atom(name, getattr(self, name), n) for name in per_atom_keywords(self)}
@@ -237,6 +240,11 @@ def pair_rates(model: Model, seed: int, trajectories: Trajectories) -> np.ndarra
 def review(model: Model, end: float) -> None:
     """Before a run up to that time: warn about what is probably a mistake, or refuse it."""
     model._review(end)
+
+
+def review_light(model: Model) -> None:
+    """Before a run with a drive or a first pulse: warn if no light could act as the model says."""
+    model._review_light()
 
 
 def miniature(model: Model) -> Model:

@@ -32,4 +32,6 @@ def restored(name: str, value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     numbers = np.array(value["real"]) + 1j * np.array(value["imag"])
-    return drive.Pulse(value["times"], numbers) if "times" in value else numbers
+    if "times" not in value:
+        return numbers
+    return (drive.Sampled if value.get("sampled") else drive.Pulse)(value["times"], numbers)

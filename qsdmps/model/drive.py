@@ -14,10 +14,14 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 
+PASS_AGAIN = "pass the function again, with model.replace(drive=function)"
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Pulse:
     """A `drive` that changes in time. It is straight between its samples, and 0 before the first and after the last.
+
+    A run starts at t = 0, so it warns if the pulse begins earlier.
 
     Args:
         times: Two or more increasing times.
@@ -64,6 +68,13 @@ class Pulse:
         return f"<Pulse of {len(self.times)} samples {span}, up to {abs(self.amplitudes).max():.3g}>"
 
 
+class Sampled(Pulse):
+    """The samples that a run has taken of a function. Nothing is known of that function after the last of them."""
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"sampled": True}
+
+
 Drive = complex | Pulse
 
 
@@ -79,10 +90,19 @@ def checked(value: Any) -> Any:
     return complex(amplitude) if amplitude.imag else float(amplitude.real)
 
 
+def require_known(drive: Drive, time: float) -> None:
+    """Refuse a time that lies beyond the samples of a function by more than rounding."""
+    if isinstance(drive, Sampled) and time > drive.times[-1] * (1 + 1e-12):
+        raise ValueError(
+            f"the drive is a function that an earlier run sampled up to t = {drive.times[-1]:.12g}, so it is not known "
+            f"at t = {time:.12g}: in Python, {PASS_AGAIN}. Or give a constant drive, such as 0"
+        )
+
+
 def amplitude(drive: Drive, times: Any) -> np.ndarray:
     """Ω at those times."""
     if isinstance(drive, Pulse):
-        return np.interp(times, drive.times, drive.amplitudes, left=0, right=0)
+        return np.interp(times, drive.times, drive.amplitudes, left=0, right=None if isinstance(drive, Sampled) else 0)
     return np.full(np.shape(times), drive, complex)
 
 

@@ -18,6 +18,7 @@ from qsdmps.model.matrix_sites import Matrices
 
 _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which a wrong unit is likely
 _MOST_STEPS = 1e6
+_ALONG = 0.99  # the share |e·k̂|² of a dipole that no plane wave reaches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,8 @@ class FreeSpace(MatrixModel):
         pump: The rate at which each atom is excited incoherently.
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
         drive: The Rabi frequency Ω of a plane wave, Ω_j = Ω exp(i k·r_j): a number, a function of time or a `Pulse`.
-        drive_direction: The direction of k.
+        drive_direction: The direction of k. A plane wave cannot drive a dipole that points along k, and both are z by
+            default. So set one of them if you use light, or the run warns.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
 
     Examples:
@@ -121,6 +123,18 @@ class FreeSpace(MatrixModel):
             raise ValueError(f"{found}, where they exchange photons at {exchange:.0e} γ. {cost}. {advice}")
         cost = f", so a trajectory takes some {math.ceil(steps)} steps or more" * self.exchange
         checks.warn(f"{found}{cost}. {advice}", UserWarning)
+
+    def _review_light(self) -> None:
+        """The field of a plane wave is at right angles to its direction. A lone atom does not feel that direction."""
+        dipole = np.asarray(self.dipole)
+        if self.n > 1 and abs(dipole @ np.asarray(self.drive_direction)) ** 2 > _ALONG:
+            across = tuple(int(axis == abs(dipole).argmin()) for axis in range(3))
+            checks.warn(
+                f"the light runs along the dipoles, {checks.rounded(self.drive_direction)}, and no plane wave can "
+                f"drive those, since its field is transverse. The run goes on with Ω exp(i k·r) all the same. "
+                f"Set drive_direction or dipole at right angles to the other, such as {across}",
+                UserWarning,
+            )
 
 
 def points_of(model: FreeSpace, seed: int, trajectory: int) -> np.ndarray:

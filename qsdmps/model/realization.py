@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qsdmps import checks
 from qsdmps.model import drive, links, networks
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import LOWER, NUMBER, RAISE, SIGMA_Z, Sites
@@ -120,6 +121,7 @@ class Realization:
 
         On a waveguide it has the bond dimension 6, or 2 without exchange. A `hamiltonian` of your own adds to that.
         """
+        drive.require_known(self._drive, time)
         onsite = links.on_sites(self._onsite_hamiltonian(self._amplitude(time)))
         mpo = links.to_mpo(onsite, self._sites.exchange_links())
         return mpo if self._term is None else mpo + self._term.mpo()
@@ -137,6 +139,7 @@ class Realization:
         The sum runs over the collective channels. Loss, pump and dephasing are not in it. On a waveguide it has the
         bond dimension 4, or 6 without exchange. A `hamiltonian` of your own adds to that.
         """
+        drive.require_known(self._drive, time)
         onsite = -1j * self._onsite_hamiltonian(self._amplitude(time))
         onsite -= np.multiply.outer(self._sites.decay / 2, NUMBER)
         mpo = links.to_mpo(links.on_sites(onsite), self._sites.generator_links(0))
@@ -168,6 +171,12 @@ class Realization:
         def place(operators: np.ndarray) -> list[Any]:
             return [on_atom(op, atom, self.n) for op, atom in zip(operators, self._sites.atoms.tolist(), strict=True)]
 
+        if isinstance(self._drive, drive.Sampled):  # no refusal, as QuTiP's solvers look a little past their last time
+            checks.warn(
+                f"the drive is a function that a run sampled up to t = {self._drive.times[-1]:g}, and H keeps its last "
+                f"value from then on. For later times, {drive.PASS_AGAIN}",
+                UserWarning,
+            )
         timed = callable(self._drive) or isinstance(self._drive, drive.Pulse)
         terms = place(self._onsite_hamiltonian(0 if timed else self._drive))
         lowered = place(np.broadcast_to(LOWER, (self.n, 2, 2)))

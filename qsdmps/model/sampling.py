@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.model.drive import Pulse, amplitude
+from qsdmps.model.drive import Pulse, Sampled, amplitude
 
 TOLERANCE = 1e-5  # of the largest amplitude
 _GRID = 4096  # intervals on which a function is first looked at
@@ -15,7 +15,7 @@ _PROBES = 8 * _GRID  # times in between, at which the samples are checked
 _ADVICE = "If it has pulses shorter than 1/30000 of the run, give the drive as Pulse(times, amplitudes)"
 
 
-def sampled(function: Callable[[float], Any], times: np.ndarray) -> Pulse:
+def sampled(function: Callable[[float], Any], times: np.ndarray) -> Sampled:
     """Samples up to the last of `times`, made finer wherever a straight line misses the function.
 
     No grid finds every pulse, so it warns at any sign that there is more than it has seen.
@@ -50,7 +50,7 @@ def _values(function: Callable[[float], Any], times: np.ndarray) -> np.ndarray:
     return found
 
 
-def _refined(values: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, end: float) -> Pulse:
+def _refined(values: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, end: float) -> Sampled:
     found, doubtful = values(grid), np.arange(len(grid) - 1)
     while len(doubtful) and len(grid) < 64 * _GRID:
         middles = (grid[doubtful] + grid[doubtful + 1]) / 2
@@ -61,7 +61,17 @@ def _refined(values: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, end: 
         grid, found = np.insert(grid, places, middles[missed]), np.insert(found, places, there[missed])
         doubtful = ((places + np.arange(len(places)))[:, None] + [-1, 0]).ravel()
     flat = np.concatenate([[False], (found[1:-1] == found[:-2]) & (found[1:-1] == found[2:]), [False]])
-    return Pulse(grid[~flat], found[~flat])
+    return Sampled(grid[~flat], found[~flat])
+
+
+def seems_sampled(pulse: Pulse) -> bool:
+    """Whether it has the uneven times that `sampled` gives, and ends while it is on. Older files have no other sign."""
+    if pulse.times[0] != 0 or abs(pulse.amplitudes[-1]) <= TOLERANCE * abs(pulse.amplitudes).max():
+        return False
+    halvings = np.log2(pulse.times[-1] / _GRID / np.diff(pulse.times))
+    is_bisected = (halvings > -0.5) & (abs(halvings - halvings.round()) < 1e-3)
+    is_at_a_jump = halvings > 26  # where the bisection gives up
+    return bool(np.ptp(halvings) > 0.5 and (is_bisected.sum() > 16 or (is_bisected & is_at_a_jump).any()))
 
 
 def are_alike(first: Pulse, second: Pulse) -> bool:

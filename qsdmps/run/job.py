@@ -13,14 +13,14 @@ from qsdmps.measure import selection
 from qsdmps.measure.observables import OPERATORS, STATE
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Batch, Method, Problem
-from qsdmps.model.base import Model, channel_count, has_ports, is_disordered, review, site_order, to_settings
+from qsdmps.model import drive
+from qsdmps.model.base import Model, envelope, has_ports, is_disordered, review, review_light, site_order, to_settings
 from qsdmps.model.initial import Initial
 from qsdmps.model.networks import full_bonds
-from qsdmps.model.sampling import sampled
 from qsdmps.model.waveguide import Waveguide
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
-from qsdmps.run import limits
+from qsdmps.run import driving, duration, limits, replay
 from qsdmps.run.going_on import Earlier, warn_if_replayed
 
 
@@ -54,9 +54,8 @@ class Job:
         times = checks.times(times)
         limits.require_model_fits(model)
         review(model, float(times[-1]))
-        if callable(model.drive):
-            model = model.replace(drive=sampled(model.drive, times))
         earlier = Earlier(record_of(initial)) if isinstance(initial, Result) else None
+        model = driving.prepared(model, times, earlier)
         if earlier is None:
             problem = Problem(model, times, Initial.of(initial, model.n, lambda: site_order(model)), chosen)
             warn_if_replayed(initial, seed)
@@ -67,13 +66,16 @@ class Job:
         catalog.require_able(method, problem)
         _require_detectable(problem)
         limits.require_feasible(method, problem)
+        duration.review(method, problem)
         if any(observable.needs == STATE for observable in chosen):
             bonds = full_bonds(model.n, method.bond_limit(model.n))
             problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds) for o in chosen))
         problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
-        noise, unit = _checked_noise(noise, method, channel_count(model)), _checked_unit(time_unit)
+        noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
         job = cls(problem, method, checks.integer("seed", seed, 0), noise, earlier, unit)
         method.review(problem)
+        if drive.strength(envelope(model)) or (problem.initial.area and earlier is None):
+            review_light(model)
         _review_numbering(problem)
         return job
 
@@ -112,18 +114,6 @@ def _checked_unit(unit: Any) -> str | None:
     if unit is not None and not (isinstance(unit, str) and unit.strip() and unit.isprintable()):
         raise TypeError(f'time_unit must be a label such as "ns", got {checks.brief(unit)}')
     return unit
-
-
-def _checked_noise(noise: Any, method: Method, channels: int) -> np.ndarray | None:
-    if noise is None:
-        return None
-    if not method.replays:
-        raise ValueError(f"noise is for methods that follow a Brownian path, such as MPS() or Dense(); got {method!r}")
-    expected = f"complex increments of shape (trajectories, steps, {channels})"
-    increments = checks.array("noise", noise, expected, complex)
-    if increments.ndim != 3 or increments.shape[2] != channels or not increments.size:
-        raise ValueError(f"noise must be {expected}, got shape {increments.shape}")
-    return increments
 
 
 def _require_detectable(problem: Problem) -> None:

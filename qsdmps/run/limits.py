@@ -9,7 +9,6 @@ import psutil
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model.base import Model, matrix_bytes
 
-_YEAR = 365 * 86400
 _LEAST_BYTES_PER_ATOM = 32.0  # two complex amplitudes
 
 
@@ -71,18 +70,13 @@ def require_model_fits(model: Model) -> None:
 
 
 def require_feasible(method: Method, problem: Problem) -> None:
-    """Refuse a problem of which not even one trajectory can be computed."""
+    """Refuse a problem of which not even one trajectory fits into the memory."""
     if (size := method.workload(problem).memory) > memory():
         way_out = "use fewer atoms, or MPS with a smaller bond_dim"
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
         raise _refusal(
             f"recording {_largest(problem)!r}", size, "leave it out of observables, or use fewer times or atoms"
-        )
-    if not (seconds := method.cost(problem)) < _YEAR:
-        raise ValueError(
-            f"one trajectory would take about {seconds / _YEAR:.2g} years: "
-            "check that times, dt and the model's rates are in matching units"
         )
 
 

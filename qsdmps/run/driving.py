@@ -1,0 +1,59 @@
+"""The drive of a run: it must be known at all of the run's times, and none of it should go unused."""
+
+import numpy as np
+
+from qsdmps import checks
+from qsdmps.model import drive, sampling
+from qsdmps.model.base import Model, envelope
+from qsdmps.model.drive import Pulse, Sampled
+from qsdmps.run.going_on import Earlier
+
+_NEGLIGIBLE = 1e-3  # of the area of a pulse
+
+
+def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
+    """The model with a drive that is data. A function is sampled up to the last of the times."""
+    if callable(model.drive):
+        model = model.replace(drive=sampling.sampled(model.drive, times))
+    if isinstance(pulse := model.drive, Pulse):
+        drive.require_known(pulse, float(times[-1]))
+        if not isinstance(pulse, Sampled) and times[-1] > pulse.times[-1] and sampling.seems_sampled(pulse):
+            checks.warn(
+                f"the drive seems to hold the samples of a function, which end at t = {pulse.times[-1]:g}. It is 0 "
+                f"from then on. If it should go on, {drive.PASS_AGAIN}"
+            )
+        if earlier is None:
+            _review_start(pulse)
+        else:
+            _review_past(pulse, earlier)
+    return model
+
+
+def _area(pulse: Pulse, start: float, end: float) -> float:
+    """∫|Ω| dt between two times."""
+    return float(drive.average(Pulse(pulse.times, abs(pulse.amplitudes)), start, end).real) * (end - start)
+
+
+def _review_start(pulse: Pulse) -> None:
+    first, last = pulse.times[[0, -1]]
+    if first < 0 and (lost := _area(pulse, first, 0)) > _NEGLIGIBLE * (whole := _area(pulse, first, last)):
+        checks.warn(
+            f"{100 * lost / whole:.3g} % of the pulse's area lies before t = 0, where the run starts, and never "
+            f"reaches the atoms. To keep it, add {-first:g} to the times of the pulse"
+        )
+
+
+def _review_past(pulse: Pulse, earlier: Earlier) -> None:
+    """A new pulse may have been timed from the new start. A function that merely switches on there is in order."""
+    start, before = float(earlier.record.times[-1]), envelope(earlier.record.model)
+    past = np.union1d(pulse.times[pulse.times < start], [start])
+    middles = (past[1:] + past[:-1]) / 2
+    own, acted = (drive.amplitude(either, middles) for either in (pulse, before))
+    lost = float(np.minimum(abs(own - acted), abs(own)) @ np.diff(past))
+    ahead = _area(pulse, start, max(start, pulse.times[-1]))
+    is_over = ahead < _NEGLIGIBLE * lost and pulse.times[-1] > start
+    if lost > _NEGLIGIBLE * _area(pulse, *pulse.times[[0, -1]]) and (is_over or not isinstance(pulse, Sampled)):
+        checks.warn(
+            f"this run goes on from t = {start:g}, and the new drive has an area of {lost:.3g} before then that never "
+            f"reaches the atoms. Its times count from the first start: to keep all of it, delay it by {start:g}"
+        )

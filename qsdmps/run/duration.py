@@ -1,0 +1,69 @@
+"""Runs of very many steps: a warning for those that are slow, a refusal of those that are absurd, and the cause."""
+
+import numpy as np
+
+from qsdmps import checks
+from qsdmps.methods.base import Method, Problem
+from qsdmps.methods.exact.landmarks import turns
+from qsdmps.methods.stepping import DEFAULT_STEP
+from qsdmps.model import drive
+from qsdmps.model.base import Model, draw_sites, envelope, scales
+from qsdmps.model.free_space import FreeSpace
+from qsdmps.model.rates import Rates, fastest_rate
+
+_UNITS = {"years": 365 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+# Each is a number of steps and of seconds, both of which one trajectory must pass.
+_SLOW = (1e6, 10)
+_ABSURD = ((1e9, _UNITS["hours"]), (1e6, 7 * _UNITS["days"]), (-np.inf, _UNITS["years"]))
+_UNITS_ADVICE = "Check that times, dt and the model's rates are in matching units"
+
+
+def review(method: Method, problem: Problem) -> None:
+    """Refuse a problem whose trajectories would never end, and warn about one that needs very many steps."""
+    steps, seconds = _steps(method, problem), method.cost(problem)
+    is_absurd = any(not (steps <= many or seconds <= long) for many, long in _ABSURD)
+    if not is_absurd and (steps <= _SLOW[0] or seconds <= _SLOW[1]):
+        return
+    unit = next(unit for unit, length in _UNITS.items() if not seconds < 2 * length)
+    size = f"one trajectory would take some {steps:.0e} steps, or about {seconds / _UNITS[unit]:.3g} {unit}"
+    advice = _cause(problem, steps) if steps > _SLOW[0] else "Use fewer atoms, or MPS with a smaller bond_dim"
+    if is_absurd:
+        raise ValueError(f"{size}. {advice}")
+    checks.warn(f"{size}. {advice}", UserWarning)
+
+
+def _steps(method: Method, problem: Problem) -> float:
+    """A method that chooses its steps as it goes has to resolve the same rates."""
+    model, start, end = problem.model, problem.initial.time, float(problem.times[-1])
+    if (schedule := method.schedule(problem)) is not None:
+        return schedule.total(problem.times, start)
+    return (turns(model, end) - turns(model, start) + (model.cavity_decay or 0) * (end - start)) / DEFAULT_STEP
+
+
+def _cause(problem: Problem, steps: float) -> str:
+    model, span = problem.model, float(problem.times[-1]) - problem.initial.time
+    rates, pulse = Rates.of(model), envelope(model)
+    if steps > 100 * span * (fastest_rate(model) + (model.cavity_decay or 0)):
+        return f"The steps are far shorter than the model needs. {_UNITS_ADVICE}"
+    causes = {
+        "the coupling of the atoms": rates.collective,
+        "an atom's own decay, detuning or local channels": rates.single,
+        "the hamiltonian": rates.added,
+        "the drive": max(2 * rates.coupling * drive.strength(pulse), drive.bandwidth(pulse)),
+        "cavity_decay": model.cavity_decay or 0.0,
+    }
+    cause = max(causes, key=causes.__getitem__)
+    if causes[cause] == rates.collective and scales(model).pair > 100 * scales(model).gamma:
+        return _strongest_pair(model)
+    return f"For a time of {span:g}, the steps must follow {cause}, at the rate {causes[cause]:.2g}. {_UNITS_ADVICE}"
+
+
+def _strongest_pair(model: Model) -> str:
+    sites = draw_sites(model, 0, [0]).take(0)
+    exchange = abs(np.triu(sites.exchange_matrix, 1))
+    i, j = divmod(int(exchange.argmax()), model.n)
+    found = f"The steps must follow the atoms {i} and {j}, which exchange photons at the rate {exchange[i, j]:.2g}"
+    if not isinstance(model, FreeSpace):
+        return f"{found}. {_UNITS_ADVICE}"
+    apart = np.linalg.norm(np.subtract(*model.draw(0).positions[[i, j]])) / model.wavelength
+    return f"{found} since they are {apart:.2g} wavelengths apart. Move them apart, or leave one out"
