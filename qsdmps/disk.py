@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from qsdmps import checks
 
 PathLike = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
+_STALE_SECONDS = 30.0  # after which a lock is taken to be that of a process that was killed
 _OTHER_FORMATS = (".json", ".mat", ".npy", ".npz", ".pdf", ".pkl", ".png", ".svg", ".tsv", ".xlsx")
 _FORMATS = {".csv": "CSV", ".txt": "CSV", ".h5": "HDF5", ".hdf5": "HDF5"} | dict.fromkeys(_OTHER_FORMATS, "other")
 
@@ -54,8 +56,10 @@ def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> No
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if overwrite or not _link(partial, path):
+        if overwrite:
             os.replace(partial, path)
+        else:
+            _create(partial, path)
         _sync_folder(path.parent)
     except FileExistsError:
         raise FileExistsError(f"{path} exists") from None
@@ -68,15 +72,24 @@ def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> No
             partial.unlink()
 
 
-def _link(source: Path, target: Path) -> bool:
-    """Create `target` unless it exists, in one step. False on a file system without hard links."""
-    try:
-        os.link(source, target)
-    except OSError:
-        if target.exists():
-            raise FileExistsError from None
-        return False
-    return True
+def _create(source: Path, target: Path) -> None:
+    """Give a file the name `target`, unless that exists. Of several processes, only one succeeds."""
+    with suppress(OSError):
+        return os.link(source, target)
+    # The target exists, or the file system has no hard links. Then a lock makes the test and the renaming one step.
+    lock, deadline = target.with_name(f".{target.name[:100]}.lock{PARTIAL_SUFFIX}"), time.monotonic() + _STALE_SECONDS
+    while not target.exists():
+        try:
+            lock.touch(exist_ok=time.monotonic() > deadline)
+        except FileExistsError:
+            time.sleep(0.01)
+            continue
+        try:
+            if not target.exists():
+                return os.replace(source, target)
+        finally:
+            lock.unlink(missing_ok=True)
+    raise FileExistsError
 
 
 def _sync_folder(folder: Path) -> None:

@@ -16,6 +16,7 @@ from qsdmps.studies.comparison import Comparison
 from qsdmps.studies.convergence import Convergence
 from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
+from qsdmps.studies.points import GROWING, Points
 from qsdmps.studies.scan import Scan
 
 _STUDIES: dict[str, Any] = {study.kind: study for study in (Comparison, Convergence, Multilevel, Scan, SpinOrdering)}
@@ -75,9 +76,18 @@ def _load_store(folder: Path) -> Any:
     if (manifest := read_manifest(folder)) is None:
         raise ValueError(f"{folder} is not a qsdmps store: it has no {MANIFEST}")
     is_run, plan = manifest["kind"] == "run", manifest["settings"]
+    folders: dict[str, list[str]] = {name: [] for name in (["."] if is_run else plan["runs"])}
+    if manifest["kind"] in GROWING:
+        points = Points.of_store(folder)[0]
+        points.settle()
+        points.warn_if_mixed_up(folder)
+        plan, folders = points.plan(), points.runs()
     runs = {}
     for name in ["."] if is_run else plan["runs"]:
-        if (own := read_manifest(folder / name)) and (result := Store(folder / name, own).result()):
+        stores = [
+            Store(folder / own, found) for own in (name, *folders[name]) if (found := read_manifest(folder / own))
+        ]
+        if stores and (result := stores[0].result(*stores[1:])):
             runs[name] = result
     if not runs:
         raise ValueError(f"the store {folder} holds no finished trajectory yet")

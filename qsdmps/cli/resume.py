@@ -18,9 +18,10 @@ from qsdmps.run.runner import Runner
 from qsdmps.run.simulate import warn_if_doubtful
 from qsdmps.run.stopping import DEFAULT_TRAJECTORIES
 from qsdmps.run.store import Store, read_manifest
-from qsdmps.studies.growth import point_names
+from qsdmps.studies.growth import gather
 from qsdmps.studies.levels import members
 from qsdmps.studies.multilevel import PILOT, Sampler, sample
+from qsdmps.studies.points import GROWING, Points, point_names
 
 RUNNER_KEYWORDS = ("workers", "executor", "progress", "time_limit")
 REQUEST_KEYWORDS = ("trajectories", "target", "keep_samples")
@@ -34,11 +35,19 @@ def resume(store: Path, **keywords: Any) -> Any:
         raise ValueError(f"the store {store} holds a {manifest.get('kind')!r}: repeat the command that began it")
     runner = Runner(*(keywords.get(name) for name in RUNNER_KEYWORDS))
     plan = manifest["settings"]
+    if manifest["kind"] in GROWING:
+        stored = Points.of_store(store)[0]
+        stored.settle()
+        gather(store, stored)
+        plan = stored.plan()
+        if not plan["runs"]:
+            return read(store)
     if manifest["kind"] == "multilevel":
         return sample(runner, [_sampler(store, "", plan["bond_dims"], plan["target"], keywords)])[0]
     if manifest["kind"] == "scan" and "bond_dims" in plan:
         points = zip(point_names(plan), plan["bond_dims"], plan["points"], strict=True)
-        sample(runner, [_sampler(store, f"{name},", dims, notes["target"], keywords) for name, dims, notes in points])
+        named = [(f"{name},", dims, notes["target"]) for name, dims, notes in points if name]
+        sample(runner, [_sampler(store, start, dims, target, keywords) for start, dims, target in named])
         return read(store)
     folders = [store] if manifest["kind"] == "run" else [store / name for name in plan["runs"]]
     runs = [_run(folder, keywords) for folder in folders]

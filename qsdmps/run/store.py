@@ -14,14 +14,14 @@ from qsdmps.methods import audit
 from qsdmps.result import files
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.settings import Settings, difference, warn_about_functions
+from qsdmps.result.settings import Settings, difference, first_difference, warn_about_functions
 from qsdmps.run import batch_files
 from qsdmps.run.batch_files import Piece
 
 Request = dict[str, Any]
 """How many trajectories a call wants, so that the store alone is enough to resume it."""
 
-MANIFEST = "run.json"
+MANIFEST, _LABEL = "run.json", "point.json"
 _REQUESTS, _PLANS = "request-*.json", "plan-*.json"
 _FLUSH_SECONDS = 2.0
 _LARGE_FILE = 2**25  # bytes; waiting trajectories are written at this size, and smaller files get gathered up to it
@@ -29,7 +29,14 @@ _MOST_SMALL_FILES = 128
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """The header and settings of a store, or None if the folder is not one yet."""
+    """The header and settings of a store, or None if the folder is not one yet. A study has its latest plan."""
+    manifest = _first_manifest(folder)
+    if manifest and manifest["kind"] != "run" and (grown := max(folder.glob(_PLANS), key=_number, default=None)):
+        manifest["settings"] = _read_json(grown)
+    return manifest
+
+
+def _first_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())
@@ -40,18 +47,43 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     files.check_header(path, manifest)
     if not (isinstance(manifest.get("settings"), dict) and {"kind", "run_id"} <= manifest.keys()):
         raise ValueError(f"{path} is damaged: it lacks the settings of its run")
-    if manifest["kind"] != "run" and (grown := max(folder.glob(_PLANS), key=_number, default=None)):
-        try:
-            manifest["settings"] = json.loads(grown.read_bytes())
-        except ValueError as error:
-            raise ValueError(f"{grown} is damaged: {error}") from None
     return manifest
 
 
-def extend_plan(folder: Path, settings: dict[str, Any]) -> None:
-    """A study that has grown gets a further plan, which from then on stands for that of the manifest."""
-    number = max(map(_number, folder.glob(_PLANS)), default=0) + 1
-    disk.write(folder / f"plan-{number}.json", json.dumps(settings, ensure_ascii=False).encode(), overwrite=False)
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def plans(folder: Path) -> dict[int, dict[str, Any]]:
+    """All plans of a study's store by their numbers, from that of its manifest, which is 0, to the latest."""
+    first = cast(dict[str, Any], _first_manifest(folder))["settings"]
+    return {0: first} | {_number(path): _read_json(path) for path in sorted(folder.glob(_PLANS), key=_number)}
+
+
+def extend_plan(folder: Path, number: int, settings: dict[str, Any]) -> bool:
+    """Give a study the plan with that number. False if another process was quicker."""
+    try:
+        disk.write(folder / f"plan-{number}.json", json.dumps(settings, ensure_ascii=False).encode(), overwrite=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def read_label(folder: Path) -> dict[str, Any] | None:
+    """The point of a study that a run's folder holds, if it says so."""
+    try:
+        return json.loads((folder / _LABEL).read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def write_label(folder: Path, point: dict[str, Any]) -> None:
+    if not (folder / _LABEL).exists():
+        with suppress(OSError):  # a finished store may be read-only, and another process may have been quicker
+            disk.write(folder / _LABEL, json.dumps(point, ensure_ascii=False).encode(), overwrite=False)
 
 
 def claim(folder: Path, kind: str, settings: dict[str, Any], request: Request | None = None) -> dict[str, Any]:
@@ -93,6 +125,31 @@ def dump(found: Any, folder: Path) -> None:
         raise ValueError("a store holds samples, and this result has none")
     piece = record.indices[cast(int, found.seed)], record.samples | {audit.KEY: record.audit}
     batch_files.write(folder, claim(folder, "run", record.settings)["run_id"], piece)
+
+
+def absorb(folder: Path, source: Path) -> None:
+    """Copy into a folder what it lacks of `source`: trajectories of the same run, other files, and all sub-folders."""
+    if not source.is_dir():
+        return
+    folder.mkdir(exist_ok=True)
+    superseded = {*source.glob(_REQUESTS)} if read_manifest(folder) else set()
+    if theirs := read_manifest(source):
+        _copy(source / MANIFEST, folder)
+        own, other = Store(folder, cast(dict[str, Any], read_manifest(folder))), Store(source, theirs)
+        if not own.is_like(other):
+            return
+        own.take_over(other)
+    for path in source.iterdir():
+        if path.is_dir():
+            absorb(folder / path.name, path)
+        elif not (batch_files.is_batch_file(path) or path.suffix == disk.PARTIAL_SUFFIX or path in superseded):
+            _copy(path, folder)
+
+
+def _copy(path: Path, folder: Path) -> None:
+    if not (folder / path.name).exists():
+        with suppress(FileExistsError):
+            disk.write(folder / path.name, path.read_bytes(), overwrite=False)
 
 
 def _number(path: Path) -> int:
@@ -206,11 +263,26 @@ class Store:
         if len(taken) > 1:
             kept = batch_files.write(self.folder, self._run_id, batch_files.join(list(taken.values())))
             for path in taken.keys() - {kept}:
-                path.unlink(missing_ok=True)
+                with suppress(PermissionError):  # on Windows, while a reader has it open; it goes the next time
+                    path.unlink(missing_ok=True)
 
-    def result(self) -> Result | None:
-        """All that is on the disk now."""
-        if not (pieces := list(self.pieces())):
+    def is_like(self, other: "Store") -> bool:
+        """Whether both hold the same run, with the same steps."""
+        own, theirs = ([store.settings.get(key) for key in ("time_step", "schedule")] for store in (self, other))
+        return self._run_id == other._run_id or not (
+            difference(self.settings, other.settings) or first_difference("", own, theirs)
+        )
+
+    def take_over(self, other: "Store") -> None:
+        """Copy the trajectories that only the other store has. It must hold the same run."""
+        have = {index for indices, _ in self.pieces() for index in indices.tolist()}
+        for piece in other.pieces():
+            if not have.issuperset(piece[0].tolist()):
+                batch_files.write(self.folder, self._run_id, piece)
+
+    def result(self, *spares: "Store") -> Result | None:
+        """All that is on the disk now, here and in those of `spares` that hold the same run."""
+        if not (pieces := [piece for store in (self, *filter(self.is_like, spares)) for piece in store.pieces()]):
             return None
         indices, samples = batch_files.join(pieces)
         ordered = {name: samples[name] for name in self.settings["observables"]}

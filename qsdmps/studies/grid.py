@@ -1,8 +1,9 @@
 """The grid of a scan: its points, their models, and arrays over it."""
 
 import inspect
+import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -15,6 +16,8 @@ from qsdmps.model.base import Model, has_ports, keywords
 from qsdmps.model.distributions import Normal, Scipy, Uniform, is_scipys, per_atom
 
 Grid = dict[str, list[Any]]
+
+_ROUNDING = 1e-12
 
 
 def checked(over: Any, model: Any) -> Grid:
@@ -65,13 +68,56 @@ def labels(name: str, values: list[Any]) -> list[Any]:
     if all(isinstance(value, numbers.Real) for value in values):
         found = list(values)
     else:
-        found = [_label(name, place, value) for place, value in enumerate(values)]
+        found = [label(name, place, value) for place, value in enumerate(values)]
     if repeated := [label for place, label in enumerate(found) if label in found[:place]]:
         raise ValueError(f"over[{name!r}] must not repeat, got {repeated[0]} twice: pass each value once")
+    for place, value in enumerate(found):
+        if (twin := known_as(value, found[:place])) is not value:
+            checks.warn(f"over[{name!r}] has {twin!r} and {value!r}, which differ only by rounding", UserWarning)
     return found
 
 
-def _label(name: str, place: int, value: Any) -> str:
+def known_as(value: Any, known: list[Any]) -> Any:
+    """The label in `known` that is this one up to rounding, or else the label itself. Whole numbers must be equal."""
+    if value in known:
+        return known[known.index(value)]
+    if not isinstance(value, int | float):
+        return value
+    near = (
+        other
+        for other in known
+        if isinstance(other, int | float) and math.isclose(other, value, rel_tol=_ROUNDING) and (other % 1 or value % 1)
+    )
+    return min(near, key=lambda other: abs(other - value), default=value)
+
+
+def zero_as(value: Any, known: list[Any], beside: Sequence[Any] = ()) -> Any:
+    """As `known_as`, for zero. Steps of 0.1 from −0.3 arrive at 5.6e-17, which is zero beside the other values.
+
+    A list that has both, `known` or the value's own list `beside`, means them to differ.
+    """
+    if value in known or not all(isinstance(other, int | float) for other in (value, *known)):
+        return value
+    nearest = min(known, key=abs)
+    step = min((abs(other) for other in (*known, *beside) if other not in (value, nearest)), default=0)
+    is_zero = 0 in (value, nearest) and nearest not in beside and abs(value - nearest) <= _ROUNDING * step
+    return float(nearest) if is_zero else value
+
+
+def values_at(point: dict[str, Any], labelled: Grid, values: Grid) -> dict[str, Any]:
+    """The values behind a point's labels. Raises KeyError for a label that only describes a value that is not here."""
+    found = {}
+    for key, own in point.items():
+        is_plain = not isinstance(own, str) or labelled[key] == [v for v in values[key] if isinstance(v, str)]
+        found[key] = own if is_plain else dict(zip(labelled[key], values[key], strict=True))[own]
+    return found
+
+
+def in_words(point: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {f'{value:g}' if isinstance(value, float) else value}" for name, value in point.items())
+
+
+def label(name: str, place: int, value: Any) -> str:
     if is_scipys(value):
         described = per_atom(name, value, 1)
         return repr(described) + f" {place}" * (isinstance(described, Scipy) and described.table is not None)

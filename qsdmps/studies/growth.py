@@ -1,60 +1,129 @@
 """A study's store that takes more values than it began with: one more bond dimension, or more points of a scan.
 
-The plan of a call gets the folders of the runs that the store already has. The store's own plan grows to hold both.
+Any number of processes may do so at once, without a lock. Each reads the latest plan, adds its points, and writes the
+plan with the next number. Only one can create that file, and the others start again from it. A folder is not touched
+before a plan on the disk has given it to its point.
 """
 
-import numbers
-from itertools import count
+import os
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
-from qsdmps.studies import grid
+from qsdmps.result.settings import difference
+from qsdmps.run import store
+from qsdmps.run.run import Run
+from qsdmps.studies.owners import Point
+from qsdmps.studies.points import Points
 from qsdmps.studies.study import Plan
 
-
-def _united(stored: list[Any], given: list[Any]) -> list[Any]:
-    if all(value in given for value in stored):
-        return given
-    values = stored + [value for value in given if value not in stored]
-    return sorted(values) if len(values) > len(stored) and all(isinstance(v, numbers.Real) for v in values) else values
+Rebuild = Callable[[dict[str, Any]], list[Run]]
+"""From the labels of a point that a call has not asked for to the runs that it would make there, if it can tell."""
 
 
-def of_convergence(stored: Plan, given: Plan) -> Plan | None:
-    """The plan that holds both. None if they share no run, since nothing then shows that they belong together."""
-    if stored.get("dimension") != given["dimension"] or not {*stored["runs"]} & {*given["runs"]}:
-        return None
-    values = sorted({*stored["values"], *given["values"]}, reverse=given["dimension"] == "dt")
-    runs = [f"{given['dimension']}={value}" for value in values]
-    return given | {"values": values, "reference": len(values) - 1, "runs": runs}
+def of_convergence(folder: Path, plan: Plan, runs: Sequence[Run]) -> list[str] | None:
+    """As `grow`. The call must have a value in common with the store."""
+    return grow(folder, plan, runs, lambda label: [])
 
 
-def point_names(plan: Plan) -> list[str]:
-    """Of each point's folder, or the start of its folders' names."""
-    return plan.get("names") or [f"point-{place}" for place in range(len(grid.points(plan["over"])))]
+def grow(folder: Path, plan: Plan, runs: Sequence[Run], rebuild: Rebuild) -> list[str] | None:
+    """Make the store hold the runs of a call's plan, and mend it if need be.
+
+    Returns:
+        The name of each run's folder, or None if nothing shows that the call and the store are one study.
+    """
+    rebuilt = cache(lambda label: rebuild(dict(label)))
+    while True:
+        points, number = Points.of_store(folder)
+        if not points.fits(plan):
+            return None
+        wishes, remaining = points.include(plan), iter(runs)
+        stored_levels = [points.entries[point].levels.get("bond_dims") for point, _ in wishes]
+        if stored_levels != plan.get("bond_dims", stored_levels):
+            return None
+        asked = [(point, list(islice(remaining, len(points.entries[point].endings)))) for point, _ in wishes]
+
+        runs_at = partial(_runs_at, points, dict(asked), rebuilt)
+        found = _recognized(points, runs_at)
+        points.labels |= found
+        points.settle()
+        if not _vouch(folder, points, asked, runs_at):
+            return None
+        points.name_anew(wishes)
+        if not points.have_changed() or store.extend_plan(folder, number + 1, _with_notes(points.plan(), plan)):
+            break
+    for run, point in found.items():
+        store.write_label(folder / run, points.as_label(point))
+    _begin(folder, points, asked)
+    gather(folder, points)
+    return [run for point, _ in asked for run in points.entries[point].runs()]
 
 
-def names_for(stored: Plan | None, over: grid.Grid) -> list[str]:
-    """Those of the store for the points that it has, and new ones for the others."""
-    known = list(zip(grid.points(stored["over"]), point_names(stored), strict=True)) if stored else []
-    free = (f"point-{place}" for place in count(len(known)))
-    return [next((name for own, name in known if own == point), None) or next(free) for point in grid.points(over)]
+def gather(folder: Path, points: Points) -> None:
+    """Where a run was begun in several folders, bring all its trajectories into the one that the plan names."""
+    for run, spares in points.runs().items():
+        for spare in spares if os.access(folder, os.W_OK) else []:
+            store.absorb(folder / run, folder / spare)
 
 
-def of_scan(stored: Plan, given: Plan) -> Plan | None:
-    """As `of_convergence`. The two grids together must make a whole grid."""
-    if list(stored["over"]) != list(given["over"]) or ("bond_dims" in stored) != ("bond_dims" in given):
-        return None
-    over = {name: _united(stored["over"][name], values) for name, values in given["over"].items()}
-    sources = [(plan, k, point) for plan in (stored, given) for k, point in enumerate(grid.points(plan["over"]))]
-    found = [next(((plan, k) for plan, k, own in sources if own == point), None) for point in grid.points(over)]
-    places = [place for place in found if place is not None]
-    if len(places) < len(found) or not {*point_names(stored)} & {*point_names(given)}:
-        return None
-    names = [point_names(plan)[k] for plan, k in places]
-    runs = [
-        run
-        for (plan, _), name in zip(places, names, strict=True)
-        for run in plan["runs"]
-        if run.partition(",")[0] == name
-    ]
-    levels = {key: [plan[key][k] for plan, k in places] for key in ("bond_dims", "points") if key in given}
-    return given | {"over": over, "names": names, "runs": runs} | levels
+def _runs_at(
+    points: Points, asked: dict[Point, list[Run]], rebuilt: Callable[[Any], list[Run]], at: Point
+) -> list[Run]:
+    return asked.get(at) or rebuilt(tuple(points.as_label(at).items()))
+
+
+def _with_notes(united: Plan, given: Plan) -> Plan:
+    """The summary of a convergence study answers the question of the call that last made it grow."""
+    return united | ({"question": given["question"]} if "question" in given else {})
+
+
+def _recognized(points: Points, runs_at: Callable[[Point], list[Run]]) -> dict[str, Point]:
+    """The points of the folders that have no label, where the call makes the very run that a folder holds."""
+
+    def holds(run: str, point: Point) -> bool:
+        name, own = run.partition(",")[0], zip(points.entries[point].endings, runs_at(point), strict=False)
+        return any(name + ending == run and not difference(points.begun[run], made.settings) for ending, made in own)
+
+    known = [point for point, entry in points.entries.items() if entry.claims]
+    as_planned, elsewhere = {}, {}
+    for run, claimants in points.claimants().items():
+        if run in points.labels:
+            continue
+        if fitting := [point for point in claimants if holds(run, point)]:
+            as_planned[run] = fitting[0]
+        elif all(map(runs_at, claimants)):
+            elsewhere[run] = next((point for point in known if holds(run, point)), None)
+    if any(point is None and points.claimants()[run] for run, point in elsewhere.items()):
+        return as_planned  # the call is another study, which may meet one of these runs by chance
+    return as_planned | {run: point for run, point in elsewhere.items() if point is not None}
+
+
+def _vouch(
+    folder: Path, points: Points, asked: list[tuple[Point, list[Run]]], runs_at: Callable[[Point], list[Run]]
+) -> bool:
+    """Make sure that the call and the store agree where they meet. False if they do not meet.
+
+    A call that has no point in common with the store is tried on one of the store's points.
+    """
+    shared = [(point, runs) for point, runs in asked if points.entries[point].name]
+    if not shared:
+        others = ((point, runs_at(point)) for point, entry in points.entries.items() if entry.name)
+        shared = list(islice(((p, runs) for p, runs in others if len(runs) == len(points.entries[p].endings)), 1))
+    for point, runs in shared:
+        for (name, spares), run in zip(points.entries[point].runs().items(), runs, strict=True):
+            for own in (name, *spares):
+                store.require_same_run(folder / own, run.settings)
+    _begin(folder, points, shared)
+    return bool(shared) or any(points.entries[point].claims for point, _ in asked)
+
+
+def _begin(folder: Path, points: Points, asked: list[tuple[Point, list[Run]]]) -> None:
+    """Claim and label the folders of these points. Of two different studies that start at once, one ends here."""
+    for point, runs in asked:
+        for name, run in zip(points.entries[point].runs(), runs, strict=True):
+            if name not in points.begun:
+                store.claim(folder / name, "run", run.settings, run.request)
+                store.require_same_run(folder / name, run.settings)
+            store.write_label(folder / name, points.as_label(point))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -14,15 +15,16 @@ from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.arguments import ModelValue, PerPoint, ScanKeywords
 from qsdmps.model.base import Model, scales
-from qsdmps.result import display, peak
+from qsdmps.result import display, files, peak
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.result import Result
+from qsdmps.result.result import Result, record_of
 from qsdmps.run.run import Run
 from qsdmps.run.simulate import warn_if_doubtful
 from qsdmps.studies import grid, growth
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.multilevel import PILOT, Sampler, sample
+from qsdmps.studies.points import Points, point_names
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.study import Plan, Study
 
@@ -58,18 +60,29 @@ class Scan(Study):
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         super().__init__(plan, runs)
         self._grid: grid.Grid = plan["over"]
-        found = _multilevels(plan, runs) if "bond_dims" in plan else map(runs.get, plan["runs"])
+        found = _multilevels(plan, runs) if "bond_dims" in plan else (runs.get(n or "") for n in point_names(plan))
         self._points: list[tuple[dict[str, Any], Point | None]] = list(zip(grid.points(self._grid), found, strict=True))
         self._finished = [run for _, run in self._points if run is not None]
         if not self._finished:
             raise ValueError("no point of this scan has finished trajectories on all of its levels yet")
+
+    @classmethod
+    def _from_contents(cls, contents: files.Contents) -> Self:
+        """Version 0.2 could save a scan in which two points have the same runs. Those go to the point that they fit."""
+        found = super()._from_contents(contents)
+        points = Points([found._plan], {name: record_of(run).settings for name, run in found._runs.items()}, {})
+        if all(len(claimants) == 1 for claimants in points.claimants().values()):
+            return found
+        points.settle()
+        checks.warn("this scan was saved with one run under two labels: it is shown only where it fits", RuntimeWarning)
+        return cls(points.plan(), {name: run for name, run in found._runs.items() if name in points.runs()})
 
     def result(self, **point: float | str) -> Result | Multilevel:
         """Take the run at one point, as in `scan.result(n=50)`.
 
         Args:
             **point: The value of each keyword of the grid. For values that are not real numbers, give the text that
-                labels them in `mean`.
+                labels them in `mean`. A number may differ from the grid's by rounding.
 
         Returns:
             The `Result` there, or a `Multilevel` if the scan has `bond_dims`.
@@ -81,6 +94,7 @@ class Scan(Study):
     def _matching(self, fixed: dict[str, Any]) -> list[Point]:
         for name in fixed:
             checks.choice("dimension of the scan", name, self._grid)
+        fixed = {k: grid.known_as(grid.zero_as(value, self._grid[k]), self._grid[k]) for k, value in fixed.items()}
         return [run for point, run in self._points if run is not None and all(point[k] == fixed[k] for k in fixed)]
 
     def _over_grid(self, function: Callable[[Point], xr.Dataset]) -> xr.Dataset:
@@ -117,7 +131,7 @@ class Scan(Study):
             if run is not None:
                 run._require("decay_rate")
                 if reason := peak.doubt(run.times, run.mean["decay_rate"].values):
-                    checks.warn(f"at {_in_words(point)}, {reason}")
+                    checks.warn(f"at {grid.in_words(point)}, {reason}")
         return self._over_grid(lambda run: xr.Dataset(vars(run._peak)))
 
     def scaled_peak(self) -> Estimate[xr.Dataset]:
@@ -216,16 +230,15 @@ class Scan(Study):
                 text += f", peak rate {display.with_error(top.rate, top.rate_stderr)}"
                 text += f" at t = {display.with_error(top.time, top.time_stderr)}"
                 text += " (not resolved by the times)" * bool(peak.doubt(run.times, run.mean["decay_rate"].values))
-            rows.append((_in_words(point), text))
+            rows.append((grid.in_words(point), text))
         return f"Scan over {' and '.join(self._grid)}, seed {self.seed}", rows
 
 
-def _in_words(point: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {f'{value:g}' if isinstance(value, float) else value}" for name, value in point.items())
-
-
 def _multilevels(plan: Plan, runs: dict[str, Result]) -> Iterator[Multilevel | None]:
-    for point, bond_dims, notes in zip(growth.point_names(plan), plan["bond_dims"], plan["points"], strict=True):
+    for point, bond_dims, notes in zip(point_names(plan), plan["bond_dims"], plan["points"], strict=True):
+        if point is None:
+            yield None
+            continue
         names = [name for level in members(bond_dims) for name in level]
         own = {name: runs[f"{point},{name}"] for name in names if f"{point},{name}" in runs}
         try:
@@ -272,23 +285,36 @@ def scan(
     if bond_dims is not None and setup.keywords["target"] is None:
         raise ValueError("a scan with bond_dims is a multilevel one, and needs a target such as {'entropy': 0.02}")
     plan: Plan = {"over": {name: grid.labels(name, given) for name, given in values.items()}}
-    runs: dict[str, Run] = {}
-    samplers = []
-    plan["names"] = growth.names_for(setup.stored_plan(Scan.kind), plan["over"])
-    for label, point in zip(plan["names"], grid.points(values), strict=True):
+    values, in_store = _with_stored_zeros(values, plan["over"], setup.stored_plan(Scan.kind))
+
+    def make(name: str, point: dict[str, Any]) -> tuple[dict[str, Run], list[Sampler]]:
         here = grid.model_at(model, point)
         own = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
         if bond_dims is None:
-            runs[label] = setup.run(label, here, _for(times, here), **own)
-        else:
-            levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
-            samplers.append(Sampler.of(setup, here, _for(times, here), *levels, f"{label},", **own))
-            runs |= {f"{label},{name}": run for name, run in samplers[-1].runs.items()}
+            return {name: setup.run(name, here, _for(times, here), **own)}, []
+        levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
+        sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **own)
+        return {f"{name},{level}": run for level, run in sampler.runs.items()}, [sampler]
+
+    def rebuild(label: dict[str, Any]) -> list[Run]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return list(make("point", grid.values_at(label, in_store, values))[0].values())
+        except Exception:  # the user's functions need not know a point that the call has not asked for
+            return []
+
+    plan["names"] = [f"point-{place}" for place in range(len(grid.points(values)))]
+    made = list(map(make, plan["names"], grid.points(values)))
+    runs = {name: run for own, _ in made for name, run in own.items()}
+    samplers = [sampler for _, own in made for sampler in own]
     plan |= {"bond_dims": [sampler.bond_dims for sampler in samplers]} if samplers else {}
     plan["runs"], notes = list(runs), {"points": [sampler.notes for sampler in samplers]} if samplers else {}
     has_one_time_axis = len({tuple(run.job.problem.times) for run in runs.values()}) == 1
     require_free([*values, *([] if has_one_time_axis else ["t"])], runs.values())
-    setup.begin(Scan.kind, plan, runs.values(), notes, growth.of_scan)
+    stored_notes = notes | {"sets_keywords": isinstance(model, Model)}
+    setup.begin(
+        Scan.kind, plan | {"over": in_store}, runs.values(), stored_notes, partial(growth.grow, rebuild=rebuild)
+    )
     if samplers:
         results = [run for study in sample(setup.runner, samplers) for run in study._runs.values()]
     else:
@@ -296,6 +322,14 @@ def scan(
             results = runner.finish(list(runs.values()))
         warn_if_doubtful(results)
     return Scan(plan | notes, dict(zip(runs, results, strict=True)))
+
+
+def _with_stored_zeros(values: grid.Grid, labels: grid.Grid, stored: Plan | None) -> tuple[grid.Grid, grid.Grid]:
+    """The values and their labels, with zero written as the store has it."""
+    known = stored["over"] if stored else {}
+    numeric = [key for key in labels if key in known and not isinstance(labels[key][0], str)]
+    changed = {key: [grid.zero_as(value, known[key], labels[key]) for value in labels[key]] for key in numeric}
+    return values | changed, labels | changed
 
 
 def _for(value: Any, model: Any) -> Any:

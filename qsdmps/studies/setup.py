@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from qsdmps import checks
@@ -16,8 +17,8 @@ from qsdmps.studies.study import Plan
 _PARAMETERS = inspect.signature(simulate).parameters.values()
 _DEFAULTS = {p.name: p.default for p in _PARAMETERS if p.kind is p.KEYWORD_ONLY}
 
-Unite = Callable[[Plan, Plan], Plan | None]
-"""From the plan of a store and that of a call to one that holds both. See `growth`."""
+Unite = Callable[[Path, Plan, Sequence[Run]], list[str] | None]
+"""Makes a store hold the runs of a plan, and returns the names of their folders. See `growth.grow`."""
 
 
 class Setup:
@@ -52,7 +53,8 @@ class Setup:
     ) -> None:
         """Once all input has been checked: make the store, or make sure that it holds this study.
 
-        `notes` are stored with the plan, but another call may differ in them. With `unite`, the store may grow.
+        `notes` are stored with the plan, but another call may differ in them. With `unite`, the store may grow, and
+        each run moves to the folder that the store has for it.
         """
         if self.folder is None:
             return
@@ -62,23 +64,16 @@ class Setup:
         for run in (runs := list(runs)):
             run.reseed(self.seed)
         given = {"seed": self.seed, **plan}
-        if reason := first_difference(
-            "",
-            {key: stored.get(key) for key in given if key != "names"},
-            {key: given[key] for key in given if key != "names"},
-        ):
-            both = None if unite is None or stored["seed"] != self.seed else unite(stored, given | (notes or {}))
-            if both is None or not {*stored["runs"], *plan["runs"]} <= {*both["runs"]}:
-                hint = ". To let it grow, keep its values and add yours" * (
-                    unite is not None and stored["seed"] == self.seed
-                )
-                raise ValueError(
-                    f"the store {self.folder} holds a different study: there, {reason}{hint}. Or choose another folder."
-                )
-            for name, run in zip(plan["runs"], runs, strict=True):
-                store.require_same_run(self.folder / name, run.settings)
-            if len(both["runs"]) > len(stored["runs"]):
-                store.extend_plan(self.folder, both)
+        may_grow = unite is not None and stored["seed"] == self.seed
+        if unite is not None and may_grow and (names := unite(self.folder, given | (notes or {}), runs)):
+            for name, run in zip(names, runs, strict=True):
+                run._folder = self.folder / name
+        elif (reason := first_difference("", {key: stored.get(key) for key in given}, given)) or may_grow:
+            hint = ". To let it grow, keep its values and add yours" * may_grow
+            raise ValueError(
+                f"the store {self.folder} holds a different study: there, {reason or 'the runs have other levels'}"
+                f"{hint}. Or choose another folder."
+            )
 
 
 def require_free(coordinates: Iterable[str], runs: Iterable[Run]) -> None:

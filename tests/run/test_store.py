@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -115,6 +116,24 @@ def test_small_files_are_gathered(tmp_path, monkeypatch):
         run(store=tmp_path, trajectories=count, method=q.QSDMF())
     assert len(batches(tmp_path)) <= 4
     xr.testing.assert_identical(q.load(tmp_path).samples, run(trajectories=13, method=q.QSDMF()).samples)
+
+
+def test_a_file_that_a_reader_keeps_from_being_deleted_goes_later(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "_MOST_SMALL_FILES", 1)
+    run(store=tmp_path, trajectories=1, method=q.QSDMF())
+    (held,), unlink = batches(tmp_path), Path.unlink
+
+    def as_on_windows(path, **keywords):
+        if path == held:
+            raise PermissionError(13, "The file is being used by another process")
+        unlink(path, **keywords)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", as_on_windows)
+        run(store=tmp_path, trajectories=2, method=q.QSDMF())
+    assert held.exists() and q.load(tmp_path).trajectories == 2
+    run(store=tmp_path, trajectories=3, method=q.QSDMF())
+    assert len(batches(tmp_path)) == 1 and q.load(tmp_path).trajectories == 3
 
 
 def test_a_killed_run_leaves_no_worker_and_resumes_bit_for_bit(tmp_path):
