@@ -1,25 +1,26 @@
 """Where batches run: in this process, in local worker processes, or on an executor of the user's."""
 
 import os
+import time
 from collections.abc import Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, InvalidStateError
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import loky
+from loky.process_executor import ShutdownExecutorError
 
 from qsdmps import checks
 from qsdmps.methods.base import Batch, Method
 from qsdmps.run import compute
+from qsdmps.run.cores import cores
 from qsdmps.run.recording import Samples
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
-
-def cores() -> int:
-    """The cores that this process may use, by affinity and control group."""
-    return int(loky.cpu_count())
+_ANSWER_SECONDS = 5.0  # for a Dask scheduler; a client that is being closed never answers
 
 
 Pending = Future[Samples | None]
@@ -86,40 +87,120 @@ class LocalWorkers(_Pool):
 
 
 class ForeignWorkers(_Pool):
-    """A `concurrent.futures.Executor`. It is the user's, so it is never shut down."""
+    """A `concurrent.futures.Executor`. It is the user's, so it is never shut down.
+
+    Its owner may cancel batches or shut it down at any time. The runner sees either as a `BrokenExecutor`.
+    """
 
     def __init__(self, executor: Executor, slots: int | None) -> None:
         self._executor, self._slots = executor, slots
+        self._handed: dict[Pending, Pending] = {}  # the executor's own future for each that the runner waits for
+        self._has_begun = self._has_ended = False
 
     def slots(self) -> int:
         return self._slots or getattr(self._executor, "_max_workers", None) or cores()
 
+    def submit(self, method: Method, batch: Batch, latest_start: float) -> Pending:
+        try:
+            own = super().submit(method, batch, latest_start)
+        except Exception as error:
+            self._has_ended = self._has_stopped(error)
+            if self._has_ended:
+                raise BrokenExecutor("the executor was shut down") from error
+            raise
+        future: Pending = Future()
+        self._handed[future], self._has_begun = own, True
+        future.add_done_callback(self._release)
+        own.add_done_callback(partial(self._pass_on, future))
+        return future
+
+    def _has_stopped(self, error: Exception) -> bool:
+        """Whether a batch was refused for that reason. An executor that takes not even one is the caller's mistake."""
+        return self._has_begun and isinstance(error, RuntimeError)
+
+    def _pass_on(self, future: Pending, own: Pending) -> None:
+        error = CancelledError() if own.cancelled() else own.exception()
+        with suppress(InvalidStateError):  # the runner has given it up
+            if error is None:
+                future.set_result(own.result())
+            elif isinstance(error, CancelledError | ShutdownExecutorError):
+                future.set_exception(BrokenExecutor("the executor has cancelled a batch"))
+            else:
+                future.set_exception(error)
+
+    def _release(self, future: Pending) -> None:
+        own = self._handed.pop(future)
+        if future.cancelled() and self._is_reachable():
+            own.cancel()
+
+    def _is_reachable(self) -> bool:
+        return True
+
+    def _give_up_batches(self) -> None:
+        for future in list(self._handed):
+            future.cancel()
+
     def are_working(self, futures: Iterable[Pending]) -> bool:
-        return any(future.running() for future in futures)
+        return any(self._handed.get(future, future).running() for future in futures)
 
     def revived(self) -> Workers:
-        checks.warn("a worker died and the executor cannot restart: the run goes on with local workers", RuntimeWarning)
-        return LocalWorkers(min(self.slots(), cores()))
+        return self._replaced("a worker died or the executor was shut down, and it cannot restart", self.slots())
+
+    def _replaced(self, reason: str, count: int) -> Workers:
+        self._give_up_batches()
+        checks.warn(f"{reason}: the run goes on with local workers", RuntimeWarning)
+        return LocalWorkers(min(count, cores()))
 
 
-class DaskWorkers(_Pool):
-    """A Dask cluster, whose workers come and go. It is never shut down either."""
+class DaskWorkers(ForeignWorkers):
+    """A Dask cluster, whose workers come and go. It may be restarted, or closed for good."""
 
     def __init__(self, client: Any, executor: Executor, slots: int | None) -> None:
-        self._client, self._executor, self._slots = client, executor, slots
+        super().__init__(executor, slots)
+        self._client, self._restarts = client, client.generation
+        self._count = self._most = 0  # of the threads at the last answer, and at any
+        if client.status in ("closing", "closed"):
+            raise ValueError("executor must be a Dask client that is connected, got one that is closed")
+
+    def _is_reachable(self) -> bool:
+        stream = self._client.scheduler_comm
+        return self._client.status == "running" and stream is not None and not stream.closed()
+
+    def _has_stopped(self, error: Exception) -> bool:
+        return not self._is_reachable() or super()._has_stopped(error)
 
     def _threads(self) -> int:
-        return sum(self._client.nthreads().values())
+        """A scheduler that does not answer may only be busy, so its last answer stands."""
+        if not self._is_reachable():
+            return 0
+        with suppress(Exception):  # a client that is closing fails in many ways
+            self._count = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+        self._most = max(self._most, self._count)
+        return self._count
 
     def slots(self) -> int:
         return self._slots or max(self._threads(), 1)
 
     def room(self) -> int:
-        """An adaptive cluster adds a worker for every five seconds of work that wait, which is ten batches or more."""
+        """An adaptive cluster adds a worker for every five seconds of work that wait, which is ten batches or more.
+
+        The runner asks all the time, so a loss is noticed here. Dask never ends a batch that it was fetching just then.
+        """
+        if not self._is_reachable() or self._client.generation != self._restarts:
+            raise BrokenExecutor("the Dask cluster was restarted or closed")
         return super().room() if self._slots else 256 + 32 * self.slots()
 
     def are_working(self, futures: Iterable[Pending]) -> bool:
         return self._threads() > 0
+
+    def revived(self) -> Workers:
+        while self._client.status == "connecting":  # it closes itself once its own timeout has passed
+            time.sleep(0.1)
+        if self._has_ended or not self._is_reachable():
+            return self._replaced("the Dask cluster or its client was closed", self._slots or self._most or cores())
+        self._give_up_batches()
+        self._restarts = self._client.generation
+        return self
 
 
 def of_executor(executor: Any, slots: int | None) -> Workers:

@@ -3,14 +3,15 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import qsdmps as q
-from qsdmps.run import compute, limits, runner, workers
+from qsdmps.run import compute, cores, limits, runner, workers
+from qsdmps.run.run import Run
 
 CALL = {"model": q.Waveguide(200, phases=q.Uniform(6)), "times": [0.01], "method": q.QSDMF(), "seed": 1}
 HERE = {"processes": False, "dashboard_address": None}
@@ -59,6 +60,73 @@ def test_the_executor_of_a_dask_client_has_the_clusters_slots():
         assert workers.of_executor(client.get_executor(), None).slots() == 37
 
 
+def disturbed(monkeypatch, executor, event):
+    """Whether a run gives the usual samples if `event` happens after its first batch."""
+    call, events, add = CALL | {"trajectories": 48}, [event], Run.add
+    usual = q.simulate(**call, workers=1)
+
+    def add_and_disturb(*arguments):
+        add(*arguments)
+        while events:
+            events.pop()()
+
+    monkeypatch.setattr(Run, "add", add_and_disturb)
+    monkeypatch.setattr(workers, "LocalWorkers", lambda count: workers.Workers())  # spares the start of processes
+    return q.simulate(**call, executor=executor, workers=1).samples.equals(usual.samples) and not events
+
+
+@pytest.mark.filterwarnings("error:.*local workers")
+def test_a_run_goes_on_when_its_cluster_is_restarted(monkeypatch):
+    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster) as client:
+
+        def restart():  # workers without a process of their own do not come back by themselves
+            client.restart(wait_for_workers=False)
+            cluster.scale(2)
+
+        assert disturbed(monkeypatch, client, restart)
+
+
+@pytest.mark.parametrize("closed", ["cluster", "client", "executor"])
+def test_a_run_goes_on_here_when_dask_is_closed(monkeypatch, closed):
+    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster) as client:
+        executor = client.get_executor(pure=False)
+        event = {"cluster": cluster.close, "client": client.close, "executor": executor.shutdown}[closed]
+        with pytest.warns(RuntimeWarning, match="closed: the run goes on with local workers"):
+            assert disturbed(monkeypatch, executor, event)
+    with pytest.raises(ValueError, match="client that is connected"):
+        q.simulate(**CALL, executor=client)
+
+
+def test_a_run_goes_on_here_when_its_executor_is_shut_down(monkeypatch):
+    executor = ThreadPoolExecutor(1)
+    with pytest.warns(RuntimeWarning, match="shut down.*local workers"):
+        assert disturbed(monkeypatch, executor, lambda: executor.shutdown(cancel_futures=True))
+    with pytest.raises(RuntimeError, match="after shutdown"):
+        q.simulate(**CALL, executor=executor)
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "count"),
+    [
+        ("0::/slurm/job/step", {"cpu.max": "max 100000", "slurm/job/cpu.max": "250000 100000"}, 3),
+        ("4:cpu,cpuacct:/job/step", {"cpu/job/cpu.cfs_quota_us": "50000", "cpu/job/cpu.cfs_period_us": "100000"}, 1),
+        ("4:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": "-1", "cpu/job/cpu.cfs_period_us": "100000"}, 64),
+        ("0::/job", {"other/cpu.max": "100000 100000"}, 64),
+    ],
+)
+def test_the_cpu_quota_of_a_nested_control_group(tmp_path, monkeypatch, line, files, count):
+    monkeypatch.setattr(cores.loky, "cpu_count", lambda: 64)
+    contents = {f"sys/fs/cgroup/{name}": content for name, content in files.items()}
+    fill(tmp_path, contents | {"proc/self/cgroup": f"{line}\n3:cpuset:/other\n"})
+    assert cores.cores(tmp_path) == count
+
+
+def fill(root, contents):
+    for name, content in contents.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(content)
+
+
 def test_a_batch_that_waits_past_the_limit_is_skipped():
     assert compute.compute_packed(b"", latest_start=0) is None
 
@@ -73,9 +141,7 @@ def test_a_batch_that_waits_past_the_limit_is_skipped():
 )
 def test_the_memory_limit_of_a_nested_control_group(tmp_path, line, file):
     contents = {"proc/self/cgroup": f"3:cpuset:/other\n{line}\n", f"sys/fs/cgroup/{file}": "4000\n"}
-    for name, content in (contents | {"sys/fs/cgroup/memory.max": "max\n"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content)
+    fill(tmp_path, contents | {"sys/fs/cgroup/memory.max": "max\n"})
     assert limits.control_group_limits(tmp_path) == [4000]
 
 
