@@ -1,6 +1,7 @@
 """Photon correlations at one time and at two."""
 
 from functools import partial
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -8,8 +9,11 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.measure.detectors import PORTS
-from qsdmps.model.base import has_ports, require_ports
+from qsdmps.model import drive
+from qsdmps.model.base import envelope, has_ports, require_ports
+from qsdmps.model.waveguide import Waveguide
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.statistics import Arrays
 
@@ -17,20 +21,64 @@ Port = Literal["right", "left", "transmitted"]
 
 _PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
 NEEDED = ["decay_rate", "rate_right", "rate_left", *(f"pair_rate_{a}_{b}" for a, b in _PAIRS)]
+_RATES = {
+    "right": ("rate_right",),
+    "left": ("rate_left", "reflected"),
+    "transmitted": ("transmitted", "rate_transmitted"),
+}
+_TRANSMITTED = ["transmitted", "pair_rate_transmitted_transmitted"]
+_SCATTERED = 'Under a drive, "right" and the total are the light of the atoms alone'
 
 
-def _ratios(has_total: bool, mean: Arrays) -> Arrays:
-    ratios = {
-        f"g2_{a}_{b}": mean[f"pair_rate_{a}_{b}"] / (mean[f"rate_{a}"] * mean[f"rate_{b}"])
-        for a, b in _PAIRS
-        if {f"pair_rate_{a}_{b}", f"rate_{a}", f"rate_{b}"} <= mean.keys()
+def _rate_at(port: str, record: Record) -> str:
+    """The name under which the rate at a port was recorded, or else its usual one."""
+    return next(filter(record.has_built_in, _RATES[port]), PORTS[port])
+
+
+def _sources(record: Record) -> dict[str, tuple[str, ...]]:
+    """For each g² whose pair rate was recorded, the names of that and of the two rates."""
+    sources = {
+        f"g2_{a}_{b}": (f"pair_rate_{a}_{b}", _rate_at(a, record), _rate_at(b, record))
+        for a, b in dict.fromkeys([*_PAIRS, *product(PORTS, repeat=2)])
     }
-    if len(ratios) == len(_PAIRS):
+    sources["g2_total"] = ("pair_rate", "decay_rate", "decay_rate")
+    return {name: parts for name, parts in sources.items() if record.has_built_in(parts[0])}
+
+
+def _ratios(sources: dict[str, tuple[str, ...]], mean: Arrays) -> Arrays:
+    ratios = {name: mean[pairs] / (mean[a] * mean[b]) for name, (pairs, a, b) in sources.items()}
+    if all(f"g2_{a}_{b}" in sources for a, b in _PAIRS):
         pairs = mean["pair_rate_right_right"] + mean["pair_rate_left_left"] + 2 * mean["pair_rate_right_left"]
-        ratios["g2_total"] = pairs / (mean["rate_right"] + mean["rate_left"]) ** 2
-    elif has_total and "decay_rate" in mean:
-        ratios["g2_total"] = mean["pair_rate"] / mean["decay_rate"] ** 2
+        ratios["g2_total"] = pairs / sum(mean[rate] for rate in sources["g2_right_left"][1:]) ** 2
     return ratios
+
+
+def _is_lit(result: Result) -> bool:
+    """Whether, at some output time, a detector to the right of the atoms would see the drive too."""
+    model = result.model
+    is_open = isinstance(model, Waveguide) and model.cavity_decay is None and model.chirality > -1
+    return is_open and bool(drive.amplitude(envelope(model), result.times).any())
+
+
+def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:
+    record = record_of(result)
+    found = _sources(record)
+    usable = {name: parts for name, parts in found.items() if all(map(record.has_built_in, parts))}
+    needed = NEEDED if has_ports(result.model) else ["decay_rate", "pair_rate"]
+    lacking = sorted({part for parts in found.values() for part in parts if not record.has_built_in(part)})
+    if not usable:
+        advice = f"pass observables={needed}"
+        if _is_lit(result):
+            advice = (
+                f"for the light behind the atoms, pass observables={_TRANSMITTED}. {_SCATTERED}: for that, {advice}"
+            )
+        missing = ", ".join(lacking) or "the rates and pair rates"
+        raise ValueError(f"g2 needs {missing}, which this run did not record: {advice}")
+    if left_out := sorted(found.keys() - usable.keys() - {"g2_total"}):  # the total may follow from its parts
+        checks.warn(f"{', '.join(left_out)} is left out, as the run did not record {', '.join(lacking)}", UserWarning)
+    if _is_lit(result) and usable.keys() - {"g2_left_left"} and not any("transmitted" in name for name in found):
+        checks.warn(f"{_SCATTERED}. For the light that a detector behind them sees, record {_TRANSMITTED}", UserWarning)
+    return usable
 
 
 def g2(result: Result) -> Estimate[xr.Dataset]:
@@ -38,15 +86,17 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
 
         g²(t, t) = ⟨L_a† L_b† L_b L_a⟩ / (⟨L_a†L_a⟩⟨L_b†L_b⟩)
 
-    The photons leave in the directions a and b. Each value is a ratio of means, and is NaN where there is no light.
+    The photons leave at the ports a and b. Each value is a ratio of means, and is NaN where there is no light. Under a
+    drive, a detector behind the atoms sees the port "transmitted". The port "right" and `g2_total` leave the drive out.
 
     Args:
         result: A run that recorded rates and pair rates. For any model, "decay_rate" and "pair_rate" give `g2_total`.
             On a waveguide, "rate_right", "rate_left" and "pair_rate_right_left" give `g2_right_left`, and so on.
+            So "transmitted" and "pair_rate_transmitted_transmitted" give `g2_transmitted_transmitted`.
 
     Returns:
-        An `Estimate` of two Datasets over `time`. They hold `g2_right_right`, `g2_left_left`, `g2_right_left` and
-        `g2_total`, as far as the run recorded what these need.
+        An `Estimate` of two Datasets over `time`. They hold `g2_<a>_<b>` for each pair rate that the run recorded
+        along with its rates, and `g2_total` if it recorded what that needs.
 
     Examples:
         >>> import qsdmps as q
@@ -56,14 +106,9 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
     """
     if not isinstance(result, Result):
         raise TypeError(f"g2 needs the result of simulate, got {checks.brief(result)}")
-    record = record_of(result)
-    ratios = partial(_ratios, record.has_built_in("pair_rate"))
-    needed = NEEDED if has_ports(result.model) else ["decay_rate", "pair_rate"]
+    record, ratios = record_of(result), partial(_ratios, _usable_sources(result))
     with np.errstate(divide="ignore", invalid="ignore"):
-        if not (mean := ratios(record.moments.mean)):
-            raise ValueError(
-                f"g2 needs the rates and pair rates, which this run did not record: pass observables={needed}"
-            )
+        mean = ratios(record.moments.mean)
         errors = record.moments.jackknife(lambda means: np.array(list(ratios(means).values())))
     stderr = dict(zip(mean, errors if record.is_random else np.zeros_like(errors), strict=True))
     attrs, coords = {"units": "1", "symbol": "$g^{(2)}(t, t)$"}, {"time": result.mean["time"]}
@@ -94,11 +139,17 @@ def g2_two_time(result: Result, first: Port = "right", second: Port | None = Non
         raise TypeError(f"g2_two_time needs the result of simulate, got {checks.brief(result)}")
     require_ports("g2_two_time", result.model)
     a, b = (checks.choice("port", port, PORTS) for port in (first, second or first))
-    result._require(*dict.fromkeys([f"two_time_{a}_{b}", PORTS[a], PORTS[b]]))
+    names = [f"two_time_{a}_{b}", *(_rate_at(port, record_of(result)) for port in (a, b))]
+    if names[0] not in result.mean and "right" in (a, b) and _is_lit(result):
+        raise ValueError(
+            f"this run did not record {names[0]}: pass observables={list(dict.fromkeys(names))}. {_SCATTERED}: "
+            'for the light behind them, take the port "transmitted"'
+        )
+    result._require(*dict.fromkeys(names))
     samples, count = result.samples, result.trajectories
     reverse = samples[f"two_time_{b}_{a}"].values.swapaxes(1, 2) if f"two_time_{b}_{a}" in samples else np.nan
     pairs = np.where(result.times[:, None] <= result.times, samples[f"two_time_{a}_{b}"].values, reverse)
-    rates = samples[PORTS[a]].values[:, :, None], samples[PORTS[b]].values[:, None]
+    rates = samples[names[1]].values[:, :, None], samples[names[2]].values[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         without_one = [(values.sum(axis=0) - values) / (count - 1) for values in (pairs, *rates)]
         mean = pairs.mean(axis=0) / (rates[0].mean(axis=0) * rates[1].mean(axis=0))

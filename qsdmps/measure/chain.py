@@ -105,7 +105,11 @@ class Chain(State):
         return self._emitted(first, second)
 
     def _emitted(self, *channels: int) -> np.ndarray:
-        """‖Π_k L_k ψ‖². The product is an MPO whose bond state says which of the photons have been emitted so far."""
+        """‖Π_k L_k ψ‖²."""
+        return self.photon_overlaps(*channels)[:, -1, -1].real
+
+    def photon_overlaps(self, *channels: int) -> np.ndarray:
+        """For any number of photons. Π_k L_k is an MPO whose bond state says which of them have been emitted so far."""
         count, states = len(self.sites), 2 ** len(channels)
         emission = self.sites.emission[:, channels, self._order]
         block = np.zeros((count, states, states, 1, 1), complex)  # (trajectory, bra state, ket state, bra, ket)
@@ -123,7 +127,7 @@ class Chain(State):
                     emission[:, k, j, None, None, None].conj() * mapped[:, GROUND, state]
                 )
             block = (_dagger(a)[:, :, None, None] @ mapped).sum(1)
-        return block[:, -1, -1, 0, 0].real
+        return block[..., 0, 0]
 
     def entropy(self, cut: int) -> np.ndarray:
         return shannon(self.schmidt_weights(cut))

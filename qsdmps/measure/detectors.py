@@ -15,8 +15,13 @@ PORTS = {"right": "rate_right", "left": "rate_left", "transmitted": "transmitted
 """Where a photon can be detected, and the observable of its rate. "right" is the atoms' light without the input."""
 
 
-def _input_field(state: State, moment: Moment) -> complex:
-    amplitude = complex(drive.amplitude(moment.drive, moment.time))
+def _channel(port: str) -> int:
+    return LEFT if port == "left" else RIGHT
+
+
+def _input_field(state: State, moment: Moment, port: str = "transmitted") -> complex:
+    """The part of α that a port sees."""
+    amplitude = complex(drive.amplitude(moment.drive, moment.time)) if port == "transmitted" else 0j
     return 0.5j * amplitude / on_guide(state.sites).gamma_right ** 0.5 if amplitude else 0j
 
 
@@ -25,8 +30,8 @@ def incident(snapshot: Snapshot, moment: Moment) -> np.ndarray:
 
 
 def _rate(port: str, state: State, field: complex) -> np.ndarray:
-    rate = state.rates()[:, LEFT if port == "left" else RIGHT]
-    if port != "transmitted" or not field:
+    rate = state.rates()[:, _channel(port)]
+    if not field:
         return rate
     return (
         rate + abs(field) ** 2 + 2 * (np.conj(field) * (state.sites.emission[:, RIGHT] * state.dipoles()).sum(1)).real
@@ -35,6 +40,13 @@ def _rate(port: str, state: State, field: complex) -> np.ndarray:
 
 def transmitted(snapshot: Snapshot, moment: Moment) -> np.ndarray:
     return _rate("transmitted", snapshot.state, _input_field(snapshot.state, moment))
+
+
+def pair_rate(first: str, second: str, snapshot: Snapshot, moment: Moment) -> np.ndarray:
+    """⟨a† b† b a⟩ for the fields a and b at two ports."""
+    state, channels = snapshot.state, (_channel(first), _channel(second))
+    fields = _input_field(state, moment, first), _input_field(state, moment, second)
+    return state.displaced_pair_rate(*channels, *fields) if any(fields) else state.pair_rate(*channels)
 
 
 def lost(state: State) -> np.ndarray:
@@ -48,11 +60,11 @@ def two_time(first: str, second: str, snapshot: Snapshot, moment: Moment) -> np.
     """
     state, branch = snapshot.state, snapshot.branch
     assert branch is not None
-    emission = state.sites.emission[:, LEFT if first == "left" else RIGHT]
-    field = _input_field(state, moment) if first == "transmitted" else 0j
+    emission = state.sites.emission[:, _channel(first)]
+    field = _input_field(state, moment, first)
     rates = np.zeros((len(state.sites), len(moment.times)))
     for output, later in enumerate(branch(_after_photon(state.tensors(), emission, field)), moment.output):
-        later_field = _input_field(state, moment._replace(output=output)) if second == "transmitted" else 0j
+        later_field = _input_field(state, moment._replace(output=output), second)
         rates[:, output] = _rate(second, later.state, later_field)
     return _rate(first, state, field)[:, None] * rates
 

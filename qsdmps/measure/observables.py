@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from operator import methodcaller
 from typing import Any
 
@@ -35,6 +36,7 @@ class Observable:
         sizes: The sizes of `dims`, where they do not follow from the number of atoms.
         timed: If not, the variable is taken once, at the last time, and has no time dimension.
         needs_ports: Whether it has a meaning only where the light goes right and left.
+        has_input: Whether the field of the drive is part of it.
         fingerprint, trials: Tell apart two of a user's functions, so that a store does not mix them.
     """
 
@@ -48,6 +50,7 @@ class Observable:
     dtype: type = float
     timed: bool = True
     needs_ports: bool = False
+    has_input: bool = False
     fingerprint: str = ""
     trials: dict[str, Any] | None = field(default=None, compare=False)
 
@@ -135,17 +138,22 @@ def _of_state(
 
 def _two_time(first: str, second: str) -> Observable:
     definition = f"rate of a photon ({first}) at `time` and one ({second}) at `later_time`; 0 where that is earlier"
-    measure = partial(detectors.two_time, first, second)
-    return Observable(f"two_time_{first}_{second}", "branches", "1/time^2", definition, measure, ("later_time",))
+    name, measure = f"two_time_{first}_{second}", partial(detectors.two_time, first, second)
+    has_input = "transmitted" in (first, second)
+    return Observable(name, "branches", "1/time^2", definition, measure, ("later_time",), has_input=has_input)
 
 
-def _pair_rate(name: str, first: int, second: int) -> Observable:
-    a, b = ("RL"[channel] for channel in (first, second))
-    definition = f"⟨L_{a}† L_{b}† L_{b} L_{a}⟩"
-    return _of_state(name, "pair_rates", "1/time^2", definition, methodcaller("pair_rate", first, second))
+def _pair_rate(first: str, second: str) -> Observable:
+    a, b = ({"right": "L_R", "left": "L_L", "transmitted": "(α + L_R)"}[port] for port in (first, second))
+    name, measure = f"pair_rate_{first}_{second}", partial(detectors.pair_rate, first, second)
+    definition, has_input = f"⟨{a}† {b}† {b} {a}⟩", "transmitted" in (first, second)
+    return Observable(name, "pair_rates", "1/time^2", definition, measure, needs_ports=True, has_input=has_input)
 
 
 # fmt: off
+_FIRST_PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
+_TRANSMITTED = Observable("transmitted", "dipoles", "1/time", "photons that leave to the right, the drive included",
+                          detectors.transmitted, has_input=True)
 _ANYWHERE = (
     _of_state("decay_rate", "rates", "1/time", "Σ_k ⟨L_k†L_k⟩, the photons emitted; with cavities, the flow into them",
               methodcaller("decay_rate")),
@@ -165,13 +173,11 @@ _AT_PORTS = (
     _of_state("rate_right", "rates", "1/time", "the part of decay_rate that goes to the right", partial(_rate, RIGHT)),
     _of_state("rate_left", "rates", "1/time", "the part of decay_rate that goes to the left", partial(_rate, LEFT)),
     _of_state("position", "sites", "rad", "ξ = k₀z of each atom", _position, ("atom",), timed=False),
-    _pair_rate("pair_rate_right_right", RIGHT, RIGHT),
-    _pair_rate("pair_rate_left_left", LEFT, LEFT),
-    _pair_rate("pair_rate_right_left", RIGHT, LEFT),
-    Observable("transmitted", "dipoles", "1/time", "photons that leave to the right, the drive included",
-               detectors.transmitted),
+    *(_pair_rate(*ports) for ports in _FIRST_PAIRS),
+    _TRANSMITTED,
     _of_state("reflected", "rates", "1/time", "the same as rate_left", partial(_rate, LEFT)),
-    Observable("incident", "sites", "1/time", "photons that the drive sends in, |Ω|²/(4γ_R)", detectors.incident),
+    Observable("incident", "sites", "1/time", "photons that the drive sends in, |Ω|²/(4γ_R)", detectors.incident,
+               has_input=True),
     *(_two_time(first, second) for first in detectors.PORTS for second in detectors.PORTS),
     _of_state("order_right", "dipoles", "1", "|Σ exp i(φ_j + ξ_j)|/n", partial(order, RIGHT)),
     _of_state("order_left", "dipoles", "1", "|Σ exp i(φ_j − ξ_j)|/n", partial(order, LEFT)),
@@ -190,6 +196,8 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
               ("axis",)),
     _of_state("spin_products", "pairs", "1", "Re⟨S_axis S_other_axis⟩", methodcaller("spin_products"),
               ("axis", "other_axis")),
+    replace(_TRANSMITTED, name="rate_transmitted", needs_ports=True),
+    *(_pair_rate(*ports) for ports in product(detectors.PORTS, repeat=2) if ports not in _FIRST_PAIRS),
 )
 # fmt: on
 BUILT_IN = {o.name: o for o in (*_ANYWHERE, *(replace(o, needs_ports=True) for o in _AT_PORTS), *_UNRESERVED)}

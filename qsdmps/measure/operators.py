@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qsdmps import checks
 from qsdmps.measure import fingerprint
 from qsdmps.measure.observables import OPERATORS, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot
@@ -21,6 +22,7 @@ class Expectation:
     name: str
     tensors: tuple[np.ndarray, ...]
     is_hermitian: bool
+    is_from_qutip: bool
 
     def __call__(self, snapshot: Snapshot, moment: Moment) -> np.ndarray:
         values = snapshot.state.expectation(self.name, self.tensors)
@@ -35,10 +37,8 @@ def observable(name: str, operator: Any, n: int) -> Observable:
     label = f"the operator {name!r}"
     if hasattr(operator, "upper_ind"):
         tensors = networks.to_tensors(label, operator, n)
-    elif operator.isoper and operator.dims in ([[2] * n] * 2, [[2**n]] * 2):
-        tensors = _from_entries(operator.to("csr").data_as("csr_matrix").tocoo(), n, label)
     else:
-        raise ValueError(f"{label} must act on {n} two-level atoms, got the dims {operator.dims}")
+        tensors = _from_entries(_entries(label, operator, n), n, label)
     is_hermitian = networks.distance(tensors, [w.conj().swapaxes(2, 3) for w in tensors]) < 1e-10
     values = _on_product_states(tensors)
     return Observable(
@@ -46,11 +46,34 @@ def observable(name: str, operator: Any, n: int) -> Observable:
         OPERATORS,
         "unknown",
         "the expectation value of an operator, given by the user",
-        Expectation(name, tuple(tensors), is_hermitian),
+        Expectation(name, tuple(tensors), is_hermitian, hasattr(operator, "isoper")),
         dtype=float if is_hermitian else complex,
         fingerprint=fingerprint.digest(values),
         trials=fingerprint.of_values(values),
     )
+
+
+def _entries(label: str, operator: Any, n: int) -> Any:
+    """A QuTiP operator as a sparse matrix. SciPy converts it, as QuTiP drops entries below 10⁻¹⁴ in any unit."""
+    from scipy.sparse import coo_array
+
+    if not hasattr(operator, "data_as"):
+        raise TypeError(
+            f"{label} must not depend on time, got a QobjEvo. Pass its value at one time, operator(t). "
+            "Or record its constant parts one by one, and multiply their means by your functions of time"
+        )
+    if not operator.isoper or operator.dims not in ([[2] * n] * 2, [[2**n]] * 2):
+        hint = ". For the probability of a ket, pass ket.proj()" * operator.isket
+        raise ValueError(f"{label} must act on {n} two-level atoms, got the dims {operator.dims}{hint}")
+    is_sparse = type(operator.data).__name__ in ("CSR", "Dia")
+    entries = coo_array(operator.data_as() if is_sparse else operator.full())
+    if not entries.data.any():
+        checks.warn(
+            f"{label} is zero. QuTiP drops entries below 10⁻¹⁴ from its sums and products: if yours are that small, "
+            "build it inside `with qutip.CoreOptions(auto_tidyup=False):`",
+            UserWarning,
+        )
+    return entries
 
 
 def _from_entries(matrix: Any, n: int, label: str) -> list[np.ndarray]:

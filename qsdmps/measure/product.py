@@ -19,11 +19,17 @@ class Uncorrelated(State):
         ) ** 2
 
     def pair_rate(self, first: int, second: int) -> np.ndarray:
-        """The moment of four operators as a sum over their cumulants, each of which is a sum over single atoms."""
+        return self.displaced_pair_rate(first, second, 0, 0)
+
+    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
+        """The moment of four operators as a sum over their cumulants, each of which is a sum over single atoms.
+
+        An input field moves only the first cumulants, the means.
+        """
         a, b, m = self.sites.emission[:, first], self.sites.emission[:, second], self.dipoles()
         aa, bb, mm, am, bm = abs(a) ** 2, abs(b) ** 2, abs(m) ** 2, a * m, b * m
         spread = self.excitation() - mm
-        mean_a, mean_b = am.sum(1), bm.sum(1)
+        mean_a, mean_b = alpha + am.sum(1), beta + bm.sum(1)
         cov_aa, cov_bb, cov_ab = ((weight * spread).sum(1) for weight in (aa, bb, a.conj() * b))
         third = mean_a.conj() * (am * bb * spread).sum(1) + mean_b.conj() * (bm * aa * spread).sum(1)
         return (

@@ -75,6 +75,8 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
         value = defaults(measures, model)
     if isinstance(value, str | Mapping | Observable):
         value = [value]
+    if operators.is_operator(value):
+        raise TypeError('observables must give each operator a name, as in {"energy": operator}')
     if not isinstance(value, Iterable):
         raise TypeError(f"observables must be a list of names, got {checks.brief(value)}")
     chosen: dict[str, Observable] = {}
@@ -87,7 +89,9 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
         elif isinstance(entry, Observable):
             chosen[entry.name] = entry
         elif not isinstance(entry, str):
-            raise TypeError(f"each of observables must be a name or a dict name → function, got {checks.brief(entry)}")
+            raise TypeError(
+                f"each of observables must be a name or a dict name → function or operator, got {checks.brief(entry)}"
+            )
         else:
             known = _NAMED[checks.choice("observable", entry, _NAMED)]
             if chosen.setdefault(entry, known) is not known:
@@ -111,8 +115,11 @@ def _custom(name: Any, function: Any, n: int) -> Observable:
     if operators.is_operator(function):
         return operators.observable(name, function, n)
     if not callable(function):
+        is_matrix = isinstance(function, list | tuple) or len(getattr(function, "shape", ())) == 2
+        hint = f". Wrap a matrix of 2ⁿ rows as qutip.Qobj(matrix, dims=[[2] * {n}] * 2)" * is_matrix
         raise TypeError(
-            f"observable {name!r} must be an operator, or a function of a quimb MPS, got {checks.brief(function)}"
+            f"observable {name!r} must be an operator, or a function of a quimb MPS, got {checks.brief(function)}. "
+            f"An operator is a quimb MatrixProductOperator or a QuTiP Qobj{hint}"
         )
     return Observable(name, STATE, "unknown", "a function of the state, given by the user", _OfState(name, function))
 

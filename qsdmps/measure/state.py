@@ -30,6 +30,15 @@ class State:
         """‖L_second L_first ψ‖²."""
         raise NotImplementedError
 
+    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
+        """‖(β + L_second)(α + L_first) ψ‖², the rate of pairs where input fields join the atoms' light."""
+        weights = np.array([alpha * beta, beta, alpha, 1])
+        return (np.outer(weights.conj(), weights) * self.photon_overlaps(first, second)).real.sum(axis=(1, 2))
+
+    def photon_overlaps(self, first: int, second: int) -> np.ndarray:
+        """The overlaps (trajectory, bra, ket) of the four states ψ, L_first ψ, L_second ψ and L_second L_first ψ."""
+        raise NotImplementedError
+
     def total_pair_rate(self) -> np.ndarray:
         """The sum of `pair_rate` over all channels."""
         channels = combinations_with_replacement(range(self.sites.emission.shape[1]), 2)

@@ -54,6 +54,10 @@ class Vector(State):
     def pair_rate(self, first: int, second: int) -> np.ndarray:
         return _norm_squared(self._lowered(second, self._lowered(first, self._amplitudes)))
 
+    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
+        once = alpha * self._amplitudes + self._lowered(first, self._amplitudes)
+        return _norm_squared(beta * once + self._lowered(second, once))
+
     def coherence(self) -> np.ndarray:
         count, n = len(self.sites), self.sites.n
         lowered = np.zeros((n, count, 2**n), complex)

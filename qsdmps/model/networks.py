@@ -34,6 +34,8 @@ def to_mpo(tensors: Sequence[np.ndarray]) -> Any:
 
 def to_tensors(name: str, network: Any, n: int, check: bool = True) -> list[np.ndarray]:
     """The plain tensors of a quimb MPS or MPO on n two-level atoms, whatever the order of its legs."""
+    if not (hasattr(network, "L") and hasattr(network, "cyclic")):
+        raise TypeError(f"{name} must be a matrix product state or operator, got a {type(network).__name__}")
     if n != network.L or network.num_tensors != n or (n > 2 and network.cyclic):
         given = f"{'a ring' if network.cyclic else 'a chain'} of {network.num_tensors} tensors"
         raise ValueError(f"{name} must be an open chain with one tensor for each of {n} atoms, got {given}")

@@ -11,10 +11,11 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.measure import selection
 from qsdmps.measure.observables import OPERATORS, STATE
+from qsdmps.measure.operators import Expectation
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, has_ports, is_disordered, review, review_light, site_order, to_settings
+from qsdmps.model.base import Model, envelope, is_disordered, review, review_light, site_order, to_settings
 from qsdmps.model.initial import Initial
 from qsdmps.model.networks import full_bonds
 from qsdmps.model.waveguide import Waveguide
@@ -118,15 +119,11 @@ def _checked_unit(unit: Any) -> str | None:
 
 def _require_detectable(problem: Problem) -> None:
     model = problem.model
-    for name in (observable.name for observable in problem.observables):
-        if name in ("transmitted", "reflected", "incident") and model.cavity_decay is not None:
+    for observable in problem.observables:
+        name, has_input = observable.name, observable.has_input
+        if (has_input or name == "reflected") and model.cavity_decay is not None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
-        if (
-            has_ports(model)
-            and ("transmitted" in name or name == "incident")
-            and model.drive != 0
-            and not _rightward(model)
-        ):
+        if has_input and model.drive != 0 and not _rightward(model):
             raise ValueError(f"{name} needs a coupling to the right, since the input is Ω/(2√γ_R); got γ_R = 0")
 
 
@@ -145,8 +142,13 @@ def _review_numbering(problem: Problem) -> None:
     }
     used = [words for words, is_used in by_position.items() if is_used]
     if used and (np.diff(order := site_order(model)) < 0).any():
+        hint = (
+            ". A QuTiP operator that goes by the atoms' numbers, as those of to_qutip() do, must be passed as "
+            "operator.permute(model.draw(0).order.tolist())"
+        ) * any(isinstance(o.measure, Expectation) and o.measure.is_from_qutip for o in problem.observables)
         checks.warn(
             f"the atoms' positions are not sorted, and the sites of {' and '.join(used)} are numbered by position: "
-            f"from left to right they hold the atoms {checks.brief(order)}. Sort the positions to make the two agree",
+            f"from left to right they hold the atoms {checks.brief(order)}. "
+            f"Sort the positions to make the two agree{hint}",
             UserWarning,
         )

@@ -10,6 +10,8 @@ from qsdmps.model.guide_sites import LEFT, RIGHT
 from qsdmps.model.sites import Sites
 
 PAIRS = ((RIGHT, RIGHT), (RIGHT, LEFT), (LEFT, LEFT))
+PRODUCTS = ((), (RIGHT,), (LEFT,), (RIGHT, RIGHT), (RIGHT, LEFT))
+"""The products of jump operators that the pair rates of transmitted light need."""
 
 
 class Averages(State):
@@ -28,6 +30,11 @@ class Averages(State):
 
     def pair_rate(self, first: int, second: int) -> np.ndarray:
         return self._values["pair_rates"].real[[PAIRS.index((min(first, second), max(first, second)))]]
+
+    def photon_overlaps(self, first: int, second: int) -> np.ndarray:
+        """The values "photon_overlaps" are ⟨A†B⟩ for all A and B in `PRODUCTS`."""
+        places = [PRODUCTS.index(tuple(sorted(own))) for own in ((), (first,), (second,), (first, second))]
+        return self._values["photon_overlaps"].reshape(len(PRODUCTS), -1)[np.ix_(places, places)][None]
 
     def total_pair_rate(self) -> np.ndarray:
         return self._values["pair_rates"].real if len(self._values["pair_rates"]) == 1 else super().total_pair_rate()

@@ -14,7 +14,7 @@ from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, Rehearsal, Workload
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.jump_kernels import Channels, Scratch, Segments, Walkers
-from qsdmps.methods.exact.ladder import Ladder, amplitudes, excitation_range, ladder_of, tensor_order
+from qsdmps.methods.exact.ladder import Ladder, amplitudes, displaced, excitation_range, ladder_of, tensor_order
 from qsdmps.methods.exact.landmarks import is_weakly_driven, turns
 from qsdmps.methods.exact.no_jump import ORDER, Generator
 from qsdmps.methods.matrix import matrix_seconds
@@ -194,6 +194,16 @@ class _Counted(State):
 
     def pair_rate(self, first: int, second: int) -> np.ndarray:
         return self._light(first, second)
+
+    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
+        ladder, rates = self._ladder, []
+        for psi, (low, top), jumps in zip(self._walkers.psi, self._walkers.windows, self.sites.emission, strict=True):
+            vector = psi[: ladder.starts[top + 1]].copy()
+            vector[: ladder.starts[low]] = 0
+            for field, channel in ((alpha, first), (beta, second)):
+                vector = displaced(vector, field, jumps[channel], ladder, top)
+            rates.append((vector.real**2 + vector.imag**2).sum())
+        return np.array(rates)
 
     def coherence(self) -> np.ndarray:
         out = np.zeros((len(self.sites), self.sites.n, self.sites.n), complex)

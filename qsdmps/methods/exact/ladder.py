@@ -94,6 +94,16 @@ def amplitudes(tensors: list[np.ndarray], top: int) -> np.ndarray:
     return np.concatenate(sectors)[:, 0]
 
 
+def displaced(psi: np.ndarray, field: complex, factors: np.ndarray, ladder: Ladder, top: int) -> np.ndarray:
+    """(field + Σ_j factors_j σ⁻_j) psi, for a vector on the sectors from 0 to `top`."""
+    out = field * psi
+    for k in range(top):
+        start, stop = ladder.starts[k : k + 2]
+        up = slice(ladder.first[start], ladder.first[stop])
+        out[start:stop] += (factors[ladder.site[up]] * psi[ladder.upper[up]]).reshape(stop - start, -1).sum(axis=1)
+    return out
+
+
 def tensor_order(n: int, top: int) -> np.ndarray:
     """The place of each state among all 2ⁿ, where site 0 is the most significant bit and a 0 bit is |e⟩."""
     sectors = [np.zeros(int(k == 0), np.int64) for k in range(top + 1)]

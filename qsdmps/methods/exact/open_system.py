@@ -4,6 +4,8 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import matmul
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from qsdmps.measure.operators import Expectation
 from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
-from qsdmps.methods.exact.averages import PAIRS
+from qsdmps.methods.exact.averages import PAIRS, PRODUCTS
 from qsdmps.model.base import has_ports
 from qsdmps.model.realization import Realization, import_qutip, on_atom
 from qsdmps.model.sites import LOWER, Sites
@@ -48,10 +50,20 @@ def _matrix(operator: Any) -> Matrix:
     return csr_array(operator.to("csr").data_as("csr_matrix"))
 
 
-def _light(right: Matrix, left: Matrix) -> dict[str, list[Matrix]]:
-    jumps = (right, left)
-    pairs = [jumps[second] @ jumps[first] for first, second in PAIRS]
-    return {"rates": [op.conj().T @ op for op in jumps], "pair_rates": [op.conj().T @ op for op in pairs]}
+def _light(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
+    from scipy.sparse import eye_array
+
+    def product(channels: tuple[int, ...]) -> Matrix:
+        return reduce(matmul, [jumps[k] for k in channels[::-1]] or [eye_array(jumps[0].shape[0], format="csr")])
+
+    light = {
+        "rates": [op.conj().T @ op for op in jumps],
+        "pair_rates": [op.conj().T @ op for op in map(product, PAIRS)],
+    }
+    if any(observable.needs == "pair_rates" and observable.has_input for observable in problem.observables):
+        products = list(map(product, PRODUCTS))
+        light["photon_overlaps"] = [bra.conj().T @ ket for bra in products for ket in products]
+    return light
 
 
 def _light_of_many(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
@@ -83,7 +95,7 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     hamiltonian, jumps = Realization(by_site, problem.model.hamiltonian).to_qutip()
     jumps, channels = list(map(_matrix, jumps)), len(sites.emission)
     lowering = [on_atom(LOWER, j, n) for j in range(n)]
-    observables = _light(*jumps[:channels]) if has_ports(problem.model) else _light_of_many(jumps[:channels], problem)
+    observables = (_light if has_ports(problem.model) else _light_of_many)(jumps[:channels], problem)
     if problem.needs("coherence"):
         observables["coherence"] = [first.T @ second for first in lowering for second in lowering]
     if problem.needs("pairs"):
@@ -126,7 +138,7 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
         local=_local_jumps(sites, j, m),
         excitations=excitations,
         start=start,
-        observables=_light(*(s * lower for s in strengths))
+        observables=_light([s * lower for s in strengths], problem)
         | {
             "excitation": [number / n],
             "dipoles": [lower / n],
