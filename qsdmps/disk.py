@@ -3,16 +3,19 @@
 import errno
 import os
 import secrets
-import tempfile
+import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from qsdmps import checks
 
 PathLike = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
+_Value = TypeVar("_Value")
+_WINDOWS_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
 _STALE_SECONDS = 30.0  # after which a lock is taken to be that of a process that was killed
 _OTHER_FORMATS = (".json", ".mat", ".npy", ".npz", ".pdf", ".pkl", ".png", ".svg", ".tsv", ".xlsx")
 _FORMATS = {".csv": "CSV", ".txt": "CSV", ".h5": "HDF5", ".hdf5": "HDF5"} | dict.fromkeys(_OTHER_FORMATS, "other")
@@ -41,10 +44,27 @@ def require_writable(path: Path, overwrite: bool, how: str = "pass overwrite=Tru
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
         raise PermissionError(f"cannot write {path}: it is read-only, or no ordinary file")
     try:
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        try_writing_in(path.resolve().parent)
     except OSError as error:
         reason = "its folder does not exist" if error.errno == errno.ENOENT else error.strerror
         raise type(error)(f"cannot write {path}: {reason}") from None
+
+
+def try_writing_in(folder: Path) -> None:
+    """Raise an OSError unless a file can be made there. On Windows, `tempfile` would try other names for hours."""
+    path = folder / f".{secrets.token_hex(8)}{PARTIAL_SUFFIX}"
+    path.touch(exist_ok=False)
+    with suppress(OSError):
+        path.unlink()
+
+
+def patiently(action: Callable[[], _Value]) -> _Value:
+    """Windows refuses access to a file while another process reads, replaces or deletes it. So there, try again."""
+    for pause in _WINDOWS_PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> None:
@@ -57,7 +77,7 @@ def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> No
             file.flush()
             os.fsync(file.fileno())
         if overwrite:
-            os.replace(partial, path)
+            patiently(lambda: os.replace(partial, path))
         else:
             _create(partial, path)
         _sync_folder(path.parent)

@@ -3,6 +3,9 @@
 Numba's own cache misses a change in a file that a kernel calls, and raises when it cannot write. It also numbers the
 variants of a kernel in a shared index without a lock, so two first runs can end up with each other's code. Here a
 folder is named after all kernel sources, and a file after the one variant that it holds. There is no index.
+
+Numba has no public way to bring a cache of one's own, so this file leans on private parts of it. If one of them is gone
+or has changed, kernels are compiled without a cache, and a line on stderr says so.
 """
 
 import getpass
@@ -14,32 +17,75 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import platformdirs
-from numba.core import caching, compiler, serialize
 
 from qsdmps import disk
 
 _DIGEST_BYTES = 32
 _DEFINES_KERNELS = re.compile(rb"^(@(kernel|helper|inline|view|intrinsic)|import numba)\b", re.MULTILINE)
+_HOOKS = ("compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "serialize.dumps")  # in numba.core
 
 
-class KernelCache(caching.NullCache):
+def attach(dispatcher: Any) -> None:
+    """Let a compiled function keep its machine code, if that can be done."""
+    if obstacle() is None and (folder := cache_folder()) is not None:
+        dispatcher._cache = KernelCache(dispatcher.py_func, folder)
+
+
+@cache
+def obstacle() -> str | None:
+    """Why no machine code can be kept, or None if it can."""
+    lacking = [hook for hook in _HOOKS if _hook(hook) is None]
+    if not hasattr(getattr(numba.njit(lambda: None), "_cache", None), "load_overload"):
+        lacking.append("Dispatcher._cache")
+    if lacking:
+        return f"Numba {numba.__version__} lacks {lacking[0]}, which the cache needs"
+    return None if cache_folder() else "no cache folder can be written"
+
+
+def _hook(name: str) -> Any:
+    return reduce(lambda owner, part: getattr(owner, part, None), name.split("."), numba.core)
+
+
+@cache
+def _report_failure() -> None:
+    reason = f"the cache does not work with Numba {numba.__version__} ({sys.exception()!r})"
+    print(f"qsdmps: compiling on every start, as {reason}", file=sys.stderr, flush=True)
+
+
+class KernelCache:
     """A file starts with a digest of its variant and its contents. One that does not match is compiled again."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        self._name, self._folder = f"{function.__module__}.{function.__qualname__}", folder
+        self._name, self.cache_path = f"{function.__module__}.{function.__qualname__}", folder
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._load(signature, context)
+        except Exception:
+            return _report_failure()
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            self._save(signature, compiled)
+        except Exception:
+            _report_failure()
+
+    def flush(self) -> None:
+        """Numba calls this before it compiles a function anew. No file can be out of date, so none has to go."""
 
     def _variant(self, signature: Any, context: Any) -> tuple[Path, bytes]:
         """The argument types name the precision and the lanes. The rest is the processor and its features."""
         words = repr((self._name, [str(kind) for kind in signature], context.codegen().magic_tuple())).encode()
-        return self._folder / f"{self._name}-{hashlib.sha256(words).hexdigest()[:16]}.nbc", words
+        return self.cache_path / f"{self._name}-{hashlib.sha256(words).hexdigest()[:16]}.nbc", words
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
         path, words = self._variant(signature, context)
         try:
@@ -49,13 +95,14 @@ class KernelCache(caching.NullCache):
         digest, code = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if digest != hashlib.sha256(words + code).digest():
             return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(code))  # the form in which Numba keeps code
+        parts = pickle.loads(code)  # the form in which Numba keeps code
+        return numba.core.compiler.CompileResult._rebuild(context, *parts)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
             return
         path, words = self._variant(signature, compiled.target_context)
-        code = serialize.dumps(compiled._reduce())
+        code = numba.core.serialize.dumps(compiled._reduce())
         with suppress(OSError):
             disk.write(path, hashlib.sha256(words + code).digest() + code)
 
@@ -63,7 +110,7 @@ class KernelCache(caching.NullCache):
 @cache
 def cache_folder() -> Path | None:
     """The first of $NUMBA_CACHE_DIR, the user's cache and a private temporary folder that can be written."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {sys.version}".encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         if _DEFINES_KERNELS.search(source := path.read_bytes()):
             digest.update(source)
@@ -71,7 +118,7 @@ def cache_folder() -> Path | None:
         folder = root / digest.hexdigest()[:16]
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            disk.try_writing_in(folder)
         except OSError:
             continue
         return folder

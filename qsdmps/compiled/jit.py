@@ -9,27 +9,34 @@ import numba
 from numba.core import event
 from numba.extending import overload
 
-from qsdmps.compiled.cache import KernelCache, cache_folder
+from qsdmps.compiled import cache
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that Numba has. They only save time, so kernels are right without them."""
+    target = getattr(numba.njit(lambda: None), "targetdescr", None)
+    return {name: value for name, value in options.items() if hasattr(getattr(target, "options", None), name)}
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | _known(_nrt=False, no_cfunc_wrapper=True)
+_HIDDEN, _INLINED = _known(no_cpython_wrapper=True), _known(forceinline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It allocates nothing, so arrays need no reference counts."""
-    compiled = numba.njit(function, _nrt=False, **_OPTIONS)
-    if (folder := cache_folder()) is not None:
-        compiled._cache = KernelCache(function, folder)
+    compiled = numba.njit(function, **_OPTIONS)
+    cache.attach(compiled)
     return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return numba.njit(function, **_HIDDEN, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A `helper` of a few operations, for inner loops."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
+    return numba.njit(function, **_HIDDEN, **_INLINED, **_OPTIONS)
 
 
 def view(function: Callable[..., Any]) -> Any:
@@ -43,7 +50,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("qsdmps."):
             self.announced = True
-            when = "once" if cache_folder() else "on every start, as no cache folder can be written"
+            when = f"on every start, as {cache.obstacle()}" if cache.obstacle() else "once"
             print(f"qsdmps: compiling for this processor ({when}; under a minute) ...", file=sys.stderr, flush=True)
 
     def on_end(self, ended: Any) -> None:
@@ -66,7 +73,7 @@ def by_kind(helpers: dict[type, Any]) -> Any:
     def chosen(*arguments: Any) -> Any:
         raise NotImplementedError("only kernels can call this")
 
-    @overload(chosen, jit_options={"forceinline": True, "_nrt": False, **_OPTIONS})
+    @overload(chosen, jit_options=_INLINED | _OPTIONS)
     def choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
         function = helpers[arguments[0].instance_class]
         return lambda *arguments: function(*arguments)

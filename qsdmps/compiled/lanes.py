@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils, codegen
+from numba.core import cgutils, codegen, imputils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -34,9 +34,18 @@ from numba.extending import (
 Lanes = Any
 """In annotations: a lanes number. It exists only inside kernels."""
 
+
+def registers(triple: str, features: list[str]) -> tuple[int, int]:
+    """The bytes in a vector register and the number of such registers, from LLVM's description of a processor.
+
+    Every 64-bit ARM processor has 32 of them. Its features would not tell, since LLVM lists no "+neon" for Apple's.
+    """
+    size = 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+    return size, 32 if size == 64 or triple.startswith(("aarch64", "arm64")) else 16
+
+
 _FEATURES = (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
-REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
-REGISTERS = 32 if REGISTER_BYTES == 64 or "+neon" in _FEATURES else 16
+REGISTER_BYTES, REGISTERS = registers(binding.get_process_triple(), _FEATURES)
 
 
 def width(scalar: type = np.float64) -> int:
@@ -319,11 +328,11 @@ def flipped(context: Any, a: Any) -> Any:
     """A view of a stack of matrices, with each of them transposed."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(a)(context, builder, values[0])
+        (array,), model = values, context.data_model_manager[a]
         for name in ("shape", "strides"):
-            stack, rows, columns = cgutils.unpack_tuple(builder, getattr(array, name))
-            setattr(array, name, cgutils.pack_array(builder, [stack, columns, rows]))
-        return array._getvalue()
+            stack, rows, columns = cgutils.unpack_tuple(builder, model.get(builder, array, name))
+            array = model.set(builder, array, cgutils.pack_array(builder, [stack, columns, rows]), name)
+        return imputils.impl_ret_borrowed(context, builder, a, array)
 
     return a(a), generate
 

@@ -1,12 +1,15 @@
 """The cache of machine code: whatever happens to its files, a kernel computes the right thing."""
 
+import functools
 import os
+import sys
 
 import numba
 import numpy as np
 import pytest
+from numba.core import compiler, cpu
 
-from qsdmps.compiled import lanes
+from qsdmps.compiled import cache, jit, lanes
 from qsdmps.compiled.cache import KernelCache
 
 LAYOUTS = [lanes.Layout(np.float64, 2), lanes.Layout(np.float64, 4), lanes.Layout(np.float32, 4)]
@@ -63,3 +66,49 @@ def test_a_full_disk_means_no_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert_doubles(started(tmp_path), LAYOUTS[0])
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def new_start(tmp_path, monkeypatch):
+    """Makes `double` a kernel of the package, in a process that has not looked at Numba or its cache yet."""
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(double, "__module__", "qsdmps.compiled.lanes")
+    for name in ("obstacle", "_report_failure"):
+        monkeypatch.setattr(cache, name, functools.cache(getattr(cache, name).__wrapped__))
+
+
+@pytest.mark.parametrize("hook", ["_rebuild", "_reduce"])
+def test_without_numbas_hooks_a_kernel_compiles_and_says_so(tmp_path, new_start, monkeypatch, capsys, hook):
+    monkeypatch.delattr(compiler.CompileResult, hook)
+    with jit.announcing():
+        assert_doubles(jit.kernel(double), LAYOUTS[0])
+    assert (
+        f"on every start, as Numba {numba.__version__} lacks compiler.CompileResult.{hook}" in capsys.readouterr().err
+    )
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("hook", ["_rebuild", "_reduce"])
+def test_a_hook_that_has_changed_is_reported_once(new_start, monkeypatch, capsys, hook):
+    monkeypatch.setattr(compiler.CompileResult, hook, lambda: None)
+    for _ in range(2):
+        assert_doubles(jit.kernel(double), LAYOUTS[0])
+    assert capsys.readouterr().err.count("the cache does not work") == 1
+
+
+def test_todays_numba_has_the_cache_and_all_options(monkeypatch):
+    assert cache.obstacle() is None and isinstance(jit.kernel(double)._cache, KernelCache)
+    assert jit.inline(double).targetoptions.keys() >= {"_nrt", "no_cfunc_wrapper", "no_cpython_wrapper", "forceinline"}
+    monkeypatch.delattr(next(kind for kind in cpu.CPUTargetOptions.__mro__ if "_nrt" in vars(kind)), "_nrt")
+    assert jit._known(_nrt=False, forceinline=True) == {"forceinline": True}
+
+
+def test_a_flipped_view_is_right_with_reference_counts_too():
+    @numba.njit
+    def flip(stack):
+        return lanes.flipped(stack)
+
+    given = np.arange(12.0).reshape(2, 2, 3).copy()
+    before = sys.getrefcount(given)
+    assert np.array_equal(flip(given[:, :, ::2]), given[:, :, ::2].transpose(0, 2, 1))
+    assert sys.getrefcount(given) == before
