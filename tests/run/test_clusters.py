@@ -15,6 +15,7 @@ from qsdmps.run.run import Run
 
 CALL = {"model": q.Waveguide(200, phases=q.Uniform(6)), "times": [0.01], "method": q.QSDMF(), "seed": 1}
 HERE = {"processes": False, "dashboard_address": None}
+APART = {"set_as_default": False}  # a default client that is closed twice can leave its mark on Dask's settings
 
 
 @pytest.fixture(autouse=True)
@@ -37,6 +38,7 @@ class Dwindling(Executor):
 
 
 def test_a_time_limit_ends_a_run_whose_workers_are_gone():
+    q.simulate(**CALL, trajectories=1)  # loading the kernels could take up the whole time limit
     with pytest.warns(RuntimeWarning, match="the workers are gone"):
         assert 0 < q.simulate(**CALL, executor=Dwindling(1), time_limit=0.5).trajectories < 128
 
@@ -77,7 +79,7 @@ def disturbed(monkeypatch, executor, event):
 
 @pytest.mark.filterwarnings("error:.*local workers")
 def test_a_run_goes_on_when_its_cluster_is_restarted(monkeypatch):
-    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster, **APART) as client:
 
         def restart():  # workers without a process of their own do not come back by themselves
             client.restart(wait_for_workers=False)
@@ -88,7 +90,7 @@ def test_a_run_goes_on_when_its_cluster_is_restarted(monkeypatch):
 
 @pytest.mark.parametrize("closed", ["cluster", "client", "executor"])
 def test_a_run_goes_on_here_when_dask_is_closed(monkeypatch, closed):
-    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=1, threads_per_worker=1, **HERE) as cluster, Client(cluster, **APART) as client:
         executor = client.get_executor(pure=False)
         event = {"cluster": cluster.close, "client": client.close, "executor": executor.shutdown}[closed]
         with pytest.warns(RuntimeWarning, match="closed: the run goes on with local workers"):
