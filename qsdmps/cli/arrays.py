@@ -1,4 +1,4 @@
-"""Files with positions or with a matrix: text, CSV or `.npy`. What is ambiguous is an error, never a guess."""
+"""Files with positions or with a matrix: text or `.npy`. What is ambiguous is named, never guessed."""
 
 import re
 import sys
@@ -6,29 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from qsdmps.cli import headings, measured, table, text
+from qsdmps import checks
+from qsdmps.cli import headings, layouts, measured, table, text
 from qsdmps.cli.table import Row, Table
 
 
-def is_one_column(path: Path) -> bool:
-    """Whether a file of positions has one number for each atom. If that cannot be told, reading it will say why."""
+def is_one_column(path: Path, n: int | None = None) -> bool:
+    """Whether a file of positions has one number for each atom."""
     try:
         if path.suffix.lower() == ".npy":
             shape = measured.load_array(path).shape
             return sum(size > 1 for size in shape) < 2 and shape != (1, 3)
-        found = table.find(text.read(path), None)
-    except ValueError:
-        return False
+        found = layouts.read(path, "positions", n)
+    except ValueError as error:
+        raise ValueError(f"cannot read positions from {path}: {error}") from None
     width = max(len(row.cells) for row in found.rows)
     numeric = [k for k in range(width) if any(table.number(cell) is not None for cell in table.column(found.rows, k))]
     headed = [found.heading(k) for k in range(width)]
-    if sum(_names_axis(heading, axis) for heading in headed for axis in "xyz") > 1:
+    if sum(headings.names_axis(heading, axis) for heading in headed for axis in "xyz") > 1:
         return False
-    return (
-        len(numeric) < 3
-        or any(headings.names(h, "positions") for h in headed)
-        or (len(found.rows) == 1 and len(numeric) > 3)
-    )
+    if any(headings.names(heading, "positions") for heading in headed):
+        return True
+    if len(found.rows) == 1:
+        return len(numeric) != 3
+    return len(numeric) < 2 or (len(numeric) == 2 and table.is_index(table.column(found.rows, numeric[0])))
 
 
 def positions(path: Path, has_wavelength: bool) -> np.ndarray:
@@ -37,7 +38,7 @@ def positions(path: Path, has_wavelength: bool) -> np.ndarray:
         if path.suffix.lower() == ".npy":
             values, where = _npy(path, "iuf"), "its array"
         else:
-            values, where = _three_columns(table.find(text.read(path), None), has_wavelength)
+            values, where = _three_columns(layouts.read(path, "positions"), has_wavelength)
         if values.shape[1] != 3:
             raise ValueError(f"it has the shape {values.shape}, not (n, 3)")
     except ValueError as error:
@@ -50,7 +51,7 @@ def positions(path: Path, has_wavelength: bool) -> np.ndarray:
 def matrix(path: Path, name: str) -> np.ndarray:
     """A square matrix, real or complex. Its rows and columns may have labels."""
     try:
-        values = _npy(path, "iufc") if path.suffix.lower() == ".npy" else _square(text.read(path))
+        values = _npy(path, "iufc") if path.suffix.lower() == ".npy" else _square(text.read(path), name)
         if len(values) != values.shape[1]:
             raise ValueError(f"it has {len(values)} rows of {values.shape[1]} numbers, and a matrix must be square")
     except ValueError as error:
@@ -73,30 +74,35 @@ def _npy(path: Path, kinds: str) -> np.ndarray:
 
 def _three_columns(found: Table, has_wavelength: bool) -> tuple[np.ndarray, str]:
     width = max(len(row.cells) for row in (*found.rows, *found.headers[-1:]))
-    named = [[k for k in range(width) if _names_axis(found.heading(k), axis)] for axis in "xyz"]
+    named = [[k for k in range(width) if headings.names_axis(found.heading(k), axis)] for axis in "xyz"]
     if any(named) and [len(places) for places in named] != [1, 1, 1]:
         raise ValueError("its header must name one column each for x, y and z")
     columns = [places[0] for places in named] if any(named) else _unnamed_columns(found, width)
     for axis, column in zip("xyz", columns, strict=True):
         measured.require_whole_rows(found, column, axis)
     headings.review_lengths([found.heading(column) for column in columns], found.titles, has_wavelength)
-    values = [[measured.value(row, table.column([row], k)[0]) for k in columns] for row in found.rows]
-    return np.array(values), f"columns {', '.join(str(column + 1) for column in columns)}"
-
-
-def _names_axis(heading: str, axis: str) -> bool:
-    return headings.names(re.sub(r"^\W*(position|pos|r)[ _]?", "", heading, flags=re.IGNORECASE), axis)
+    values = np.array(measured.values_of(found.rows, columns))
+    if found.usual_unit and not has_wavelength:
+        advice = "give --wavelength in the unit of the file"
+        checks.warn(
+            f"such a file is usually in {found.usual_unit}, but it is read in wavelengths: {advice}", UserWarning
+        )
+    if len(values) == 1 and not any(named) and found.rows[0].counted_in == "line":
+        checks.warn("one row is read as one atom in free space: for three on a waveguide, write a column", UserWarning)
+    return values, f"columns {', '.join(str(column + 1) for column in columns)}{measured.left_out(found)}"
 
 
 def _unnamed_columns(found: Table, width: int) -> list[int]:
     """The three with numbers, apart from row numbers."""
     cells = {k: table.column(found.rows, k) for k in range(width)}
     numeric = [k for k in cells if any(table.number(cell) is not None for cell in cells[k])]
+    measured.review_others(found, numeric)
     if len(numeric) == 4 and table.is_index(cells[numeric[0]]):
         numeric = numeric[1:]
     if len(numeric) != 3:
         raise ValueError(f"it has {len(numeric)} columns of numbers; expected three, or columns headed x, y and z")
-    if len(set(filter(None, map(found.heading, numeric)))) > 1:
+    names = {re.sub(r"^(v|var|col|column) ?\d$", "", found.heading(k), flags=re.IGNORECASE) for k in numeric}
+    if len(names - {""}) > 1:  # R, MATLAB and Excel number the columns that have no names
         raise ValueError("its columns have other names than x, y and z")
     return numeric
 
@@ -106,7 +112,7 @@ def _entry(cell: str) -> complex | None:
     return text.complex_number(cell) if real is None else real
 
 
-def _square(content: str) -> np.ndarray:
+def _plain_rows(content: str) -> list[Row]:
     lines, _ = table.lines_of(content)
     last = lines[max(lines)] if lines else ""
     separator = next((mark for mark in ";\t," if mark in last), " ")
@@ -115,14 +121,21 @@ def _square(content: str) -> np.ndarray:
         del rows[0]
     if not rows:
         raise ValueError("it has no numbers")
-    rows = _without_labels(rows)
+    return rows
+
+
+def _square(content: str, name: str) -> np.ndarray:
+    if (found := layouts.nested(content, name)) is None:
+        rows = _without_labels(_plain_rows(content))
+    else:
+        rows = found.rows
+        measured.left_out(found)
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells, and line {rows[0].line} {len(rows[0].cells)}"
-            )
+            raise ValueError(f"{row.place} has {len(row.cells)} cells, and {rows[0].place} {len(rows[0].cells)}")
         for cell in (cell for cell in row.cells if _entry(cell) is None):
             measured.value(row, cell)
+    measured.review_marks([(row, cell) for row in rows for cell in row.cells])
     return np.array([[_entry(cell) for cell in row.cells] for row in rows])
 
 

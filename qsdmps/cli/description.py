@@ -27,7 +27,10 @@ def describe(file: Path | None, flags: dict[str, Any]) -> Description:
 
 
 def _read(file: Path) -> Description:
-    content = text.read(file)
+    try:
+        content = text.read(file)
+    except ValueError as error:
+        raise ValueError(f"cannot read {file}: {error}") from None
     try:
         table = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:

@@ -51,7 +51,7 @@ def along_a_guide(given: dict[str, Any], scanned: set[str]) -> dict[str, Any]:
     """On a waveguide, turn the lengths among these keys into phases."""
     positions: Any = given.get("positions")
     is_line = (
-        arrays.is_one_column(positions)
+        arrays.is_one_column(positions, given.get("n"))
         if isinstance(positions, Path) and positions.is_file()
         else np.ndim(positions) == 1
     )

@@ -11,7 +11,9 @@ _UNITS = {
     "multiples of π": r"(/|\bover|\bunits? of|\bin|\bmultiples of|[(\[_x×*])[ _(]*2?[ *]?(pi|π)(?![a-z])"
     r"|(pi|π)[ _](rad|unit)",
     "turns": _WORD.format("turns|cycles|fringes|mrad|milliradians?"),
-    "a length": _WORD.format("[nuµμmc]m|microns?|(nano|micro|milli)?met(er|re)s?|wavelengths?|lambda|λ")
+    "a length": _WORD.format(
+        "[nuµμmc]m|microns?|(nano|micro|milli)?met(er|re)s?|[aå]ngstr[oö]ms?|å|wavelengths?|lambda|λ"
+    )
     + r"|[(\[]m[)\]]",
     "a frequency": _WORD.format("[kmgt]?hz|[uµμm]?ev") + r"|/[nuµμm]?s\b",
     "per cent": r"%|" + _WORD.format("percent|db"),
@@ -22,6 +24,11 @@ _RADIANS = _WORD.format("rad|radians?") + "(?!/)"
 def names(heading: str, keyword: str) -> bool:
     """Whether it is the name of that model keyword, as in `Phase (rad)`."""
     return bool(re.match(rf"\W*{keyword.removesuffix('s')}(s|es)?(\b|_)", heading, re.IGNORECASE))
+
+
+def names_axis(heading: str, axis: str) -> bool:
+    """Whether it is the name of x, y or z, as in `pos_x (nm)`."""
+    return names(re.sub(r"^\W*(position|pos|r)[ _]?", "", heading, flags=re.IGNORECASE), axis)
 
 
 def _unit(words: str) -> str | None:

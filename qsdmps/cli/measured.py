@@ -1,15 +1,18 @@
-"""Files with one measured number for each atom: text, CSV or `.npy`. What is ambiguous is an error, never a guess."""
+"""Files with one measured number for each atom: text or `.npy`. What is ambiguous is named, never guessed."""
 
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from qsdmps.cli import headings, table, text
+from qsdmps import checks
+from qsdmps.cli import headings, layouts, table
 from qsdmps.cli.table import Row, Table
 
 _SUMMARY = re.compile(r"(total|sum|mean|average|median|std|stdev|min|max)\W*", re.IGNORECASE)
+_GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}([,.' ]\d{3})+([.,]\d+)?")
 
 
 def read(path: Path, name: str, n: int | None = None) -> list[float]:
@@ -18,8 +21,11 @@ def read(path: Path, name: str, n: int | None = None) -> list[float]:
     Knowing n settles some files that could be read in two ways.
     """
     try:
-        is_array = path.suffix.lower() == ".npy"
-        values, where = _read_npy(path) if is_array else _read_table(table.find(text.read(path), n), name)
+        if path.suffix.lower() == ".npy":
+            values, where = _read_npy(path)
+        else:
+            values, where = _read_table(found := layouts.read(path, name, n), name)
+            where += left_out(found)
         if n is not None and len(values) != n:
             raise ValueError(f"it has {len(values)} numbers, but n is {n}")
     except ValueError as error:
@@ -55,8 +61,9 @@ def _read_table(found: Table, name: str) -> tuple[list[float], str]:
     column = named[0] if len(named) == 1 else _unnamed_column(found, name)
     require_whole_rows(found, column, name)
     headings.review(heading := found.heading(column), found.titles, name)
-    cells = zip(found.rows, table.column(found.rows, column), strict=True)
-    return [value(row, cell) for row, cell in cells], f"column {column + 1}" + f" ({heading!r})" * bool(heading)
+    return [own for (own,) in values_of(found.rows, [column])], f"column {column + 1}" + f" ({heading!r})" * bool(
+        heading
+    )
 
 
 def _has_names_for(found: Table, row: Row) -> bool:
@@ -70,7 +77,7 @@ def _read_row(found: Table, name: str) -> tuple[list[float], str]:
     has_label &= table.number(row.cells[0]) is None and (len(row.cells) > 2 or headings.names(row.cells[0], name))
     words = [*row.cells[:has_label], *(cell for header in found.headers for cell in header.cells)]
     headings.review(" ".join(words), found.titles, name)
-    return [value(row, cell) for cell in row.cells[has_label:]], f"the row in line {row.line}"
+    return values_of([row], range(has_label, len(row.cells)))[0], f"the row in {row.place}"
 
 
 def _unnamed_column(found: Table, name: str) -> int:
@@ -78,6 +85,7 @@ def _unnamed_column(found: Table, name: str) -> int:
     widths = [len(row.cells) for row in found.rows]
     columns = {k: table.column(found.rows, k) for k in range(max(widths))}
     numeric = [k for k, cells in columns.items() if any(table.number(cell) is not None for cell in cells)]
+    review_others(found, numeric)
     if len(numeric) == 2 and table.is_index(columns[numeric[0]]):
         return numeric[1]
     if len(numeric) == 1 and not (max(widths) > 1 and table.is_index(columns[numeric[0]])):
@@ -97,15 +105,58 @@ def require_whole_rows(found: Table, column: int, name: str) -> None:
     width = len(found.headers[named].cells) if named < len(cells) else None
     for row in found.rows:
         if _SUMMARY.fullmatch(row.cells[0]):
-            raise ValueError(f"line {row.line} is a summary ({row.cells[0]!r}), not an atom: remove it")
-        if width and len(row.cells) > width and table.number(row.cells[column + 1]) is not None:
-            raise ValueError(
-                f"its rows have {width} to {len(row.cells)} cells: line {row.line} has more than the header"
-            )
+            raise ValueError(f"{row.place} is a summary ({row.cells[0]!r}), not an atom: remove it")
+        if width and len(row.cells) > width and table.number(table.column([row], column + 1)[0]) is not None:
+            raise ValueError(f"its rows have {width} to {len(row.cells)} cells: {row.place} has more than the header")
+
+
+def review_others(found: Table, numeric: list[int]) -> None:
+    """Where no header says which columns to read, the others must not hold numbers in disguise."""
+    for k in (k for k in range(max(len(row.cells) for row in found.rows)) if k not in numeric):
+        cells = table.column(found.rows, k)
+        for row, cell in zip(found.rows, cells, strict=True):
+            if re.fullmatch(r"(\w* *=)?[\s()\[\]{}]*[+\-−]?[\d.]+(e[+-]?\d+)?[\s()\[\]{};]*", cell):
+                value(row, cell)
+        if not found.heading(k) and all(re.search(r"\d[.,]\d", cell) for cell in cells):
+            checks.warn(f"column {k + 1}, which begins with {cells[0]!r}, is left out as text", UserWarning)
+
+
+def left_out(found: Table) -> str:
+    """Words on the numbers that were not read. It warns of those that could be a row, or a setting."""
+    wanted = len(table.numbers_in(" ".join(found.rows[-1].cells)))
+    for line in found.unread:
+        numbers = table.numbers_in(line)
+        is_like_a_row = len(numbers) >= wanted and (len(numbers) > 2 or any("." in number for number in numbers))
+        if is_like_a_row or re.match(r"\W*(wavelength|lambda|scale|factor)", line, re.IGNORECASE):
+            checks.warn(f"the numbers in {line[:60]!r} are not read, as they are no row of the table", UserWarning)
+    for doubt in found.doubts:
+        checks.warn(doubt, UserWarning)
+    return f", without {', '.join(repr(line[:40]) for line in found.unread)}" * bool(found.unread)
+
+
+def values_of(rows: list[Row], columns: Sequence[int]) -> list[list[float]]:
+    cells = [(row, table.column([row], k)[0]) for row in rows for k in columns]
+    values = [value(row, cell) for row, cell in cells]
+    review_marks(cells)
+    return [values[k : k + len(columns)] for k in range(0, len(values), len(columns))]
+
+
+def review_marks(cells: list[tuple[Row, str]]) -> None:
+    """In 1,250 the comma may be a decimal mark, or may set off the thousands. The other cells can tell which."""
+    for mark, other in (",.", ".,"):
+        marked = [(row, cell) for row, cell in cells if mark in cell]
+        if not marked or not all(_GROUPED.fullmatch(cell) for _, cell in marked):
+            continue
+        doubt = f"in {marked[0][0].place}, the {mark!r} of {marked[0][1]!r} may set off the thousands"
+        if any(other in cell for _, cell in cells):
+            raise ValueError(f"{doubt}, as other cells have a {other!r}: save the numbers without such marks")
+        if mark == ",":
+            checks.warn(f"{doubt}, but it is read as a decimal mark", UserWarning)
 
 
 def value(row: Row, cell: str) -> float:
     if (number := table.number(cell)) is None:
         found = repr(cell[:40]) if cell else "an empty cell"
-        raise ValueError(f"line {row.line} has {found} in place of a finite number")
+        hint = ": save it without marks between the thousands" * bool(_GROUPED.fullmatch(cell))
+        raise ValueError(f"{row.place} has {found} in place of a finite number{hint}")
     return number

@@ -5,16 +5,17 @@ Lines above the table may say anything. From its first row on, every line that i
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qsdmps.cli import text
 
 _MARK = r"(?:#|%|//)"
+_COMMENT = re.compile(rf'[\s,;"]*{_MARK}+')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)")
 _DECIMAL_COMMA = re.compile(r"[+\-−]?\d+(,\d+)?([eE][+-]?\d+)?")
 _MEANT_AS_A_NUMBER = re.compile(
-    r"[+-]?(nan|inf|infinity|n/?a|null|none)|.{0,8}\d*[.,]\d+\W*\w{0,4}|\d\w*", re.IGNORECASE
+    r"[+-]?(nan|inf|infinity|n/?a|null|none)|.{0,8}\d*[.,]\d+\W*\w{0,4}|\d\w*|[\W\d]*\d[\W\de]*", re.IGNORECASE
 )
 _MISSING = '""'  # how a missing value is written in a single column
 
@@ -22,15 +23,30 @@ _MISSING = '""'  # how a missing value is written in a single column
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    counted_in: str = "line"
+
+    @property
+    def place(self) -> str:
+        return f"{self.counted_in} {self.line}"
 
 
 @dataclass(frozen=True)
 class Table:
-    """`headers` are the lines above the rows that have a cell for each column, and `titles` are the others."""
+    """What a file holds.
+
+    Attributes:
+        headers: The lines above the rows that have a cell for each column. `titles` are the others.
+        unread: What holds numbers, but is neither a row nor a comment.
+        doubts: How else the file could be meant.
+        usual_unit: That of lengths in this kind of file, if it has one.
+    """
 
     titles: list[str]
     headers: list[Row]
     rows: list[Row]
+    unread: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    usual_unit: str | None = None
 
     def heading(self, place: int) -> str:
         return " ".join(column(self.headers, place)).strip()
@@ -40,14 +56,27 @@ def number(cell: str) -> float | None:
     return text.number(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
 
 
+def numbers_in(line: str) -> list[str]:
+    """Those that stand alone, unlike the digits of a name or a date."""
+    return [
+        word for word in re.split(r"[\s,;:=\"'()\[\]{}]+", line) if re.search(r"\d", word) and number(word) is not None
+    ]
+
+
+def comment(line: str) -> str | None:
+    """The words of a line that is a comment. None for any other line."""
+    return line[start.end() :].strip(' "') if (start := _COMMENT.match(line)) else None
+
+
 def find(content: str, n: int | None) -> Table:
-    """Knowing that there are n values settles one ambiguous case."""
+    """Knowing that there are n values settles some ambiguous cases."""
     lines, comments = lines_of(content)
     separator = _separator(lines, n)
     rows = [Row(place, cells_of(line, separator)) for place, line in lines.items()]
     start = next((k for k, row in enumerate(rows) if any(number(cell) is not None for cell in row.cells)), None)
     if start is None:
-        raise ValueError("it has no numbers")
+        written = next((f", as line {k} is {line[:40]!r}" for k, line in lines.items() if numbers_in(line)), "")
+        raise ValueError(f"it has no numbers{' in cells of their own' * bool(written)}{written}")
     start = _after_preamble(rows, start, lines, separator)
     body, above = rows[start:], rows[:start]
     earlier = {place: line for place, line in comments.items() if place < body[0].line}
@@ -61,7 +90,37 @@ def find(content: str, n: int | None) -> Table:
     ):
         body.insert(0, headers.pop())
     taken = {row.line for row in (*headers, *body)}
-    return Table([line for place, line in (earlier | lines).items() if place not in taken], headers, body)
+    titles = [line for place, line in (earlier | lines).items() if place not in taken]
+    unread = [line for place, line in lines.items() if place < body[0].line and numbers_in(line)]
+    doubts: list[str] = []
+    if not any(header.line in lines for header in headers):
+        body, doubts = _without_column_numbers(body, n)
+    return Table(titles, headers, body, unread, doubts)
+
+
+def _without_column_numbers(rows: list[Row], n: int | None) -> tuple[list[Row], list[str]]:
+    """pandas heads columns that have no names with 0, 1, 2. It writes all other numbers with a decimal point."""
+    head, rest = rows[0], rows[1:]
+    names = head.cells[head.cells[:1] == [""] :]
+    if not rest or names != [str(k) for k in range(len(names))]:
+        return rows, []
+    if all(len(row.cells) == len(names) + 1 for row in rest) and is_index(column(rest, 0)):
+        return rest, []
+    cells = [cell for row in rest for cell in row.cells]
+    has_points = all(re.search(r"[.,]|\d[eE]", cell) for cell in cells)
+    if len(names) == 1:
+        if has_points and n == len(rest):
+            return rest, []
+        doubt = f"the 0 in {head.place} is read as a value. If it is the header of pandas, remove it; if not, write 0.0"
+        return rows, [doubt] * (has_points and n is None)
+    if len(names) in (2, 4) and is_index(column(rows, 0)):  # its 0 is the number of the row
+        return rows, []
+    if has_points:
+        return rest, []
+    raise ValueError(
+        f"{head.place} may be an atom, or the numbers that pandas gives to columns: "
+        "if it is an atom, write its 0 as 0.0, and if not, remove it"
+    )
 
 
 def lines_of(content: str) -> tuple[dict[int, str], dict[int, str]]:
@@ -71,18 +130,16 @@ def lines_of(content: str) -> tuple[dict[int, str], dict[int, str]]:
     for place, line in enumerate(content.split("\n"), 1):
         if _SPREADSHEET_ERROR.search(line):
             raise ValueError(f"line {place} has a spreadsheet error in place of a number")
-        if start := re.match(rf'[\s,;"]*{_MARK}+', line):
-            comments[place] = line[start.end() :].strip(' "')
+        if (words := comment(line)) is not None:
+            comments[place] = words
             continue
         if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
             raise ValueError(f"line {place} has a quoted cell that runs over several lines: keep each row on one line")
         if after_number := re.search(rf'(?<=[\dπ])[\s,;]+"?{_MARK}[^,;\t]*$|(?<=\d) +#.*', line):
             line = line[: after_number.start()]
         line = line.strip(" ")
-        if line.strip(',;\t"[] ') or (line == _MISSING and lines):
-            lines[place] = (line[1:-1] if re.fullmatch(r"\[[^][]*\]", line) else line).replace(",\t", ", ")
-    if lines and (first := min(lines)) < (last := max(lines)) and lines[first][0] + lines[last][-1] == "[]":
-        lines[first], lines[last] = lines[first][1:], lines[last][:-1]
+        if line.strip(',;\t" ') or (line == _MISSING and lines):
+            lines[place] = line.replace(",\t", ", ")
     return lines, comments
 
 
