@@ -54,10 +54,13 @@ def _ratios(sources: dict[str, tuple[str, ...]], mean: Arrays) -> Arrays:
 
 
 def _is_lit(result: Result) -> bool:
-    """Whether, at some output time, a detector to the right of the atoms would see the drive too."""
+    """Whether, at some output time, a detector to the right of the atoms would see the drive too.
+
+    A pulse that ends at an output time is over.
+    """
     model = result.model
     is_open = isinstance(model, Waveguide) and model.cavity_decay is None and model.chirality > -1
-    return is_open and bool(drive.amplitude(envelope(model), result.times).any())
+    return is_open and bool(drive.amplitude(envelope(model), np.nextafter(result.times, np.inf)).any())
 
 
 def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:

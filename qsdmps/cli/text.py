@@ -61,7 +61,7 @@ def _without_markdown(text: str) -> str:
 
 
 def _plain(text: str) -> str:
-    """2.5*^-7 and 2.5`20.*^-7 of Mathematica, and 2.5×10^-7 or 2.5·10⁻⁷, become 2.5e-7. Wide digits become plain ones."""
+    """With plain digits, and with 2.5e-7 for 2.5×10^-7, 2.5·10⁻⁷ and Mathematica's 2.5*^-7 or 2.5`20.*^-7."""
     text = re.sub(r"[⁺⁻]?[⁰¹²³⁴-⁹]+", lambda raised: "^" + raised[0].translate(_RAISED), text.translate(_NARROW))
     text = re.sub(r"(?<=[\d.])``?[\d.]*", "", text).replace("*^", "e")
     text = re.sub(r"(?<=[\d.]) ?[*×·x] ?10\^(?:\(([+-]?\d+)\)|([+-]?\d+))", r"e\1\2", text)

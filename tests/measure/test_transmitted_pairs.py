@@ -83,6 +83,12 @@ def test_without_a_drive_the_transmitted_light_is_that_to_the_right():
     assert mean[THROUGH[1]].equals(mean["pair_rate_right_right"])
 
 
+def test_after_a_pulse_the_light_to_the_right_is_all_there_is():
+    case, names = UNEVEN | {"drive": q.Pulse([0, 0.3], [9, 9])}, ["rate_right", "pair_rate_right_right"]
+    right, through = (q.g2(run(case, q.MasterEquation(), own, [0.3, 0.6])).mean for own in (names, THROUGH))
+    assert right["g2_right_right"][1] == through["g2_transmitted_transmitted"][1]
+
+
 def test_g2_under_a_drive_points_to_the_transmitted_light():
     with pytest.raises(ValueError, match=r"observables=\['transmitted', 'pair_rate_transmitted_transmitted'\]"):
         q.g2(plain := run(UNEVEN, q.MasterEquation(), None))
