@@ -12,7 +12,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.stepping import DEFAULT_STEP, LONGEST_STEP
-from qsdmps.model.base import channel_count
+from qsdmps.model.base import Model, channel_count, draw_sites, is_disordered
 from qsdmps.model.rates import undriven_rate
 
 _SURPRISE = 20.0  # true noise fails one test with a chance of about exp(−_SURPRISE)
@@ -39,7 +39,8 @@ def _review(increments: np.ndarray, problem: Problem) -> None:
     end, steps = float(problem.times[-1]), increments.shape[1]
     dt, rate = end / steps, undriven_rate(problem.model)
     used = increments[:, min(int(problem.initial.time / dt + 1e-9), steps - 1) :]
-    if fault := next(_faults(used / math.sqrt(dt)), None):
+    z = used / math.sqrt(dt)
+    if (fault := next(_faults(z), None)) and (not z.imag.any() or any(_faults(_felt(z, problem.model)))):
         checks.warn(
             f"noise {fault}, so the means and their errors cannot be trusted. Its {steps} steps from 0 to {end:g} have "
             f"dt = {dt:.6g}. Draw it as (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)",
@@ -51,6 +52,15 @@ def _review(increments: np.ndarray, problem: Problem) -> None:
             f"fastest rate is {rate:g}. Give {math.ceil(2 * end * rate / DEFAULT_STEP)} steps or more, not {steps}",
             UserWarning,
         )
+
+
+def _felt(z: np.ndarray, model: Model) -> np.ndarray:
+    """The combinations of channels that act on the atoms. Where Γ has a low rank, the others may hold anything."""
+    if is_disordered(model):
+        return z
+    mixtures, sizes, _ = np.linalg.svd(draw_sites(model, 0, [0]).emission[0], full_matrices=False)
+    is_felt = sizes >= 1e-6 * sizes[0]
+    return z if is_felt.sum() == z.shape[2] else z @ mixtures[:, is_felt]
 
 
 def _faults(z: np.ndarray) -> Iterator[str]:

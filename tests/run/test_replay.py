@@ -8,12 +8,13 @@ from qsdmps.run import replay
 from qsdmps.run.job import Job
 from tests.oracle import Oracle, assert_means, increments
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 END = 0.6
 GOOD = increments(1, 40, 60, END)
 
 
 def check(noise, **keywords):
-    return Job.of(q.Waveguide(2), [END], q.Dense(), 1, noise=noise, **keywords)
+    return Job.of(q.Waveguide(2, spacing=1), [END], q.Dense(), 1, noise=noise, **keywords)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +55,14 @@ def test_the_noise_that_the_warning_advises_gives_qutips_means():
 def test_true_noise_passes_however_little_there_is(shape):
     draws = np.random.default_rng(1).normal(size=(100, *shape, 2)) @ [1, 1j] / 2**0.5
     assert not [fault for z in draws for fault in replay._faults(z)]
+
+
+def test_a_channel_that_the_atoms_do_not_feel_may_hold_anything():
+    model, method = q.Waveguide(2, chirality=1), q.Dense()
+    whole, one = (q.simulate(model, [END], method=method, noise=z, workers=1).mean for z in (GOOD, GOOD * [1, 0]))
+    assert whole.equals(one)
+    with pytest.warns(UserWarning, match="mean square"):
+        Job.of(model, [END], method, 1, noise=GOOD * [0, 1])
 
 
 def test_a_run_that_goes_on_is_judged_by_the_steps_that_it_uses():
