@@ -33,10 +33,11 @@ from .model.waveguide import Waveguide as Waveguide
 from .result.estimate import Estimate as Estimate
 from .result.merge import merge as merge
 from .result.result import Result as Result
-from .run.runner import recover as recover
+from .run.recovery import recover as recover
 from .run.simulate import simulate as simulate
 from .studies.comparison import compare as compare
 from .studies.convergence import convergence as convergence
 from .studies.multilevel import multilevel as multilevel
 from .studies.ordering import spin_ordering as spin_ordering
 from .studies.scan import scan as scan
+from .studies.solve import solve as solve

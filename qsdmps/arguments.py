@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, TypeAlias, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -55,6 +55,9 @@ ModelValue: TypeAlias = "PerAtom | ArrayLike | DriveLike | Network | None"
 TargetErrors: TypeAlias = Mapping[str, ArrayLike]
 """The standard error wanted of each observable: one number, or one for each time."""
 
+CheckRequest: TypeAlias = Literal["auto"] | bool | int
+"""Whether trajectories get twins, or how many of them."""
+
 PerPoint: TypeAlias = "_Value | Callable[..., _Value]"
 """In a scan: one value for all points, or a function that gives it from a point's model."""
 
@@ -70,6 +73,7 @@ class _SharedKeywords(TypedDict, total=False):
     keep_samples: bool
     time_limit: float | None
     time_unit: str | None
+    check: CheckRequest
 
 
 class _OneModelKeywords(_SharedKeywords, total=False):

@@ -30,7 +30,7 @@ class AccuracyWarning(UserWarning):
 
 
 class BondWarning(AccuracyWarning):
-    """Warns that the bond dimension is probably too small for a recorded entropy or mutual information.
+    """Warns that the bond dimension is too small for what was recorded, most often an entropy.
 
     It is a kind of `AccuracyWarning`. `convergence` shows which bond dimension is enough.
 

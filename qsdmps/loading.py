@@ -10,7 +10,7 @@ from qsdmps.disk import PathLike
 from qsdmps.result import doubts, estimate_files, files, layout
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
-from qsdmps.run import batch_files
+from qsdmps.run import batch_files, twin_store
 from qsdmps.run.store import MANIFEST, Store, read_manifest
 from qsdmps.studies.comparison import Comparison
 from qsdmps.studies.convergence import Convergence
@@ -18,11 +18,14 @@ from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
 from qsdmps.studies.points import GROWING, Points
 from qsdmps.studies.scan import Scan
+from qsdmps.studies.solution import Solution
 
-_STUDIES: dict[str, Any] = {study.kind: study for study in (Comparison, Convergence, Multilevel, Scan, SpinOrdering)}
+_STUDIES: dict[str, Any] = {
+    study.kind: study for study in (Comparison, Convergence, Multilevel, Scan, Solution, SpinOrdering)
+}
 
 
-def load(path: PathLike) -> Result | Estimate | Scan | Convergence | Comparison | Multilevel | SpinOrdering:
+def load(path: PathLike) -> Result | Estimate | Scan | Convergence | Comparison | Multilevel | Solution | SpinOrdering:
     """Read a saved result, study or estimate, or what a store holds so far, even while its run goes on.
 
     It warns if the trajectories come from a revision of the integrator that has since been found at fault.
@@ -88,7 +91,7 @@ def _load_store(folder: Path) -> Any:
             Store(folder / own, found) for own in (name, *folders[name]) if (found := read_manifest(folder / own))
         ]
         if stores and (result := stores[0].result(*stores[1:])):
-            runs[name] = result
+            runs[name] = Result(record_of(result).with_twins(twin_store.stored(folder / name, record_of(result))))
     if not runs:
         raise ValueError(f"the store {folder} holds no finished trajectory yet")
     return runs["."] if is_run else _study(folder, manifest["kind"])(plan, runs)

@@ -21,6 +21,15 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--pictures", action="store_true", help="with tests/examples.py: renew the manual's pictures")
+    parser.addoption("--twins", action="store_true", help="let every run check itself, as it does for a user")
+
+
+@pytest.fixture(autouse=True)
+def spare_the_twins(request, monkeypatch):
+    """Twins would triple the cost of these small runs. So check="auto" takes none, unless a test is marked."""
+    if not (request.config.getoption("--twins") or request.node.get_closest_marker("twins")):
+        monkeypatch.setattr("qsdmps.run.check.SECONDS", 0.0)
+        monkeypatch.setattr("qsdmps.run.check.SHARE", 0.0)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -9,6 +9,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,6 +49,56 @@ def run(file: Path | None = None, /, *, common: Common | None = None) -> None:
         file: A TOML file whose keys are the flags below. Flags take precedence.
     """
     _perform(file, common)
+
+
+@app.command(sort_key=0.5)
+def solve(file: Path | None = None, /, *, tolerance: Text = None, common: Common | None = None) -> None:
+    """Reach a tolerance, with an error that holds every approximation. It chooses the method itself.
+
+    qsdmps solve --n 30 --theta 2pi --tolerance 0.05 --seed 1 --output solution.h5
+
+    Args:
+        file: A TOML file whose keys are the flags below.
+        tolerance: The error that you accept, as a share of each curve's maximum. [default: 0.02]
+    """
+    _perform(file, common, study="solve", tolerance=tolerance)
+
+
+@app.command(sort_key=0.6)
+def check(
+    file: Path,
+    /,
+    *,
+    pairs: Text = None,
+    output: Output = None,
+    workers: Text = None,
+    scheduler: Text = None,
+    time_limit: Text = None,
+    progress: Annotated[bool | None, Parameter(negative="--no-progress")] = None,
+    overwrite: bool = False,
+) -> None:
+    """Measure the bias of a finished run, by computing twins of its first trajectories.
+
+    Args:
+        file: The HDF5 file or the store of one run. A store keeps the twins, and a file is left as it is.
+        pairs: How many trajectories get a twin. By default, at least 8.
+        output: An HDF5 file for the run with its twins.
+        workers: Local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        time_limit: Start no more twins after this long: seconds, or a time such as 30m or 2h.
+        progress: Whether to show a bar. By default it shows in a terminal.
+        overwrite: Replace an output file that exists.
+    """
+    from qsdmps.cli import values
+    from qsdmps.cli.description import describe
+    from qsdmps.cli.perform import carry_out
+
+    where = describe(None, {"workers": workers, "time_limit": time_limit, "progress": progress})
+    if not isinstance(result := qsdmps.load(file), qsdmps.Result):
+        raise ValueError(f"{file} holds a {type(result).__name__}, not one run: repeat its call with --check")
+    count, store = None if pairs is None else values.integer("pairs", pairs), file if file.is_dir() else None
+    files = describe(None, {"output": output and str(output), "overwrite": overwrite, "scheduler": scheduler})
+    carry_out(partial(result.checked, count, store=store, **where), files | ({"store": store} if store else {}))
 
 
 @app.command(sort_key=1)
@@ -230,6 +281,13 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
     return tied
 
 
+def _with_bare_check(arguments: list[str]) -> list[str]:
+    """--check takes a value, but may also stand alone."""
+    following = [*arguments[1:], "-"]
+    is_bare = (word == "--check" and after.startswith("-") for word, after in zip(arguments, following, strict=False))
+    return ["--check=yes" if bare else word for word, bare in zip(arguments, is_bare, strict=True)]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if the work failed, 2 for bad input, and 130 when stopped."""
     for stream in (sys.stdout, sys.stderr):
@@ -240,7 +298,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest, **named: _say("warning", message)
             app(
-                _with_negative_values(sys.argv[1:] if arguments is None else arguments),
+                _with_bare_check(_with_negative_values(sys.argv[1:] if arguments is None else arguments)),
                 exit_on_error=False,
                 print_error=False,
             )

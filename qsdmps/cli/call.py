@@ -23,12 +23,14 @@ from qsdmps.run.store import read_manifest
 _STUDY_KEYS = {
     "run": (),
     "convergence": ("bond_dims", "dts", "tolerance", "window"),
+    "solve": ("tolerance",),
     "multilevel": ("bond_dims", "pilot"),
     "scan": ("over", "bond_dims", "pilot"),
     "compare": ("methods",),
     "spin_ordering": ("at",),
 }
 _COMMANDS = {"converge": "convergence", "ordering": "spin_ordering"}
+_CHOSEN_BY_SOLVE = {"method", *values.METHOD, *resume.REQUEST_KEYWORDS, "check"}
 _EXAMPLE = {"n": 8, "theta": 2 * math.pi}
 _EXAMPLE_TRAJECTORIES = 32
 _BESIDE_THE_RUN = {
@@ -37,6 +39,7 @@ _BESIDE_THE_RUN = {
     "csv",
     "overwrite",
     "scheduler",
+    "check",
     *resume.RUNNER_KEYWORDS,
     *resume.REQUEST_KEYWORDS,
 }
@@ -58,7 +61,8 @@ def prepare(description: Description) -> Callable[..., Any]:
     """The call, which lacks only its executor."""
     kind = study_kind(description)
     keywords = {key: description[key] for key in (*values.RUN, *values.STUDY) if key in description}
-    if "store" in description and description.keys() <= _BESIDE_THE_RUN and read_manifest(description["store"]):
+    beside = _BESIDE_THE_RUN | ({"study"} if kind == "solve" else set())
+    if "store" in description and description.keys() <= beside and read_manifest(description["store"]):
         return partial(resume.resume, **keywords)
     earlier = _earlier(description.get("initial"))
     if kind == "run" and earlier is None and not description.keys() & {*values.MODEL, "target", "time_limit"}:
@@ -66,6 +70,8 @@ def prepare(description: Description) -> Callable[..., Any]:
     required = {"multilevel": ("bond_dims", "target"), "scan": ("over",), "compare": ("methods",)}
     if missing := [key for key in required.get(kind, ()) if key not in description]:
         raise ValueError(f"{kind} needs --{missing[0].replace('_', '-')}; see --help")
+    if kind == "solve" and (chosen := description.keys() & _CHOSEN_BY_SOLVE):
+        raise ValueError(f"solve chooses the method and the trajectories itself: leave {min(chosen)} out")
     if kind == "convergence" and "dts" not in keywords:
         keywords.setdefault("bond_dims", [1, 2, 4, 8])
     for fixed in ("bond_dim", "dt"):
@@ -76,6 +82,8 @@ def prepare(description: Description) -> Callable[..., Any]:
     times = _times(description, 0.0 if earlier is None else float(earlier.times[-1]))
     keywords["initial"] = description.get("initial") if earlier is None else earlier
     parameters = {key: description[key] for key in values.METHOD if key in description}
+    if kind == "solve":
+        return partial(qsdmps.solve, model, times(model), **keywords)
     if kind == "compare":
         if "method" in description:
             raise ValueError("compare takes methods, not method")

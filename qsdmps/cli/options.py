@@ -110,6 +110,8 @@ class Common:
     """Start no more trajectories after this long: seconds, or a time such as 30m or 2h."""
     keep_samples: Annotated[bool | None, _RUN, Parameter(negative="--no-keep-samples")] = None
     """Whether to keep each trajectory's values, or only means and errors. [default: yes]"""
+    check: OfRun = None
+    """Measure the bias with twins: auto, yes, no or their number. Alone, it means yes. [default: auto]"""
     workers: OfRun = None
     """Local processes. By default, one for each core."""
     scheduler: OfRun = None

@@ -39,7 +39,7 @@ def rescue(result: Any, folder: Path, stem: str) -> str:
     Each form is tried in `folder` and then in the temporary one. A store needs other libraries than an HDF5 file does,
     and a table needs none.
     """
-    from qsdmps.run.store import dump
+    from qsdmps.run.dump import dump
 
     forms: dict[str, Callable[[Path], None]] = {
         ".h5": result.save,

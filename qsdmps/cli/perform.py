@@ -1,7 +1,7 @@
 """Carry out a description: check the output paths, run, print, and write the files."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,12 @@ class RunFailed(RuntimeError):
 
 
 def perform(description: Description) -> None:
-    overwrite, function = description.get("overwrite", False), call.prepare(description)
+    carry_out(call.prepare(description), description)
+
+
+def carry_out(function: Callable[..., Any], description: Description) -> None:
+    """`function` is the call, which lacks only its executor. The description says where its result goes."""
+    overwrite = description.get("overwrite", False)
     paths = [description[key].resolve() for key in ("output", "csv", "store") if key in description]
     if len(set(paths)) < len(paths):
         raise ValueError("output, csv and store must be different paths")

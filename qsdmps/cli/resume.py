@@ -6,12 +6,10 @@ from typing import Any
 from qsdmps import checks
 from qsdmps.loading import read
 from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, STATE
-from qsdmps.methods import catalog
-from qsdmps.model import catalog as models
-from qsdmps.model.initial import Initial
 from qsdmps.result.result import Result
 from qsdmps.result.settings import is_built_in
 from qsdmps.run import batch_files
+from qsdmps.run.checking import stored_job
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
@@ -22,10 +20,13 @@ from qsdmps.studies.growth import gather
 from qsdmps.studies.levels import members
 from qsdmps.studies.multilevel import PILOT, Sampler, sample
 from qsdmps.studies.points import GROWING, Points, point_names
+from qsdmps.studies.setup import Setup
+from qsdmps.studies.solution import Solution
+from qsdmps.studies.solve import solved
 
 RUNNER_KEYWORDS = ("workers", "executor", "progress", "time_limit")
 REQUEST_KEYWORDS = ("trajectories", "target", "keep_samples")
-_RESUMABLE = ("run", "scan", "convergence", "comparison", "multilevel")  # spin ordering chooses its times as it goes
+_RESUMABLE = ("run", "scan", "convergence", "comparison", "multilevel", "solution")  # not spin ordering, which moves
 
 
 def resume(store: Path, **keywords: Any) -> Any:
@@ -33,6 +34,8 @@ def resume(store: Path, **keywords: Any) -> Any:
     manifest = read_manifest(store) or {}
     if manifest.get("kind") not in _RESUMABLE:
         raise ValueError(f"the store {store} holds a {manifest.get('kind')!r}: repeat the command that began it")
+    if manifest["kind"] == "solution":
+        return _solution(store, manifest["settings"], keywords)
     runner = Runner(*(keywords.get(name) for name in RUNNER_KEYWORDS))
     plan = manifest["settings"]
     if manifest["kind"] in GROWING:
@@ -43,14 +46,14 @@ def resume(store: Path, **keywords: Any) -> Any:
         if not plan["runs"]:
             return read(store)
     if manifest["kind"] == "multilevel":
-        return sample(runner, [_sampler(store, "", plan["bond_dims"], plan["target"], keywords)])[0]
+        return sample(runner, [_sampler(runner, store, "", plan["bond_dims"], plan["target"], keywords)])[0]
     if manifest["kind"] == "scan" and "bond_dims" in plan:
         points = zip(point_names(plan), plan["bond_dims"], plan["points"], strict=True)
         named = [(f"{name},", dims, notes["target"]) for name, dims, notes in points if name]
-        sample(runner, [_sampler(store, start, dims, target, keywords) for start, dims, target in named])
+        sample(runner, [_sampler(runner, store, start, dims, target, keywords) for start, dims, target in named])
         return read(store)
     folders = [store] if manifest["kind"] == "run" else [store / name for name in plan["runs"]]
-    runs = [_run(folder, keywords) for folder in folders]
+    runs = [_checked(runner, _run(folder, keywords), folder, keywords) for folder in folders]
     with runner:
         results: list[Result] = runner.finish(runs)
     if manifest["kind"] != "run":
@@ -81,13 +84,12 @@ def _job(folder: Path) -> tuple[Job, Store]:
         or not all(is_built_in(settings, name) for name in names)
     ):
         raise ValueError(f"the store {folder} needs a function, noise or states that are not in it: repeat its call")
-    model, method = models.from_settings(settings["model"]), catalog.from_settings(settings["method"])
-    initial, unit = Initial.from_settings(settings["initial"]), settings.get("time_unit")
-    job = Job.of(model, settings["times"], method, settings["seed"], names, initial, None, unit)
-    return job, Store(folder, manifest)
+    return stored_job(settings, names), Store(folder, manifest)
 
 
-def _sampler(store: Path, start: str, bond_dims: list[int], target: Any, keywords: dict[str, Any]) -> Sampler:
+def _sampler(
+    runner: Runner, store: Path, start: str, bond_dims: list[int], target: Any, keywords: dict[str, Any]
+) -> Sampler:
     """Of the runs whose names begin with `start`. Format version 1 has only the `target` of the first call."""
     request = _job(store / (start + next(iter(members(bond_dims)[0]))))[1].last_request() or {}
     wanted = {"target": target, "pilot": PILOT, "most": None} | request.get("multilevel", {})
@@ -95,10 +97,25 @@ def _sampler(store: Path, start: str, bond_dims: list[int], target: Any, keyword
 
     def make(name: str, bond_dim: int, indices: range, is_paired: bool, first_round: int) -> Run:
         folder = store / (start + name)
-        return Run(_job(folder)[0], indices, folder, is_paired or bool(keep_samples), first_round=first_round)
+        run = Run(_job(folder)[0], indices, folder, is_paired or bool(keep_samples), first_round=first_round)
+        return _checked(runner, run, folder, keywords if bond_dim == bond_dims[-1] else {"check": False})
 
     target, most = keywords.get("target", wanted["target"]), keywords.get("trajectories", wanted["most"])
     return Sampler(make, bond_dims, target, wanted["pilot"], most)
+
+
+def _checked(runner: Runner, run: Run, folder: Path, keywords: dict[str, Any]) -> Run:
+    """It gets the twins that its last call asked for, unless `check` is given."""
+    last = (Store(folder, read_manifest(folder) or {}).last_request() or {}).get("check", {})
+    runner.check(run, keywords.get("check", last.get("request", "auto")), last.get("left_alone", ()))
+    return run
+
+
+def _solution(store: Path, plan: dict[str, Any], keywords: dict[str, Any]) -> Solution:
+    if chosen := keywords.keys() & {*REQUEST_KEYWORDS, "check"}:
+        raise ValueError(f"the store {store} is that of solve, which chooses for itself: leave {min(chosen)} out")
+    job, setup = _job(store / plan["runs"][0])[0], Setup({"store": store} | keywords)
+    return solved(setup, job, plan["tolerance"])
 
 
 def _run(folder: Path, keywords: dict[str, Any]) -> Run:

@@ -189,6 +189,17 @@ def over(name: str, value: Any) -> dict[str, list[Any]]:
     return {key: [MODEL[key](key, item) for item in given] for key, given in entries.items()}
 
 
+def check(name: str, value: Any) -> str | bool | int:
+    """ "auto", a number of twins, or yes or no."""
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    is_count = not isinstance(value, bool) and re.match(r"[-+]?\d", str(value).strip())
+    try:
+        return integer(name, value) if is_count else switch(name, value)
+    except (TypeError, ValueError):
+        raise _expected(name, "auto, yes, no or a number of twins", value) from None
+
+
 def moment(name: str, value: Any) -> float | str:
     return "peak" if str(value).strip().lower() == "peak" else real(name, value)
 
@@ -218,6 +229,7 @@ RUN: dict[str, Reader] = {
     "time_limit": seconds,
     "store": path,
     "time_unit": label,
+    "check": check,
     **dict.fromkeys(("seed", "workers"), integer),
     **dict.fromkeys(("keep_samples", "progress"), switch),
 }

@@ -92,6 +92,9 @@ class Uncorrelated(State):
     def schmidt_weights(self, cut: int) -> np.ndarray:
         return np.ones((len(self.sites), 1))
 
+    def last_weight(self, bonds: np.ndarray) -> np.ndarray:
+        return np.ones(len(self.sites))
+
     def bond_sizes(self) -> np.ndarray:
         return np.broadcast_to(1, (len(self.sites), self.sites.n + 1))
 

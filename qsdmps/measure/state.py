@@ -128,6 +128,12 @@ class State:
         """In rising order, with the shape (trajectory, weight). Zeros may pad them beyond the bond's size."""
         raise NotImplementedError
 
+    def last_weight(self, bonds: np.ndarray) -> np.ndarray:
+        """The smallest Schmidt weight of the bond at which that is largest, among those marked (trajectory, n + 1)."""
+        sizes, own = self.bond_sizes(), np.arange(len(bonds))
+        cuts = np.flatnonzero(bonds.any(axis=0)).tolist()
+        return np.max([self.schmidt_weights(cut)[own, -sizes[:, cut]] * bonds[:, cut] for cut in cuts], axis=0)
+
     def tensors(self) -> list[np.ndarray]:
         """The normalised state as an MPS, with the legs (trajectory, left, right, physical)."""
         raise NotImplementedError

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-REVISION = 2
+REVISION = 3
 """Raise it when a fault is mended that changes numbers, and describe the fault in `Method.fault`."""
 
 KEY = "_audit"  # among the samples of a batch; no observable's name starts with "_"

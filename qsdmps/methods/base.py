@@ -11,25 +11,40 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure import stored_states
-from qsdmps.measure.observables import DIAGNOSTIC, STATE, Observable
+from qsdmps.measure.observables import DIAGNOSTIC, OPERATORS, STATE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.schedule import Schedule
+from qsdmps.model import optical_depth
 from qsdmps.model.base import TERMS, Model, changed_keywords, channel_count, draw_sites
 from qsdmps.model.initial import Initial
 from qsdmps.model.networks import full_bonds
 from qsdmps.model.sites import Sites
 from qsdmps.noise import Brownian, Paths, Replay
 
+_SHOW_THE_FIELD = ("dipoles", "current", STATE, OPERATORS)  # as `Observable.needs`
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is to be computed, whatever the method. `schedule` is set by a store, which keeps its first steps."""
+    """What is to be computed, whatever the method.
+
+    Attributes:
+        schedule: Set by a store, which keeps the steps that it began with.
+        step_parts: Into how many parts each step is divided, as a power of two. A twin has 2.
+    """
 
     model: Model
     times: np.ndarray
     initial: Initial
     observables: tuple[Observable, ...]
     schedule: Schedule | None = None
+    step_parts: int = 1
+
+    @cached_property
+    def probe_step(self) -> float:
+        """The longest step that resolves the transmitted light, if that can be read from what is recorded."""
+        shows_it = (o.needs in _SHOW_THE_FIELD or o.has_input for o in self.observables)
+        return optical_depth.resolving_step(self.model) if any(shows_it) else np.inf
 
     def shapes(self) -> dict[str, tuple[tuple[int, ...], type]]:
         """The shape and type of each observable in one trajectory."""
@@ -113,13 +128,11 @@ class Workload(NamedTuple):
         memory: Rough bytes that one worker needs, apart from the records.
         group: How many trajectories cost no more than one. `evolve` gets a multiple of this.
         groups: The most groups that `evolve` takes at once.
-        can_go_alone: Whether trajectories that fill half a group or less are faster one by one.
     """
 
     memory: float
     group: int = 1
     groups: int = 1
-    can_go_alone: bool = False
 
 
 Rehearsal = tuple["Method", Model]
@@ -199,6 +212,13 @@ class Method(ABC):
     def can_retry(self, problem: Problem) -> bool:
         """Whether a trajectory whose steps prove far too long may be computed again with shorter ones."""
         return False
+
+    def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
+        """For each approximation that it makes in this problem, the parameters with which a twin tightens it.
+
+        The keys are among `tightening.APPROXIMATIONS`. A method without any has no twins.
+        """
+        return {}
 
     def bond_limit(self, n: int) -> int:
         """The largest bond of the states that it hands out."""

@@ -24,7 +24,7 @@ SUGGESTIONS: tuple[Method, ...] = (
 )
 METHODS: dict[str, type[Method]] = {type(method).__name__: type(method) for method in SUGGESTIONS}
 
-_PRACTICAL_BYTES = 2**35
+_PRACTICAL_BYTES, _PRACTICAL_SECONDS = 2**34, 86400.0
 
 
 def from_settings(settings: dict[str, Any]) -> Method:
@@ -32,15 +32,20 @@ def from_settings(settings: dict[str, Any]) -> Method:
     return METHODS[checks.choice("method", parameters.pop("name"), METHODS)](**parameters)
 
 
-def able(problem: Problem) -> list[Method]:
-    """The methods that can do the problem. Those that no ordinary machine could hold come only if there is no other."""
-    methods = [method for method in SUGGESTIONS if method.obstacle(problem) is None]
-    return [method for method in methods if method.workload(problem).memory < _PRACTICAL_BYTES] or methods
+def is_practical(method: Method, problem: Problem) -> bool:
+    """Whether it can do the problem on an ordinary machine, so that it may be advised."""
+    can_hold = method.obstacle(problem) is None and method.workload(problem).memory < _PRACTICAL_BYTES
+    return can_hold and method.cost(problem) < _PRACTICAL_SECONDS
 
 
 def require_able(method: Method, problem: Problem) -> None:
     """Raise if the method cannot do the problem, and name those that can."""
-    if (obstacle := method.obstacle(problem)) is not None:
-        others = " or ".join(map(repr, able(problem)))
-        advice = f"use {others}" if others else "no other method does all that this run asks for"
-        raise ValueError(f"{method!r} cannot {obstacle}; {advice}")
+    if (obstacle := method.obstacle(problem)) is None:
+        return
+    if others := " or ".join(repr(other) for other in SUGGESTIONS if is_practical(other, problem)):
+        advice = f"use {others}"
+    elif others := " or ".join(repr(other) for other in SUGGESTIONS if other.obstacle(problem) is None):
+        advice = f"{others} could, but only with fewer atoms"
+    else:
+        advice = "no other method does all that this run asks for"
+    raise ValueError(f"{method!r} cannot {obstacle}; {advice}")

@@ -31,10 +31,14 @@ class Piece(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """From `starts[k]` on, no step is longer than `steps[k]`. The first start is 0."""
+    """From `starts[k]` on, no step is longer than `steps[k]`. The first start is 0.
+
+    Each step is then divided into `parts`. That shortens even those steps which close output times have cut short.
+    """
 
     starts: tuple[float, ...]
     steps: tuple[float, ...]
+    parts: int = 1
 
     @classmethod
     def uniform(cls, step: float) -> "Schedule":
@@ -43,16 +47,18 @@ class Schedule(NamedTuple):
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "Schedule | None":
         """From the settings of a run. None if its method has no fixed steps."""
-        if entry := settings.get("schedule"):
-            return cls(tuple(entry["starts"]), tuple(entry["steps"]))
-        return None if settings["time_step"] is None else cls.uniform(settings["time_step"])
+        if settings["time_step"] is None:
+            return None
+        entry = settings.get("schedule") or {"starts": [0.0], "steps": [settings["time_step"]]}
+        return cls(tuple(entry["starts"]), tuple(entry["steps"]), settings.get("step_parts", 1))
 
     def settings(self) -> dict[str, Any]:
         lists = {"starts": list(self.starts), "steps": list(self.steps)}
-        return {"time_step": min(self.steps), "schedule": lists if len(self.steps) > 1 else None}
+        divided = {"step_parts": self.parts} if self.parts > 1 else {}
+        return {"time_step": min(self.steps), "schedule": lists if len(self.steps) > 1 else None} | divided
 
     def refined(self, factor: int) -> "Schedule":
-        return Schedule(self.starts, tuple(step / factor for step in self.steps))
+        return self._replace(steps=tuple(step / factor for step in self.steps))
 
     def _split(self, times: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The start, end and number of steps of each piece. A change that nearly meets an output time moves there."""
@@ -62,7 +68,8 @@ class Schedule(NamedTuple):
         gaps = np.minimum(changes - marks[after - 1], marks[after] - changes)
         ends = np.sort(np.append(times, changes[gaps > _CLOSE * np.minimum(steps[:-1], steps[1:])]))
         starts = np.append(start, ends[:-1])
-        return starts, ends, step_counts(ends, steps[np.searchsorted(changes, (starts + ends) / 2)], start)
+        counts = step_counts(ends, steps[np.searchsorted(changes, (starts + ends) / 2)], start)
+        return starts, ends, self.parts * counts
 
     def pieces(self, times: np.ndarray, start: float = 0.0) -> Iterator[Piece]:
         """From `start` to the last output time. Only an output at `start` itself has a piece without steps."""
@@ -74,13 +81,13 @@ class Schedule(NamedTuple):
         """How many steps a trajectory takes."""
         return float(self._split(times, start)[2].sum())
 
-    def longest(self, times: np.ndarray) -> float:
-        """Of the steps that are really taken. Close output times make them shorter than they may be."""
-        starts, ends, counts = self._split(times, 0.0)
+    def longest(self, times: np.ndarray, start: float) -> float:
+        """The longest step that is really taken. Close output times make the steps shorter than they may be."""
+        starts, ends, counts = self._split(times, start)
         return float(((ends - starts) / counts.clip(1)).max())
 
 
-def step_counts(times: np.ndarray, dt: float | np.ndarray, start: float = 0.0) -> np.ndarray:
+def step_counts(times: np.ndarray, dt: float | np.ndarray, start: float) -> np.ndarray:
     """Into how many equal steps, none longer than dt, the interval before each of the times is split."""
     intervals = np.diff(times, prepend=start)
     return np.maximum(np.ceil(intervals / dt - 1e-9), intervals > 0)

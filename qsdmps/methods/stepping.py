@@ -1,21 +1,25 @@
 """Methods that take fixed time steps, and the noise between the steps."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Iterator
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qsdmps import checks
 from qsdmps.methods.base import Batch, Method, Problem, Rehearsal
 from qsdmps.methods.schedule import Piece, Schedule, following
-from qsdmps.model.base import draws_coupling, has_local_channels, miniature, pair_rates, scales
+from qsdmps.model import optical_depth
+from qsdmps.model.base import Model, draws_coupling, has_local_channels, miniature, pair_rates, scales
 from qsdmps.model.drive import Drive, average
 from qsdmps.model.rates import Rates, fastest_rate, undriven_rate
 from qsdmps.noise import Paths
 
 DEFAULT_STEP = 0.25  # in units of 1 / fastest_rate; the bias of the mean decay rate is under 1 % of its peak
 LONGEST_STEP = 0.6
+_THICK = 3  # a step that is so many times too long for an optical depth errs by over 3 %
+_THICKEST = 32  # the most by which an optical depth shortens the steps; beyond that, the twins have to tell
 _LEEWAY = 1.25  # how much faster than the typical one a trajectory may be before its steps are halved
 
 
@@ -33,17 +37,29 @@ class Stepped(Method):
         """A state whose light fluctuates strongly is collapsed that much faster by its measurement."""
         return max(problem.initial.fluctuation, scales(problem.model).ringing) if self.unravelling else 1
 
+    def _rates(self, problem: Problem) -> Rates:
+        """Those that the default steps resolve. Classical spins are too noisy to see through a thick chain."""
+        rates = Rates.of(problem.model, self._fluctuation(problem))
+        probe = min(self.default_step / problem.probe_step, _THICKEST * rates.fastest()) if self.unravelling else 0
+        return rates._replace(single=max(rates.single, float(probe)))
+
     def schedule(self, problem: Problem) -> Schedule:
+        return self._undivided(problem)._replace(parts=problem.step_parts)
+
+    def _undivided(self, problem: Problem) -> Schedule:
         if self.dt is not None:
             return Schedule.uniform(self.dt)
         if problem.schedule is not None:
-            return problem.schedule
-        rates, end = Rates.of(problem.model, self._fluctuation(problem)), float(problem.times[-1])
+            return problem.schedule._replace(parts=1)
+        rates, end = self._rates(problem), float(problem.times[-1])
         if not rates.fastest():  # nothing but a drive could happen
             rate = fastest_rate(problem.model)
             return Schedule.uniform(self.default_step / rate if rate else max(end, 1.0))
         initial = problem.initial if self.unravelling else None  # classical spins never come to rest
         return following(problem.model, initial, rates, self.default_step, end)
+
+    def _longest_step(self, problem: Problem) -> float:
+        return self._undivided(problem).longest(problem.times, problem.initial.time)
 
     def schedule_of(self, batch: Batch) -> Schedule:
         """The lengths of the steps for these trajectories."""
@@ -51,9 +67,8 @@ class Stepped(Method):
 
     def refinements(self, batch: Batch) -> np.ndarray:
         """Powers of two. Two atoms that happen to be close exchange photons far faster than the typical ones."""
-        if not draws_coupling(model := batch.problem.model) or not batch.problem.times[-1]:
+        if not draws_coupling(model := batch.problem.model) or not (longest := self._longest_step(batch.problem)):
             return super().refinements(batch)
-        longest = self.schedule(batch.problem).longest(batch.problem.times)
         resolved = _LEEWAY * max(undriven_rate(model), self.default_step / longest)
         return 2 ** np.ceil(np.log2(np.maximum(pair_rates(model, batch.seed, batch.trajectories) / resolved, 1)))
 
@@ -61,13 +76,23 @@ class Stepped(Method):
         """A given `dt` stands. With local channels, other steps would draw anew, which biases the mean."""
         return self.dt is None and not has_local_channels(problem.model)
 
+    def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
+        """The step needs no parameter, since `Problem.step_parts` divides it."""
+        return {"step": {}}
+
+    def fault(self, revision: int, model: Model) -> str | None:
+        if revision > 2 or self.dt is not None or not self.unravelling:
+            return None
+        is_thick = _THICK * optical_depth.resolving_step(model) * fastest_rate(model) < self.default_step
+        return "its default step was too long for the light that this thick chain transmits" if is_thick else None
+
     def steps(self, problem: Problem) -> float:
         """How many steps a trajectory takes."""
         return self.schedule(problem).total(problem.times, problem.initial.time)
 
     def review(self, problem: Problem) -> None:
         rate = fastest_rate(problem.model, self._fluctuation(problem))
-        if self.dt is not None and self.schedule(problem).longest(problem.times) * rate > LONGEST_STEP:
+        if self.dt is not None and self._longest_step(problem) * rate > LONGEST_STEP:
             checks.warn(
                 f"dt = {self.dt:g} is too large to be accurate: the model's fastest rate is {rate:g}. "
                 f"Use dt = {self.default_step / rate:.3g} or less, or leave dt out."
@@ -76,6 +101,12 @@ class Stepped(Method):
     def rehearsals(self, problem: Problem) -> list[Rehearsal]:
         default = dataclasses.replace(self, dt=None)  # type: ignore[call-arg]
         return [(default, miniature(problem.model))]
+
+
+def rounded_down(step: float) -> float:
+    """To two digits, for advice."""
+    unit = 10.0 ** (math.floor(math.log10(step)) - 1)
+    return float(f"{math.floor(step / unit + 1e-9) * unit:.2g}")
 
 
 class Stretch(NamedTuple):

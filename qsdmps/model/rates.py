@@ -16,7 +16,7 @@ class Rates(NamedTuple):
     Attributes:
         collective: That of the atoms on each other.
         coupling: The largest g, through which the drive acts.
-        single: The fastest of an atom's own decay, its detuning and its local channels.
+        single: The fastest of an atom's own decay, its detuning and its local channels. It counts at all times.
         added: That of the `hamiltonian` term.
     """
 

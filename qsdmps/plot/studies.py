@@ -47,6 +47,22 @@ def plot_multilevel(estimate: Estimate, names: list[str], levels: xr.Dataset, ti
     return style.finished(figure)
 
 
+def plot_solution(estimate: Estimate, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
+    """`estimate` holds the whole errors in place of the standard ones."""
+    _require_some(list(allowed))
+    figure, axes = style.panels(2 * len(allowed), title, columns=len(allowed))
+    time = estimate.mean["time"]
+    for (name, limit), top, bottom in zip(allowed.items(), axes, axes[len(allowed) :], strict=False):
+        style.band(top, time, estimate.mean[name].real, estimate.stderr[name])
+        parts = budget[name].where(np.isfinite(budget[name]), 0)
+        bottom.stackplot(time, parts, labels=parts["source"].values, colors=style.COLORS)
+        bottom.axhline(limit, color="black", linestyle="--", linewidth=0.8, label="tolerance")
+        top.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name]))
+        bottom.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name].rename("error")))
+    figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    return style.finished(figure)
+
+
 def _points(panel: Axes, x: list[Any], mean: np.ndarray, stderr: np.ndarray, index: int, text: str) -> None:
     color, marker = style.COLORS[index % len(style.COLORS)], "os^Dv<>p"[index % 8]
     numeric = all(type(value) in (int, float) for value in x)

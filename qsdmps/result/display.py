@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 
 Rows = list[tuple[str, str]]
 
@@ -18,6 +19,22 @@ def with_error(value: complex, error: float) -> str:
     exponent = math.floor(math.log10(max(abs(value), error)))
     value, error, decimals = value / 10.0**exponent, error / 10.0**exponent, decimals + exponent
     return f"({value:.{decimals}f} ± {error:.{decimals}f})e{exponent}"
+
+
+def as_bias(value: complex, error: float) -> str:
+    """As `with_error`, but a value that is known far better than anyone needs gets three digits."""
+    return with_error(value, error) if error > 1e-3 * abs(value) else f"{value:.3g}"
+
+
+def listed(words: list[str], last: str) -> str:
+    """`a, b and c`, with the word `last` before the last one."""
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def title_of(model: object) -> str:
+    """A model as the title of a figure, which has no room for arrays. So it says how many atoms there are."""
+    text, count = re.subn(r"^(\w+)\(<(\d+) × \d+ array>", r"\1(\2 atoms", repr(model))
+    return re.sub(r"=<\d+ × \d+ array>", "=a matrix", text) if count else text
 
 
 def as_text(title: str, rows: Rows) -> str:

@@ -1,19 +1,21 @@
 """Why a result may be wrong beyond its error bars, in words for warnings, summaries and files."""
 
-import math
-
 import numpy as np
 
+from qsdmps.checks import AccuracyWarning, BondWarning
 from qsdmps.methods.audit import STEP_ERROR_LIMIT
 from qsdmps.methods.base import Method
+from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.schedule import Schedule
-from qsdmps.methods.stepping import DEFAULT_STEP
+from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
 from qsdmps.model import drive
 from qsdmps.model.base import Model, envelope, scales
 from qsdmps.model.initial import Initial
 from qsdmps.model.rates import fastest_rate
 from qsdmps.model.sites import EXCITED
-from qsdmps.result import rare_events
+from qsdmps.result import bias_words, rare_events
+from qsdmps.result.bias import Evidence
+from qsdmps.result.display import listed
 from qsdmps.result.record import Record
 
 _AIM = STEP_ERROR_LIMIT / 8
@@ -34,7 +36,7 @@ def about_steps(record: Record) -> str | None:
         for k in places[:_MOST_NAMED]
     ]
     more = f" and {len(places) - _MOST_NAMED} more" * (len(places) > _MOST_NAMED)
-    step = Schedule.uniform(record.settings["time_step"]).longest(record.times)
+    step = Schedule.uniform(record.settings["time_step"]).longest(record.times, record.start)
     lengths = f"{step:.3g}" + " and longer" * bool(record.settings.get("schedule"))
     return (
         f"the means cannot be trusted: steps of {lengths} were too long for "
@@ -45,10 +47,8 @@ def about_steps(record: Record) -> str | None:
 
 
 def _better_step(step: float, error: float, model: Model) -> float:
-    """The error grows as the cube of the step until a trajectory blows up, at about 1. Rounded down to two digits."""
-    better = min(step * (_AIM / min(error, 1)) ** (1 / 3), DEFAULT_STEP / fastest_rate(model))
-    unit = 10.0 ** (math.floor(math.log10(better)) - 1)
-    return math.floor(better / unit + 1e-9) * unit
+    """The error grows as the cube of the step until a trajectory blows up, at about 1."""
+    return rounded_down(min(step * (_AIM / min(error, 1)) ** (1 / 3), DEFAULT_STEP / fastest_rate(model)))
 
 
 def about_bonds(record: Record) -> str | None:
@@ -103,17 +103,31 @@ def about_faint_light(record: Record) -> str | None:
     has_pairs = any(entry["units"] == "1/time^2" for entry in record.settings["observables"].values())
     if excitations is None or not 0 < excitations.max() ** (1 + has_pairs) < record.method.resolution():
         return None
+    ways = ["double precision"] * (record.settings["method"].get("precision") == "single") + ["a stronger probe"]
+    ways += ["MasterEquation()"] * record.suits(MasterEquation())
     return (
         f"the atoms hold only about {excitations.max():.1g} excitations, which is too few for {record.method!r} to "
-        f"resolve their {'pair rates' if has_pairs else 'light'}: use a stronger probe, or an exact method"
+        f"resolve their {'pair rates' if has_pairs else 'light'}: use {listed(ways, 'or')}"
     )
 
 
-def about_run(record: Record) -> list[str]:
-    """All that a finished run warns about, whichever call has made it."""
-    doubts = (about_steps, about_range, about_faint_light, rare_events.doubt)
-    return [reason for about in doubts if (reason := about(record))]
+def warnings_of(record: Record, evidence: Evidence | None = None, bonds: bool = False) -> dict[str, type[Warning]]:
+    """All that a finished run warns about, each with its category. A study may leave out the proxy of the `bonds`.
+
+    What the twins have measured takes the place of the proxy that guesses the same.
+    """
+    failure = bias_words.failure(record, evidence)
+    causes = record.twins.causes if failure and record.twins else []
+    found = {
+        failure: BondWarning if causes == ["bond"] else AccuracyWarning,
+        None if "step" in causes else about_steps(record): AccuracyWarning,
+        about_range(record): AccuracyWarning,
+        None if "precision" in causes else about_faint_light(record): AccuracyWarning,
+        rare_events.doubt(record): AccuracyWarning,
+        None if "bond" in causes or not bonds else about_bonds(record): BondWarning,
+    }
+    return {reason: category for reason, category in found.items() if reason}
 
 
 def all_of(record: Record) -> list[str]:
-    return list(filter(None, [about_age(record), *about_run(record), about_bonds(record)]))
+    return list(filter(None, [about_age(record), *warnings_of(record, bonds=True)]))

@@ -14,19 +14,26 @@ Column = tuple[str, list[object]]
 
 
 def write_csv(
-    path: disk.PathLike, mean: xr.Dataset, stderr: xr.Dataset, overwrite: bool, rows: list[Any] | None = None
+    path: disk.PathLike,
+    mean: xr.Dataset,
+    stderr: xr.Dataset,
+    overwrite: bool,
+    rows: list[Any] | None = None,
+    whole_errors: xr.Dataset | None = None,
 ) -> None:
     """One row for each time (and each point of a study), and one column for each number recorded there.
 
     By default, `rows` are the dimension "time" and those before it.
     A further dimension goes into the column's name, as in
-    `excitation[atom=3]`. Each column of means is followed by its `_stderr`.
+    `excitation[atom=3]`. Each column of means is followed by its `_stderr`, and by its `_error` if there are
+    `whole_errors`.
     """
     path = disk.as_path("path", path)
     disk.require_writable(path, overwrite)
     disk.warn_if_misnamed(path, "CSV")
+    errors = {"_stderr": stderr} | ({} if whole_errors is None else {"_error": whole_errors})
     names, columns = zip(
-        *_distinct(list(_columns(mean, stderr, _up_to_time(mean) if rows is None else rows))), strict=True
+        *_distinct(list(_columns(mean, errors, _up_to_time(mean) if rows is None else rows))), strict=True
     )
     text = io.StringIO()
     lines = [names, *zip(*columns, strict=True)]
@@ -39,7 +46,7 @@ def _up_to_time(mean: xr.Dataset) -> list[Any]:
     return list(timed[: timed.index("time") + 1])
 
 
-def _columns(mean: xr.Dataset, stderr: xr.Dataset, dims: list[Any]) -> Iterator[tuple[Column, bool]]:
+def _columns(mean: xr.Dataset, errors: dict[str, xr.Dataset], dims: list[Any]) -> Iterator[tuple[Column, bool]]:
     """Each column, and whether its name is one that qsdmps made."""
     rows = {dim: mean.sizes[dim] for dim in dims}
 
@@ -56,7 +63,7 @@ def _columns(mean: xr.Dataset, stderr: xr.Dataset, dims: list[Any]) -> Iterator[
             label = "".join(f"[{dim}={variable[dim].values[i]}]" for dim, i in where.items())
             values = variable.isel(where)
             parts = {"_real": values.real, "_imag": values.imag} if values.dtype.kind == "c" else {"": values}
-            for part, numbers in (parts | {"_stderr": stderr[name].isel(where)}).items():
+            for part, numbers in (parts | {end: own[name].isel(where) for end, own in errors.items()}).items():
                 yield (f"{name}{part}{label}", column(numbers)), bool(part or label)
 
 

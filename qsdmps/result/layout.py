@@ -7,6 +7,9 @@ from qsdmps.methods import audit
 from qsdmps.result import doubts, files
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import Arrays, Moments
+from qsdmps.result.twins import Twins
+
+_TWINS, _TABLES, _SIDES = "_twins", ("bias", "bias_stderr"), ("own", "tight")
 
 
 def pack(record: Record) -> files.Contents:
@@ -23,7 +26,13 @@ def pack(record: Record) -> files.Contents:
         groups["squares"] = record.labelled(record.moments.squares)
         groups["blocks"] = record.labelled(record.moments.block_sums, "_block" if "block" in groups[""] else "block")
     seeds = [[seed, len(indices)] for seed, indices in record.indices.items()]
-    return files.Contents("result", record.settings | {"seeds": seeds}, groups)
+    settings = record.settings | {"seeds": seeds}
+    if (twins := record.twins) is not None:
+        settings["twins"] = twins.notes | {"pairs": twins.keys}
+        tables = twins.differences.mean, twins.differences.stderr()
+        groups |= {f"{_TWINS}/{name}": record.labelled(table) for name, table in zip(_TABLES, tables, strict=True)}
+        groups |= {f"{_TWINS}/{side}": record.labelled(getattr(twins, side), "trajectory") for side in _SIDES}
+    return files.Contents("result", settings, groups)
 
 
 def unpack(contents: files.Contents) -> Record:
@@ -39,9 +48,13 @@ def unpack(contents: files.Contents) -> Record:
             if name in contents.groups[group]
         }
 
+    twins = None
+    if notes := dict(settings.pop("twins", {})):
+        keys = [(seed, number) for seed, number in notes.pop("pairs")]
+        twins = Twins(keys, arrays(f"{_TWINS}/own"), arrays(f"{_TWINS}/tight"), notes)
     entries = audit.restored(sum(counts), contents.groups.get(audit.KEY, {}))
     if "squares" not in contents.groups:
-        return Record(settings, indices, entries, arrays("samples"))
+        return Record(settings, indices, entries, arrays("samples"), twins=twins)
     diagnostics = {k: v for k, v in arrays("diagnostics").items() if settings["observables"][k]["diagnostic"]}
     moments = Moments(sum(counts), arrays("") | diagnostics, arrays("squares"), arrays("blocks"))
-    return Record(settings, indices, entries, None, moments)
+    return Record(settings, indices, entries, None, moments, twins)

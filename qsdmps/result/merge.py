@@ -8,7 +8,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model.base import has_local_channels, is_disordered
-from qsdmps.result import doubts
+from qsdmps.result import doubts, twins
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference, warn_about_functions
@@ -24,7 +24,8 @@ def merge(*results: Result | Iterable[Result]) -> Result:
         *results: The parts, one by one or in a list. No trajectory may be in two of them.
 
     Returns:
-        One `Result`, in which every trajectory has the same weight. It has the samples if every part has them.
+        One `Result`, in which every trajectory has the same weight. It has the samples if every part has them, and the
+        twins of all parts.
 
     Examples:
         >>> import qsdmps as q
@@ -60,13 +61,16 @@ def merge(*results: Result | Iterable[Result]) -> Result:
     settings = first.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}
     if settings["time_step"] is not None:
         schedules = filter(None, (Schedule.from_settings(part.settings) for part in parts))
-        settings |= max(schedules, key=lambda schedule: schedule.longest(first.times)).settings()
+        settings |= max(schedules, key=lambda schedule: schedule.longest(first.times, first.start)).settings()
     audit = np.concatenate([part.audit for part in parts])[order]
     if len(kept) < len(parts):
         merged = Record(settings, indices, audit, None, reduce(Moments.followed_by, (part.moments for part in parts)))
     else:
         samples = {name: np.concatenate([own[name] for own in kept])[order] for name in kept[0]}
         merged = Record(settings, indices, audit, samples)
+    if found := twins.joined([part.twins for part in parts]):
+        merged.twins = found.among(merged.keys())
+    merged.job = first.job
     if len(merged.revisions) > 1:
         mixed = f"this merge mixes revisions {' and '.join(map(str, merged.revisions))} of the integrator"
         checks.warn(". ".join(filter(None, [mixed, doubts.about_age(merged)])))

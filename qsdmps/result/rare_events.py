@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.model import distributions
 from qsdmps.model.base import Model, per_atom_keywords, scales
 from qsdmps.result.record import Record
 
 _WELL_SAMPLED = 30  # events in the whole sample
+_MOST_TRAJECTORIES = 1e8  # that a user could be advised to take
 _RATES = ("decay_rate", "reflected", "rate_left", "rate_right")
 
 
@@ -67,8 +69,8 @@ def _events(record: Record) -> Iterator[Event]:
         yield Event("a counted photon", _one_atoms_rate(model) * dwell, present, is_known=False)
 
 
-def _effect(record: Record, name: str) -> float:
-    """Of one excitation on that observable."""
+def effect(record: Record, name: str) -> float:
+    """Roughly how much one excitation changes that observable."""
     unit, rate = record.settings["observables"][name]["units"], _one_atoms_rate(record.model)
     if unit == "unknown":
         return float(abs(record.moments.mean[name]).max(initial=0)) or 1.0
@@ -79,9 +81,28 @@ def enough_for(record: Record, name: str, error: float) -> float:
     """How many trajectories it takes until no unseen event can move that observable by more than `error`."""
     counts = [0.0]
     for event in _events(record):
-        if event.chance * (effect := event.excitations * _effect(record, name)) > error:
-            counts.append(min(effect / error, _WELL_SAMPLED / event.chance if event.is_known else np.inf))
+        if event.chance * (shift := event.excitations * effect(record, name)) > error:
+            counts.append(min(shift / error, _WELL_SAMPLED / event.chance if event.is_known else np.inf))
     return max(counts)
+
+
+def unseen(record: Record, name: str) -> float:
+    """The most by which events that the sample has seen seldom or never could move the mean of that observable."""
+    count, shifts = record.trajectories, [0.0]
+    for event in _events(record):
+        if not event.is_known or event.chance * count < _WELL_SAMPLED:
+            shifts.append(min(event.chance, 1 / count) * event.excitations * effect(record, name))
+    return max(shifts)
+
+
+def _way_out(record: Record, event: Event) -> str:
+    is_in_reach = _WELL_SAMPLED / event.chance <= _MOST_TRAJECTORIES
+    more = (
+        "Take many more trajectories than that"
+        if is_in_reach
+        else "Make that event more likely, or leave its cause out"
+    )
+    return more + ", or use MasterEquation()" * record.suits(MasterEquation())
 
 
 def doubt(record: Record) -> str | None:
@@ -90,13 +111,12 @@ def doubt(record: Record) -> str | None:
     for event in _events(record):
         if not event.is_known:
             continue
-        unseen = np.exp(-event.chance * record.trajectories)  # the chance that the sample has none
+        none = np.exp(-event.chance * record.trajectories)  # the chance that the sample has none
         for name in (name for name in ("population", "excitation", *_RATES) if name in means):
-            shift = event.chance * event.excitations * _effect(record, name)
-            if unseen > 0.05 and unseen * shift > 3 * errors[name].max() and shift > 1e-3 * abs(means[name]).max():
+            shift = event.chance * event.excitations * effect(record, name)
+            if none > 0.05 and none * shift > 3 * errors[name].max() and shift > 1e-3 * abs(means[name]).max():
                 return (
                     f"the error bars miss a rare event: {event.name} comes once in about {1 / event.chance:.2g} "
-                    f"trajectories, and can move {name} by about {shift:.1g}. Take many more trajectories than that, "
-                    "or use MasterEquation()"
+                    f"trajectories, and can move {name} by about {shift:.1g}. {_way_out(record, event)}"
                 )
     return None

@@ -1,17 +1,21 @@
 """The plain record of a run. Files, summaries and studies read it, and `Result` is the user's view of it."""
 
+import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qsdmps.measure.observables import FINAL_STATE, LABELS, STATE
+from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE
 from qsdmps.methods import catalog
-from qsdmps.methods.base import Method
+from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
 from qsdmps.model.base import Model
+from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_built_in, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
+from qsdmps.result.twins import Twins
 
 _COUNTED = ("atom", "other_atom", "cut")
 _STEP_ERROR = {"units": "1", "definition": "the error that a trajectory measured in its worst step"}
@@ -24,6 +28,8 @@ class Record:
         indices: The trajectories of each seed, in the order of `audit` and `samples`.
         audit: An `audit.ENTRY` for each trajectory.
         samples: For each observable and diagnostic, an array (trajectory, time, ...). None if they were not kept.
+        twins: Those of some trajectories, if the run was checked.
+        job: The job that has just made it. It can hold what the settings cannot, such as a user's functions.
     """
 
     def __init__(
@@ -33,7 +39,10 @@ class Record:
         audit: np.ndarray,
         samples: Arrays | None,
         moments: Moments | None = None,
+        twins: Twins | None = None,
     ) -> None:
+        self.twins = twins
+        self.job: Any = None
         self.settings, self.indices, self.audit, self.samples = settings, indices, audit, samples
         self.is_random: bool = settings["random"]
         self.trajectories = sum(map(len, indices.values()))
@@ -42,6 +51,10 @@ class Record:
             averaged = {name: values for name, values in samples.items() if not is_state(settings, name)}
             moments = Moments.of(averaged, series(settings)) if averaged else Moments(self.trajectories, {}, {}, {})
         self.moments = moments
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves the job behind, as a user's function in it may not bear being copied."""
+        return self.__dict__ | {"job": None}
 
     @cached_property
     def model(self) -> Model:
@@ -60,6 +73,11 @@ class Record:
         return np.array(self.settings["times"])
 
     @property
+    def start(self) -> float:
+        """The time from which it was computed: 0, or the end of the run that it continues."""
+        return float((self.settings["initial"] or {}).get("goes_on", {}).get("time", 0))
+
+    @property
     def numbers(self) -> np.ndarray:
         """The index of each trajectory, seed after seed."""
         return np.concatenate(list(self.indices.values()))
@@ -74,6 +92,16 @@ class Record:
         errors = self.audit["step_error"].astype(float)
         measured = errors[~np.isnan(errors)]
         return float(measured.mean()) if measured.size else np.nan
+
+    def suits(self, method: Method) -> bool:
+        """Whether that method could compute the same on an ordinary machine. A user's observables need the state."""
+        if self.start:
+            return False
+        known = [BUILT_IN.get(name) if self.has_built_in(name) else None for name in self.physical(self.moments.mean)]
+        if None in known and STATE not in method.measures:
+            return False
+        initial = Initial.from_settings(self.settings["initial"])
+        return catalog.is_practical(method, Problem(self.model, self.times, initial, tuple(filter(None, known))))
 
     def has_built_in(self, name: str) -> bool:
         return is_built_in(self.settings, name)
@@ -99,8 +127,17 @@ class Record:
         kept = Record(
             self.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}, indices, self.audit[keep], samples
         )
-        kept.model = self.model
+        kept.model, kept.job, kept.twins = self.model, self.job, self.twins and self.twins.among(kept.keys())
         return kept
+
+    def keys(self) -> set[tuple[int, int]]:
+        """The seed and the index of every trajectory."""
+        return {(seed, number) for seed, numbers in self.indices.items() for number in numbers.tolist()}
+
+    def with_twins(self, twins: Twins | None) -> "Record":
+        checked = copy.copy(self)
+        checked.twins, checked.job = twins, self.job
+        return checked
 
     def physical(self, arrays: Arrays) -> Arrays:
         """Without the states and the diagnostics."""

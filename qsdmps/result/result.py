@@ -25,7 +25,11 @@ from qsdmps.result.steady import steady
 from qsdmps.result.summary import summary
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.figure import Figure
+
+    from qsdmps.arguments import DaskClient
 
 Value = TypeVar("Value", float, np.ndarray, xr.DataArray)
 
@@ -94,11 +98,65 @@ class Result(Curves):
         return self._record.by_trajectory(self._record.physical(samples))
 
     @cached_property
+    def bias(self) -> Estimate[xr.Dataset] | None:
+        """By how much the means are off because of the method's approximations, or None if the run has no twins.
+
+        A twin is a trajectory computed again with every approximation tightened. The bias is the mean of trajectory
+        minus twin, in the form of `mean` and with its standard error. A twin is not exact, so this is most of the true
+        bias but not all of it.
+
+        Examples:
+            >>> import qsdmps as q
+            >>> result = q.simulate(q.Waveguide(4), [0, 0.2], trajectories=16, seed=1, check=True)
+            >>> float(abs(result.bias.mean["population"]).max()) < 0.01
+            True
+        """
+        if (twins := self._record.twins) is None:
+            return None
+        bias = {name: values.copy() for name, values in twins.differences.mean.items()}
+        return Estimate(self._record.labelled(bias), self._record.labelled(twins.differences.stderr()))
+
+    def checked(
+        self,
+        pairs: int | None = None,
+        *,
+        workers: int | None = None,
+        executor: Executor | DaskClient | None = None,
+        store: PathLike | None = None,
+        progress: bool | None = None,
+        time_limit: float | None = None,
+    ) -> Result:
+        """Compute twins for a run that has none, or too few. It warns if they find a bias.
+
+        A file does not hold your functions, so the twins of a loaded result leave out the observables of your own.
+
+        Args:
+            pairs: How many of the first trajectories get a twin. None takes at least 8, as `check=True` does.
+            workers: As in `simulate`.
+            executor: As in `simulate`.
+            store: The store of this run, or a new folder. It keeps the twins, so that the same call resumes.
+            progress: As in `simulate`.
+            time_limit: As in `simulate`.
+
+        Returns:
+            A new `Result` with the same samples and means, and with a `bias`.
+
+        Examples:
+            >>> import qsdmps as q
+            >>> result = q.simulate(q.Waveguide(4), [0, 0.2], trajectories=16, seed=1, check=False)
+            >>> result.bias is None, result.checked().bias is None
+            (True, False)
+        """
+        from qsdmps.run.checking import checked
+
+        return Result(checked(self._record, pairs, store, workers, executor, progress, time_limit))
+
+    @cached_property
     def diagnostics(self) -> xr.Dataset:
         """The means of what the method says about itself.
 
         For `MPS`, `bond_size` is the largest bond of a trajectory, `missed_weight` measures how much of the state the
-        central bond leaves out, and `step_error` is the mean of `step_errors`.
+        fullest bond leaves out, and `step_error` is the mean of `step_errors`.
         """
         return self._record.diagnostics()
 
@@ -194,7 +252,7 @@ class Result(Curves):
             >>> round(float(result.steady(after=8).mean["population"]), 4)
             0.5
         """
-        return steady(self.samples, after, self._record.is_random)
+        return steady(self.samples, after, self._record.is_random, self.model)
 
     @property
     def _estimate(self) -> Estimate:
@@ -248,7 +306,8 @@ class Result(Curves):
         )
         self._require(*map(str, names))
         mean, stderr = self._estimate if at is None else self.at(at)
-        return plot_run(mean[names], stderr[names], f"{self.model!r}\n{self.method!r}, {self._count()}")
+        title = f"{display.title_of(self.model)}\n{self.method!r}, {self._count()}"
+        return plot_run(mean[names], stderr[names], title)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole result to one HDF5 file, which `qsdmps.load`, xarray and h5py all open.

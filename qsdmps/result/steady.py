@@ -23,7 +23,7 @@ _MOST_ATOMS = 1000  # whose matrices are quick to build
 _CELLS = 2**14  # on which the periods of a drive are looked for
 
 
-def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model | None = None) -> Estimate:
+def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model) -> Estimate:
     """A trajectory's values at nearby times are correlated. Its mean over them is one independent sample."""
     times = samples["time"].values
     inside = timegrid.inside(
@@ -37,10 +37,9 @@ def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model | None
     late = samples[lasting].isel(time=inside)
     means = over_trajectories(late.mean("time", keep_attrs=True), is_random)
     doubts = [_about_drift(late, means, is_random) or _about_creep(late, means, is_random)]
-    if model is not None:
-        doubts.append(_about_periods(envelope(model), times[inside]))
-        if is_random and not is_disordered(model):
-            doubts += [_about_memory(late, means), _about_dark_states(model, float(times[-1]))]
+    doubts.append(_about_periods(envelope(model), times[inside]))
+    if is_random and not is_disordered(model):
+        doubts += [_about_memory(late, means), _about_dark_states(model, float(times[-1]))]
     if doubt := next(filter(None, doubts), None):
         checks.warn(doubt)
     return means

@@ -1,7 +1,7 @@
 """The rows that a result shows of itself."""
 
 from qsdmps.methods.schedule import Schedule
-from qsdmps.result import display, doubts, peak
+from qsdmps.result import bias_words, display, doubts, peak
 from qsdmps.result.record import Record
 from qsdmps.result.settings import series
 
@@ -28,6 +28,7 @@ def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
     if others := [name for name, entry in described.items() if name not in names and not entry["diagnostic"]]:
         rows.append(("also recorded", ", ".join(others)))
     rows += [(str(k), f"{'up to ' * v.ndim}{v.max().item():.3g}") for k, v in record.diagnostics().items()]
+    rows += bias_words.rows(record)
     rows += [("warning", reason) for reason in doubts.all_of(record)]
     return f"Result of {record.count_in_words()}, seed {record.seed}", rows
 
@@ -51,5 +52,13 @@ def _steps(schedule: Schedule | None) -> str:
 def _column(record: Record, names: list[str], index: int, title: str) -> list[str]:
     cells = [f"t = {record.times[index]:.4g}{_in('time', record)} ({title})"]
     means, errors = record.moments.mean, record.stderr()
-    cells += [display.with_error(means[k][index].item(), errors[k].values[index]) for k in names]
+    cells = _aligned(cells + [display.with_error(means[k][index].item(), errors[k].values[index]) for k in names])
+    if record.twins is None:
+        return cells
+    bias, error = record.twins.differences.mean, record.twins.differences.stderr()
+    found = [display.as_bias(bias[k][index].item(), error[k][index]) if k in bias else "" for k in names]
+    return [f"{cell}  {text}" for cell, text in zip(cells, _aligned(["bias", *found]), strict=True)]
+
+
+def _aligned(cells: list[str]) -> list[str]:
     return [cell.ljust(max(map(len, cells))) for cell in cells]

@@ -8,6 +8,7 @@ import psutil
 
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model.base import Model, matrix_bytes
+from qsdmps.run.cores import control_groups
 
 _LEAST_BYTES_PER_ATOM = 32.0  # two complex amplitudes
 
@@ -26,16 +27,11 @@ def control_group_limits(root: Path) -> list[int]:
 
     SLURM puts a job several levels down. `root` is that of the file system.
     """
-    groups, limits = {2: Path(), 1: Path()}, []
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if not controllers or "memory" in controllers.split(","):
-                groups[1 if controllers else 2] = Path(group.lstrip("/"))
-    for version, mount, name in ((2, "", "memory.max"), (1, "memory", "memory.limit_in_bytes")):
-        for folder in (groups[version], *groups[version].parents):
+    limits = []
+    for folder in control_groups(root, "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no such file, or "max"
-                limits.append(int((root / "sys/fs/cgroup" / mount / folder / name).read_text()))
+                limits.append(int((folder / name).read_text()))
     return limits
 
 
@@ -72,7 +68,7 @@ def require_model_fits(model: Model) -> None:
 def require_feasible(method: Method, problem: Problem) -> None:
     """Refuse a problem of which not even one trajectory fits into the memory."""
     if (size := method.workload(problem).memory) > memory():
-        way_out = "use fewer atoms, or MPS with a smaller bond_dim"
+        way_out = "use fewer atoms" + ", or MPS with a smaller bond_dim" * (method.bond_limit(problem.model.n) > 1)
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
         raise _refusal(

@@ -89,11 +89,7 @@ def _parts(workload: Workload, count: int) -> Iterator[np.ndarray]:
     capacity = workload.group * workload.groups
     for start in range(0, count, capacity):
         size = min(capacity, count - start)
-        spare = -size % workload.group
-        if workload.can_go_alone and spare >= size:
-            yield from start + np.arange(size)[:, None]
-        else:
-            yield start + np.arange(size + spare).clip(max=size - 1)
+        yield start + np.arange(size + -size % workload.group).clip(max=size - 1)
 
 
 def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarray) -> None:

@@ -43,14 +43,12 @@ def _review(increments: np.ndarray, problem: Problem) -> None:
     if (fault := next(_faults(z), None)) and (not z.imag.any() or any(_faults(_felt(z, problem.model)))):
         checks.warn(
             f"noise {fault}, so the means and their errors cannot be trusted. Its {steps} steps from 0 to {end:g} have "
-            f"dt = {dt:.6g}. Draw it as (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)",
-            UserWarning,
+            f"dt = {dt:.6g}. Draw it as (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)"
         )
     elif dt * rate > LONGEST_STEP:
         checks.warn(
             f"noise has too few steps to be accurate: its path is straight for {dt:.3g} at a time, and the model's "
-            f"fastest rate is {rate:g}. Give {math.ceil(2 * end * rate / DEFAULT_STEP)} steps or more, not {steps}",
-            UserWarning,
+            f"fastest rate is {rate:g}. Give {math.ceil(2 * end * rate / DEFAULT_STEP)} steps or more, not {steps}"
         )
 
 

@@ -26,7 +26,13 @@ _BATCH_BYTES = 2**24
 
 
 class Run:
-    """Making one checks the arguments and touches no file. `Runner.finish` does the work, in rounds."""
+    """Making one checks the arguments and touches no file. `Runner.finish` does the work, in rounds.
+
+    Attributes:
+        reused: How many of its trajectories have come from its store.
+    """
+
+    is_twin = False
 
     def __init__(
         self,
@@ -43,24 +49,25 @@ class Run:
         So it is with `first_round`, where the caller decides on later rounds through `extend_to`.
         """
         self.job, self.settings, self._folder = job, job.settings(), folder
-        self._keep_samples = checks.flag("keep_samples", keep_samples)
+        self.keeps_samples = checks.flag("keep_samples", keep_samples)
         if not keep_samples and (states := [o.name for o in job.problem.observables if o.is_state]):
             raise ValueError(f'keep_samples=False cannot go with the observable "{states[0]}", which has no mean')
         self._target = None if target is None else stopping.Target.of(target, job)
-        self._indices = stopping.Indices.of(trajectories, job, timed or target is not None)
-        self._is_open = target is not None or self._indices.is_unlimited
-        self.first_round = min(len(self._indices), stopping.FIRST_ROUND) if self._is_open else len(self._indices)
+        self.indices = stopping.Indices.of(trajectories, job, timed or target is not None)
+        self._is_open = target is not None or self.indices.is_unlimited
+        self.first_round = min(len(self.indices), stopping.FIRST_ROUND) if self._is_open else len(self.indices)
         if first_round is not None:
             self.first_round, self._is_open = first_round, False
         self.request: Request = {
-            "trajectories": self._indices.request(),
+            "trajectories": self.indices.request(),
             "target": None if self._target is None else self._target.errors,
-            "keep_samples": self._keep_samples,
+            "keep_samples": self.keeps_samples,
         }
         limits.require_room(job.problem, self.first_round, keep_samples)
         self.cost = job.method.cost(job.problem)
         self.store: Store | None = None
-        self._have = np.zeros(0, bool)  # for each place in `_indices`, up to the end of this round
+        self.reused = 0
+        self._have = np.zeros(0, bool)  # for each place in `indices`, up to the end of this round
         self._audit = audit.blank(0)
         self._collector = (
             SampleCollector(job.problem) if keep_samples else MomentCollector(job.problem, series(self.settings))
@@ -73,6 +80,11 @@ class Run:
     @property
     def finished(self) -> int:
         return int(np.count_nonzero(self._have))
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether `extend_to` has asked for trajectories that are still to come."""
+        return min(self.first_round, len(self.indices)) > self.wanted
 
     def reseed(self, seed: int) -> None:
         """Take up the seed with which another process has just begun the store."""
@@ -94,25 +106,29 @@ class Run:
 
     def next_round(self) -> bool:
         """Decide how many trajectories are wanted now, and take what the store has. False if the run is complete."""
-        before, count = self.wanted, min(self._next_count(), len(self._indices))
+        before, count = self.wanted, min(self._next_count(), len(self.indices))
         if count == before:
             return False
-        if before and 2 * limits.kept_bytes(self.job.problem, count, self._keep_samples) > limits.memory():
+        if before and 2 * limits.kept_bytes(self.job.problem, count, self.keeps_samples) > limits.memory():
             checks.warn(
                 f"stopped at {before} trajectories, as more would not fit in memory: pass keep_samples=False",
                 RuntimeWarning,
             )
-            self._indices = self._indices.first(before)
+            self.indices = self.indices.first(before)
             return False
         self._collector.reserve(count)
         self._have = np.concatenate([self._have, np.zeros(count - before, bool)])
         self._audit = np.concatenate([self._audit, audit.blank(count - before)])
         if self.store is not None:
-            for piece in self.store.pieces(self._indices.at(before), self._indices.at(count - 1), repair=True):
-                self._collect(*piece)
+            for piece in self.store.pieces(self.indices.at(before), self.indices.at(count - 1), repair=True):
+                self.reused += self._collect(*piece)
             if not self._have.all():
-                self.store.require_writable()
+                self._require_writable()
         return True
+
+    def _require_writable(self) -> None:
+        assert self.store is not None
+        self.store.require_writable()
 
     def _next_count(self) -> int:
         if not (self.wanted and self._is_open):
@@ -126,7 +142,7 @@ class Run:
         most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
         for start in range(0, len(missing), size):
-            yield self._indices.at(missing[start : start + size])
+            yield self.indices.at(missing[start : start + size])
 
     def add(self, indices: np.ndarray, samples: Samples) -> None:
         """Take in a finished batch. Its sound trajectories are kept even if another one is an error."""
@@ -138,9 +154,7 @@ class Run:
         good = np.all([np.ones(len(indices), bool), *sound.values()], axis=0)
         if good.any():
             piece = (indices, samples) if good.all() else (indices[good], {k: v[good] for k, v in samples.items()})
-            self._collect(*piece)
-            if self.store is not None:
-                self.store.add(piece)
+            self._keep(*piece)
         if not good.all():
             name = next(name for name, finite in sound.items() if not finite[good.argmin()])
             raise FloatingPointError(
@@ -148,21 +162,29 @@ class Run:
                 "If that is not a function of your own, try a smaller dt."
             )
 
-    def _collect(self, indices: np.ndarray, samples: Samples) -> None:
-        places = self._indices.places_of(indices)
+    def _keep(self, indices: np.ndarray, samples: Samples) -> None:
+        self._collect(indices, samples)
+        if self.store is not None:
+            self.store.add((indices, samples))
+
+    def _collect(self, indices: np.ndarray, samples: Samples) -> int:
+        """Returns how many of them are wanted and new."""
+        places = self.indices.places_of(indices)
         new = (places >= 0) & (places < self.wanted)
         new[new] = ~self._have[places[new]]
         self._collector.add(
             places[new], samples if new.all() else {name: values[new] for name, values in samples.items()}
         )
         self._have[places[new]], self._audit[places[new]] = True, samples[audit.KEY][new]
+        return int(new.sum())
 
     def result(self) -> Result:
         """Of the trajectories that are in. There must be one."""
-        indices = self._indices.at(np.flatnonzero(self._have))
+        indices = self.indices.at(np.flatnonzero(self._have))
         gathered = self._collector.gathered(self._have)
         record = Record(self.settings, {self.job.seed: indices}, self._audit[self._have], *gathered)
         record.model = self.job.problem.model  # a distribution of the user's own cannot be rebuilt from the settings
+        record.job = self.job
         return Result(record)
 
     def warn_if_short(self, result: Result) -> None:

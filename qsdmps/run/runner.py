@@ -7,9 +7,10 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from qsdmps import checks
 from qsdmps.compiled.jit import announcing
 from qsdmps.result import doubts
 from qsdmps.result.result import Result, record_of
-from qsdmps.run import limits
+from qsdmps.run import limits, recovery
+from qsdmps.run.check import Check
+from qsdmps.run.cores import cores
 from qsdmps.run.recording import warm_up
 from qsdmps.run.run import Run
-from qsdmps.run.workers import LocalWorkers, Pending, Workers, cores, of_executor
+from qsdmps.run.workers import LocalWorkers, Pending, Workers, of_executor
 
 Task = tuple[Run, np.ndarray]
 
@@ -33,52 +36,51 @@ _MOST_DEATHS = 3  # in a row, with no batch finished in between
 _WORTH_AN_ESTIMATE = 600.0  # seconds
 _PATIENCE = 5.0  # seconds past the time limit without a sign of a worker
 _LAST_PATIENCE = 120.0  # the same with such signs, but without any batch, and beyond 20 times a batch's due time
-_unfinished: list[Run] = []
-
-
-def recover() -> Result | list[Result]:
-    """Get back what had finished when the last call was stopped by Ctrl-C or by an error.
-
-    Returns:
-        A `Result` if that call made one run, as `simulate` does. For a study of several runs, it is a list with a
-        `Result` for each run that had finished a trajectory.
-
-    Raises:
-        ValueError: If no call was stopped after a trajectory had finished.
-
-    Examples:
-        >>> import qsdmps as q
-        >>> try:  # doctest: +SKIP
-        ...     result = q.simulate(q.Waveguide(50), [0, 0.1], trajectories=100_000)
-        ... except KeyboardInterrupt:  # you have pressed Ctrl-C
-        ...     result = q.recover()
-    """
-    if not (results := [run.result() for run in _unfinished if run.finished]):
-        raise ValueError("there is nothing to recover: no call was stopped after a trajectory had finished")
-    return results[0] if len(_unfinished) == 1 else results
 
 
 class Runner:
-    """Use it in a `with` block, which ends the workers. `finish` may be called many times in it."""
+    """Use it in a `with` block, which ends the workers. `finish` may be called many times in it.
+
+    Attributes:
+        warns: Whether the end of that block gives the warnings about each run.
+    """
+
+    warns = True
 
     def __init__(self, workers: Any = None, executor: Any = None, progress: Any = None, time_limit: Any = None) -> None:
         self._count = None if workers is None else checks.integer("workers", workers, 1)
         self._workers = Workers() if executor is None else of_executor(executor, self._count)
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._progress = watched if progress is None else checks.flag("progress", progress)
-        self._deadline = (
-            math.inf if time_limit is None else time.monotonic() + checks.positive("time_limit", time_limit)
-        )
+        self._time_limit = math.inf if time_limit is None else checks.positive("time_limit", time_limit)
+        self._deadline = time.monotonic() + self._time_limit
         self._runs: list[Run] = []
         self._results: dict[Run, Result] = {}  # the latest of each run
+        self._checks: dict[Run, Check] = {}
+        self._twins: list[Run] = []
+        self._said_reused = 0
         self._running: dict[Pending, Task] = {}
         self._bar: Any = None
         self._stack, self._deaths = ExitStack(), 0
         self._last_sign = self._last_batch = self._deadline
+        recovery.note_call()
+
+    def check(self, run: Run, request: Any, left_alone: Iterable[str] = ()) -> Check:
+        """Have `finish` compute twins of that run. See `Check`."""
+        self._checks[run] = check = Check(run, request, left_alone)
+        check.time_limit = self._time_limit * (self._count or cores())
+        return check
+
+    def check_of(self, run: Run) -> Check:
+        return self._checks[run]
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() > self._deadline
+        return self.seconds_left < 0
 
     def __enter__(self) -> "Runner":
         self._stack.enter_context(announcing())
@@ -91,6 +93,8 @@ class Runner:
             if error is not None:
                 self._rescue(error)
         if error is None:
+            self._say_reused()
+        if error is None and self.warns:
             self._warn()
 
     def _rescue(self, error: BaseException) -> None:
@@ -98,19 +102,25 @@ class Runner:
         for future in [future for future in self._running if future.done()]:
             with suppress(Exception):
                 self._take(future)
+        recovery.note_stop([partial(self._result, run) for run in self._runs if run.finished], len(self._runs) > 1)
         if finished := sum(run.finished for run in self._runs):
-            _unfinished[:] = self._runs
             error.add_note(f"{finished} trajectories had finished: qsdmps.recover() returns them.")
-        for store in (run.store for run in self._runs if run.store is not None):
+        for store in (run.store for run in (*self._runs, *self._twins) if run.store is not None):
             try:
                 store.flush()
             except OSError as failure:
                 error.add_note(f"The last of them are not in the store: {failure}")
 
     def _warn(self) -> None:
-        for result in self._results.values():
-            for reason in doubts.about_run(record_of(result)):
-                checks.warn(f"for {result.model.n} atoms and {result.method!r}, {reason}")
+        for run, result in self._results.items():
+            evidence = self._checks[run].evidence(record_of(result)) if run in self._checks else None
+            for reason, category in doubts.warnings_of(record_of(result), evidence).items():
+                checks.warn(f"for {result.model.n} atoms and {result.method!r}, {reason}", category)
+
+    def _say_reused(self) -> None:
+        if (reused := sum(run.reused for run in self._runs)) > self._said_reused:
+            self._said_reused, wanted = reused, sum(run.wanted for run in self._runs)
+            tqdm.write(f"qsdmps: {reused} of {wanted} trajectories are taken from the store", file=sys.stderr)
 
     def _stop(self) -> None:
         if self._bar is not None:
@@ -120,22 +130,49 @@ class Runner:
                 future.cancel()
         self._workers.close()
 
-    def finish(self, runs: Sequence[Run]) -> list[Result]:
-        """Complete the runs, side by side on one pool. Past the time limit, each gets at least one batch."""
+    def finish(self, runs: Sequence[Run], is_last: bool = True) -> list[Result]:
+        """Complete the runs, side by side on one pool. Past the time limit, each gets at least one batch.
+
+        Their checks go beyond the first twins only if this `is_last`, so that the runs will not be extended again.
+        """
         for reason in dict.fromkeys(filter(None, [run.open() for run in runs])):
             checks.warn(f"in this store, {reason}")
         self._runs += [run for run in runs if run not in self._runs]
+        own_checks = [self._checks[run] for run in runs if run in self._checks]
         active = [run for run in runs if run.next_round()]
-        while active:
+        while active := active + self._begun([twin for check in own_checks for twin in check.first_runs()], own_checks):
             self._work(active)
-            active = [run for run in active if not self.out_of_time and run.next_round()]
+            active = [run for run in active if not (self.out_of_time or run.is_twin) and run.next_round()]
         if not all(run.finished for run in runs):
             raise RuntimeError("the time limit has passed, and there is no worker to compute a first batch")
-        results = [run.result() for run in runs]
-        for run, result in zip(runs, results, strict=True):
-            run.warn_if_short(result)
-            self._results[run] = result
-        return results
+        if is_last:
+            self._follow_up(own_checks)
+        for run in runs:
+            self._results[run] = self._result(run)
+            run.warn_if_short(self._results[run])
+        return [self._results[run] for run in runs]
+
+    def _result(self, run: Run) -> Result:
+        record = record_of(run.result())
+        return Result(record.with_twins(self._checks[run].twins(record)) if run in self._checks else record)
+
+    def _begun(self, twins: list[Run], own_checks: list[Check]) -> list[Run]:
+        """Those runs of twins, with their stores open and with what these have."""
+        for twin in twins:
+            twin.open()
+            twin.next_round()
+        self._twins += [twin for twin in twins if twin not in self._twins]
+        for check in own_checks:
+            check.keep_notes()
+        return twins
+
+    def _follow_up(self, own_checks: list[Check]) -> None:
+        """The checks advance side by side, each by one round at a time."""
+        rounds = [check.follow_up(record_of(check.run.result())) for check in own_checks if check.has_begun]
+        while rounds and not self.out_of_time:
+            wanted = {own: next(own, None) for own in rounds}
+            rounds = [own for own, twins in wanted.items() if twins is not None]
+            self._work(self._begun([twin for twins in wanted.values() for twin in twins or ()], own_checks))
 
     def _work(self, runs: list[Run]) -> None:
         if not (runs := [run for run in runs if run.finished < run.wanted]):
@@ -143,9 +180,10 @@ class Runner:
         self._prepare(runs)
         # Runs advance in step, so that a study which is cut short has the same share of each.
         slots = self._workers.slots()
-        shares = [(k, run, indices) for run in runs for k, indices in _by_share(list(run.batches(slots)))]
-        queue = deque((run, indices) for _, run, indices in sorted(shares, key=lambda s: (s[0], -s[1].cost)))
-        started = {run for run in runs if run.finished}
+        shares = [(k * (not run.is_twin), run, part) for run in runs for k, part in _by_share(list(run.batches(slots)))]
+        shares.sort(key=lambda share: (share[0], share[1].is_twin, -share[1].cost))  # twins are dear, so they go early
+        queue = deque((run, indices) for _, run, indices in shares)
+        started = {run for run in runs if run.finished or run.is_twin}
         while queue or self._running:
             if self.out_of_time:
                 queue = deque({run: (run, indices) for run, indices in reversed(queue) if run not in started}.values())
@@ -163,7 +201,7 @@ class Runner:
                 if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
                     raise
                 queue.extendleft(self._revive(error))
-                started = {run for run in runs if run.finished}
+                started = {run for run in runs if run.finished or run.is_twin}
         self._flush(math.inf)
 
     def _workers_are_gone(self) -> bool:
@@ -189,11 +227,13 @@ class Runner:
         seconds = sum(run.cost * (run.wanted - run.finished) for run in runs)
         is_alone = type(self._workers) is Workers
         count = self._local_count(runs, seconds) if is_alone else self._workers.slots()
-        if (expected := min(seconds / count, self._deadline - time.monotonic())) > _WORTH_AN_ESTIMATE:
+        if (expected := min(seconds / count, self.seconds_left)) > _WORTH_AN_ESTIMATE:
             workers = f"{count} {'worker' if count == 1 else 'workers'}"
             print(
                 f"qsdmps: the estimated time is roughly {_duration(expected)} on {workers}", file=sys.stderr, flush=True
             )
+        if not self._said_reused:
+            self._say_reused()
         for run in runs:
             warm_up(run.job.method, run.job.problem)
         if is_alone and (count > 1 or any(run.cost > _WORTH_A_PROCESS for run in runs)):
@@ -204,6 +244,7 @@ class Runner:
                 total=wanted, initial=finished, unit=" trajectories", smoothing=0, disable=not self._progress
             )
         self._bar.total, self._bar.n = wanted, finished
+        self._bar.set_postfix_str("computing twins" * all(run.is_twin for run in runs))
 
     def _local_count(self, runs: list[Run], seconds: float) -> int:
         count = self._count or (cores() if seconds > _WORTH_A_POOL else 1)
@@ -215,7 +256,7 @@ class Runner:
         run, indices = task
         if type(self._workers) is Workers:
             self._flush(run.cost * len(indices))
-        latest_start = math.inf if is_first else time.time() + self._deadline - time.monotonic()
+        latest_start = math.inf if is_first else time.time() + self.seconds_left
         self._running[self._workers.submit(run.job.method, run.job.batch(indices), latest_start)] = task
 
     def _take(self, future: Pending) -> None:
@@ -224,11 +265,11 @@ class Runner:
             run, indices = self._running.pop(future)
             if samples is not None:
                 run.add(indices, samples)
-                self._bar.update(len(indices))
+                self._bar.update(0 if run.is_twin else len(indices))
         self._deaths, self._last_batch = 0, max(time.monotonic(), self._deadline)
 
     def _flush(self, ahead: float) -> None:
-        for run in self._runs:
+        for run in (*self._runs, *self._twins):
             if run.store is not None:
                 run.store.flush_if_due(ahead)
 

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qsdmps import checks, disk
-from qsdmps.arguments import DaskClient, InitialState, Observables, TargetErrors
+from qsdmps.arguments import CheckRequest, DaskClient, InitialState, Observables, TargetErrors
 from qsdmps.disk import PathLike
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
@@ -42,6 +42,7 @@ def simulate(
     target: TargetErrors | None = None,
     time_limit: float | None = None,
     time_unit: str | None = None,
+    check: CheckRequest = "auto",
 ) -> Result:
     """Follow trajectories of a model in time, and record observables along the way.
 
@@ -79,10 +80,13 @@ def simulate(
             has reached them. A list in place of the number gives one error for each time.
         time_limit: Seconds after which no further batch of trajectories starts.
         time_unit: A label such as "ns" for plots, summaries and files. It changes no number.
+        check: Whether to measure the run's bias with twins, which are its first trajectories again with every
+            approximation tightened. "auto" computes 8 or more if they add at most 15 % or about 3 seconds. True does
+            so whatever they cost, a number computes that many, and False none. The samples are the same in every case.
 
     Returns:
-        A `Result`, with the `mean` of each observable, its standard error `stderr`, and the `samples` of the
-        trajectories.
+        A `Result`, with the `mean` of each observable, its standard error `stderr`, the `samples` of the
+        trajectories, and the `bias` that their twins have measured.
 
     Examples:
         Six excited atoms start to decay at the rate 6γ.
@@ -98,6 +102,7 @@ def simulate(
     method, seed = inherited(initial, method, seed)
     job = Job.of(model, times, method, choose_seed(seed, folder), observables, initial, noise, time_unit)
     run = Run(job, trajectories, folder, keep_samples, target, timed=time_limit is not None)
+    runner.check(run, check)
     if seed is None and folder is not None:
         run.reseed(claim(folder, "run", run.settings, run.request)["settings"]["seed"])
     with runner:
@@ -109,7 +114,8 @@ def simulate(
 def warn_if_doubtful(results: list[Result]) -> None:
     """One warning, for the last run whose method has doubts."""
     for result in reversed(results):
-        if reason := doubts.about_bonds(record_of(result)):
+        record = record_of(result)
+        if (reason := doubts.about_bonds(record)) and reason in doubts.warnings_of(record, bonds=True):
             checks.warn(f"for {result.model.n} atoms, {reason}", checks.BondWarning)
             return
 

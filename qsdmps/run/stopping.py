@@ -30,6 +30,8 @@ class Indices:
 
     @classmethod
     def of(cls, trajectories: Any, job: Job, open_ended: bool) -> "Indices":
+        if isinstance(trajectories, Indices):
+            return trajectories
         if job.earlier is None:
             return cls(_checked_range(trajectories, job, open_ended))
         numbers = job.earlier.numbers(trajectories)

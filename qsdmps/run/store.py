@@ -13,7 +13,7 @@ from qsdmps import checks, disk
 from qsdmps.methods import audit
 from qsdmps.result import files
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result, record_of
+from qsdmps.result.result import Result
 from qsdmps.result.settings import Settings, difference, first_difference, warn_about_functions
 from qsdmps.run import batch_files
 from qsdmps.run.batch_files import Piece
@@ -111,20 +111,6 @@ def require_same_run(folder: Path, settings: Settings) -> None:
 def stored_seed(folder: Path | None) -> int | None:
     manifest = None if folder is None else read_manifest(folder)
     return None if manifest is None else manifest["settings"].get("seed")
-
-
-def dump(found: Any, folder: Path) -> None:
-    """Write a result or a study as a store. That takes its samples, and a single seed."""
-    if not isinstance(found, Result):
-        claim(folder, found.kind, {"seed": found.seed, **found._plan})
-        for name, run in found._runs.items():
-            dump(run, folder / name)
-        return
-    record = record_of(found)
-    if record.samples is None:
-        raise ValueError("a store holds samples, and this result has none")
-    piece = record.indices[cast(int, found.seed)], record.samples | {audit.KEY: record.audit}
-    batch_files.write(folder, claim(folder, "run", record.settings)["run_id"], piece)
 
 
 def absorb(folder: Path, source: Path) -> None:

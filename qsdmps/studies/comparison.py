@@ -14,6 +14,7 @@ from qsdmps.methods.base import Method
 from qsdmps.model.base import Model
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
+from qsdmps.studies.study import Plan
 
 
 class Comparison(Paired):
@@ -82,10 +83,16 @@ def compare(
     methods = distinct("methods", methods, _method, "[QSDMF(), MPS(8)]")
     if keywords.get("observables") is None and isinstance(model, Model):
         keywords["observables"] = selection.defaults(frozenset.intersection(*(m.measures for m in methods)), model)
-    plan = {
+    plan: Plan = {
         "dimension": "method",
         "values": [method.written() for method in methods],
         "reference": methods.index(reference or methods[-1]),
         "runs": [f"{place}-{type(method).__name__}" for place, method in enumerate(methods)],
     }
-    return Comparison(plan, run_paired(Comparison.kind, plan, methods, model, times, Setup(keywords)))
+    trusted = plan["runs"][plan["reference"]]
+
+    def checking(name: str) -> dict[str, Any]:
+        """The bonds of the others are small on purpose, and the reference shows their error."""
+        return {} if name == trusted else {"left_alone": ["bond"]}
+
+    return Comparison(plan, run_paired(Comparison.kind, plan, methods, model, times, Setup(keywords), checking))

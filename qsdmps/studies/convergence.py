@@ -18,12 +18,15 @@ from qsdmps.arguments import SimulateKeywords
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
+from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model
 from qsdmps.result import display, timegrid
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.result import Result, record_of
 from qsdmps.studies import extrapolation, growth
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
+from qsdmps.studies.study import Plan
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +94,8 @@ class Convergence(Paired):
         """Find the smallest bond dimension, or the largest time step, that will do.
 
         One will do if its bias plus two standard errors stays within the tolerance at every time of the window, and so
-        does that of every finer one. The reference vouches for itself only if it is exact.
+        does that of every finer one. The reference vouches for itself only if it is exact. None will do if the
+        twins of the reference find a larger bias in what the study does not vary.
 
         Args:
             observable: The name of a recorded one. If it has more dimensions than time, all its entries count.
@@ -109,17 +113,25 @@ class Convergence(Paired):
             d = 4 will do for 2 %
         """
         self._reference._require(observable)
-        tolerance, inside = checks.positive("tolerance", tolerance), timegrid.inside(self._reference.times, window)
+        return self._verdict(
+            observable, _checked_tolerance(tolerance, checks.flag("relative", relative)), window, relative
+        )
+
+    def _verdict(self, observable: str, tolerance: float = 0.01, window: Any = None, relative: bool = True) -> Verdict:
+        inside = timegrid.inside(self._reference.times, window)
         mean, bias, error = (
             abs(data[observable].isel(time=inside, missing_dims="ignore").values).reshape(len(self._values), -1)
             for data in (self.mean, self.bias, self.bias_stderr)
         )
-        allowed = tolerance * mean[-1].max(initial=0) if checks.flag("relative", relative) else tolerance
+        allowed = tolerance * mean[-1].max(initial=0) if relative else tolerance
         rounding = 1e-12 * (1 if self.mean[observable].attrs.get("units") == "bit" else mean[-1].max(initial=0))
         fails = ~(bias + 2 * error <= allowed + rounding).all(axis=1)
         first = np.flatnonzero(fails[:-1]).max(initial=-1) + 1
         within = f"{100 * tolerance:g} %" if relative else f"{tolerance:g}"
         within += "" if window is None else f" from t = {window[0]:g} to {window[1]:g}"
+        if (shared := self._shared_bias(observable, inside)) > allowed + rounding:
+            causes = display.listed([APPROXIMATIONS[name] for name in self._shared_causes()], "or")
+            return Verdict(None, f"none will do for {within}: all are off by {shared:.2g} or more because of {causes}")
         if first < len(fails) - 1 or self._reference_is_exact():
             return Verdict(self._values[first], f"{self._label(self._values[first])} will do for {within}")
         worst = np.nan_to_num(bias[-2] + 2 * error[-2]).argmax()
@@ -127,6 +139,17 @@ class Convergence(Paired):
         advice = "add a finer one" if (bias[-2] > allowed).any() else "more trajectories may settle it"
         pair = " and ".join(map(self._label, self._values[-2:]))
         return Verdict(None, f"not converged to {within}: {pair} differ by {gap}; {advice}")
+
+    def _shared_bias(self, observable: str, inside: np.ndarray) -> float:
+        """The most by which the reference's twins are sure that it is off, in what the study does not vary."""
+        if (evidence := self._evidence(record := record_of(self._reference))) is None:
+            return 0.0
+        least = record.labelled({observable: evidence.least(observable)})[observable]
+        return float(least.isel(time=inside, missing_dims="ignore").values.max(initial=0))
+
+    def _shared_causes(self) -> list[str]:
+        twins = record_of(self._reference).twins
+        return [] if twins is None else twins.causes or twins.notes["tightened"]
 
     def extrapolated(self) -> Estimate[xr.Dataset]:
         """Estimate the means at an infinite bond dimension, from the three largest of the study.
@@ -153,7 +176,7 @@ class Convergence(Paired):
     def _summary(self) -> tuple[str, display.Rows]:
         title, rows = super()._summary()
         question = self._plan.get("question", {})
-        return title, rows + [(name, repr(self.sufficient(name, **question))) for name in self._chosen(None)]
+        return title, rows + [(name, repr(self._verdict(name, **question))) for name in self._chosen(None)]
 
 
 def convergence(
@@ -195,7 +218,7 @@ def convergence(
     setup = Setup(keywords)
     timegrid.inside(checks.times(times), window)
     ends = None if window is None else [float(end) for end in window]
-    notes = {"question": {"tolerance": checks.positive("tolerance", tolerance), "window": ends}}
+    notes = {"question": {"tolerance": _checked_tolerance(tolerance), "window": ends}}
     method = setup.keywords["method"]
     if dts is None:
         dimension, values = "bond_dim", checked_bond_dims(bond_dims, method)
@@ -203,13 +226,26 @@ def convergence(
         if not isinstance(method, Stepped):
             raise TypeError(f"dts needs a method with a time step, such as MPS() or DTWA(), got {checks.brief(method)}")
         dimension, values = "dt", sorted(distinct("dts", dts, checks.positive, "[0.01, 0.005]"), reverse=True)
-        _require_different_steps(values, checks.times(times))
+        earlier = setup.keywords["initial"]
+        _require_different_steps(values, checks.times(times), earlier.times[-1] if isinstance(earlier, Result) else 0.0)
     methods = [dataclasses.replace(method, **{dimension: value}) for value in values]
-    plan = {"dimension": dimension, "values": values, "reference": len(values) - 1}
+    plan: Plan = {"dimension": dimension, "values": values, "reference": len(values) - 1}
     plan["runs"] = [f"{dimension}={value}" for value in values]
-    return Convergence(
-        plan | notes, run_paired(Convergence.kind, plan, methods, model, times, setup, notes, growth.of_convergence)
-    )
+
+    def checking(name: str) -> dict[str, Any]:
+        """The reference gets twins, in which all is tightened that the study does not vary."""
+        return {"left_alone": ["bond" if dts is None else "step"]} if name == plan["runs"][-1] else {"check": False}
+
+    runs = run_paired(Convergence.kind, plan, methods, model, times, setup, checking, notes, growth.of_convergence)
+    return Convergence(plan | notes, runs)
+
+
+def _checked_tolerance(tolerance: Any, relative: bool = True) -> float:
+    if (share := checks.positive("tolerance", tolerance)) >= 1 and relative:
+        checks.warn(
+            f"tolerance = {share:g} means {100 * share:g} %: write {share / 100:g} for {share:g} %", UserWarning
+        )
+    return share
 
 
 def checked_bond_dims(bond_dims: Any, method: Any) -> list[int]:
@@ -218,10 +254,10 @@ def checked_bond_dims(bond_dims: Any, method: Any) -> list[int]:
     return sorted(distinct("bond_dims", bond_dims, partial(checks.integer, minimum=1), "[1, 2, 4, 8]"))
 
 
-def _require_different_steps(dts: list[Any], times: np.ndarray) -> None:
+def _require_different_steps(dts: list[Any], times: np.ndarray, start: float) -> None:
     """Steps land on the output times, so two values of dt can mean the same steps, and would agree for that reason."""
     for coarse, fine in pairwise(dts):
-        if (step_counts(times, coarse) == step_counts(times, fine)).all():
+        if (step_counts(times, coarse, start) == step_counts(times, fine, start)).all():
             raise ValueError(
                 f"dts {coarse:g} and {fine:g} give the same steps between these output times: "
                 "pass smaller dts, such as halves and quarters of the spacing of times"

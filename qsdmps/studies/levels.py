@@ -17,9 +17,12 @@ import xarray as xr
 from qsdmps.methods.base import Method
 from qsdmps.model.base import Model
 from qsdmps.result import display
+from qsdmps.result.bias import Evidence
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
+from qsdmps.result.statistics import Arrays
 from qsdmps.run.stopping import Target
 from qsdmps.studies.paired import difference, on_common_trajectories
 from qsdmps.studies.study import Plan, Study
@@ -107,6 +110,13 @@ class Multilevel(Study, Curves):
             variance = sum((term.stderr**2 for term in rest), first.stderr**2)
             return Estimate(sum((term.mean for term in rest), first.mean), variance**0.5)
 
+    def _yardstick(self) -> tuple[Arrays, Arrays]:
+        mean, stderr = ({str(name): values.values for name, values in part.items()} for part in self._estimate)
+        return mean, stderr
+
+    def _evidence(self, record: Record) -> Evidence | None:
+        return None if record.twins is None else Evidence(record, record.twins, *self._yardstick())
+
     def _variances(self, run: Result) -> np.ndarray:
         """Of one trajectory, for every entry of the target's observables, in units of the target's square."""
         parts = [ratios.ravel() ** 2 for ratios in self._target.ratios(run.stderr).values()]
@@ -159,7 +169,9 @@ class Multilevel(Study, Curves):
         from qsdmps.plot.studies import plot_multilevel
 
         names = self._chosen(observables)
-        return plot_multilevel(self._estimate, names, self.levels, f"{self.model!r}\n{self._summary()[0]}")
+        return plot_multilevel(
+            self._estimate, names, self.levels, f"{display.title_of(self.model)}\n{self._summary()[0]}"
+        )
 
     def _tables(self) -> dict[str, xr.Dataset]:
         return super()._tables() | {"levels": self.levels}

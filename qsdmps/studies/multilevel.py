@@ -49,7 +49,7 @@ class Sampler:
             self._levels.append({name: make(name, d, indices, level > 0, count) for name, d in member.items()})
         self.runs = {name: run for level in self._levels for name, run in level.items()}
         finer = [next(iter(level.values())) for level in self._levels]
-        self._target = Target.of(target, finer[0].job)
+        self._finest, self._target = finer[-1], Target.of(target, finer[0].job)
         self.notes: Plan = {"target": self._target.errors, "costs": [run.cost for run in finer]}
         for run in self.runs.values():
             run.request |= {"multilevel": {"target": self._target.errors, "pilot": pilot, "most": self._most}}
@@ -69,15 +69,23 @@ class Sampler:
             raise ValueError("multilevel takes trajectories of its own, so it cannot go on from a result")
 
         def make(name: str, d: int, indices: range, is_paired: bool, first_round: int) -> Run:
-            own = {"method": dataclasses.replace(given["method"], bond_dim=d), "trajectories": indices, "target": None}
+            own: dict[str, Any] = {"method": dataclasses.replace(given["method"], bond_dim=d), "trajectories": indices}
+            own["target"] = None
+            own["check"] = given["check"] if d == levels[-1] else False
             own["keep_samples"] = is_paired or given["keep_samples"]
             return setup.run(prefix + name, model, times, first_round, **changes | own)
 
-        return cls(make, checked_bond_dims(bond_dims, given["method"]), given["target"], pilot, given["trajectories"])
+        levels = checked_bond_dims(bond_dims, given["method"])
+        return cls(make, levels, given["target"], pilot, given["trajectories"])
 
     def estimate(self, results: Mapping[Run, Result]) -> Multilevel:
         plan = {"bond_dims": self.bond_dims, "runs": list(self.runs), **self.notes}
         return Multilevel(plan, {name: results[run] for name, run in self.runs.items()})
+
+    def judge_twins_by(self, study: Multilevel, runner: Runner) -> None:
+        """The twins of the finest run stand for the whole estimate, in their cost and in what they find."""
+        check = runner.check_of(self._finest)
+        check.served, check.yardstick = list(self.runs.values()), study._yardstick
 
     def grow(self, study: Multilevel) -> bool:
         """Ask for the next round. False if none is needed, or allowed."""
@@ -97,10 +105,14 @@ def sample(runner: Runner, samplers: Sequence[Sampler]) -> list[Multilevel]:
     runs = [run for sampler in samplers for run in sampler.runs.values()]
     with runner:
         while True:
-            results = dict(zip(runs, runner.finish(runs), strict=True))
+            results = dict(zip(runs, runner.finish(runs, is_last=False), strict=True))
             studies = [sampler.estimate(results) for sampler in samplers]
             if runner.out_of_time or not any([*map(Sampler.grow, samplers, studies)]):
                 break
+        for sampler, study in zip(samplers, studies, strict=True):
+            sampler.judge_twins_by(study, runner)
+        results = dict(zip(runs, runner.finish(runs), strict=True))
+    studies = [sampler.estimate(results) for sampler in samplers]
     for study in studies:
         if not (factor := study._target.shortfall(study)) <= 1 and not math.isnan(factor):
             where = f"for {study.model!r}, " * (len(studies) > 1)

@@ -216,7 +216,8 @@ def spin_ordering(
     stored = read_manifest(setup.folder) if setup.folder else None
     pilot = (stored or {}).get("settings", {}).get("pilot") or min(max(runs[0].first_round, 100), _LARGEST_PILOT)
     if at_peak:  # the same pilot for every range of trajectories, and when a store is extended
-        runs.append(setup.run("peak", source, times, observables=["decay_rate"], trajectories=pilot, target=None))
+        own: dict[str, Any] = {"observables": ["decay_rate"], "trajectories": pilot, "target": None, "check": False}
+        runs.append(setup.run("peak", source, times, **own))
     plan: Plan = {"output": 0, "at": at if at_peak else moment, "runs": ["peak"] * bool(at_peak) + ["spins"]}
     setup.begin(SpinOrdering.kind, plan, runs, {"pilot": pilot})
     with setup.runner as runner:

@@ -1,6 +1,6 @@
 """Runs of one model on the same disorder and noise, each against a reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
@@ -45,13 +45,15 @@ def run_paired(
     model: Any,
     times: Any,
     setup: Setup,
+    checking: Callable[[str], dict[str, Any]],
     notes: Plan | None = None,
     unite: Unite | None = None,
 ) -> dict[str, Result]:
+    """`checking` gives the arguments of `Setup.run` that say how the run with that name is checked."""
     if setup.keywords["keep_samples"] is False:
         raise ValueError("a paired study takes differences of samples, so keep_samples must be True")
     named = dict(zip(plan["runs"], methods, strict=True))
-    runs = {name: setup.run(name, model, times, method=method) for name, method in named.items()}
+    runs = {name: setup.run(name, model, times, method=method, **checking(name)) for name, method in named.items()}
     require_free([plan["dimension"]], runs.values())
     setup.begin(kind, plan, runs.values(), notes, unite)
     with setup.runner as runner:
@@ -145,7 +147,7 @@ class Paired(Study):
         from qsdmps.plot.studies import plot_paired
 
         names, labels = self._chosen(observables), [self._label(value) for value in self._values]
-        title = f"{self._reference.model!r}, {self.trajectories} paired trajectories"
+        title = f"{display.title_of(self._reference.model)}, {self.trajectories} paired trajectories"
         return plot_paired(self._estimate, self._bias, names, labels, self._plan["reference"], title)
 
     def _label(self, value: Any) -> str:

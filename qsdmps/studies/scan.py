@@ -16,8 +16,10 @@ from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.arguments import ModelValue, PerPoint, ScanKeywords
 from qsdmps.model.base import Model, scales
 from qsdmps.result import display, files, peak
+from qsdmps.result.bias import Evidence
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.run import Run
 from qsdmps.run.simulate import warn_if_doubtful
@@ -219,6 +221,19 @@ class Scan(Study):
         moments = [asked] if np.ndim(asked) == 0 else list(asked)
         rows = {"at the peak" if isinstance(t, str) else f"at t = {t:.4g}": self.at(t) for t in moments}
         return plot_scan(rows, self._chosen(observables), self._grid, self._summary()[0])
+
+    def _point_with(self, record: Record) -> tuple[dict[str, Any], Point | None]:
+        def runs_of(point: Point | None) -> Iterable[Result]:
+            return point._runs.values() if isinstance(point, Multilevel) else [point] if point else []
+
+        return next((pair for pair in self._points if record in map(record_of, runs_of(pair[1]))), ({}, None))
+
+    def _evidence(self, record: Record) -> Evidence | None:
+        _, point = self._point_with(record)
+        return point._evidence(record) if isinstance(point, Multilevel) else super()._evidence(record)
+
+    def _title_of(self, name: str) -> str:
+        return grid.in_words(self._point_with(record_of(self._runs[name]))[0]) or name
 
     def _summary(self) -> tuple[str, display.Rows]:
         first = self._finished[0]

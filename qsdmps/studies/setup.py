@@ -8,6 +8,7 @@ from typing import Any
 from qsdmps import checks
 from qsdmps.result.settings import first_difference
 from qsdmps.run import store
+from qsdmps.run.check import checked_request
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
@@ -33,16 +34,27 @@ class Setup:
         self.keywords = given = _DEFAULTS | dict(keywords)
         given["method"], given["seed"] = inherited(given["initial"], given["method"], given["seed"])
         self.runner = Runner(given["workers"], given["executor"], given["progress"], given["time_limit"])
+        checked_request(given["check"])
         self.folder = store_folder(given["store"])
         self.seed = choose_seed(given["seed"], self.folder)
 
-    def run(self, name: str, model: Any, times: Any, first_round: int | None = None, **changes: Any) -> Run:
-        """A checked run. `changes` take the place of the user's keywords."""
+    def run(
+        self,
+        name: str,
+        model: Any,
+        times: Any,
+        first_round: int | None = None,
+        left_alone: Iterable[str] = (),
+        **changes: Any,
+    ) -> Run:
+        """A run whose input is sound. `changes` take the place of the user's keywords. See `Check` for `left_alone`."""
         given = self.keywords | changes
         what = (given[key] for key in ("observables", "initial", "noise", "time_unit"))
         job = Job.of(model, times, given["method"], self.seed, *what)
         folder, timed = self.folder and self.folder / name, given["time_limit"] is not None
-        return Run(job, given["trajectories"], folder, given["keep_samples"], given["target"], timed, first_round)
+        run = Run(job, given["trajectories"], folder, given["keep_samples"], given["target"], timed, first_round)
+        self.runner.check(run, given["check"], left_alone)
+        return run
 
     def stored_plan(self, kind: str) -> Plan | None:
         manifest = None if self.folder is None else store.read_manifest(self.folder)

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 import xarray as xr
 
 from qsdmps.disk import PathLike
-from qsdmps.result import display, doubts, export, files, layout
+from qsdmps.result import bias_words, display, doubts, export, files, layout
+from qsdmps.result.bias import Evidence
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import series
 
@@ -57,6 +59,10 @@ class Study(ABC):
         """Derived data that goes into a file, for those who read it without qsdmps."""
         return {"": self.mean, "stderr": self.stderr}
 
+    def _whole_errors(self) -> xr.Dataset | None:
+        """Errors that hold more than the sampling, if it has any."""
+        return None
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, with all the runs in it. `qsdmps.load` reads it back.
 
@@ -76,7 +82,7 @@ class Study(ABC):
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        export.write_csv(path, self.mean, self.stderr, overwrite)
+        export.write_csv(path, self.mean, self.stderr, overwrite, whole_errors=self._whole_errors())
 
     @classmethod
     def _from_contents(cls, contents: files.Contents) -> Self:
@@ -108,12 +114,33 @@ class Study(ABC):
         """Tight bonds are left out, since most studies try small ones on purpose."""
         records = {name: record_of(run) for name, run in self._runs.items()}
         ages = dict.fromkeys(filter(None, map(doubts.about_age, records.values())))
-        own = [f"in the run {name}, {reason}" for name, run in records.items() for reason in doubts.about_run(run)]
+        own = [f"in the run {name}, {reason}" for name, run in records.items() for reason in self._warnings_of(run)]
         return [*ages, *own]
+
+    def _evidence(self, record: Record) -> Evidence | None:
+        """What the twins of one of its runs show."""
+        return None if record.twins is None else Evidence(record, record.twins)
+
+    def _warnings_of(self, record: Record) -> list[str]:
+        return list(doubts.warnings_of(record, self._evidence(record)))
+
+    def _twin_rows(self) -> display.Rows:
+        """Those of each run that has twins, under the words by which the summary knows that run."""
+        records = {name: record_of(run) for name, run in self._runs.items()}
+        rows = [
+            (label, f"at {self._title_of(name)}: {text}" if len(records) > 1 and label == "twins" else text)
+            for name, record in records.items()
+            if record.twins is not None
+            for label, text in bias_words.rows(record, self._evidence(record))
+        ]
+        return rows or [("twins", "none: check=True measures the bias of a step or bond that the study does not vary")]
+
+    def _title_of(self, name: str) -> str:
+        return repr(self._runs[name].method)
 
     def _shown(self) -> tuple[str, display.Rows]:
         title, rows = self._summary()
-        return title, rows + [("warning", reason) for reason in self._doubts()]
+        return title, rows + self._twin_rows() + [("warning", reason) for reason in self._doubts()]
 
     def __repr__(self) -> str:
         return display.as_text(*self._shown())

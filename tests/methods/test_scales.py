@@ -74,6 +74,7 @@ def test_light_below_a_methods_rounding_gets_a_warning(method):
 @pytest.mark.parametrize(
     "method", [*EXACT, q.Cumulants(2), q.Dense(), q.MPS(2), q.MPS(2, engine="quimb"), q.QSDMF(), q.DTWA()], ids=repr
 )
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_any_unit_gives_the_same_answer(method, unit):
     def rates(scale):
         rates = {"gamma": 1, "detunings": 0.4, "loss": 0.5, "pump": 0.2, "dephasing": 0.3, "drive": 1.5}

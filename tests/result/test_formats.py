@@ -13,6 +13,7 @@ import xarray as xr
 
 import qsdmps as q
 from qsdmps.cli import main
+from qsdmps.methods.audit import REVISION
 from qsdmps.run import store
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
@@ -54,7 +55,7 @@ def test_an_old_store_goes_on_with_its_own_step_and_keeps_every_byte(tmp_path, m
         with pytest.warns(q.AccuracyWarning, match=AFFECTED):
             extended = chiral(trajectories=count, store=folder, keep_samples=keep_samples)
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert extended.revisions == (1, 2) and extended.step_errors.isnull().sum() == 3
+    assert extended.revisions == (1, REVISION) and extended.step_errors.isnull().sum() == 3
     assert "steps of at most 0.02083" in repr(extended) and "at most 0.01042" in repr(chiral(trajectories=1))
 
     samples = load_old(folder).samples
@@ -64,7 +65,7 @@ def test_an_old_store_goes_on_with_its_own_step_and_keeps_every_byte(tmp_path, m
     )
     xr.testing.assert_equal(samples["entropy"][3:], same_step.samples["entropy"])
     extended.save(tmp_path / "run.h5")
-    assert load_old(tmp_path / "run.h5").revisions == (1, 2)
+    assert load_old(tmp_path / "run.h5").revisions == (1, REVISION)
 
 
 @pytest.mark.filterwarnings("default::qsdmps.AccuracyWarning")
@@ -77,9 +78,9 @@ def test_show_says_that_an_old_store_may_be_affected(capsys):
 
 def test_merging_revisions_warns():
     old, new = load_old(V1 / "chiral-store"), chiral(trajectories=range(3, 5))
-    with pytest.warns(q.AccuracyWarning, match="mixes revisions 1 and 2"):
+    with pytest.warns(q.AccuracyWarning, match=f"mixes revisions 1 and {REVISION}"):
         assert q.merge(old, new).trajectories == 5
-    assert q.merge(new, chiral(trajectories=1)).revisions == (2,)
+    assert q.merge(new, chiral(trajectories=1)).revisions == (REVISION,)
 
 
 def test_an_old_store_of_another_method_is_not_doubted():

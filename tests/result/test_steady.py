@@ -5,7 +5,6 @@ import pytest
 import qutip
 
 import qsdmps as q
-from qsdmps.result.result import record_of
 from qsdmps.result.steady import steady
 from tests.oracle import Oracle, assert_means
 
@@ -15,7 +14,7 @@ CLOSE = {"n": 2, "spacing": 0.005, "drive": 2}
 def mean_after(after, case, times, method=None, initial="eg", **keywords):
     keywords |= {"initial": initial, "observables": ["decay_rate", "bloch"], "seed": 1, "workers": 1}
     result = q.simulate(q.Waveguide(**case), times, method=method or q.MasterEquation(), **keywords)
-    return steady(result.samples, after, record_of(result).is_random, result.model)
+    return result.steady(after)
 
 
 def steady_rate(case):

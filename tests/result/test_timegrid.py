@@ -60,6 +60,7 @@ def test_times_in_single_precision_mean_their_decimals():
         run.at(0.70001)
 
 
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_a_correlation_of_two_times_is_not_read_across_its_edge():
     def run(times):
         keywords = {"method": q.Dense(dt=0.005), "observables": ["two_time_right_right"], "trajectories": 4}

@@ -8,6 +8,7 @@ import pytest
 import quimb.tensor as qtn
 
 import qsdmps as q
+from qsdmps.methods.audit import REVISION
 from qsdmps.model.sampling import are_alike, sampled
 
 RAISE = np.array([[0, 1], [0, 0]], complex)
@@ -69,7 +70,7 @@ def test_a_store_of_format_1_resumes_with_its_function_drive_and_state(tmp_path)
         return q.simulate(model, [0.2], observables={"z": function}, store=tmp_path / "store", **keywords)
 
     shutil.copytree(V1 / "function-store", tmp_path / "store")
-    assert extend(lambda psi: psi.magnetization(0).real).revisions == (1, 2)
+    assert extend(lambda psi: psi.magnetization(0).real).revisions == (1, REVISION)
     with pytest.raises(ValueError, match="'z' is another function"):
         extend(lambda psi: psi.magnetization(1).real)
 
@@ -108,6 +109,7 @@ def test_computed_numbers_may_differ_in_their_last_bits(tmp_path):
     assert not are_alike(first.model.drive, sampled(model(0, probe=2e-8).drive, first.times))
 
 
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_runs_on_the_same_noise_do_not_merge_as_independent():
     noise = np.random.default_rng(0).normal(0, 0.05, (3, 2, 2))
     first, second = (run(noise=noise, seed=None, trajectories=3) for _ in range(2))

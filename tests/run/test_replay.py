@@ -40,7 +40,7 @@ def check(noise, **keywords):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_noise_that_would_bias_the_means_is_named(noise, message):
-    with pytest.warns(UserWarning, match=message):
+    with pytest.warns(q.AccuracyWarning, match=message):
         check(noise)
 
 
@@ -61,12 +61,12 @@ def test_a_channel_that_the_atoms_do_not_feel_may_hold_anything():
     model, method = q.Waveguide(2, chirality=1), q.Dense()
     whole, one = (q.simulate(model, [END], method=method, noise=z, workers=1).mean for z in (GOOD, GOOD * [1, 0]))
     assert whole.equals(one)
-    with pytest.warns(UserWarning, match="mean square"):
+    with pytest.warns(q.AccuracyWarning, match="mean square"):
         Job.of(model, [END], method, 1, noise=GOOD * [0, 1])
 
 
 def test_a_run_that_goes_on_is_judged_by_the_steps_that_it_uses():
     first = q.simulate(q.Waveguide(2), [0.3], method=q.Dense(), observables=["final_state"], trajectories=2, seed=1)
     assert check(GOOD * (np.arange(60) >= 30)[:, None], initial=first).noise.shape == GOOD.shape
-    with pytest.warns(UserWarning, match="mean square.*from 0 to 0.6"):
+    with pytest.warns(q.AccuracyWarning, match="mean square.*from 0 to 0.6"):
         check(increments(1, 40, 60, 0.3), initial=first)

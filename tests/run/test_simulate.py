@@ -95,6 +95,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
         ({"model": q.Waveguide(6, gamma=1e15)}, "matching units"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_bad_input_is_refused_before_anything_is_written(keywords, message, tmp_path):
     with pytest.raises((ValueError, TypeError), match=message):
         run(store=tmp_path / "store", **keywords)
@@ -114,6 +115,7 @@ def test_a_step_too_large_gets_a_warning():
 
 
 @pytest.mark.parametrize("method", [q.QSDMF(), q.MPS(4), q.Dense(), q.MPS(2, dt=0.03, engine="quimb")], ids=repr)
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_a_non_finite_trajectory_is_an_error_and_enters_no_mean(method):
     """The slow engine has a `dt`, which spares it the attempts with shorter steps."""
     noise = np.full((4, 10, 2), 0.01)

@@ -13,6 +13,7 @@ import qsdmps as q
 from qsdmps import disk
 from qsdmps.cli import main
 from qsdmps.run import compute, store
+from qsdmps.run.dump import dump
 from qsdmps.studies.scan import Scan
 
 MODEL, SMALL = q.Waveguide(2, phases=q.Uniform(6)), {"trajectories": 4, "seed": 1, "workers": 1}
@@ -142,7 +143,7 @@ def old_store(folder, key, plans, held, model=MODEL, **keywords):
         made[value] = scan(None, {key: [value]}, model, **keywords)
     for number, value in enumerate(held):
         for name, run in made[value]._runs.items():
-            store.dump(run, folder / name.replace("point-0", f"point-{number}"))
+            dump(run, folder / name.replace("point-0", f"point-{number}"))
     for number, plan in enumerate(plans):
         names, own = [f"point-{k}" for k in plan.values()], [made[value]._plan for value in plan]
         runs = [run.replace("point-0", name) for name, part in zip(names, own, strict=True) for run in part["runs"]]

@@ -99,11 +99,13 @@ class Jumps(Method):
         steps = len(problem.times) + len(_segments(envelope(model)).knots) + turns(model, end) + local * end
         # A decay from above half filling passes quickly through the largest sectors.
         share = 1 if drive.strength(envelope(model)) or 2 * top < model.n else 1 / math.sqrt(1 + 2 * model.n)
+        pairs = problem.needs("pair_rates") * model.n * channel_count(model)
         return (
             1e-4
             + matrix_seconds(model, 0)
             + (top + steps * share) * (1e-6 + 4e-8 * links / (top + 1) ** 0.5)
             + 4e-8 * links * steps * share**3
+            + 1e-8 * pairs * len(problem.times) * _states(problem) * share
         )
 
     def workload(self, problem: Problem) -> Workload:

@@ -53,7 +53,8 @@ class Dense(Stepped):
     def cost(self, problem: Problem) -> float:
         size = problem.model.n * 2.0 ** min(problem.model.n, 200)
         size *= 1 if has_ports(problem.model) else max(problem.model.n / 8, 1)
-        return self.steps(problem) * (1e-5 + 6e-9 * size) + len(problem.times) * (1e-4 + 1e-8 * size)
+        per_output = 2.5e-7 if problem.needs("pair_rates") and not has_ports(problem.model) else 1e-8
+        return self.steps(problem) * (1e-5 + 6e-9 * size) + len(problem.times) * (1e-4 + per_output * size)
 
     def workload(self, problem: Problem) -> Workload:
         return Workload(16.0 * 13 * lanes.width() * 2.0 ** min(problem.model.n, 200), lanes.width())

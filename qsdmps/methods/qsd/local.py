@@ -7,33 +7,47 @@ Over a time τ, the exact channel of one atom has five Kraus operators:
 
 The first two are a lost and a pumped photon. Dephasing is the next two: the environment finds out the atom's level.
 In the last, nothing happens. None of them grows a bond.
+
+The channels act before and after each kick. Each such time is a *slot*, and has one uniform random number for each
+atom. An event happens if that number is small.
 """
 
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from itertools import chain, repeat
 
 import numpy as np
 
 from qsdmps.compiled.jit import inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below
 from qsdmps.methods.base import Batch
+from qsdmps.methods.schedule import Piece
+from qsdmps.model.streams import Stream
 
 Outcome = tuple[Lanes, Lanes, Lanes, Lanes]  # a real 2 × 2 matrix, row by row
 
-_STREAM = 50
+Numbers = Callable[[int], np.ndarray]
+"""Gives the random numbers of the next so many slots, with the shape (trajectory, slot, site)."""
 
 
 class Channels:
     """The chances and the random numbers of a batch. They are the same for every engine and bond dimension."""
 
-    def __init__(self, batch: Batch, branch: int = 0) -> None:
-        self._sites = batch.sites
-        self._generators = batch.streams(_STREAM, branch)
+    def __init__(self, batch: Batch, pieces: list[Piece], branch: int = 0) -> None:
+        """`pieces` are those that the batch will go through, with their steps divided as its problem says."""
+        self._sites, parts = batch.sites, batch.problem.step_parts
+        self._numbers: Numbers = partial(_drawn, batch.streams(Stream.LOCAL_CHANNELS, branch), batch.sites.n)
+        for level in range(parts.bit_length() - 1):
+            steps = [piece.steps * 2**level // parts for piece in pieces]
+            self._numbers = _Halved(
+                self._numbers, batch.streams(Stream.LOCAL_CHANNELS, branch, level), batch.sites.n, steps
+            )
         self._table = lru_cache(4)(self._computed)
         self.longest = int(np.clip(10**6 // (len(batch) * batch.sites.n), 1, 256))  # kicks whose numbers fit in memory
 
     def uniforms(self, kicks: int) -> np.ndarray:
         """The next random numbers, with the shape (trajectory, kick, before or after it, site)."""
-        return np.array([generator.random((kicks, 2, self._sites.n)) for generator in self._generators])
+        return self._numbers(2 * kicks).reshape(len(self._sites), kicks, 2, self._sites.n)
 
     def table(self, tau: float) -> np.ndarray:
         """(down, up, found, √(1 − down), √(1 − up)), with the shape (trajectory, site, 5)."""
@@ -47,6 +61,44 @@ class Channels:
         stay_e, stay_g = np.sqrt((1 - down).clip(1e-30)), np.sqrt((1 - up).clip(1e-30))
         coherence = np.exp(-(total / 2 + self._sites.dephasing) * tau)
         return np.stack([down, up, (1 - coherence / (stay_e * stay_g)).clip(0), stay_e, stay_g], axis=-1)
+
+
+def _drawn(generators: list[np.random.Generator], n: int, slots: int) -> np.ndarray:
+    return np.array([generator.random((slots, n)) for generator in generators])
+
+
+class _Halved:
+    """The numbers for halved steps, which bring about the same events as those for whole steps.
+
+    Most slots become two. Their numbers are independent and uniform, and the smaller one is 1 − √(1 − u) for the old
+    number u. So where u was below an event's chance, one of them is below the halved chance.
+    """
+
+    def __init__(self, whole: Numbers, generators: list[np.random.Generator], n: int, steps: list[int]) -> None:
+        """`steps` are the whole ones of each piece."""
+        self._whole, self._spare = whole, partial(_drawn, generators, 2 * n)
+        self._splits = chain.from_iterable(map(_splits, steps))
+        self._waiting = np.zeros((len(generators), 0, n))
+
+    def __call__(self, slots: int) -> np.ndarray:
+        splits, found = [], self._waiting.shape[1]
+        while found < slots:
+            splits.append(next(self._splits))
+            found += 1 + splits[-1]
+        old, (side, share) = self._whole(len(splits)), np.split(self._spare(len(splits)), 2, axis=2)
+        is_split = np.array(splits, bool)
+        smaller = -np.expm1(np.log1p(-old) / 2)
+        larger = smaller + share * (1 - smaller)
+        first = np.where(is_split[:, None], np.where(side < 0.5, smaller, larger), old)
+        both = np.stack([first, np.where(side < 0.5, larger, smaller)], axis=2)
+        new = both[:, np.stack([np.ones_like(is_split), is_split], axis=1)]
+        numbers, self._waiting = np.split(np.concatenate([self._waiting, new], axis=1), [slots], axis=1)
+        return numbers
+
+
+def _splits(steps: int) -> Iterator[bool]:
+    """Whether each slot of a piece becomes two. The second and the second last already last half of a halved step."""
+    return chain([True, False], repeat(True, 2 * steps - 2), [False, True]) if steps else iter(())
 
 
 def kraus(table: np.ndarray) -> np.ndarray:

@@ -76,11 +76,23 @@ def evolve(
 ) -> Iterator[Snapshot]:
     """From `tensors` at the start; or, for a branch, at the time of that output, which is then the first snapshot."""
     engine, times, previous = start(tensors), batch.problem.times, 0.0
-    channels = Channels(batch, 0 if output is None else output + 1) if has_local_channels(batch.problem.model) else None
-    begin, output = (batch.problem.initial.time, 0) if output is None else (times[output], output)
-    for stretch in stretches(
-        schedule.pieces(times[output:], begin), batch.paths, channels.longest if channels else 256
-    ):
+    begin, output, stream = (
+        (batch.problem.initial.time, 0, 0) if output is None else (times[output], output, output + 1)
+    )
+    pieces = list(schedule.pieces(times[output:], begin))
+    channels = Channels(batch, pieces, stream) if has_local_channels(batch.problem.model) else None
+    in_branches = np.zeros(len(batch))
+
+    def branch(output: int, tensors: Tensors) -> Iterator[Snapshot]:
+        for snapshot in evolve(start, batch, schedule, tensors, output):
+            yield snapshot
+        assert snapshot.step_error is not None
+        np.fmax(in_branches, snapshot.step_error(), out=in_branches)
+
+    def step_error() -> np.ndarray:
+        return np.fmax(engine.step_error(), in_branches)
+
+    for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
         drives = stretch.drives(envelope(batch.problem.model)).tolist()
         uniforms = channels.uniforms(len(drives)) if channels else np.empty(0)
         for i, h in enumerate(stretch.lengths.tolist()):
@@ -95,7 +107,6 @@ def evolve(
             if channels:
                 engine.scatter(channels.table(stretch.durations[i] / 2), uniforms[:, i, 1])
         if stretch.is_output:
-            branch = partial(evolve, start, batch, schedule, output=output)
             current = None if (light := engine.light()) is None else light + stretch.noise.conj()
-            yield Snapshot(engine.state(), current, branch, engine.step_error)
+            yield Snapshot(engine.state(), current, partial(branch, output), step_error)
             output += 1

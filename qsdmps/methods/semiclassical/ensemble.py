@@ -16,8 +16,8 @@ from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps
 from qsdmps.model import drive
 from qsdmps.model.base import LOCAL_RATES, changed_keywords, channel_count, envelope
 from qsdmps.model.sites import Sites
+from qsdmps.model.streams import Stream
 
-_STREAM = 101
 _SITE_STEPS = 10**8  # in one call of the kernel: a fraction of a second
 _TOSSES = 48  # of the 53 binary digits of a uniform number; a step takes four
 
@@ -31,7 +31,7 @@ class Ensemble(ABC):
     def __init__(self, batch: Batch, sampler: Sampler) -> None:
         sites, problem = batch.sites, batch.problem
         self._batch, self._drive = batch, envelope(problem.model)
-        self._streams = batch.streams(_STREAM)
+        self._streams = batch.streams(Stream.CLASSICAL_SPINS)
 
         m = lanes.pack(np.array([sampler(stream, sites.n) for stream in self._streams]), grouped=True)
         groups, n = m.shape

@@ -34,7 +34,7 @@ def test_a_smaller_cutoff_gives_larger_bonds_and_a_smaller_error(exact):
 
 
 def test_bonds_shrink_again_when_the_atoms_have_decayed():
-    sizes = run(q.MPS(20, cutoff=1e-8), q.Waveguide(12), [0.3, 4]).diagnostics["bond_size"].values
+    sizes = run(q.MPS(20, cutoff=1e-5), q.Waveguide(12), [0.3, 4]).diagnostics["bond_size"].values
     assert sizes[0] > 4
     assert sizes[1] == 3
 
@@ -75,7 +75,7 @@ def test_single_precision_follows_double(bond_dim):
 
 def test_a_lone_large_trajectory_equals_itself_in_a_full_group():
     lone, group = (run(q.MPS(64), times=[0.2], trajectories=count).samples for count in (1, lanes.width()))
-    assert all(lone[name][0, 0].item() == pytest.approx(group[name][0, 0].item(), rel=1e-6) for name in lone)
+    assert all(lone[name][0, 0].item() == group[name][0, 0].item() for name in lone)
 
 
 @pytest.mark.parametrize(("cutoff", "is_limiting"), [(1e-6, False), (1e-2, True)])

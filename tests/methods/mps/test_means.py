@@ -81,6 +81,7 @@ def test_an_ordered_array_traps_no_excitation():
     assert 50 * run.samples["population"].max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_the_unit_of_time_does_not_matter():
     noise = np.random.default_rng(0).normal(size=(2, 50, 2)) * 0.05
     runs = [

@@ -80,6 +80,7 @@ def test_the_general_kernels_at_bond_dimension_1_agree_with_the_special_one(monk
 
 @pytest.mark.parametrize("method", [q.Dense, q.QSDMF, lambda dt: q.MPS(8, dt=dt)], ids=["Dense", "QSDMF", "MPS"])
 @pytest.mark.parametrize(("noisy", "order"), [(True, 1), (False, 2)])
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_order_of_convergence_in_the_step(method, noisy, order):
     """The error along a path goes as dt. Without noise the splitting is of second order."""
     model, dts = q.Waveguide(6, phases=q.Uniform(6)), 0.02 / np.array([1, 2, 4, 8, 128])

@@ -164,6 +164,7 @@ def test_with_a_given_step_or_local_events_the_check_names_that_atom_instead(dt,
     assert ((run.step_errors > 2e-3) == [RARE_ATOM.draw(1, k).detunings.any() for k in range(100)]).all()
 
 
+@pytest.mark.filterwarnings("ignore:noise ")
 def test_the_step_error_grows_as_the_cube_of_the_step_alike_in_all_engines():
     def errors(method):
         keywords = {"initial": q.after_pulse(2), "noise": np.zeros((1, 1, 2))}

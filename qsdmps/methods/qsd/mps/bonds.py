@@ -19,6 +19,8 @@ from qsdmps.model.base import Model, changed_keywords
 from qsdmps.model.networks import full_bonds
 
 PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of two photons from a weak drive
+_ROUNDING: dict[type, float] = {np.float64: 1e-30, np.float32: 1e-14}  # the weight of a direction with nothing else
+_DARK = 1e-3
 SPARE = 2
 _AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
@@ -68,9 +70,26 @@ def with_room(needed: np.ndarray, limits: np.ndarray) -> np.ndarray:
         sizes = raised
 
 
+class Cutoff:
+    """The weight that a bond of each trajectory may drop.
+
+    Atoms that hold N < 1 excitations in all hold two with a weight of about N². That part alone makes photon pairs, so
+    the cutoff is a share of it. Atoms that have lost all but a thousandth of their light count as dark.
+    """
+
+    def __init__(self, cutoff: float, scalar: type = np.float64) -> None:
+        self._cutoff, self._rounding, self._brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
+
+    def allowed(self, excitation: np.ndarray) -> np.ndarray:
+        """From ⟨σ⁺σ⁻⟩ at this step, with the shape (trajectory, site)."""
+        present = np.minimum(excitation.sum(axis=1), 1)
+        self._brightest = np.maximum(self._brightest, present)
+        return np.maximum(self._cutoff * np.maximum(present, _DARK * self._brightest) ** 2, self._rounding)
+
+
 @kernel
-def count_needed(needed: LaneArray, densities: LaneArray, bonds: np.ndarray, cutoff: float) -> None:
-    """How many directions of each bond must stay, so that the rest weigh at most `cutoff`.
+def count_needed(needed: LaneArray, densities: LaneArray, bonds: np.ndarray, allowed: LaneArray) -> None:
+    """How many directions of each bond must stay, so that the rest weigh at most `allowed[0]`.
 
     No SVD is needed: sweeping to and fro is the QR iteration, which sorts each bond's basis by weight.
     """
@@ -78,7 +97,7 @@ def count_needed(needed: LaneArray, densities: LaneArray, bonds: np.ndarray, cut
         tail = count = 0.0
         for k in range(bonds[j] - 1, -1, -1):
             tail += densities[j, k, k].real
-            count += below(cutoff, tail)
+            count += below(allowed[0], tail)
         needed[j] = count
 
 
@@ -98,13 +117,12 @@ def _bond_size(state: State) -> np.ndarray:
 
 
 def _missed_weight(snapshot: Snapshot, moment: Moment) -> np.ndarray:
+    """A bond that is as large as the shorter side of the chain allows misses nothing."""
     state = snapshot.state
-    cut = state.sites.n // 2
-    sizes = state.bond_sizes()[:, cut]
-    is_whole = sizes >= 2 ** min(cut, 62)
-    if is_whole.all() or moment.time == 0:  # the initial state is held exactly
-        return np.zeros(len(sizes))
-    return np.where(is_whole, 0, state.schmidt_weights(cut)[np.arange(len(sizes)), -sizes])
+    is_partial = state.bond_sizes() < full_bonds(state.sites.n, 2**62)
+    if not is_partial.any() or moment.time == 0:  # the initial state is held exactly
+        return np.zeros(len(is_partial))
+    return state.last_weight(is_partial) * is_partial.any(axis=1)
 
 
 DIAGNOSTICS = (
@@ -113,7 +131,7 @@ DIAGNOSTICS = (
         "missed_weight",
         DIAGNOSTIC,
         "1",
-        "the smallest Schmidt weight at the centre, as a measure of those beyond the bond; 0 if there are none",
+        "the smallest Schmidt weight of the fullest bond, as a measure of those beyond it; 0 if there are none",
         _missed_weight,
     ),
 )

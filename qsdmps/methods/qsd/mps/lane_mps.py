@@ -8,6 +8,7 @@ import numpy as np
 from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.chain import Chain
+from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.mps import any_terms, bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator
@@ -30,7 +31,8 @@ class LaneMPS(LaneEngine):
         super().__init__(sites, layout, operator.tolerance)
         if layout.lanes == 1:
             lanes.link_blas()
-        (self.limits, self._cutoff, self._shares), self._order = room, partial(tdvp.series_order, sites.n, rate)
+        self.limits, self._shares, self._order = room.limits, room.shares, partial(tdvp.series_order, sites.n, rate)
+        self._cutoff = None if room.cutoff is None else bonds.Cutoff(room.cutoff, layout.scalar)
         self._layout, self._size = layout, int(room.limits.max())
         self._operators = self._both_ways(operator)
         n, blocks = sites.n, int(self._operators[0][0].max())
@@ -75,10 +77,10 @@ class LaneMPS(LaneEngine):
             self._resize(self._cutoff)
         sweeps.kick(self.tensors, self.bonds, self.along(sizes), self._lane_ranks, self._scratch, self._spare)
 
-    def _resize(self, cutoff: float) -> None:
+    def _resize(self, cutoff: bonds.Cutoff) -> None:
         """Directions that go are zeroed. The QR sweep of the kick then fills in the new ones."""
-        needed = self.zeros(self.bonds.shape, float)
-        bonds.count_needed(needed, self.densities, self.bonds, cutoff)
+        needed, allowed = self.zeros(self.bonds.shape, float), cutoff.allowed(lanes.unpack(self.excitation))
+        bonds.count_needed(needed, self.densities, self.bonds, self.pack(allowed[:, None]))
         before, ranks = self.ranks, bonds.with_room(lanes.unpack(needed).clip(1), self.limits)
         self._set_ranks(ranks)
         bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)))
@@ -134,6 +136,16 @@ class LaneMPS(LaneEngine):
         sweeps.measure_rates(rates, self.tensors, self.bonds, emission, self.densities, self._scratch)
         return lanes.unpack(rates)
 
+    def last_weight(self, candidates: np.ndarray) -> np.ndarray:
+        """See `State.last_weight`. The sweeps sort each bond's basis by weight, so the diagonals pick the bond."""
+        own = np.arange(self._layout.lanes)
+        diagonals = lanes.unpack(self.densities.diagonal(0, 1, 2)).real
+        last = np.take_along_axis(diagonals, self.ranks[..., None] - 1, axis=2)[..., 0]
+        fullest = np.where(candidates[:, ::-1] if self.mirrored else candidates, last, -np.inf).argmax(axis=1)
+        sizes, densities = self.ranks[own, fullest], lanes.unpack(self.densities[fullest])[own, own]
+        is_used = np.arange(densities.shape[-1]) < sizes[:, None]
+        return spectrum(np.where(is_used[:, None] & is_used[..., None], densities, 0))[own, -sizes]
+
     def state(self) -> "LaneChain":
         return LaneChain(self.sites, [self])
 
@@ -166,6 +178,10 @@ class LaneChain(Chain):
 
     def bond_sizes(self) -> np.ndarray:
         return self._joined(lambda engine: engine.ranks)[:, self._order]
+
+    def last_weight(self, candidates: np.ndarray) -> np.ndarray:
+        parts = zip(self._engines, np.split(candidates, len(self._engines)), strict=True)
+        return np.concatenate([engine.last_weight(part) for engine, part in parts])
 
     def excitation(self) -> np.ndarray:
         return self._joined(lambda engine: lanes.unpack(engine.excitation))

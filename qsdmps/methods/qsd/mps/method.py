@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from qsdmps.methods.qsd.mps.lane_mps import LaneChain, LaneMPS
 from qsdmps.methods.qsd.mps.lane_product import LaneAtoms, LaneProduct
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
 from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import Model, has_local_channels, has_ports, matrix_bytes, scales
+from qsdmps.model import drive, links
+from qsdmps.model.base import Model, draw_sites, envelope, has_local_channels, has_ports, matrix_bytes, scales
+from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.rates import Rates
 
 _SCALARS = {"double": np.float64, "single": np.float32}
-_ALONE_IF_FEW, _ALWAYS_ALONE = 48, 128  # from these bonds on, BLAS on one trajectory can keep up with the lanes
+_ALONE = 128  # from this bond on, BLAS on one trajectory keeps up with the lanes
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +44,8 @@ class MPS(Stepped):
         dt: The longest time step. By default a step is 0.25 over the model's fastest rate, which is `γn(1 + |χ|)` for
             many atoms on a waveguide. These default steps are shorter during a strong pulse, and can grow after the
             burst.
-        cutoff: If given, each bond is only so large that a step discards at most this weight, up to `bond_dim`.
+        cutoff: If given, each bond is only so large that a step discards at most this weight, up to `bond_dim`. If the
+            atoms hold less than one excitation, it is a share of the weight of two, so faint light keeps its pairs.
         precision: "single" halves the time and the memory of each trajectory.
         engine: "compiled" is fast. "quimb" does the same in code that is easier to read, and is slow.
         mpo_tolerance: For `FreeSpace` and `Emitters`, whose coupling is compressed into a matrix product operator
@@ -91,9 +94,28 @@ class MPS(Stepped):
         return super().obstacle(problem)
 
     def fault(self, revision: int, model: Model) -> str | None:
-        if revision > 1 or self.bond_limit(model.n) == 1:
-            return None
-        return "its MPS sweep could turn unstable on long or chiral chains, and lost entanglement under a pump"
+        if self.bond_limit(model.n) == 1:
+            return super().fault(revision, model)
+        if revision < 2:
+            return "its MPS sweep could turn unstable on long or chiral chains, and lost entanglement under a pump"
+        if revision < 3 and self.cutoff and 0 < drive.strength(envelope(model)) < scales(model).gamma:
+            return "its cutoff could drop the photon pairs of faint light"
+        return super().fault(revision, model)
+
+    def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
+        """Mean field stays mean field, since that is what its user has asked for."""
+        d, n, found = self.bond_dim, problem.model.n, super().tightenings(problem)
+        if self.precision == "single":
+            found["precision"] = {"precision": "double"}
+        if self.bond_limit(n) == 1:
+            return found
+        if not has_ports(problem.model) and n > 2 and self.mpo_tolerance != 0:
+            found["coupling"] = {"mpo_tolerance": 0.0}
+        if self.cutoff and n > 2:
+            found["cutoff"] = {"cutoff": float(f"{self.cutoff / 100:.3g}")}
+        if d < (whole := super().bond_limit(n)):
+            found["bond"] = {"bond_dim": min(d + max(d // 4, 2), whole)}
+        return found
 
     def resolution(self) -> float:
         return 1e-9 if self.precision == "single" else 1e-22
@@ -154,18 +176,18 @@ class MPS(Stepped):
 
     def workload(self, problem: Problem) -> Workload:
         model, n, d = problem.model, problem.model.n, self.bond_limit(problem.model.n)
-        group = 1 if self.engine == "quimb" or d >= _ALWAYS_ALONE else lanes.width(_SCALARS[self.precision])
+        group = 1 if self.engine == "quimb" or d >= _ALONE else lanes.width(_SCALARS[self.precision])
         if self._is_product(problem):
             groups = int(np.clip(20_000 // n, 1, 64) if has_ports(model) else np.clip(400 // n, 1, 8))
             return Workload(250.0 * n * group * groups + matrix_bytes(model, group * groups), group, groups)
-        links = 2 if (counts := self._links(problem)) is None else int(counts.max())
+        most = 2 if (counts := self._links(problem)) is None else int(counts.max())
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
-        size = max(n, 20) * (d + 2) ** 2 * max(links // 2, 1)
+        size = max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)
         groups = 1 if self.engine == "quimb" else int(np.clip(25_000 // size, 1, 8))
-        entries = (7 + links) * d * (d + 2) + 40 + (0 if counts is None else 16 * (links + 1) ** 2)
+        entries = (7 + most) * d * (d + 2) + 40 + (0 if counts is None else 16 * (most + 1) ** 2)
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + _branches(problem))
         memory += 900.0 * n * n * group * groups * _has_all_pairs(problem)
-        return Workload(memory + matrix_bytes(model, group * groups), group, groups, can_go_alone=d >= _ALONE_IF_FEW)
+        return Workload(memory + matrix_bytes(model, group * groups), group, groups)
 
     def cost(self, problem: Problem) -> float:
         model, n, outputs = problem.model, problem.model.n, len(problem.times)
@@ -181,12 +203,27 @@ class MPS(Stepped):
         if self.engine == "quimb":
             return coupling + steps * float(sites.sum())
         step = 5e-6 + float(sites.sum()) * (1 + _has_all_pairs(problem) * n * outputs / (15 * steps))
-        return 1e-5 * n + coupling + outputs * 5e-5 + steps * step * (0.55 if self.precision == "single" else 1)
+        return (
+            1e-5 * n
+            + coupling
+            + outputs * (5e-5 + _pair_rate_seconds(problem, d))
+            + steps * step * (0.55 if self.precision == "single" else 1)
+        )
 
 
 def _has_all_pairs(problem: Problem) -> bool:
     """Whether an observable goes through every pair of atoms."""
     return any({"other_atom", "other_axis"} & {*observable.dims} for observable in problem.observables)
+
+
+def _pair_rate_seconds(problem: Problem, bonds: np.ndarray) -> float:
+    """At one output time. Without ports, the pair rate takes two layers of the links of Γ; see `photon_pairs`."""
+    if has_ports(problem.model) or not problem.needs("pair_rates"):
+        return 0.0
+    sites = draw_sites(problem.model, 0, [0])
+    assert isinstance(sites, MatrixSites)
+    width = links.counts(sites.matrices[0].decay_links)[1:] + 2.0
+    return float((2e-4 + (width * bonds) ** 2 * (1e-7 + 2e-9 * bonds + 3e-9 * width)).sum())
 
 
 def _branches(problem: Problem) -> int:

@@ -48,10 +48,11 @@ def evolve(batch: Batch, schedule: Schedule, layout: Layout) -> Iterator[Snapsho
     atoms = pack(batch.first_amplitudes())
     change, middle, emitted, sums = zeros((groups, n)), zeros((n,)), zeros((groups, 2)), zeros((groups, 3), float)
     worst = zeros((groups, 2), float)
-    channels = Channels(batch) if has_local_channels(model) else None
+    pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
+    channels = Channels(batch, pieces) if has_local_channels(model) else None
     tables = uniforms = zeros((groups, 0, 0, 0), float)
     longest, previous = channels.longest if channels else min(256, _SITE_STEPS // (layout.lanes * n) + 1), 0.0
-    for stretch in stretches(schedule.pieces(batch.problem.times, batch.problem.initial.time), batch.paths, longest):
+    for stretch in stretches(pieces, batch.paths, longest):
         leads = np.empty(len(stretch.lengths))
         for i, h in enumerate(stretch.lengths.tolist()):
             leads[i], previous = lead(h, previous), h or previous

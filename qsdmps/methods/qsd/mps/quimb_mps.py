@@ -45,7 +45,8 @@ class QuimbMPS(Engine):
     def __init__(self, batch: Batch, room: bonds.Room, rate: float, operator: Operator, tensors: Tensors) -> None:
         self.sites, self.n = batch.sites, batch.sites.n
         self.psi = networks.to_mps([tensor[0] for tensor in tensors])
-        self._limits, self._cutoff, self._shares = room
+        self._limits, self._shares = room.limits, room.shares
+        self._cutoff = None if room.cutoff is None else bonds.Cutoff(room.cutoff)
         self._rate, self._worst = rate, np.zeros(2)
         own = self.sites.take(0)
         onsite = links.on_sites(np.multiply.outer(-1j * own.frequencies - own.decay / 2, NUMBER))
@@ -133,10 +134,11 @@ class QuimbMPS(Engine):
         rows = centre.to_dense([leg], [other for other in centre.inds if other != leg])
         return rows @ do("conj", rows).T
 
-    def _resize(self, cutoff: float) -> None:
+    def _resize(self, cutoff: bonds.Cutoff) -> None:
         """Drop what weighs less than the cutoff, and then make room to grow."""
+        (allowed,) = cutoff.allowed(self._atoms()[None, :, EXCITED, EXCITED].real)
         self.psi.right_canonicalize_()
-        self.psi.left_compress(cutoff=cutoff / 100, cutoff_mode="rsum2")
+        self.psi.left_compress(cutoff=allowed / 100, cutoff_mode="rsum2")
         tensors = [tensor[None] for tensor in networks.to_tensors("state", self.psi, self.n, check=False)]
         sizes = np.array([[1, *(tensor.shape[2] for tensor in tensors)]])
         self.psi = networks.to_mps(

@@ -1,0 +1,58 @@
+"""How short the steps must be to resolve the light that gets through an optically thick chain.
+
+That light is a small difference between the drive and the atoms' own field. Within a step h, the dipoles first follow
+the field and then decay, so at its end the atoms' field is off by about γ_R Σg² κ h²/12 of the drive's amplitude. Here
+κ is the rate at which a dipole decays. This error does not shrink with the light that it is added to.
+"""
+
+import numpy as np
+
+from qsdmps.model import drive
+from qsdmps.model.base import Model, draw_sites, envelope, has_ports, is_disordered
+from qsdmps.model.guide_sites import GuideSites, on_guide
+
+_ALLOWED = 4e-3  # of the transmitted intensity, which g² divides by twice
+_INCOHERENT = 0.05  # the amplitude that saturated atoms let through is at least this times Ω/κ
+_PILOT_DRAWS = 5
+
+
+def resolving_step(model: Model) -> float:
+    """The longest step that gets the transmitted light right. It is infinite if no probe runs through a guide."""
+    strength = drive.strength(pulse := envelope(model))
+    if not (has_ports(model) and strength):
+        return np.inf
+    sites = on_guide(draw_sites(model, 0, range(_PILOT_DRAWS if is_disordered(model) else 1)))
+    forward = sites.gamma_right * (sites.couplings**2).sum(axis=1).mean()
+    if not (forward and sites.exchange):  # without exchange, the light does not fade from atom to atom
+        return np.inf
+    damping = (sites.decay + sites.loss + sites.pump) / 2 + sites.dephasing
+    coherent = float(np.median(abs(transmission(sites, damping + 1j * (sites.detunings - _carrier(pulse))))))
+    incoherent = _INCOHERENT * min(strength / damping.mean(), 1)
+    error = (coherent**2 + _ALLOWED * (coherent**2 + incoherent**2)) ** 0.5 - coherent
+    return float((12 * error / (forward * damping.mean())) ** 0.5)
+
+
+def transmission(sites: GuideSites, responses: np.ndarray) -> np.ndarray:
+    """The amplitude with which a weak probe passes each trajectory's chain, for atoms with the responses κ + iδ.
+
+    The atoms are added from left to right. `back` is what those so far reflect of light that comes from the right.
+    """
+    right, left = sites.emission.swapaxes(0, 1)
+    inverse = 1 / np.where(responses == 0, 1, responses)  # such an atom does not couple
+    passes = 1 - abs(right) ** 2 * inverse, 1 - abs(left) ** 2 * inverse
+    turns = -left * right.conj() * inverse, -right * left.conj() * inverse
+    through, back = np.ones(len(sites), complex), np.zeros(len(sites), complex)
+    for to_right, to_left, turns_left, turns_right in zip(*(part.T for part in (*passes, *turns)), strict=True):
+        echoes = 1 - back * turns_left
+        echoes = np.where(abs(echoes) > 1e-12, echoes, 1)  # no light enters between two perfect mirrors
+        through, back = through * to_right / echoes, turns_right + to_right * to_left * back / echoes
+    return through
+
+
+def _carrier(pulse: drive.Drive) -> float:
+    """The mean ω of a drive Ω ∝ e^{−iωt}, which is resonant with atoms that are detuned by ω."""
+    if not isinstance(pulse, drive.Pulse):
+        return 0.0
+    overlaps = pulse.amplitudes[:-1].conj() * pulse.amplitudes[1:]
+    weights = abs(overlaps) * (overlaps.real > 0)  # a mere change of sign is no carrier
+    return float(-(weights @ np.angle(overlaps)) / (weights @ np.diff(pulse.times))) if weights.any() else 0.0

@@ -1,0 +1,82 @@
+"""Twins for a run that is already finished."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qsdmps import checks
+from qsdmps.measure.observables import BUILT_IN
+from qsdmps.methods import catalog
+from qsdmps.methods.schedule import Schedule
+from qsdmps.model import catalog as models
+from qsdmps.model.initial import Initial
+from qsdmps.result.record import Record
+from qsdmps.result.result import Result, record_of
+from qsdmps.result.settings import Settings, is_built_in
+from qsdmps.run import store
+from qsdmps.run.job import Job
+from qsdmps.run.run import Run
+from qsdmps.run.runner import Runner
+from qsdmps.run.simulate import store_folder
+from qsdmps.run.stopping import Indices
+
+
+class _Finished(Run):
+    """The trajectories of one seed of a record, which lack nothing."""
+
+    def __init__(self, record: Record, job: Job, folder: Path | None) -> None:
+        numbers = record.indices[job.seed]
+        if job.earlier is not None:  # of parts that were merged, it knows the states of the first
+            numbers = np.intersect1d(numbers, job.earlier.record.numbers)
+        super().__init__(job, Indices(numbers), folder, first_round=0)
+        self._record, self._have = record, np.ones(len(numbers), bool)
+        self.settings, self.keeps_samples = record.settings | {"seed": job.seed}, record.samples is not None
+
+    def open(self) -> None:
+        if self._folder is not None:
+            self.store = store.Store(self._folder, store.claim(self._folder, "run", self.settings))
+            store.require_same_run(self._folder, self.settings)
+
+    def next_round(self) -> bool:
+        return False
+
+    def result(self) -> Result:
+        return Result(self._record)
+
+
+def stored_job(settings: Settings, observables: list[str]) -> Job:
+    """The job of a stored run, with those of its observables. It must neither replay noise nor go on from a run."""
+    model, method = models.from_settings(settings["model"]), catalog.from_settings(settings["method"])
+    initial, unit = Initial.from_settings(settings["initial"]), settings.get("time_unit")
+    return Job.of(model, settings["times"], method, settings["seed"], observables, initial, None, unit)
+
+
+def _job_of(record: Record) -> Job:
+    """The one that made it, or else what its settings say. Either takes the steps that the record was made with."""
+    job, settings = record.job, record.settings
+    if job is None or job.seed not in record.indices:
+        if settings["noise"] is not None or "goes_on" in (settings["initial"] or {}):
+            raise ValueError(
+                "twins of this run need its noise or its first states, which a file does not hold: "
+                "repeat its call with check=True"
+            )
+        names = [name for name in settings["observables"] if name in BUILT_IN and is_built_in(settings, name)]
+        if not names:
+            raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
+        job = stored_job(settings | {"seed": next(iter(record.indices))}, names)
+    return dataclasses.replace(job, problem=dataclasses.replace(job.problem, schedule=Schedule.from_settings(settings)))
+
+
+def checked(record: Record, pairs: Any, folder: Any, *where: Any) -> Record:
+    """See `Result.checked`. `where` are the arguments of a `Runner`."""
+    runner, request = Runner(*where), True if pairs is None else checks.integer("pairs", pairs, 1)
+    if Schedule.from_settings(record.settings) is None:
+        raise ValueError(f"{record.method!r} has no approximation that a twin could tighten: compare() it with another")
+    run = _Finished(record, _job_of(record), store_folder(folder))
+    if not runner.check(run, request).is_possible:
+        raise ValueError("twins compare means, and this run has recorded only states")
+    with runner:
+        (result,) = runner.finish([run])
+    return record_of(result)

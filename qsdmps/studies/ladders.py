@@ -1,0 +1,144 @@
+"""The estimate of `solve`, and its error by source.
+
+A *ladder* is a list of runs in which one approximation gets tighter from rung to rung. All ladders start from one base
+run. The estimate is the base's mean plus the mean change from each rung to the next, as in multilevel sampling. A rung
+repeats the first trajectories of the one below it. What the top rung still lacks is bounded by its own change.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from qsdmps.result import rare_events
+from qsdmps.result.record import Record
+from qsdmps.result.statistics import Arrays
+
+SOURCES = ("sampling", "step", "bond", "other")
+_LEAST_REACH, _MOST_REACH = 0.5, 3.0
+_ROUNDING = {"single": 1e-5, "double": 1e-12}  # of an observable's maximum
+
+
+class Term(NamedTuple):
+    """The base run, or the change that one rung makes.
+
+    Attributes:
+        run: The name of that run.
+        numbers: The trajectories that it and the rung below it have.
+        samples: For each observable, an array (trajectory, time, ...).
+    """
+
+    run: str
+    numbers: np.ndarray
+    samples: Arrays
+
+    def mean(self, name: str) -> np.ndarray:
+        return self.samples[name].mean(axis=0)
+
+    def variance(self, name: str) -> np.ndarray:
+        """Of one trajectory. It is infinite if there is no second one to tell."""
+        values = self.samples[name]
+        return values.var(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.inf)
+
+    def stderr(self, name: str) -> np.ndarray:
+        return np.sqrt(self.variance(name) / len(self.numbers))
+
+
+def _change(run: str, finer: Record, coarser: Record) -> Term:
+    assert finer.samples is not None and coarser.samples is not None
+    numbers, here, there = np.intersect1d(finer.numbers, coarser.numbers, return_indices=True)
+    own = finer.physical(finer.samples)
+    return Term(run, numbers, {name: values[here] - coarser.samples[name][there] for name, values in own.items()})
+
+
+class Ladders:
+    """`names` lists the runs of each source's ladder, from the base on. A rung without trajectories ends its ladder.
+
+    Attributes:
+        changes: For each source, the term of each rung above the base.
+    """
+
+    def __init__(self, names: dict[str, list[str]], records: dict[str, Record]) -> None:
+        self._records, self.record = records, records[base := names["bond"][0]]
+        assert self.record.samples is not None
+        self.base = Term(base, self.record.numbers, self.record.physical(self.record.samples))
+        self.changes: dict[str, list[Term]] = {source: [] for source in names}
+        self._is_needless = {source: len(rungs) == 1 for source, rungs in names.items()}
+        for source, rungs in names.items():
+            for below, rung in pairwise(rungs):
+                if rung not in records or not len((term := _change(rung, records[rung], records[below])).numbers):
+                    break
+                self.changes[source].append(term)
+        self.terms = [self.base, *(term for terms in self.changes.values() for term in terms)]
+        self.mean: Arrays = {
+            name: np.sum([term.mean(name) for term in self.terms], axis=0) for name in self.base.samples
+        }
+        self.stderr = {name: self._stderr(name) for name in self.mean}
+
+    def top(self, source: str) -> Record:
+        return self._records[self.changes[source][-1].run] if self.changes[source] else self.record
+
+    def _stderr(self, name: str) -> np.ndarray:
+        """The terms share trajectories, so each trajectory's parts are summed before they are squared."""
+        if min(len(term.numbers) for term in self.terms) < 2:
+            return np.full(self.mean[name].shape, np.inf)
+        numbers = np.unique(np.concatenate([term.numbers for term in self.terms]))
+        parts = np.zeros((len(numbers), *self.mean[name].shape), self.mean[name].dtype)
+        for term in self.terms:
+            count = len(term.numbers)
+            parts[np.searchsorted(numbers, term.numbers)] += (term.samples[name] - term.mean(name)) / (
+                count * (count - 1)
+            ) ** 0.5
+        return np.sqrt((abs(parts) ** 2).sum(axis=0))
+
+    def doublings_left(self) -> float:
+        """From the top bond to the exact one."""
+        n = self.record.model.n
+        return n // 2 - float(np.log2(self.top("bond").method.bond_limit(n)))
+
+    def ratio(self, source: str, name: str) -> float | None:
+        """By what factor the change has shrunk at the top rung. None if there is only one change.
+
+        Single trajectories tell that best, unless pairs drift apart by chance. The means then give an upper limit.
+        """
+        if len(terms := self.changes[source]) < 2:
+            return None
+        before, last = (np.sqrt((abs(term.samples[name]) ** 2).mean(axis=0).sum()) for term in terms[-2:])
+        (earlier, doubt), (later, spread) = (
+            [np.linalg.norm(part) for part in (term.mean(name), term.stderr(name))] for term in terms[-2:]
+        )
+        of_means = (later + spread) / (earlier - doubt) if earlier > 2 * doubt else np.inf
+        return float(min(last / before if before else float(last > 0), of_means))
+
+    def reach(self, source: str, name: str) -> float:
+        """How many times the change of the top rung may still be to come, if they shrink geometrically."""
+        ratio = self.ratio(source, name)
+        if ratio is None:
+            reach = _MOST_REACH if source == "bond" else _LEAST_REACH
+        else:
+            reach = float(np.clip(ratio / max(1 - ratio, 1e-9), _LEAST_REACH, _MOST_REACH))
+        return min(reach, 2 * self.doublings_left()) if source == "bond" else reach
+
+    def spread_in_time(self, name: str, values: np.ndarray) -> np.ndarray:
+        """A change that passes through zero at one time says nothing there, so its neighbours count too."""
+        if "time" not in self.record.settings["observables"][name]["dims"]:
+            return values
+        padded = np.concatenate([values[:1], values, values[-1:]])
+        return np.maximum(values, (padded[:-2] + padded[2:]) / 2)
+
+    def _bound(self, source: str, name: str) -> np.ndarray:
+        if not self.changes[source]:
+            is_exact = self._is_needless[source] and (source != "bond" or not self.doublings_left())
+            return np.full(self.mean[name].shape, 0 if is_exact else np.inf)
+        top, reach = self.changes[source][-1], self.reach(source, name)
+        size = np.hypot(self.spread_in_time(name, abs(top.mean(name))), top.stderr(name))
+        return reach * size if reach else np.zeros(size.shape)
+
+    def rounding(self, name: str) -> float:
+        return _ROUNDING[self.record.settings["method"]["precision"]] * float(abs(self.mean[name]).max(initial=0))
+
+    def budget(self, name: str) -> np.ndarray:
+        """The error of each value, with a leading axis for the `SOURCES`."""
+        sampling = 2 * self.stderr[name] + rare_events.unseen(self.record, name)
+        step, bond, other = (self._bound(source, name) for source in SOURCES[1:])
+        return np.stack([sampling, step, bond, other + self.rounding(name)])
