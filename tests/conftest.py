@@ -24,12 +24,21 @@ def pytest_addoption(parser):
     parser.addoption("--twins", action="store_true", help="let every run check itself, as it does for a user")
 
 
-@pytest.fixture(autouse=True)
-def spare_the_twins(request, monkeypatch):
+@pytest.fixture(scope="session", autouse=True)
+def usual_budget(pytestconfig):
     """Twins would triple the cost of these small runs. So check="auto" takes none, unless a test is marked."""
-    if not (request.config.getoption("--twins") or request.node.get_closest_marker("twins")):
-        monkeypatch.setattr("qsdmps.run.check.SECONDS", 0.0)
-        monkeypatch.setattr("qsdmps.run.check.SHARE", 0.0)
+    from qsdmps.run import check
+
+    usual = {"SECONDS": check.SECONDS, "SHARE": check.SHARE}
+    if not pytestconfig.getoption("--twins"):
+        check.SECONDS = check.SHARE = 0.0
+    return usual
+
+
+@pytest.fixture(autouse=True)
+def twins_if_marked(request, monkeypatch, usual_budget):
+    for name, value in usual_budget.items() if request.node.get_closest_marker("twins") else ():
+        monkeypatch.setattr(f"qsdmps.run.check.{name}", value)
 
 
 @pytest.fixture(scope="session", autouse=True)

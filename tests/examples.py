@@ -23,6 +23,8 @@ from sybil.parsers.markdown import CodeBlockParser
 
 import qsdmps as q
 
+pytestmark = pytest.mark.twins
+
 ROOT = Path(__file__).parents[1]
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```" in page.read_text("utf-8")]
 SMALLER = {r"(trajectories[= ])\d[\d_]{2,}\b": r"\g<1>64", r"--n \d\d+": "--n 6", r"--shape \dx\d": "--shape 2x2"}

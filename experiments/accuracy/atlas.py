@@ -74,6 +74,7 @@ def simulate(case: Case, factor: float, stores: Path | None = None) -> q.Result:
     step = min(schedule.steps)
     method = case.method if factor == 1 else dataclasses.replace(case.method, dt=factor * step)
     keywords = {"trajectories": case.trajectories, "seed": 1, "initial": case.initial, "observables": list(ALLOWED)}
+    keywords["check"] = False
     folder = _label(case.name, case.model.n, case.method, case.steps, step)
     store = stores and stores / folder / (_label(schedule) if factor == 1 else f"{factor:g}")
     return q.simulate(case.model, np.arange(8, case.steps + 1, 8) * step, method=method, store=store, **keywords)

@@ -50,10 +50,11 @@ import sys, time, warnings
 import numpy as np
 import qsdmps as q
 warnings.simplefilter("ignore")
+unchecked = dict(check=False) if hasattr(q, "solve") else dict()
 for line in sys.stdin:
     n, method, times, count = [{cases}][int(line)]
     model, start = q.Waveguide(n, phases=q.Uniform(2 * np.pi)), time.process_time()
-    q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1)
+    q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1, **unchecked)
     print(time.process_time() - start, flush=True)
 """.format(cases=", ".join(f"({case.n}, {case.method}, {case.times}, {case.trajectories})" for case in CASES))
 

@@ -78,7 +78,7 @@ def qutip_trajectory() -> Iterator[Row]:
 
     model, times, count = q.Waveguide(12, phases=np.random.default_rng(0).uniform(0, 2 * np.pi, 12)), TIMES[::5], 24
     noise = np.random.default_rng(1).normal(0, np.sqrt(1 / 1600), (count, 800, 2, 2)) @ [1, 1j]
-    keywords = {"observables": ["decay_rate"], "workers": 1, "seed": 1}
+    keywords = {"observables": ["decay_rate"], "workers": 1, "seed": 1, "check": False}
     exact = q.simulate(model, times, method=q.Dense(1 / 400), noise=noise, **keywords).mean["decay_rate"].values
     hamiltonian, jumps = model.draw(0).to_qutip()
     start, rate = qutip.basis([2] * 12, [0] * 12), sum(jump.dag() * jump for jump in jumps)

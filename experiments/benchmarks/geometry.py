@@ -19,7 +19,7 @@ def _chain(n: int) -> q.FreeSpace:
 def _step_seconds(model: Any, bond_dim: int, steps: int, trajectories: int = 8, engine: str = "compiled") -> float:
     """As `timing.step_seconds`, for any model."""
     keywords = {"method": q.MPS(bond_dim, dt=_STEP, engine=engine), "trajectories": trajectories, "seed": 1}
-    run = partial(q.simulate, model, observables=["population"], workers=1, **keywords)
+    run = partial(q.simulate, model, observables=["population"], workers=1, check=False, **keywords)
     short, long = side_by_side(partial(run, [_STEP]), partial(run, [(1 + steps) * _STEP]), repeats=2)
     return (long - short) / steps / trajectories
 
@@ -45,7 +45,7 @@ def against_mcsolve() -> Iterator[Row]:
     import qutip
 
     model, times = _chain(14), np.linspace(0, 2, 21)
-    keywords = {"observables": ["population"], "seed": 1, "workers": 1}
+    keywords = {"observables": ["population"], "seed": 1, "workers": 1, "check": False}
     study = q.compare(model, times, methods=[*map(q.MPS, (3, 4, 6, 8)), q.Dense()], trajectories=16, **keywords)
     errors = abs(study.bias["population"]).max("time") / study.mean["population"][-1, -1]
     method = list(study.results.values())[int((errors.values <= 0.01).argmax())].method

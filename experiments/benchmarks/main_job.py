@@ -28,7 +28,7 @@ def main_job() -> Iterator[Row]:
         lambda: run(50, FAST, TIMES, 48),
     )
     loops.append(peers.plain_quimb(50, 20))
-    keywords = {"bond_dims": [8, 20], "target": target, "method": FAST, "seed": 1, "workers": 1}
+    keywords = {"bond_dims": [8, 20], "target": target, "method": FAST, "seed": 1, "workers": 1, "check": False}
     levels = best(lambda: q.multilevel(disordered(50), TIMES, **keywords), 1)
     loop = np.median([*loops, peers.plain_quimb(50, 20)]) / peers.PAPER_STEP
     yield faster("Trajectory of the main job; a plain quimb loop", plain / 8, loop, 1600)
@@ -51,7 +51,9 @@ def fast_errors() -> Iterator[Row]:
 def pulse() -> Iterator[Row]:
     model = q.Waveguide(50, phases=q.Uniform(2 * np.pi), drive=q.Pulse([0, 1e-3], [1e3 * np.pi] * 2))
     driven, sudden = side_by_side(
-        lambda: q.simulate(model, TIMES, method=PLAIN, initial="g" * 50, trajectories=8, seed=1, workers=1),
+        lambda: q.simulate(
+            model, TIMES, method=PLAIN, initial="g" * 50, trajectories=8, seed=1, workers=1, check=False
+        ),
         lambda: run(50, PLAIN, TIMES, 8, initial=q.after_pulse(np.pi)),
         repeats=2,
     )

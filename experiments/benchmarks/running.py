@@ -53,7 +53,7 @@ def large_store() -> Iterator[Row]:
 
 def multilevel() -> Iterator[Row]:
     """Plain sampling is timed on 16 trajectories, and scaled to the number that the variance of the rate calls for."""
-    times, keywords, found = TIMES[:11], {"seed": 1, "workers": 1, "observables": ["decay_rate"]}, []
+    times, keywords, found = TIMES[:11], {"seed": 1, "workers": 1, "check": False, "observables": ["decay_rate"]}, []
     pilot = run(50, q.MPS(4), times, 400, **keywords)
     target = 0.003 * pilot.peak().rate
     needed = pilot.trajectories * (pilot.stderr["decay_rate"].max().item() / target) ** 2

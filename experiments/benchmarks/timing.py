@@ -75,7 +75,11 @@ def disordered(n: int) -> q.Waveguide:
 def run(n: int, method: Any, times: Any, trajectories: int = lanes.width(), **keywords: Any) -> q.Result:
     """By default, one group of lanes on one core."""
     return q.simulate(
-        disordered(n), times, method=method, trajectories=trajectories, **{"seed": 1, "workers": 1} | keywords
+        disordered(n),
+        times,
+        method=method,
+        trajectories=trajectories,
+        **{"seed": 1, "workers": 1, "check": False} | keywords,
     )
 
 

@@ -19,7 +19,7 @@ from qsdmps.noise import Paths
 DEFAULT_STEP = 0.25  # in units of 1 / fastest_rate; the bias of the mean decay rate is under 1 % of its peak
 LONGEST_STEP = 0.6
 _THICK = 3  # a step that is so many times too long for an optical depth errs by over 3 %
-_THICKEST = 32  # the most by which an optical depth shortens the steps; beyond that, the twins have to tell
+MOST_SHORTENING = 32  # of the steps for the sake of faint light; beyond that, the twins have to tell
 _LEEWAY = 1.25  # how much faster than the typical one a trajectory may be before its steps are halved
 
 
@@ -40,7 +40,9 @@ class Stepped(Method):
     def _rates(self, problem: Problem) -> Rates:
         """Those that the default steps resolve. Classical spins are too noisy to see through a thick chain."""
         rates = Rates.of(problem.model, self._fluctuation(problem))
-        probe = min(self.default_step / problem.probe_step, _THICKEST * rates.fastest()) if self.unravelling else 0
+        probe = (
+            min(self.default_step / problem.probe_step, MOST_SHORTENING * rates.fastest()) if self.unravelling else 0
+        )
         return rates._replace(single=max(rates.single, float(probe)))
 
     def schedule(self, problem: Problem) -> Schedule:

@@ -23,7 +23,6 @@ _ROUNDING = 1e-13  # of the size that an observable has in this run
 _PADDING = 1e-22  # of the effect of one excitation; the unused directions of a bond reach that
 _ENTROPY_ROUNDING = 1e-11  # bits
 _STRAY_PAIRS = 1e-6  # of the pairs that independent atoms with as many excitations would hold
-_OF_PAIRS = ("excitation_pairs", "pair_state")
 
 
 def negligible(record: Record, name: str, largest: float) -> np.ndarray:
@@ -35,7 +34,7 @@ def negligible(record: Record, name: str, largest: float) -> np.ndarray:
     entry, effect = record.settings["observables"][name], rare_events.effect(record, name)
     if entry["units"] == "bit":
         return np.array(_ENTROPY_ROUNDING)
-    has_pairs = entry["units"] == "1/time^2" or (name in _OF_PAIRS and record.has_built_in(name))
+    has_pairs = rare_events.has_pairs(record, name)
     present = _excitations(record).clip(max=1) ** (1 + has_pairs)
     floor = max(_ROUNDING * max(largest, effect * present.max()), _PADDING * (effect or 1.0))
     if not has_pairs:

@@ -9,7 +9,7 @@ from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, scales
+from qsdmps.model.base import Model, envelope, has_local_channels, scales
 from qsdmps.model.initial import Initial
 from qsdmps.model.rates import fastest_rate
 from qsdmps.model.sites import EXCITED
@@ -104,10 +104,19 @@ def about_faint_light(record: Record) -> str | None:
     if excitations is None or not 0 < excitations.max() ** (1 + has_pairs) < record.method.resolution():
         return None
     ways = ["double precision"] * (record.settings["method"].get("precision") == "single") + ["a stronger probe"]
-    ways += ["MasterEquation()"] * record.suits(MasterEquation())
+    ways += ["MasterEquation()"] * record.suits(MasterEquation(), "pair_rate" if has_pairs else "decay_rate")
     return (
         f"the atoms hold only about {excitations.max():.1g} excitations, which is too few for {record.method!r} to "
         f"resolve their {'pair rates' if has_pairs else 'light'}: use {listed(ways, 'or')}"
+    )
+
+
+def about_tail(record: Record) -> str | None:
+    if (found := rare_events.thin_tail(record)) is None:
+        return None
+    return (
+        f"at t = {found[1]:.4g}, {found[0]} rests on a few trajectories or none, so its error bar is too small "
+        "from there on: take more trajectories if values so faint matter"
     )
 
 
@@ -123,7 +132,7 @@ def warnings_of(record: Record, evidence: Evidence | None = None, bonds: bool = 
         None if "step" in causes else about_steps(record): AccuracyWarning,
         about_range(record): AccuracyWarning,
         None if "precision" in causes else about_faint_light(record): AccuracyWarning,
-        rare_events.doubt(record): AccuracyWarning,
+        rare_events.doubt(record) or (has_local_channels(record.model) and about_tail(record)): AccuracyWarning,
         None if "bond" in causes or not bonds else about_bonds(record): BondWarning,
     }
     return {reason: category for reason, category in found.items() if reason}

@@ -15,8 +15,20 @@ from qsdmps.model.base import Model, per_atom_keywords, scales
 from qsdmps.result.record import Record
 
 _WELL_SAMPLED = 30  # events in the whole sample
+_FEW = 5  # trajectories
+_SCATTERED, _GONE = 0.05, 1e-9  # a mean with that share of error, and that share left one output later, has died out
 _MOST_TRAJECTORIES = 1e8  # that a user could be advised to take
-_RATES = ("decay_rate", "reflected", "rate_left", "rate_right")
+_RATES: tuple[str, ...] = ("decay_rate", "reflected", "rate_left", "rate_right")
+_WATCHED: tuple[str, ...] = (
+    "population",
+    "excitation",
+    "coherence",
+    "excitation_pairs",
+    *_RATES,
+    "pair_rate",
+    "pair_rate_left_left",
+)
+_WATCHED += ("pair_rate_right_right", "pair_rate_right_left")
 
 
 class Event(NamedTuple):
@@ -36,12 +48,23 @@ def _one_atoms_rate(model: Model) -> float:
 
 def excitations(record: Record) -> np.ndarray | None:
     """Roughly how many atoms are excited at each output time, from whatever was recorded."""
-    mean, model = record.moments.mean, record.model
+    mean, model = (
+        {name: values for name, values in record.moments.mean.items() if record.has_built_in(name)},
+        record.model,
+    )
     if "population" in mean or "excitation" in mean:
         return abs(model.n * mean["population"] if "population" in mean else mean["excitation"].sum(axis=1))
+    if matrices := [mean[name] for name in ("coherence", "excitation_pairs") if name in mean]:
+        return abs(matrices[0].trace(0, 1, 2))
     if (rates := [abs(mean[name]) for name in _RATES if name in mean]) and _one_atoms_rate(model):
         return np.minimum(np.max(rates, axis=0) / _one_atoms_rate(model), model.n)
     return None
+
+
+def has_pairs(record: Record, name: str) -> bool:
+    """Whether that observable needs two excitations."""
+    is_of_atoms = name in ("excitation_pairs", "pair_state") and record.has_built_in(name)
+    return is_of_atoms or record.settings["observables"][name]["units"] == "1/time^2"
 
 
 def _events(record: Record) -> Iterator[Event]:
@@ -95,14 +118,41 @@ def unseen(record: Record, name: str) -> float:
     return max(shifts)
 
 
-def _way_out(record: Record, event: Event) -> str:
+def thin_tail(record: Record) -> tuple[str, float] | None:
+    """An observable that cannot be negative, and the time from which its mean rests on a few trajectories or none.
+
+    If k of them carry a mean, its standard error is about 1/√k of it. The sample then lacks the rarer ones that carry
+    the true mean later on, and its error bar cannot know of them.
+    """
+    if record.trajectories < _WELL_SAMPLED or not record.method.unravelling:
+        return None
+    means, errors, found = record.moments.mean, record.moments.stderr(), []
+    for name, entry in record.settings["observables"].items():
+        is_positive = entry["units"] in ("1/time", "1/time^2") or name in ("population", "excitation")
+        if not (is_positive and record.has_built_in(name)) or "later_time" in entry["dims"]:
+            continue
+        mean, error = (abs(part[name]).reshape(len(record.times), -1).sum(axis=1) for part in (means, errors))
+        is_fading = np.append(False, (error > _SCATTERED * mean)[:-1] & (mean[1:] < _GONE * mean[:-1]))
+        is_thin = (is_fading | (error * _FEW**0.5 > mean)) & (np.append(0, mean[:-1]) + mean > _GONE * mean.max())
+        if is_thin.any() and mean.max() > record.method.resolution() * effect(record, name):
+            found.append((name, float(record.times[is_thin.argmax()])))
+    return min(found, key=lambda pair: pair[1], default=None)
+
+
+def _partner(record: Record, name: str) -> float:
+    """A pair rate feels one more excitation only with the chance that there is another."""
+    found = excitations(record) if record.settings["observables"][name]["units"] == "1/time^2" else None
+    return 1.0 if found is None else min(float(found.max()), 1) * (record.model.n > 1)
+
+
+def _way_out(record: Record, event: Event, name: str) -> str:
     is_in_reach = _WELL_SAMPLED / event.chance <= _MOST_TRAJECTORIES
     more = (
         "Take many more trajectories than that"
         if is_in_reach
         else "Make that event more likely, or leave its cause out"
     )
-    return more + ", or use MasterEquation()" * record.suits(MasterEquation())
+    return more + ", or use MasterEquation()" * record.suits(MasterEquation(), name)
 
 
 def doubt(record: Record) -> str | None:
@@ -112,11 +162,11 @@ def doubt(record: Record) -> str | None:
         if not event.is_known:
             continue
         none = np.exp(-event.chance * record.trajectories)  # the chance that the sample has none
-        for name in (name for name in ("population", "excitation", *_RATES) if name in means):
-            shift = event.chance * event.excitations * effect(record, name)
+        for name in filter(record.has_built_in, _WATCHED):
+            shift = event.chance * event.excitations * effect(record, name) * _partner(record, name)
             if none > 0.05 and none * shift > 3 * errors[name].max() and shift > 1e-3 * abs(means[name]).max():
                 return (
                     f"the error bars miss a rare event: {event.name} comes once in about {1 / event.chance:.2g} "
-                    f"trajectories, and can move {name} by about {shift:.1g}. {_way_out(record, event)}"
+                    f"trajectories, and can move {name} by about {shift:.1g}. {_way_out(record, event, name)}"
                 )
     return None

@@ -93,15 +93,10 @@ class Record:
         measured = errors[~np.isnan(errors)]
         return float(measured.mean()) if measured.size else np.nan
 
-    def suits(self, method: Method) -> bool:
-        """Whether that method could compute the same on an ordinary machine. A user's observables need the state."""
-        if self.start:
-            return False
-        known = [BUILT_IN.get(name) if self.has_built_in(name) else None for name in self.physical(self.moments.mean)]
-        if None in known and STATE not in method.measures:
-            return False
-        initial = Initial.from_settings(self.settings["initial"])
-        return catalog.is_practical(method, Problem(self.model, self.times, initial, tuple(filter(None, known))))
+    def suits(self, method: Method, name: str) -> bool:
+        """Whether that method could compute that built-in observable of this run on an ordinary machine."""
+        problem = Problem(self.model, self.times, Initial.from_settings(self.settings["initial"]), (BUILT_IN[name],))
+        return catalog.is_practical(method, problem)
 
     def has_built_in(self, name: str) -> bool:
         return is_built_in(self.settings, name)

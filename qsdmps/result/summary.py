@@ -29,7 +29,9 @@ def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
         rows.append(("also recorded", ", ".join(others)))
     rows += [(str(k), f"{'up to ' * v.ndim}{v.max().item():.3g}") for k, v in record.diagnostics().items()]
     rows += bias_words.rows(record)
-    rows += [("warning", reason) for reason in doubts.all_of(record)]
+    warned = doubts.all_of(record)
+    rows += [("note", tail)] if (tail := doubts.about_tail(record)) and tail not in warned else []
+    rows += [("warning", reason) for reason in warned]
     return f"Result of {record.count_in_words()}, seed {record.seed}", rows
 
 

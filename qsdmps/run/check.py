@@ -34,6 +34,7 @@ FEWEST, _MOST = 8, 128  # pairs, unless the user names a number
 SECONDS = 3.0  # that twins may always take, by the cost formula
 SHARE = 0.15  # of the run's cost that they may take
 _SHARE_ON_A_HUNCH = 0.05  # the same while a large difference is not even likely to be real
+_SECONDS_IF_LIKELY = 15.0  # that they may always take to settle a bias that is likely
 _REMEDY_SHARE, _REMEDY_SECONDS = 1.0, 30.0  # the same for trying better methods, once the check has failed
 _REMEDIES = 4
 _STRICTNESS = 2.0  # by so much a method that is advised passes the check
@@ -105,8 +106,8 @@ class Check:
         )
         return job.method.cost(job.problem) if fits else math.inf
 
-    def _affords(self, pairs: int, share: float) -> bool:
-        budget = self._budget(share, SECONDS)
+    def _affords(self, pairs: int, share: float, least: float) -> bool:
+        budget = self._budget(share, least)
         return pairs * self.run.cost <= budget and pairs * self._cost(self._twin_of(self._own)) <= budget
 
     def _run_of(self, setting: Setting, count: int) -> TwinRun:
@@ -131,7 +132,7 @@ class Check:
         pairs = min(self._request if type(self._request) is int else FEWEST, self.run.wanted)
         if pairs <= self._pairs or not self.is_possible:
             return []
-        if self._request == "auto" and not self._affords(pairs, SHARE):
+        if self._request == "auto" and not self._affords(pairs, SHARE, SECONDS):
             return []
         self._pairs = pairs
         return self._needed(self._own, self._twin_of(self._own))
@@ -173,9 +174,9 @@ class Check:
                 self._is_settled = True
                 return
             pairs = min(2 * self._pairs, _MOST, self.run.finished)
-            share = SHARE if evidence.worst(bias.LIKELY) else _SHARE_ON_A_HUNCH
+            budget = (SHARE, _SECONDS_IF_LIKELY) if evidence.worst(bias.LIKELY) else (_SHARE_ON_A_HUNCH, SECONDS)
             is_open = type(self._request) is not int and pairs > self._pairs and evidence.worst(bias.POSSIBLE)
-            if not (is_open and self._affords(pairs, share)):
+            if not (is_open and self._affords(pairs, *budget)):
                 return
             self._pairs = pairs
             yield self._needed(self._own, self._twin_of(self._own))

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from qsdmps.methods.base import Method, Problem
-from qsdmps.methods.stepping import rounded_down
+from qsdmps.methods.stepping import MOST_SHORTENING, rounded_down
 from qsdmps.methods.tightening import Setting
 from qsdmps.result.bias import Finding
 
 _NOTABLE = 0.25  # of the bias
 _AIM = 0.004  # of the scale
-_MOST_SHORTENING = 32
 
 
 def main_causes(changes: dict[str, complex], found: Finding) -> list[str]:
@@ -32,5 +31,5 @@ def better(method: Method, problem: Problem, causes: list[str], found: Finding |
     if "step" in causes and found is not None and (schedule := method.schedule(problem)) is not None:
         step = min(*schedule.steps, schedule.longest(problem.times, problem.initial.time))
         shortening = math.sqrt(4 / 3 * found.share / _AIM)  # half the step shows three quarters of the error
-        changes["dt"] = rounded_down(step / min(max(shortening, 2), _MOST_SHORTENING))
+        changes["dt"] = rounded_down(step / min(max(shortening, 2), MOST_SHORTENING))
     return dataclasses.replace(Setting(method).tightened(problem, causes).method, **changes)

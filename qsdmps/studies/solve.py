@@ -32,7 +32,7 @@ from qsdmps.run.run import Run
 from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, UNLIMITED
 from qsdmps.run.twin_runs import with_setting
 from qsdmps.studies import allotment
-from qsdmps.studies.ladders import SOURCES
+from qsdmps.studies.ladders import SOURCES, Term
 from qsdmps.studies.multilevel import PILOT
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
@@ -45,6 +45,7 @@ _MOST_TRAJECTORIES = 2**20
 _FEW_ATOMS, _FINEST_IN_SINGLE = 8, 2e-3  # with so few atoms, or a finer tolerance, single precision does not pay
 _FOR_BIAS = 0.5  # the share of the allowed error beyond which a further rung costs less than further trajectories
 _LONGEST_PILOT = 4 * 3600.0  # seconds by the cost formula, for the first trajectories of a further rung
+_NOISIER = 8  # in the variance
 _ZERO_FROM = 4096  # trajectories, from which a mean that does not stand out from its error counts as zero
 
 
@@ -160,7 +161,17 @@ class _Solver:
         def is_large(source: str, share: float) -> bool:
             changes = ladders.changes[source][:1]
             sure = ((abs(c.mean(k)) - 4 * c.stderr(k)) / solution._allowed(k) for c in changes for k in ladders.mean)
-            return any(sizes.max(initial=0) > share for sizes in sure)
+            return any(sizes.max(initial=0) > share for sizes in sure) or any(map(adds_noise, changes))
+
+        def adds_noise(change: Term) -> bool:
+            """Whether the base scatters far more than that rung does, and enough to matter."""
+            own, tighter = ladders.record.moments, record_of(solution._runs[change.run]).moments
+            spreads = (
+                [part.squares[name].max(initial=0) / max(part.count - 1, 1) for part in (own, tighter)]
+                + [solution._allowed(name) ** 2]
+                for name in ladders.mean
+            )
+            return any(loose > max(_NOISIER * tight, allowed) for loose, tight, allowed in spreads)
 
         if is_large("other", 0.25) or (len(self._ladders["other"]) > 1 and doubts.about_faint_light(ladders.record)):
             self._start_from(self._ladders["other"][-1])
@@ -199,7 +210,7 @@ class _Solver:
         )
         if rung.step_parts > _MOST_PARTS:
             return f"steps that are {_MOST_PARTS} times shorter than usual still change it"
-        if source == "bond" and d > 16 * _FIRST_BOND / 2 and share > 1:
+        if source == "bond" and d > 8 * _FIRST_BOND and share > 1:
             ratio = 0.8 * max(min(solution._ladders.ratio(source, name) or 0, 1) for name in names)  # it tends to fall
             doublings = min(math.log(share) / -math.log(max(ratio, 0.1)), solution._ladders.doublings_left())
             if d / 2 * 2**doublings > 2 * _LARGEST_BOND:

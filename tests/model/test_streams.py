@@ -5,8 +5,6 @@ import pytest
 
 import qsdmps as q
 from qsdmps.methods.exact import jumps
-from qsdmps.methods.qsd import local
-from qsdmps.methods.semiclassical import ensemble
 from qsdmps.model import streams
 from qsdmps.model.base import PER_ATOM, draw_sites
 
@@ -17,7 +15,7 @@ def numpys(stream):
 
 def test_no_number_of_per_atom_parameters_reaches_another_stream():
     others = {*streams.Stream}
-    assert {jumps._STREAM, local._STREAM, ensemble._STREAM} < others
+    assert jumps._STREAM in others
     assert max(others) == streams.Stream.LATER_PARAMETERS
     assert len({*map(streams.of_parameter, range(2000))} - others) == 2000
 

@@ -7,7 +7,7 @@ import numpy as np
 from qsdmps.measure import pairs
 from qsdmps.measure.state import State
 from qsdmps.model.guide_sites import LEFT, RIGHT
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import EXCITED, Sites
 
 PAIRS = ((RIGHT, RIGHT), (RIGHT, LEFT), (LEFT, LEFT))
 PRODUCTS = ((), (RIGHT,), (LEFT,), (RIGHT, RIGHT), (RIGHT, LEFT))
@@ -43,12 +43,18 @@ class Averages(State):
         return self._values["coherence"].reshape(1, self.sites.n, self.sites.n)
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The values "pairs" are ⟨σᵘ_i σᵛ_j⟩, with the legs (i, u, j, v)."""
+        """The values "pairs" are ⟨σᵘ_i σᵛ_j⟩, with the legs (i, u, j, v).
+
+        Under a weak drive, the chance of two excitations is lost in their rounding. So it may come on its own.
+        """
         atoms, n = pairs.one_atom(self.dipoles(), self.excitation()), self.sites.n
         blochs = np.einsum("jab,uba->ju", atoms[0], pairs.PAULI).real
         products = self._values["pairs"].real.reshape(n, 3, n, 3)[first, :, second]
         cumulants = products - blochs[first, :, None] * blochs[second, None]
-        return pairs.from_cumulants(atoms[:, first], atoms[:, second], cumulants)
+        states = pairs.from_cumulants(atoms[:, first], atoms[:, second], cumulants)
+        if (both := self._values.get("excitation_pairs")) is not None:
+            states[..., EXCITED, EXCITED, EXCITED, EXCITED] = both.real.reshape(n, n)[first, second]
+        return states
 
     def expectation(self, name: str, operator: Sequence[np.ndarray]) -> np.ndarray:
         return self._values[f"operator {name}"]

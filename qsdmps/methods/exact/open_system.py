@@ -101,6 +101,8 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     if problem.needs("pairs"):
         paulis = [on_atom(pauli, j, n) for j in range(n) for pauli in PAULI]
         observables["pairs"] = [first @ second for first in paulis for second in paulis]
+        numbers = [lower.T @ lower for lower in lowering]
+        observables["excitation_pairs"] = [first @ second for first in numbers for second in numbers]
     for own in (o.measure for o in problem.observables if isinstance(o.measure, Expectation)):
         observables[f"operator {own.name}"] = [_from_mpo(own.tensors)]
     return OpenSystem(

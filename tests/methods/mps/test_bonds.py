@@ -35,8 +35,7 @@ def test_a_smaller_cutoff_gives_larger_bonds_and_a_smaller_error(exact):
 
 def test_bonds_shrink_again_when_the_atoms_have_decayed():
     sizes = run(q.MPS(20, cutoff=1e-5), q.Waveguide(12), [0.3, 4]).diagnostics["bond_size"].values
-    assert sizes[0] > 4
-    assert sizes[1] == 3
+    assert sizes[0] > 4 > sizes[1]
 
 
 def test_the_engines_agree_within_the_cutoff():

@@ -20,13 +20,16 @@ from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_mps import LaneChain, LaneMPS
 from qsdmps.methods.qsd.mps.lane_product import LaneAtoms, LaneProduct
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
-from qsdmps.methods.stepping import Stepped
+from qsdmps.methods.stepping import MOST_SHORTENING, Stepped
 from qsdmps.model import drive, links
 from qsdmps.model.base import Model, draw_sites, envelope, has_local_channels, has_ports, matrix_bytes, scales
+from qsdmps.model.distributions import typical
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.rates import Rates
 
 _SCALARS = {"double": np.float64, "single": np.float32}
+_OF_PAIRS = ("pair_rates", "pairs", "branches")  # as `Observable.needs`
+_FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs of photons need shorter steps
 _ALONE = 128  # from this bond on, BLAS on one trajectory keeps up with the lanes
 
 
@@ -137,6 +140,16 @@ class MPS(Stepped):
         is_plain = problem.model.hamiltonian is None and not _branches(problem)
         return self.engine == "compiled" and self.bond_limit(problem.model.n) == 1 and is_plain
 
+    def _rates(self, problem: Problem) -> Rates:
+        """A sweep turns about 10⁻⁸ of an excitation into pairs, and that goes as h⁶. The real ones must stand out."""
+        rates, model = super()._rates(problem), problem.model
+        strength = drive.strength(envelope(model)) * rates.coupling
+        if not (strength and any(map(problem.needs, _OF_PAIRS))) or self.bond_limit(model.n) == 1 or model.n == 2:
+            return rates
+        faintness = _FAINT * (scales(model).gamma + typical(model.loss).mean()) / strength
+        shortened = min(faintness ** (1 / 3), MOST_SHORTENING) * Rates.of(model).fastest()
+        return rates._replace(single=max(rates.single, float(shortened))) if faintness > 1 else rates
+
     def _room(self, problem: Problem) -> bonds.Room:
         return bonds.Room.of(problem.model, self.bond_dim, self.cutoff)
 
@@ -217,8 +230,11 @@ def _has_all_pairs(problem: Problem) -> bool:
 
 
 def _pair_rate_seconds(problem: Problem, bonds: np.ndarray) -> float:
-    """At one output time. Without ports, the pair rate takes two layers of the links of Γ; see `photon_pairs`."""
-    if has_ports(problem.model) or not problem.needs("pair_rates"):
+    """At one output time. Without ports, a pair rate takes two layers of the links of Γ; see `photon_pairs`."""
+    if has_ports(problem.model):
+        products = sum((1 + 2 * (o.name == "pair_rate")) * (o.needs == "pair_rates") for o in problem.observables)
+        return products * float((1.5e-5 + 2e-8 * bonds**3).sum())
+    if not problem.needs("pair_rates"):
         return 0.0
     sites = draw_sites(problem.model, 0, [0])
     assert isinstance(sites, MatrixSites)

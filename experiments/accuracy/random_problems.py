@@ -1,0 +1,147 @@
+"""Random problems with an exact answer. Problem k follows from k alone."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import quimb.tensor as qtn
+
+import qsdmps as q
+from experiments.accuracy import few_excitations
+from experiments.accuracy.few_excitations import Means
+from qsdmps.run.job import Job
+
+Random = np.random.Generator
+
+_SECONDS = 2.0  # for one run, by the cost formula; a longer one is cut short in time
+_ANYWHERE = ("decay_rate", "population", "excitation", "bloch", "coherence", "pair_rate", "excitation_pairs")
+_ON_A_GUIDE = ("rate_right", "reflected", "transmitted", "pair_rate_left_left", "pair_rate_transmitted_transmitted")
+
+
+class Problem(NamedTuple):
+    kind: str
+    model: Any
+    times: np.ndarray
+    keywords: dict[str, Any]  # of `simulate`
+    exact: Callable[[np.ndarray], Means]  # from the times
+
+
+def _log(random: Random, low: float, high: float) -> float:
+    return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def _pick(random: Random, *options: Any) -> Any:
+    return options[random.integers(len(options))]
+
+
+def _sometimes(random: Random, chance: float, **keywords: Any) -> dict[str, Any]:
+    return keywords if random.random() < chance else {}
+
+
+def _complex(random: Random, *shape: int) -> np.ndarray:
+    return random.normal(size=shape) + 1j * random.normal(size=shape)
+
+
+def _waveguide(random: Random, n: int, **terms: Any) -> q.Waveguide:
+    return q.Waveguide(
+        n,
+        spacing=_pick(random, 0.0, np.pi / 2, _log(random, 0.01, 6), _log(random, 0.01, 6)),
+        chirality=_pick(random, 0, 0, 1, round(random.uniform(-0.9, 0.9), 2)),
+        **_sometimes(random, 0.4, phases=np.sort(random.uniform(0, _log(random, 0.1, 20), n))),
+        **_sometimes(random, 0.2, couplings=random.uniform(0.3, 1.3, n)),
+        **_sometimes(random, 0.1, exchange=False),
+        **terms,
+    )
+
+
+def _free_space(random: Random, n: int, **terms: Any) -> q.FreeSpace:
+    spacing = _log(random, 0.03 if n < 7 else 0.1, 1)
+    points = _pick(random, q.lattice.chain, q.lattice.ring if n > 2 else q.lattice.chain)(n, spacing)
+    points = points + _pick(random, 0, 0.15) * spacing * random.normal(size=(n, 3))
+    dipole, direction = _pick(random, ((0, 0, 1), (1, 0, 0)), ((1, 0, 0), (0, 1, 0)), ((1, 1j, 0), (0, 0, 1)))
+    return q.FreeSpace(points, dipole=dipole, drive_direction=direction, **terms)
+
+
+def _emitters(random: Random, n: int, **terms: Any) -> q.Emitters:
+    """Couplings of very different sizes, and a decay of any rank."""
+    root = _complex(random, random.integers(0, n + 1), n) * _log(random, 0.1, 1) / n**0.5
+    exchange = np.triu(_complex(random, n, n) * np.exp(random.uniform(np.log(1e-4), np.log(5), (n, n))), 1)
+    return q.Emitters(root.conj().T @ root, exchange + exchange.conj().T, **terms)
+
+
+def _mps(random: Random, smallest: int, largest: int) -> q.MPS:
+    return q.MPS(
+        round(_log(random, smallest, largest)),
+        precision=_pick(random, "double", "double", "single"),
+        **_sometimes(random, 0.4, cutoff=_log(random, 1e-9, 1e-3)),
+    )
+
+
+def _master_equation(model: Any, keywords: dict[str, Any], times: np.ndarray) -> Means:
+    wanted = {key: keywords[key] for key in ("initial", "observables")}
+    mean = q.simulate(model, times, method=q.MasterEquation(), workers=1, **wanted).mean
+    return {str(name): values.values for name, values in mean.items()}
+
+
+def _few_atoms(random: Random) -> tuple[Any, dict[str, Any], Callable[[np.ndarray], Means]]:
+    n, strength = int(random.integers(1, 7)), _log(random, 1e-4, 1e2)
+    pulse = q.Pulse([0, (length := _log(random, 0.05, 5)) / 2, length], [0, strength, 0])
+    terms = _sometimes(random, 0.55, drive=_pick(random, strength, strength, pulse))
+    terms |= _sometimes(random, 0.3, detunings=_log(random, 0.1, 20) * random.normal(size=n))
+    for name, chance in (("loss", 0.25), ("pump", 0.1), ("dephasing", 0.1)):
+        terms |= _sometimes(random, chance, **{name: _log(random, 0.01, 10)})
+    model = _pick(random, _waveguide, _waveguide, _free_space, _emitters)(random, n, **terms)
+    starts = [None, "".join(random.choice([*"eg"], n)), _complex(random, n, 2), q.after_pulse(_log(random, 0.01, 4))]
+    initial = "g" if "drive" in terms and random.random() < 0.7 else _pick(random, *starts, _complex(random, 2**n))
+    is_entangled = np.shape(initial) == (2**n,)
+    method = q.Dense() if random.random() < 0.1 else _mps(random, max(2, 2 ** (n // 2) * is_entangled), 8)
+    names = _ANYWHERE + _ON_A_GUIDE * isinstance(model, q.Waveguide)
+    keywords = {"initial": initial, "method": method, "observables": random.choice(names, 3, replace=False).tolist()}
+    return model, keywords, partial(_master_equation, model, keywords)
+
+
+def _shared_excitation(amplitudes: np.ndarray) -> Any:
+    """Σ c_j σ⁺_j |g…g⟩, whose bond says whether the excitation has come."""
+    tensors = np.zeros((len(amplitudes), 2, 2, 2), complex)
+    tensors[:, 0, 0, 1] = tensors[:, 1, 1, 1] = 1
+    tensors[:, 0, 1, 0] = amplitudes
+    return qtn.MatrixProductState([tensors[0, 0], *tensors[1:-1], tensors[-1, :, 1]])
+
+
+def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callable[[np.ndarray], Means]]:
+    n, names = round(_log(random, 8, 200)), ["decay_rate", "population", "excitation"]
+    terms = _sometimes(random, 0.3, detunings=_log(random, 0.1, 10) * random.normal(size=n))
+    if kind == "weak probe":
+        depth = _log(random, 0.3, 14)
+        terms |= {"gamma": min(depth / (4 * n), 0.5), "loss": 1.0, "drive": _log(random, 1e-5, 1e-4)}
+        model, initial, names = _waveguide(random, n, **terms), "g", [*names, "transmitted"]
+        exact = partial(few_excitations.probed, model)
+    else:
+        model = _pick(random, _waveguide, _waveguide, _free_space)(
+            random, n, **terms | _sometimes(random, 0.2, loss=0.1)
+        )
+        atoms = random.choice(n, 2, replace=False)[: 1 + (kind == "two excitations")]
+        initial, amplitudes = "".join("ge"[j in atoms] for j in range(n)), np.eye(n)[atoms[0]]
+        if kind == "one excitation" and random.random() < 0.5:
+            initial = _shared_excitation(amplitudes := np.exp(1j * random.uniform(0, np.pi) * np.arange(n)))
+        exact = partial(few_excitations.one, model, amplitudes=amplitudes)
+        if kind == "two excitations":
+            exact, names = partial(few_excitations.two, model, first=atoms[0], second=atoms[1]), [*names, "pair_rate"]
+    observables = random.choice(names, 3, replace=False).tolist()
+    return model, {"initial": initial, "method": _mps(random, 2, 4 + 4 * (n < 60)), "observables": observables}, exact
+
+
+def problem(number: int) -> Problem:
+    random = np.random.default_rng([20, number])
+    kind = _pick(random, *["few atoms"] * 7, "one excitation", "two excitations", "weak probe")
+    model, keywords, exact = _few_atoms(random) if kind == "few atoms" else _long_chain(random, kind)
+    times, count = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22)), _pick(random, 32, 100, 100, 400)
+    for attempt in range(12):
+        job = Job.of(model, times, keywords["method"], 0, keywords["observables"], keywords["initial"])
+        if count * job.method.cost(job.problem) < _SECONDS:
+            break
+        times, count = (times, count // 2) if count > 100 else (times / 2, count)
+        if attempt == 6:  # it is not the steps that are dear, but what is recorded
+            times, keywords["observables"] = times[[0, -1]], [o for o in keywords["observables"] if o != "pair_rate"]
+    return Problem(kind, model, times, keywords | {"trajectories": count, "seed": number}, exact)

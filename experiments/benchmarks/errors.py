@@ -1,0 +1,46 @@
+"""What it costs to know the error: the twins of the main job, and `solve` beside the best plain run."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import qsdmps as q
+from experiments.benchmarks.main_job import NAMES, PLAIN, TIMES
+from experiments.benchmarks.timing import Row, best, disordered, run, slower
+from qsdmps.result.result import record_of
+
+_TOLERANCE = 0.05
+_CANDIDATES = [q.MPS(d, cutoff=cutoff, precision="single") for d in (16, 24, 32) for cutoff in (1e-5, 2e-6)]
+
+
+def twins() -> Iterator[Row]:
+    """The twins are timed on their own, since they are far less than the noise between two whole runs."""
+    run(4, PLAIN, [0.1])
+    start = time.perf_counter()
+    result = run(50, PLAIN, TIMES, 1000, check="auto")
+    whole, pairs = time.perf_counter() - start, len(record_of(result).twins or ())
+    alone = best(lambda: result.checked(pairs, workers=1), 1)
+    yield slower(f"The main job with its {pairs} twins; without them", whole, whole - alone, 1.05)
+
+
+def _plain_seconds(method: q.MPS, reference: q.Result, times: np.ndarray) -> float:
+    """What a run would take that knows its bias in advance, and has just enough trajectories for the rest."""
+    start = time.perf_counter()
+    result = run(30, method, times, reference.trajectories, observables=NAMES)
+    each, needed = (time.perf_counter() - start) / result.trajectories, 0.0
+    for name in NAMES:
+        room = _TOLERANCE * reference.mean[name].max() - abs(result.mean[name] - reference.mean[name])
+        spread = result.stderr[name] * result.trajectories**0.5
+        needed = max(needed, float(((2 * spread / room) ** 2).max()) if (room > 0).all() else math.inf)
+    return each * needed
+
+
+def solving() -> Iterator[Row]:
+    times, keywords = np.linspace(0, 1, 21), {"tolerance": _TOLERANCE, "observables": NAMES, "workers": 1}
+    q.solve(disordered(10), [0.01], **keywords | {"tolerance": 0.5})
+    reference = run(30, q.MPS(64, cutoff=1e-7, precision="single"), times, 256, observables=NAMES)
+    seconds, method = min((_plain_seconds(method, reference, times), repr(method)) for method in _CANDIDATES)
+    ours = np.median([best(lambda k=k: q.solve(disordered(30), times, seed=k, **keywords), 1) for k in (1, 2, 3)])
+    yield slower(f"`solve` to 5 %, n = 30; the best plain run that gets there, {method}", ours, seconds, 2)

@@ -1,0 +1,112 @@
+"""`solve`: its error covers the truth, and it says so when it falls short."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import qsdmps as q
+from qsdmps.cli import main
+from qsdmps.run import compute
+
+MODEL, TIMES, LINEAR = q.Waveguide(9, spacing=1), [0, 0.2, 0.5, 1], ["decay_rate", "population"]
+
+
+def solve(model=MODEL, times=TIMES, **keywords):
+    return q.solve(model, times, **{"tolerance": 0.05, "observables": LINEAR, "seed": 1, "workers": 1} | keywords)
+
+
+def assert_covers(solution, exact, tolerance):
+    """The error is two standard errors and more, so twice of it is a test that no right answer fails."""
+    assert solution.converged
+    for name, truth in exact.items():
+        assert (abs(solution.mean[name] - truth) <= 2 * solution.error[name]).all()
+        assert solution.error[name].max() <= tolerance * abs(solution.mean[name]).max()
+    xr.testing.assert_allclose(solution.budget.sum("source"), solution.error)
+
+
+def test_the_error_covers_the_master_equation():
+    exact = q.simulate(MODEL, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
+    assert_covers(solution := solve(), exact, 0.05)
+    assert (solution.budget.sel(source="sampling") >= 2 * solution.stderr).to_array().all()
+    assert {*solution.levels["measures"].values} == {"sampling", "step", "bond", "other"}
+
+
+def test_it_shortens_a_step_whose_error_adds_up():
+    model = q.Emitters(np.zeros((2, 2)), [[0, 1], [1, 0]])
+    solution = solve(model, [0, 100], initial=[[1, 1], [0, 1]], observables=["excitation"], tolerance=0.01)
+    assert_covers(solution, {"excitation": np.array([[1, 0], [np.cos(100) ** 2, np.sin(100) ** 2]]) / 2}, 0.01)
+    assert solution.budget["excitation"].sel(source="step").max() > 0
+
+
+def test_it_raises_the_bond_and_the_precision_for_the_pairs_of_faint_light():
+    model, keywords = q.Waveguide(12, spacing=np.pi / 2, drive=1e-4), {"initial": "g", "observables": ["pair_rate"]}
+    exact = q.simulate(model, [1, 2], method=q.Dense(dt=0.002), trajectories=2, seed=2, **keywords).mean
+    assert_covers(solve(model, [1, 2], tolerance=0.01, **keywords), exact, 0.01)
+
+
+def test_it_resumes_saves_loads_and_draws(tmp_path, monkeypatch):
+    rough, first = (solve(store=tmp_path / "store", tolerance=tolerance) for tolerance in (0.2, 0.03))
+    assert rough.levels["trajectories"].sum() < first.levels["trajectories"].sum()
+    first.save(tmp_path / "solution.h5")
+    monkeypatch.setattr(compute, "record", None)
+    for again in (solve(store=tmp_path / "store", seed=None, tolerance=0.03), *map(q.load, tmp_path.iterdir())):
+        xr.testing.assert_identical(again.budget, first.budget)
+        xr.testing.assert_identical(again.mean, first.mean)
+    assert len(first.plot().axes) == 4 and first.at(0.3).stderr["population"] > 0
+    with pytest.raises(ValueError, match="holds a different study"):
+        solve(MODEL.replace(spacing=2), store=tmp_path / "store")
+
+
+def test_a_time_limit_leaves_an_error_that_still_covers():
+    with pytest.warns(q.AccuracyWarning, match="not converged.*time limit"):
+        solution = solve(tolerance=0.005, time_limit=1e-3)
+    exact = q.simulate(MODEL, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
+    assert not solution.converged and (abs(solution.mean - exact) <= 2 * solution.error).to_array().all()
+
+
+def test_a_bond_that_cannot_grow_leaves_an_error_that_still_covers(monkeypatch):
+    monkeypatch.setattr("qsdmps.studies.solve._LARGEST_BOND", 8)
+    keywords = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"], "seed": 1}
+    with pytest.warns(q.AccuracyWarning, match="bond dimension has not converged"):
+        solution = solve(**keywords)
+    exact = q.simulate(method=q.Dense(), trajectories=256, **keywords)
+    assert not solution.converged and solution.budget["entropy"].idxmax("source").item() == "bond"
+    assert abs(solution.mean - exact.mean)["entropy"] < solution.error["entropy"] + 2 * exact.stderr["entropy"]
+
+
+def test_a_mean_of_zero_ends_the_search():
+    with pytest.warns(q.AccuracyWarning, match="cannot be told from zero"):
+        assert not solve(q.Waveguide(1), [0.1], observables=["current"]).converged
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"tolerance": 2}, "write 0.02 for 2 %"),
+        ({"tolerance": 0}, "above 0"),
+        ({"observables": ["state"]}, "must have a mean"),
+        ({"initial": "eg"}, "9 letters"),
+    ],
+)
+def test_bad_input_is_refused_before_a_store_is_made(tmp_path, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        solve(store=tmp_path / "store", **keywords)
+    assert not (tmp_path / "store").exists()
+
+
+def test_a_convergence_study_doubts_a_tolerance_in_per_cent():
+    with pytest.warns(UserWarning, match="write 0.03 for 3 %"):
+        study = q.convergence(q.Waveguide(2), [0.1], bond_dims=[1, 2], tolerance=3, trajectories=4, seed=1)
+    assert study.sufficient(tolerance=3, relative=False)
+
+
+def test_the_command_solves_resumes_and_writes_the_whole_error(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    line = "solve --n 4 --t-max 0.5 --points 3 --observables population --tolerance 0.05 --seed 1"
+    assert main(f"{line} --store kept --output first.h5 --csv first.csv".split()) == 0
+    assert "Solution, converged to 5 %" in capsys.readouterr().out
+    assert (tmp_path / "first.csv").read_text().startswith("time,population,population_stderr,population_error\n")
+    assert main(["run", "--store", "kept", "--output", "again.h5"]) == main(["plot", "again.h5"]) == 0
+    xr.testing.assert_identical(q.load("again.h5").error, q.load("first.h5").error)
+    assert main(f"{line} --bond-dim 4".split()) == 2
+    assert "leave bond_dim out" in capsys.readouterr().err
