@@ -5,6 +5,7 @@ subtrees:
       - file: docs/tutorial
   - caption: How to
     entries:
+      - file: docs/errors
       - file: docs/bond-dimension
       - file: docs/scans
       - file: docs/experiment

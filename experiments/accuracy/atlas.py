@@ -141,7 +141,7 @@ def main(stores: Path = Path("stores/atlas")) -> None:
     counts = [
         ["Cases within their bounds at the default step", f"{held} of {len(CASES)}"],
         ["Cases without a warning at the default step", f"{len(CASES) - warned} of {len(CASES)}"],
-        ["Trajectories that leave their twin in a jump", jumped],
+        ["Trajectories that leave the fine one in a jump", jumped],
         ["Wrong runs at a longer step that the check misses", f"{len(wrong) - sum(wrong)} of {len(wrong)}"],
         ["Other runs at a longer step that it flags", f"{sum(right)} of {len(right)}"],
     ]

@@ -15,6 +15,7 @@ from qsdmps.run.job import Job
 Random = np.random.Generator
 
 _SECONDS = 2.0  # for one run, by the cost formula; a longer one is cut short in time
+_KINDS = (*["few atoms"] * 7, "one excitation", "two excitations", "weak probe")
 _ANYWHERE = ("decay_rate", "population", "excitation", "bloch", "coherence", "pair_rate", "excitation_pairs")
 _ON_A_GUIDE = ("rate_right", "reflected", "transmitted", "pair_rate_left_left", "pair_rate_transmitted_transmitted")
 
@@ -132,9 +133,16 @@ def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callabl
     return model, {"initial": initial, "method": _mps(random, 2, 4 + 4 * (n < 60)), "observables": observables}, exact
 
 
+def _generator(number: int) -> Random:
+    return np.random.default_rng([20, number])
+
+
+def kind(number: int) -> str:
+    return _pick(_generator(number), *_KINDS)
+
+
 def problem(number: int) -> Problem:
-    random = np.random.default_rng([20, number])
-    kind = _pick(random, *["few atoms"] * 7, "one excitation", "two excitations", "weak probe")
+    kind = _pick(random := _generator(number), *_KINDS)
     model, keywords, exact = _few_atoms(random) if kind == "few atoms" else _long_chain(random, kind)
     times, count = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22)), _pick(random, 32, 100, 100, 400)
     for attempt in range(12):

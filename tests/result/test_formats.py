@@ -17,7 +17,7 @@ from qsdmps.methods.audit import REVISION
 from qsdmps.run import store
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
 AFFECTED = "MPS trajectories from revision 1 of the integrator may be affected.*new store folder"
 
 
@@ -122,3 +122,27 @@ def test_other_models_final_states_and_estimates_of_format_2_open():
     later = (q.simulate(saved.model, [0.6], initial=start, observables=["population"]) for start in (saved, again))
     xr.testing.assert_allclose(*(result.samples for result in later), atol=1e-6)
     xr.testing.assert_allclose(q.load(V2 / "distance.h5").mean, q.by_distance(saved, "coherence").mean)
+
+
+def with_twins(**keywords):
+    """The call that made the result and the store of format 3. Its check fails."""
+    model, start = q.Emitters(np.zeros((2, 2)), [[0, 1], [1, 0]]), [[1, 1], [0, 1]]
+    with pytest.warns(q.AccuracyWarning, match="4 twins show"):
+        keywords |= {"observables": ["excitation"], "trajectories": 4, "seed": 1, "check": 4}
+        return q.simulate(model, [0, 100], method=q.MPS(2), initial=start, **keywords)
+
+
+def solved(**keywords):
+    """The call that made the solution of format 3, and its store."""
+    return q.solve(q.Waveguide(2), [0.3], tolerance=0.2, observables=["population"], seed=1, **keywords)
+
+
+def test_twins_and_solutions_of_format_3_open_and_go_on(tmp_path):
+    saved, stored = q.load(V3 / "twins.h5"), q.load(V3 / "twins-store")
+    assert "This passes the check: method=q.MPS(bond_dim=2, dt=" in repr(saved) and repr(stored) == repr(saved)
+    for again in (with_twins(), with_twins(store=shutil.copytree(V3 / "twins-store", tmp_path / "twins"))):
+        xr.testing.assert_allclose(again.bias.mean, saved.bias.mean, atol=1e-6)
+    solution, resumed = q.load(V3 / "solution.h5"), solved(store=shutil.copytree(V3 / "solution-store", tmp_path / "s"))
+    for again in (q.load(V3 / "solution-store"), resumed):
+        xr.testing.assert_allclose(again.budget, solution.budget)
+    assert solution.converged

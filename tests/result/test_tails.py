@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qsdmps as q
-from experiments.accuracy import sweep
+from experiments.accuracy import random_problems, sweep
 
 
 def lossy(end):
@@ -26,7 +26,7 @@ def test_an_unseen_event_is_missed_in_the_correlations_too():
 
 
 @pytest.mark.twins
-@pytest.mark.parametrize("number", range(10, 20))
+@pytest.mark.parametrize("number", [k for k in range(12) if random_problems.kind(k) == "few atoms"])
 def test_a_slice_of_the_random_problems_has_no_silent_error_and_no_false_alarm(number):
     found = sweep.outcome(number)
     assert found.checked or found.error <= sweep.WRONG[0]

@@ -15,6 +15,11 @@ def solve(model=MODEL, times=TIMES, **keywords):
     return q.solve(model, times, **{"tolerance": 0.05, "observables": LINEAR, "seed": 1, "workers": 1} | keywords)
 
 
+@pytest.fixture(scope="module")
+def exact():
+    return q.simulate(MODEL, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
+
+
 def assert_covers(solution, exact, tolerance):
     """The error is two standard errors and more, so twice of it is a test that no right answer fails."""
     assert solution.converged
@@ -24,8 +29,7 @@ def assert_covers(solution, exact, tolerance):
     xr.testing.assert_allclose(solution.budget.sum("source"), solution.error)
 
 
-def test_the_error_covers_the_master_equation():
-    exact = q.simulate(MODEL, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
+def test_the_error_covers_the_master_equation(exact):
     assert_covers(solution := solve(), exact, 0.05)
     assert (solution.budget.sel(source="sampling") >= 2 * solution.stderr).to_array().all()
     assert {*solution.levels["measures"].values} == {"sampling", "step", "bond", "other"}
@@ -57,10 +61,9 @@ def test_it_resumes_saves_loads_and_draws(tmp_path, monkeypatch):
         solve(MODEL.replace(spacing=2), store=tmp_path / "store")
 
 
-def test_a_time_limit_leaves_an_error_that_still_covers():
+def test_a_time_limit_leaves_an_error_that_still_covers(exact):
     with pytest.warns(q.AccuracyWarning, match="not converged.*time limit"):
         solution = solve(tolerance=0.005, time_limit=1e-3)
-    exact = q.simulate(MODEL, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
     assert not solution.converged and (abs(solution.mean - exact) <= 2 * solution.error).to_array().all()
 
 

@@ -46,7 +46,7 @@ def test_transfer_from_atom_to_atom_is_the_linear_response(seed, n, chirality):
 def test_a_cutoff_keeps_the_pairs_of_faint_light(strength):
     model = q.Waveguide(10, spacing=np.pi / 2, drive=strength)
     cut, whole = (
-        q.simulate(model, [3, 6], method=method, observables=["pair_rate"], **PROBED | {"trajectories": 32})
+        q.simulate(model, [3, 6], method=method, observables=["pair_rate"], **PROBED | {"trajectories": 64})
         for method in (q.MPS(20, cutoff=1e-5), q.Dense())
     )
     assert (abs(cut.mean - whole.mean) < 0.005 * whole.mean + 3 * cut.stderr)["pair_rate"].all()
