@@ -134,7 +134,7 @@ def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callabl
 
 
 def _generator(number: int) -> Random:
-    return np.random.default_rng([20, number])
+    return np.random.default_rng([2, number])
 
 
 def kind(number: int) -> str:

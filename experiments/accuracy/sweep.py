@@ -23,6 +23,7 @@ from qsdmps.result.result import record_of
 TABLE = Path(__file__).with_suffix(".csv")
 PROBLEMS = 400
 WRONG, NOTABLE = (0.05, 4), (0.02, 3)  # a share of the scale, and standard errors; a value must pass both
+_MORE = 32  # times the trajectories, to tell whether a silent error is a bias
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
 _ALWAYS_ZERO = 1e-6  # the scale of an observable that is zero throughout, in units of γ
 
@@ -38,6 +39,7 @@ class Outcome(NamedTuple):
     unchecked: str  # the warning with check=False
     checked: str  # and by default
     twins: int
+    is_chance: bool  # whether a silent error goes away with many more trajectories
 
 
 def _errors(result: q.Result, exact: dict[str, np.ndarray], sigmas: float) -> tuple[float, str]:
@@ -68,14 +70,19 @@ def outcome(number: int) -> Outcome:
         exact, result = case.exact(case.times), q.simulate(case.model, case.times, workers=1, **case.keywords)
     unchecked, checked = _alarm(record_of(result).with_twins(None)), _alarm(record_of(result))
     (error, where), is_notable = _errors(result, exact, WRONG[1]), _errors(result, exact, NOTABLE[1])[0] > NOTABLE[0]
-    twins = len(record_of(result).twins or ())
-    return Outcome(number, case.kind, float(f"{error:.3g}"), where * (error > 0), is_notable, unchecked, checked, twins)
+    twins, is_chance = len(record_of(result).twins or ()), False
+    if error > WRONG[0] and not checked:
+        keywords = case.keywords | {"trajectories": _MORE * result.trajectories, "check": False, "workers": 1}
+        with warnings.catch_warnings(action="ignore"):
+            is_chance = _errors(q.simulate(case.model, case.times, **keywords), exact, WRONG[1])[0] <= WRONG[0]
+    shown = float(f"{error:.3g}"), where * (error > 0)
+    return Outcome(number, case.kind, *shown, is_notable, unchecked, checked, twins, is_chance)
 
 
 def finished() -> list[Outcome]:
     if not TABLE.exists():
         return []
-    kinds = (int, str, float, str, "True".__eq__, str, str, int)
+    kinds = (int, str, float, str, "True".__eq__, str, str, int, "True".__eq__)
     with TABLE.open(newline="") as file:
         return [
             Outcome(*(kind(cell) for kind, cell in zip(kinds, row, strict=True))) for row in [*csv.reader(file)][1:]
@@ -83,9 +90,9 @@ def finished() -> list[Outcome]:
 
 
 def counts(outcomes: list[Outcome]) -> list[int]:
-    """Problems, wrong ones, silent errors without and with the check, and false alarms without and with it."""
+    """The columns of the table."""
     wrong, right = [o for o in outcomes if o.error > WRONG[0]], [o for o in outcomes if not o.is_notable]
-    silent = [sum(not o.unchecked for o in wrong), sum(not o.checked for o in wrong)]
+    silent = [sum(not o.unchecked for o in wrong), sum(not o.checked for o in wrong), sum(o.is_chance for o in wrong)]
     return [
         len(outcomes),
         len(wrong),
@@ -110,7 +117,7 @@ def main() -> None:
     outcomes = finished()
     kinds = {kind: [o for o in outcomes if o.kind == kind] for kind in sorted({o.kind for o in outcomes})}
     rows = [[kind.capitalize(), *counts(own)] for kind, own in (kinds | {"all": outcomes}).items()]
-    header = ["", "Problems", "Wrong", "Silent, `check=False`", "Silent, by default"]
+    header = ["", "Problems", "Wrong", "Silent, `check=False`", "Silent, by default", "Of those, by chance"]
     manual.publish("accuracy.md", "sweep", manual.table([*header, "False alarms, `check=False`", "By default"], rows))
 
 

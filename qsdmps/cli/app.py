@@ -95,7 +95,8 @@ def check(
 
     where = describe(None, {"workers": workers, "time_limit": time_limit, "progress": progress})
     if not isinstance(result := qsdmps.load(file), qsdmps.Result):
-        raise ValueError(f"{file} holds a {type(result).__name__}, not one run: repeat its call with --check")
+        advice = "its error already holds its bias" if hasattr(result, "budget") else "repeat its call with --check"
+        raise ValueError(f"{file} holds a {type(result).__name__}, not one run: {advice}")
     count, store = None if pairs is None else values.integer("pairs", pairs), file if file.is_dir() else None
     files = describe(None, {"output": output and str(output), "overwrite": overwrite, "scheduler": scheduler})
     carry_out(partial(result.checked, count, store=store, **where), files | ({"store": store} if store else {}))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from qsdmps.measure.observables import BUILT_IN
 from qsdmps.model.initial import Initial
 from qsdmps.result import rare_events
 from qsdmps.result.record import Record
@@ -20,6 +21,7 @@ ALLOWED = 0.02
 SURE, LIKELY, POSSIBLE = 1e-3, 0.05, 1.0  # the chance that noise alone takes a mean so far, at one time
 
 _ROUNDING = 1e-13  # of the size that an observable has in this run
+_STRAY = 1e-10  # of its maximum; transmitted light is meant to fall so far
 _PADDING = 1e-22  # of the effect of one excitation; the unused directions of a bond reach that
 _ENTROPY_ROUNDING = 1e-11  # bits
 _STRAY_PAIRS = 1e-6  # of the pairs that independent atoms with as many excitations would hold
@@ -28,15 +30,18 @@ _STRAY_PAIRS = 1e-6  # of the pairs that independent atoms with as many excitati
 def negligible(record: Record, name: str, largest: float) -> np.ndarray:
     """The size below which a value counts as zero, for an observable that reaches `largest` in this run.
 
-    That is the rounding of double precision. But the steps do not quite conserve the excitations, so they leave
-    a trace of pairs even where there is only one.
+    It is above the rounding of double precision, since the steps leave a trace of excitation where there should be
+    none, and a trace of pairs where there is only one.
     """
     entry, effect = record.settings["observables"][name], rare_events.effect(record, name)
     if entry["units"] == "bit":
         return np.array(_ENTROPY_ROUNDING)
     has_pairs = rare_events.has_pairs(record, name)
     present = _excitations(record).clip(max=1) ** (1 + has_pairs)
-    floor = max(_ROUNDING * max(largest, effect * present.max()), _PADDING * (effect or 1.0))
+    has_input = record.has_built_in(name) and BUILT_IN[name].has_input
+    floor = max(
+        (_ROUNDING if has_input else _STRAY) * largest, _ROUNDING * effect * present.max(), _PADDING * (effect or 1)
+    )
     if not has_pairs:
         return np.array(floor)
     return np.maximum(floor, _STRAY_PAIRS * effect * present).reshape(-1, *[1] * (len(entry["dims"]) - 1))

@@ -11,8 +11,9 @@ from qsdmps.result.display import as_bias, listed
 from qsdmps.result.record import Record
 from qsdmps.result.twins import Notes
 
-HOW_TO_GET_THEM = "pass check=True, or call result.checked() or `qsdmps check`"
+HOW_TO_GET_THEM = "call result.checked() or `qsdmps check`, or pass check=True and time enough"
 _MOST_NAMED = 8
+_FAINT = 1e-4
 
 
 def failure(record: Record, evidence: Evidence | None = None) -> str | None:
@@ -28,7 +29,9 @@ def _described(record: Record, found: Finding) -> str:
     when = [f"{label.item():.4g}" for dim, label in values.coords.items() if str(dim).endswith("time")]
     what = found.name + f"[{', '.join(where)}]" * bool(where) + f" at t = {' and '.join(when)}" * bool(when)
     size = as_bias(found.bias, found.stderr)
-    return f"{what} is off by {size}, which is {_per_cent(found.share)} of the most that it reaches from then on"
+    level = found.scale / abs(record.moments.mean[found.name]).max(initial=found.scale)
+    faint = f" (that is only {level:.0e} of its maximum)" * bool(level < _FAINT)
+    return f"{what} is off by {size}, which is {_per_cent(found.share)} of the most that it reaches from then on{faint}"
 
 
 def _remedy(notes: Notes) -> str:
@@ -49,6 +52,8 @@ def rows(record: Record, evidence: Evidence | None = None) -> list[tuple[str, st
     if (twins := record.twins) is None:
         if not isinstance(record.method, Stepped):
             return [("twins", f"none, since {type(record.method).__name__} has no approximation to tighten")]
+        if not record.physical(record.moments.mean):
+            return [("twins", "none, since they compare means, and the run has recorded only states")]
         return [("twins", f"none, so the bias is not measured: {HOW_TO_GET_THEM}")]
     evidence = evidence or Evidence(record, twins)
     since = f" from t = {record.start:g} on" * bool(record.start)

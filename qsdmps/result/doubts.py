@@ -100,7 +100,9 @@ def _is_probed(record: Record) -> bool:
 
 def about_faint_light(record: Record) -> str | None:
     excitations = rare_events.excitations(record) if _is_probed(record) else None
-    has_pairs = any(entry["units"] == "1/time^2" for entry in record.settings["observables"].values())
+    has_pairs = record.model.n > 1 and any(
+        entry["units"] == "1/time^2" for entry in record.settings["observables"].values()
+    )
     if excitations is None or not 0 < excitations.max() ** (1 + has_pairs) < record.method.resolution():
         return None
     ways = ["double precision"] * (record.settings["method"].get("precision") == "single") + ["a stronger probe"]

@@ -36,6 +36,7 @@ class Event(NamedTuple):
     chance: float  # how many a trajectory has on average, or at most if not `is_known`
     excitations: float  # how many it adds or takes
     is_known: bool = True
+    only_takes: bool = False  # whether it changes a value by no more than that value itself
 
 
 def _mean(value: distributions.PerAtom) -> float:
@@ -80,7 +81,7 @@ def _events(record: Record) -> Iterator[Event]:
     found = excitations(record)
     excited = np.full(len(times), model.n) if found is None else found * (found > record.method.resolution())
     dwell, present, is_known = integral(excited), min(float(excited.max()), 1), found is not None
-    yield Event("a lost photon", _mean(model.loss) * dwell, present, is_known)
+    yield Event("a lost photon", _mean(model.loss) * dwell, present, is_known, only_takes=True)
     yield Event("a pumped atom", _mean(model.pump) * model.n * times[-1], 1)
     if unravelling == "diffusion":
         yield Event("an atom that dephasing finds excited", _mean(model.dephasing) * dwell, 1, is_known)
@@ -109,13 +110,29 @@ def enough_for(record: Record, name: str, error: float) -> float:
     return max(counts)
 
 
-def unseen(record: Record, name: str) -> float:
-    """The most by which events that the sample has seen seldom or never could move the mean of that observable."""
-    count, shifts = record.trajectories, [0.0]
+def _rare(record: Record, name: str) -> Iterator[tuple[Event, np.ndarray]]:
+    """The events that the sample may have seen seldom or never, with what each does to a trajectory's values."""
+    mean, is_timed = abs(record.moments.mean[name]), "time" in record.settings["observables"][name]["dims"]
+    so_far = (record.times / (record.times[-1] or 1)).reshape(-1, *[1] * (mean.ndim - 1)) if is_timed else 1
     for event in _events(record):
-        if not event.is_known or event.chance * count < _WELL_SAMPLED:
-            shifts.append(min(event.chance, 1 / count) * event.excitations * effect(record, name))
-    return max(shifts)
+        if event.chance and (not event.is_known or event.chance * record.trajectories < _WELL_SAMPLED):
+            added = event.excitations * effect(record, name) * _partner(record, name)
+            yield event, so_far * (np.minimum(added, mean) if event.only_takes else np.full(mean.shape, added))
+
+
+def unseen(record: Record, name: str) -> np.ndarray:
+    """The most by which such events could move each mean of that observable."""
+    shifts = [min(event.chance, 1 / record.trajectories) * shift for event, shift in _rare(record, name)]
+    return np.max([np.zeros(record.moments.mean[name].shape), *shifts], axis=0)
+
+
+def enough_to_see(record: Record, name: str, error: float) -> float:
+    """How many trajectories it takes until `unseen` is at most that error."""
+    counts = [0.0]
+    for event, shift in _rare(record, name):
+        if event.chance * (most := shift.max(initial=0)) > error:
+            counts.append(min(most / error, _WELL_SAMPLED / event.chance if event.is_known else np.inf))
+    return max(counts)
 
 
 def thin_tail(record: Record) -> tuple[str, float] | None:
@@ -129,7 +146,10 @@ def thin_tail(record: Record) -> tuple[str, float] | None:
     means, errors, found = record.moments.mean, record.moments.stderr(), []
     for name, entry in record.settings["observables"].items():
         is_positive = entry["units"] in ("1/time", "1/time^2") or name in ("population", "excitation")
-        if not (is_positive and record.has_built_in(name)) or "later_time" in entry["dims"]:
+        if (
+            not (is_positive and record.has_built_in(name) and can_be_lit(record, name))
+            or "later_time" in entry["dims"]
+        ):
             continue
         mean, error = (abs(part[name]).reshape(len(record.times), -1).sum(axis=1) for part in (means, errors))
         is_fading = np.append(False, (error > _SCATTERED * mean)[:-1] & (mean[1:] < _GONE * mean[:-1]))
@@ -142,7 +162,7 @@ def thin_tail(record: Record) -> tuple[str, float] | None:
 def _partner(record: Record, name: str) -> float:
     """A pair rate feels one more excitation only with the chance that there is another."""
     found = excitations(record) if record.settings["observables"][name]["units"] == "1/time^2" else None
-    return 1.0 if found is None else min(float(found.max()), 1) * (record.model.n > 1)
+    return 1.0 if found is None else min(float(found.max()), 1)
 
 
 def _way_out(record: Record, event: Event, name: str) -> str:
@@ -155,6 +175,14 @@ def _way_out(record: Record, event: Event, name: str) -> str:
     return more + ", or use MasterEquation()" * record.suits(MasterEquation(), name)
 
 
+def can_be_lit(record: Record, name: str) -> bool:
+    """Whether that observable can differ from zero in this model at all."""
+    model = record.model
+    dark_side = {1: ("left", "reflected"), -1: ("right",)}.get(getattr(model, "chirality", 0), ())
+    needs_two = "pair_rate" in name and "transmitted" not in name
+    return not (needs_two and model.n == 1) and not {*name.split("_")} & {*dark_side}
+
+
 def doubt(record: Record) -> str | None:
     """If an event has probably not happened at all, and would move a mean by far more than its error."""
     errors, means = record.moments.stderr(), record.moments.mean
@@ -162,7 +190,7 @@ def doubt(record: Record) -> str | None:
         if not event.is_known:
             continue
         none = np.exp(-event.chance * record.trajectories)  # the chance that the sample has none
-        for name in filter(record.has_built_in, _WATCHED):
+        for name in (name for name in _WATCHED if record.has_built_in(name) and can_be_lit(record, name)):
             shift = event.chance * event.excitations * effect(record, name) * _partner(record, name)
             if none > 0.05 and none * shift > 3 * errors[name].max() and shift > 1e-3 * abs(means[name]).max():
                 return (

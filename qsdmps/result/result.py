@@ -131,7 +131,8 @@ class Result(Curves):
         A file does not hold your functions, so the twins of a loaded result leave out the observables of your own.
 
         Args:
-            pairs: How many of the first trajectories get a twin. None takes at least 8, as `check=True` does.
+            pairs: How many of the first trajectories get a twin. None takes at least 8, as `check=True` does. Of
+                runs that were merged from several seeds, those of the first seed are taken.
             workers: As in `simulate`.
             executor: As in `simulate`.
             store: The store of this run, or a new folder. It keeps the twins, so that the same call resumes.

@@ -138,7 +138,12 @@ class Ladders:
         return _ROUNDING[self.record.settings["method"]["precision"]] * float(abs(self.mean[name]).max(initial=0))
 
     def budget(self, name: str) -> np.ndarray:
-        """The error of each value, with a leading axis for the `SOURCES`."""
-        sampling = 2 * self.stderr[name] + rare_events.unseen(self.record, name)
+        """The error of each value, with a leading axis for the `SOURCES`.
+
+        A skewed sample has too small a standard error just when it lacks its rare large values. So sampling also counts
+        one more trajectory like the most extreme one, or one with an event that has not been seen.
+        """
+        outlier = abs(self.base.samples[name] - self.base.mean(name)).max(axis=0) / len(self.base.numbers)
+        sampling = 2 * self.stderr[name] + np.maximum(rare_events.unseen(self.record, name), outlier)
         step, bond, other = (self._bound(source, name) for source in SOURCES[1:])
         return np.stack([sampling, step, bond, other + self.rounding(name)])

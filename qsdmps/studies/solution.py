@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
@@ -29,7 +29,8 @@ class Solution(Study, Curves):
     """The answer of `solve`: means, and errors that hold every approximation as well as the sampling.
 
     `mean` and `stderr` have the same form as those of a `Result`. The mean includes the measured corrections for the
-    bond dimension, the time step and the precision, and `stderr` includes their sampling errors.
+    bond dimension, the time step and the precision, and `stderr` includes their sampling errors. The errors of
+    `peak()` are standard errors too, and `at("peak")` has the whole ones.
 
     Attributes:
         tolerance (float): The error that was asked for, as a share of each observable's maximum.
@@ -76,7 +77,8 @@ class Solution(Study, Curves):
     def budget(self) -> xr.Dataset:
         """The parts of `error`, along the dimension `source`.
 
-        "sampling" is two standard errors. "step" and "bond" bound what the shortest step and the largest bond still
+        "sampling" is two standard errors, and a little for rare values that the sample may lack. "step"
+        and "bond" bound what the shortest step and the largest bond still
         miss, and the latter includes the cutoff. "other" does so for the precision and the compression of the coupling.
         """
         return self._record.labelled(self._budgets, "source").assign_coords(source=list(SOURCES))
@@ -103,6 +105,20 @@ class Solution(Study, Curves):
     def converged(self) -> bool:
         """Whether `error` is within `tolerance` times each observable's maximum, at every time."""
         return not self._short()
+
+    def at(self, time: float | Literal["peak"]) -> Estimate[xr.Dataset]:
+        """Read the means and their whole errors at any time, by interpolation between the output times.
+
+        Args:
+            time: A time from the first output time to the last, or "peak" for that of the largest decay rate.
+
+        Returns:
+            An `Estimate` without the dimension `time`. Its second part is the whole `error`, not a standard error.
+        """
+        mean, error = super().at(time).mean, self.error
+        before = int(np.searchsorted(self.times, moment := float(mean["time"]), side="right")) - 1
+        around = error.isel(time=slice(max(before, 0), before + 1 + (moment > self.times[before])))
+        return Estimate(mean, around.max("time", keep_attrs=True).assign_coords(time=mean["time"]))
 
     @property
     def _is_sampled(self) -> bool:
@@ -156,8 +172,9 @@ class Solution(Study, Curves):
 
     def _shares(self, name: str) -> str:
         shares = self._worst(name) * self.tolerance
-        parts = ", ".join(f"{source} {100 * share:.1f}" for source, share in zip(SOURCES, shares, strict=True))
-        return f"{100 * shares.sum():.1f} % ({parts})"
+        shares = shares * (shares > 1e-3 * shares.max()) if np.isfinite(shares).all() else shares
+        parts = ", ".join(f"{source} {_per_cent(share)}" for source, share in zip(SOURCES, shares, strict=True))
+        return f"{_per_cent(shares.sum())} % ({parts})"
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows, end = [("model", repr(self.model))], len(self.times) - 1
@@ -188,6 +205,10 @@ class Solution(Study, Curves):
                 f"not converged: the error of {name} is up to {self._shares(name)} of its maximum, as {reason}"
             )
         return found
+
+
+def _per_cent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}"
 
 
 def _shortest_step(record: Record) -> float:

@@ -21,7 +21,7 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import DIAGNOSTIC
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import Setting
-from qsdmps.model.base import Model, site_order
+from qsdmps.model.base import TERMS, Model, changed_keywords, site_order
 from qsdmps.model.initial import Initial
 from qsdmps.result import doubts, rare_events
 from qsdmps.result.result import Result, record_of
@@ -43,6 +43,7 @@ _CUTOFF = 0.032  # over d³, which makes the cutoff's error shrink about as fast
 _MOST_PARTS = 64
 _MOST_TRAJECTORIES = 2**20
 _FEW_ATOMS, _FINEST_IN_SINGLE = 8, 2e-3  # with so few atoms, or a finer tolerance, single precision does not pay
+_FINEST = 1e-9
 _FOR_BIAS = 0.5  # the share of the allowed error beyond which a further rung costs less than further trajectories
 _LONGEST_PILOT = 4 * 3600.0  # seconds by the cost formula, for the first trajectories of a further rung
 _NOISIER = 8  # in the variance
@@ -115,10 +116,13 @@ class _Solver:
             while True:
                 self._keep(self.plan())
                 results = dict(zip(self._runs, runner.finish(list(self._runs.values())), strict=True))
-                solution = Solution(self.plan(), results)
-                if runner.out_of_time or not self._goes_on(solution):
+                solution, is_stored = (
+                    Solution(self.plan(), results),
+                    all(r.reused == r.wanted for r in self._runs.values()),
+                )
+                if (is_cut_short := runner.out_of_time and not is_stored) or not self._goes_on(solution):
                     break
-        stop = "the time limit was reached" if runner.out_of_time else " and ".join(self._stops.values())
+        stop = "the time limit was reached" if is_cut_short else " and ".join(self._stops.values())
         plan = self.plan() | {"stop": stop or "the trajectories that it would take are too many"}
         self._keep(plan)
         return Solution(plan | {"seconds": time.monotonic() - began}, results)
@@ -218,7 +222,8 @@ class _Solver:
         if d > _LARGEST_BOND or limits.worker_bytes(job.method, job.problem) > limits.memory():
             return f"the bond dimension has not converged, and {d} is too large to try"
         first_batch = job.method.workload(job.problem).group * seconds
-        if PILOT * seconds > _LONGEST_PILOT or first_batch > 4 * self._setup.runner.seconds_left:
+        is_stored = self._setup.folder is not None and (self._setup.folder / _name(rung)).exists()
+        if PILOT * seconds > _LONGEST_PILOT or (first_batch > 4 * self._setup.runner.seconds_left and not is_stored):
             return f"the {source} has not converged, and {job.method!r} would take too long"
         return None
 
@@ -229,12 +234,14 @@ class _Solver:
         below = [names.index(_name(rungs[name])) if name in rungs else 0 for name in names]
         counts, errors = np.array([self._runs[name].wanted for name in names]), allotment.Errors.of(ladders, allowed)
         wanted = allotment.next_counts(errors, counts, np.array([costs[n] for n in names]), below, _MOST_TRAJECTORIES)
-        rare = max(rare_events.enough_for(ladders.record, name, unit / 4) for name, unit in allowed.items())
+        rare = max(rare_events.enough_to_see(ladders.record, name, unit / 4) for name, unit in allowed.items())
         if rare > LONGEST_WAIT:
             self._stops["rare"] = "it rests on events that are too rare to be sampled"
         elif rare > wanted[0]:
             wanted[0] = min(rare, 4 * counts[0])
-        if (wanted <= counts).all() and not self._stops:  # the estimate of the errors is a little below the real ones
+        if (
+            (wanted <= counts).all() and not self._stops and errors.variances.any()
+        ):  # the estimate of the errors is a little below the real ones
             wanted = np.minimum(16 * np.ceil(1.1 * counts / 16).astype(int), _MOST_TRAJECTORIES)
         for name, count in zip(names, wanted.tolist(), strict=True):
             self._runs[name].extend_to(count)
@@ -251,6 +258,10 @@ def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:
         d = max(_FIRST_BOND, Initial.of(initial, model.n, lambda: site_order(model)).bond_dim)
         precision: Any = "single" if model.n > _FEW_ATOMS and tolerance >= _FINEST_IN_SINGLE else "double"
         method = _with_bond(Setting(MPS(precision=precision)), d, model.n).method  # type: ignore[assignment]
+    if isinstance(model, Model) and (unknown := ({*changed_keywords(model)} & {*TERMS}) - method.keywords()):
+        raise ValueError(
+            f"solve follows matrix product states, which cannot do a model with {min(unknown)}: use simulate"
+        )
     job = Job.of(model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"])
     recorded = {o.name for o in job.problem.observables if o.needs != DIAGNOSTIC}
     larger = with_setting(job, _with_bond(Setting(method), 2 * method.bond_dim, job.problem.model.n))
@@ -306,6 +317,8 @@ def solve(
     """
     if (tolerance := checks.positive("tolerance", tolerance)) >= 1:
         raise ValueError(f"tolerance is a share, so write {tolerance / 100:g} for {tolerance:g} %; got {tolerance:g}")
+    if tolerance < _FINEST:
+        raise ValueError(f"tolerance must be at least {_FINEST:g}, which is close to the rounding; got {tolerance:g}")
     where = {"store": store, "time_limit": time_limit, "workers": workers, "executor": executor, "progress": progress}
     setup = Setup({"observables": observables, "initial": initial, "seed": seed, "time_unit": time_unit} | where)
     return solved(setup, _first_job(model, times, setup, tolerance), tolerance)

@@ -53,10 +53,13 @@ def test_it_resumes_saves_loads_and_draws(tmp_path, monkeypatch):
     assert rough.levels["trajectories"].sum() < first.levels["trajectories"].sum()
     first.save(tmp_path / "solution.h5")
     monkeypatch.setattr(compute, "record", None)
-    for again in (solve(store=tmp_path / "store", seed=None, tolerance=0.03), *map(q.load, tmp_path.iterdir())):
+    for again in (
+        solve(store=tmp_path / "store", seed=None, tolerance=0.03, time_limit=1e-6),
+        *map(q.load, tmp_path.iterdir()),
+    ):
         xr.testing.assert_identical(again.budget, first.budget)
         xr.testing.assert_identical(again.mean, first.mean)
-    assert len(first.plot().axes) == 4 and first.at(0.3).stderr["population"] > 0
+    assert len(first.plot().axes) == 4 and first.at(0.3).stderr["population"] >= first.error["population"][1]
     with pytest.raises(ValueError, match="holds a different study"):
         solve(MODEL.replace(spacing=2), store=tmp_path / "store")
 
@@ -77,6 +80,12 @@ def test_a_bond_that_cannot_grow_leaves_an_error_that_still_covers(monkeypatch):
     assert abs(solution.mean - exact.mean)["entropy"] < solution.error["entropy"] + 2 * exact.stderr["entropy"]
 
 
+def test_a_lost_photon_is_no_rare_event_for_the_pairs_of_a_weak_probe():
+    model, keywords = q.Waveguide(3, drive=0.01, spacing=1, loss=0.5), {"initial": "g", "observables": ["pair_rate"]}
+    exact = q.simulate(model, [0, 2, 5], method=q.MasterEquation(), **keywords).mean
+    assert_covers(solve(model, [0, 2, 5], **keywords), exact, 0.05)
+
+
 def test_a_mean_of_zero_ends_the_search():
     with pytest.warns(q.AccuracyWarning, match="cannot be told from zero"):
         assert not solve(q.Waveguide(1), [0.1], observables=["current"]).converged
@@ -87,6 +96,8 @@ def test_a_mean_of_zero_ends_the_search():
     [
         ({"tolerance": 2}, "write 0.02 for 2 %"),
         ({"tolerance": 0}, "above 0"),
+        ({"tolerance": 1e-13}, "close to the rounding"),
+        ({"model": q.Waveguide(2, cavity_decay=1)}, "cannot do a model with cavity_decay"),
         ({"observables": ["state"]}, "must have a mean"),
         ({"initial": "eg"}, "9 letters"),
     ],
