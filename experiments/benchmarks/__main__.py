@@ -52,17 +52,18 @@ def draw(rows: list[Row]) -> None:
     plt.savefig(DOCS / "performance.png", dpi=100)
 
 
-def report(rows: list[Row]) -> None:
-    table = ["| Work; and what it is beside | Measured | Result | Target |", "|---|---|---|---|", *map(line, rows)]
-    publish("performance.md", "measured", [hardware(), "", *table])
-    draw(rows)
+def report(rows_by_machine: dict[str, list[Row]]) -> None:
+    header = ["| Work; and what it is beside | Measured | Result | Target |", "|---|---|---|---|"]
+    tables = [[machine, "", *header, *map(line, rows), ""] for machine, rows in rows_by_machine.items()]
+    publish("performance.md", "measured", [text for table in tables for text in table][:-1])
+    draw([row for rows in rows_by_machine.values() for row in rows])
 
 
 def main(*names: str) -> None:
     """Measure everything, on an otherwise idle machine, and write the table and figure of docs/performance.md.
 
     Args:
-        names: Only these benchmarks. The others keep their rows, so use this on the same machine alone.
+        names: Only these benchmarks. The others keep their rows, under the machine that measured them.
     """
     known = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
     if set(names) - known.keys():
@@ -72,12 +73,16 @@ def main(*names: str) -> None:
     measured = json.loads(RECORD.read_text(encoding="utf-8"))
     with threadpool_limits(1):
         for name in names or known:
-            measured[name] = [row._replace(value=float(f"{row.value:.3g}")) for row in known[name]()]
-            print(*map(line, measured[name]), sep="\n", flush=True)
+            machine, rows = hardware(), [row._replace(value=float(f"{row.value:.3g}")) for row in known[name]()]
+            measured[name] = {"machine": machine, "rows": rows}
+            print(*map(line, rows), sep="\n", flush=True)
             RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
     if missing := known.keys() - measured.keys():
         raise SystemExit(f"the table still needs: {' '.join(sorted(missing))}")
-    report([Row(*row) for name in known for row in measured[name]])
+    rows_by_machine: dict[str, list[Row]] = {}
+    for name in known:
+        rows_by_machine.setdefault(measured[name]["machine"], []).extend(Row(*row) for row in measured[name]["rows"])
+    report(rows_by_machine)
 
 
 if __name__ == "__main__":
