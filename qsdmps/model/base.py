@@ -206,6 +206,11 @@ def envelope(model: Model) -> Any:
     return model._envelope()
 
 
+def envelopes(model: Model) -> tuple[Any, ...]:
+    """The factors f_e(t) of the terms in `Equation.driven`."""
+    return (envelope(model),)
+
+
 def has_ports(model: Model) -> bool:
     """Whether its light leaves by two channels, right and left. If not, its coupling is held as n × n matrices."""
     return model._has_ports

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from qsdmps.model import links
+from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
-from qsdmps.model.sites import LOWER, NUMBER, RAISE, Sites
+from qsdmps.model.sites import LOWER, NUMBER, RAISE, Sites, two_level_coupling
 
 RIGHT, LEFT = 0, 1
 
@@ -38,6 +39,12 @@ class GuideSites(Sites):
         right, left = (self.emission[..., k, :, None].conj() * self.emission[..., k, None, :] for k in (RIGHT, LEFT))
         downstream = -0.5j * self.exchange * (np.tril(right, -1) + np.triu(left, 1))
         return downstream + downstream.conj().swapaxes(-2, -1)
+
+    @cached_property
+    def equation(self) -> Equation:
+        """It has n × n matrices, so the compiled engines take the running sums instead."""
+        couplings = tuple(map(two_level_coupling, self.emission, self.exchange_matrix))
+        return Equation(*self._own_terms(), couplings, lambda k: self.take(k).generator_links(0))
 
     def generator_links(self, tolerance: float) -> Links:
         return _as_operators(*self.running_links())

@@ -1,6 +1,6 @@
 """Long-range operators as links that run along the chain. This is an MPO without its two trivial bond states.
 
-Site j has a block of 2 × 2 operators with the shape (1 + links on its left, 1 + links on its right, out, in):
+Site j has a block of p × p operators with the shape (1 + links on its left, 1 + links on its right, out, in):
 
     ┌ on this site     opens a link  ┐
     └ closes a link    passes one on ┘
@@ -17,6 +17,8 @@ import numpy as np
 from qsdmps.model import networks
 
 Links = list[np.ndarray]
+Blocks = dict[tuple[int, int], np.ndarray]
+"""For some pairs (α, β) of an atom's operators, an n × n matrix."""
 
 _ROUNDING = 1e-13
 
@@ -27,11 +29,11 @@ def on_sites(operators: np.ndarray) -> Links:
 
 
 def running(opens: np.ndarray, closes: np.ndarray) -> Links:
-    """Σ_c Σ_{i<j} opens[i, c] closes[j, c], from 2 × 2 operators."""
-    n, count = opens.shape[:2]
-    blocks = np.zeros((n, 1 + count, 1 + count, 2, 2), complex)
+    """Σ_c Σ_{i<j} opens[i, c] closes[j, c], from operators on one site."""
+    n, count, p = opens.shape[:3]
+    blocks = np.zeros((n, 1 + count, 1 + count, p, p), complex)
     blocks[:, 0, 1:], blocks[:, 1:, 0] = opens, closes
-    blocks[:, range(1, 1 + count), range(1, 1 + count)] = np.eye(2)
+    blocks[:, range(1, 1 + count), range(1, 1 + count)] = np.eye(p)
     return _with_ends(list(blocks))
 
 
@@ -43,26 +45,58 @@ def _with_ends(blocks: Links) -> Links:
 
 
 def of_pairs(matrix: np.ndarray, first: np.ndarray, second: np.ndarray, tolerance: float) -> tuple[Links, np.ndarray]:
-    """Σ_{i<j} matrix[i, j] first_i second_j with few links, and the matrix for which those are exact.
+    """Σ_{i<j} Σ_ab matrix[i, a, j, b] first[a]_i second[b]_j with few links, and the matrix for which those are exact.
 
     At each bond, the entries that reach across it form a rectangle. Its singular values below `tolerance` are dropped.
     `basis` holds the left singular vectors that are kept, and `ahead` is the rectangle in that basis.
     """
-    n, blocks, kept = len(matrix), [], np.zeros(matrix.shape, complex)
-    tolerance = max(tolerance, _ROUNDING * abs(np.triu(matrix, 1)).max())
-    basis, ahead = np.zeros((0, 0), complex), np.zeros((0, n), complex)
+    (n, height, _, width), p = matrix.shape, first.shape[-1]
+    blocks, kept = [], np.zeros(matrix.shape, complex)
+    tolerance = max(tolerance, _ROUNDING * np.triu(abs(matrix).max(axis=(1, 3)), 1).max())
+    basis, ahead = np.zeros((0, 0), complex), np.zeros((0, n * width), complex)
     for j in range(n):
-        closes, rectangle = ahead[:, 0], np.vstack([matrix[j, j + 1 :], ahead[:, 1:]])
+        closes = ahead[:, :width]
+        rectangle = np.vstack([matrix[j, :, j + 1 :].reshape(height, (n - j - 1) * width), ahead[:, width:]])
         vectors, sizes, _ = np.linalg.svd(rectangle, full_matrices=False)
         vectors = vectors[:, sizes > tolerance]
-        opens, passes = vectors[0], vectors[1:]
-        block = np.zeros((1 + len(closes), 1 + len(opens), 2, 2), complex)
-        block[0, 1:], block[1:, 0] = np.multiply.outer(opens, first), np.multiply.outer(closes, second)
-        block[1:, 1:] = np.multiply.outer(passes, np.eye(2))
+        opens, passes = vectors[:height], vectors[height:]
+        block = np.zeros((1 + len(closes), 1 + vectors.shape[1], p, p), complex)
+        block[0, 1:], block[1:, 0] = np.tensordot(opens.T, first, 1), np.tensordot(closes, second, 1)
+        block[1:, 1:] = np.multiply.outer(passes, np.eye(p))
         blocks.append(block)
-        kept[:j, j] = basis @ closes
+        kept[:j, :, j] = (basis @ closes).reshape(j, height, width)
         basis, ahead = np.vstack([basis @ passes, opens]), vectors.conj().T @ rectangle
     return blocks, kept
+
+
+def of_blocks(blocks: Blocks, operators: np.ndarray, tolerance: float) -> tuple[Links, Blocks]:
+    """Σ_αβ Σ_{i≠j} blocks[α, β][i, j] B^α_i B^β_j as in `of_pairs`, where B are the `operators`.
+
+    Operators that never open or close the same link are compressed apart, which keeps the links' blocks sparse.
+    """
+    ordered: Blocks = {}  # by the operator on the left, and then that on the right
+    for (a, b), matrix in blocks.items():
+        for key, part in (((a, b), matrix), ((b, a), matrix.T)):
+            ordered[key] = ordered.get(key, 0) + np.triu(part, 1)
+    n, found, upper = len(next(iter(blocks.values()))), [], {}
+    for firsts, seconds in _families(list(ordered)):
+        parts = [[ordered.get((a, b), np.zeros((n, n))) for b in seconds] for a in firsts]
+        own, kept = of_pairs(np.array(parts).transpose(2, 0, 3, 1), operators[firsts], operators[seconds], tolerance)
+        found.append(own)
+        upper |= {(a, b): kept[:, i, :, j] for i, a in enumerate(firsts) for j, b in enumerate(seconds)}
+    keys = sorted({(max(key), min(key)) for key in upper})
+    exact = {(a, b): upper.get((a, b), 0) + (upper[b, a].T if a != b and (b, a) in upper else 0) for a, b in keys}
+    return joined(*found), {key: np.ascontiguousarray(matrix) for key, matrix in exact.items()}
+
+
+def _families(keys: list[tuple[int, int]]) -> list[tuple[list[int], list[int]]]:
+    """The first and the second operators of those terms, in groups that share none."""
+    groups: list[tuple[set[int], set[int]]] = []
+    for a, b in keys:
+        touched = [group for group in groups if a in group[0] or b in group[1]]
+        groups = [group for group in groups if group not in touched]
+        groups.append(({a}.union(*(group[0] for group in touched)), {b}.union(*(group[1] for group in touched))))
+    return [(sorted(firsts), sorted(seconds)) for firsts, seconds in groups]
 
 
 @lru_cache(maxsize=4)
@@ -109,7 +143,7 @@ def joined(*operators: Links) -> Links:
     blocks = []
     for parts in zip(*operators, strict=True):
         sizes = np.array([part.shape[:2] for part in parts]) - 1
-        block = np.zeros((*(1 + sizes.sum(axis=0)), 2, 2), complex)
+        block = np.zeros((*(1 + sizes.sum(axis=0)), *parts[0].shape[2:]), complex)
         for part, (height, width), (row, column) in zip(parts, sizes, 1 + sizes.cumsum(axis=0) - sizes, strict=True):
             rows, columns = slice(row, row + height), slice(column, column + width)
             block[0, 0] += part[0, 0]
@@ -136,9 +170,9 @@ def to_tensors(links: Sequence[np.ndarray]) -> list[np.ndarray]:
     """The MPO. Its bond has the states "nothing yet", one for each link, and "done"."""
     tensors = []
     for block in links:
-        tensor = np.zeros((len(block) + 1, block.shape[1] + 1, 2, 2), complex)
+        tensor = np.zeros((len(block) + 1, block.shape[1] + 1, *block.shape[2:]), complex)
         tensor[:-1, 1:-1], tensor[:-1, -1] = block[:, 1:], block[:, 0]
-        tensor[0, 0] = tensor[-1, -1] = np.eye(2)
+        tensor[0, 0] = tensor[-1, -1] = np.eye(block.shape[2])
         tensors.append(tensor)
     tensors[0] = tensors[0][:1]
     tensors[-1] = tensors[-1][:, -1:]

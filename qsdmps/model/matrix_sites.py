@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from qsdmps.model import links
+from qsdmps.model.coupling import Coupling
+from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
-from qsdmps.model.sites import LOWER, NUMBER, RAISE, Sites
+from qsdmps.model.sites import LADDER, LOWER, NUMBER, RAISE, Sites, two_level_coupling
 
 _RATE_TOLERANCE = 1e-8  # of the largest entry of Γ
 
@@ -22,7 +24,6 @@ class Matrices:
     decay: np.ndarray
     exchange: np.ndarray
     points: np.ndarray | None = None
-    _compressed: dict[float, tuple[Links, np.ndarray]] = field(default_factory=dict)
 
     @cached_property
     def emission(self) -> np.ndarray:
@@ -38,33 +39,29 @@ class Matrices:
         np.fill_diagonal(coupling, 0)
         return coupling
 
-    def compressed(self, tolerance: float) -> tuple[Links, np.ndarray]:
-        """The links of −½ Σ_{i≠j} G_ij σ⁺_i σ⁻_j, and the matrix in place of `cross` for which they are exact."""
-        if tolerance not in self._compressed:
-            found, kept = _hopping(-self.cross / 2, tolerance)
-            self._compressed[tolerance] = found, np.ascontiguousarray(-2 * kept)
-        return self._compressed[tolerance]
+    @cached_property
+    def coupling(self) -> Coupling:
+        return two_level_coupling(self.emission, self.exchange)
 
     @cached_property
     def rate_links(self) -> Links:
         """Of an operator whose mean has the real part Σ_ij Γ_ij ⟨σ⁺_i σ⁻_j⟩. That takes half the links of the sum."""
-        upper, _ = links.of_pairs(2 * self.decay, RAISE, LOWER, _RATE_TOLERANCE * abs(self.decay).max())
+        tolerance = _RATE_TOLERANCE * abs(self.decay).max()
+        upper, _ = links.of_pairs(2 * self.decay[:, None, :, None], RAISE[None], LOWER[None], tolerance)
         return links.joined(upper, self._own_decay())
 
     @cached_property
     def decay_links(self) -> Links:
         """Σ_ij Γ_ij σ⁺_i σ⁻_j."""
-        return links.joined(_hopping(self.decay, _RATE_TOLERANCE * abs(self.decay).max())[0], self._own_decay())
+        return links.joined(_hopping(self.decay, _RATE_TOLERANCE * abs(self.decay).max()), self._own_decay())
 
     def _own_decay(self) -> Links:
         return links.on_sites(np.multiply.outer(self.decay.diagonal(), NUMBER))
 
 
-def _hopping(matrix: np.ndarray, tolerance: float) -> tuple[Links, np.ndarray]:
+def _hopping(matrix: np.ndarray, tolerance: float) -> Links:
     """Σ_{i≠j} matrix[i, j] σ⁺_i σ⁻_j, as in `links.of_pairs`."""
-    above, upper = links.of_pairs(matrix, RAISE, LOWER, tolerance)
-    below, lower = links.of_pairs(matrix.T, LOWER, RAISE, tolerance)
-    return links.joined(above, below), upper + lower.T
+    return links.of_blocks({(1, 0): matrix}, LADDER, tolerance)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +104,12 @@ class MatrixSites(Sites):
     def exchange_matrix(self) -> np.ndarray:
         return self.each(lambda own: own.exchange)
 
+    @cached_property
+    def equation(self) -> Equation:
+        return Equation(*self._own_terms(), tuple(own.coupling for own in self.distinct()))
+
     def generator_links(self, tolerance: float) -> Links:
-        return self.matrices[0].compressed(tolerance)[0]
+        return self.matrices[0].coupling.compressed(tolerance)[0]
 
     def exchange_links(self) -> Links:
-        return _hopping(self.matrices[0].exchange, 0)[0]
+        return _hopping(self.matrices[0].exchange, 0)

@@ -8,6 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from qsdmps.model.coupling import Coupling
+from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
 
 EXCITED, GROUND = 0, 1
@@ -15,6 +17,12 @@ LOWER = np.array([[0, 0], [1, 0]], complex)
 RAISE = LOWER.T
 NUMBER = RAISE @ LOWER
 SIGMA_Z = np.diag([1, -1]).astype(complex)
+LADDER = np.array([LOWER, RAISE])
+
+
+def two_level_coupling(emission: np.ndarray, exchange: np.ndarray) -> Coupling:
+    """From ℓ in L_k = Σ_j ℓ_kj σ⁻_j, and J in H = Σ_ij J_ij σ⁺_i σ⁻_j."""
+    return Coupling(LADDER, {0: emission}, {(1, 0): exchange})
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +106,15 @@ class Sites(ABC):
     @abstractmethod
     def exchange_matrix(self) -> np.ndarray:
         """J, in H = Σ_ij J_ij σ⁺_i σ⁻_j."""
+
+    def _own_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """`Equation.hamiltonian` and `Equation.driven`."""
+        return np.multiply.outer(self.frequencies / 2, SIGMA_Z), np.multiply.outer(self.phasors[:, None] / 2, RAISE)
+
+    @property
+    @abstractmethod
+    def equation(self) -> Equation:
+        """Of all its trajectories. Unlike the fields here, it does not assume two levels."""
 
     @abstractmethod
     def generator_links(self, tolerance: float) -> Links:

@@ -22,6 +22,7 @@ from qsdmps.compiled.jit import inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below
 from qsdmps.methods.base import Batch
 from qsdmps.methods.schedule import Piece
+from qsdmps.model.sites import EXCITED, GROUND
 from qsdmps.model.streams import Stream
 
 Outcome = tuple[Lanes, Lanes, Lanes, Lanes]  # a real 2 × 2 matrix, row by row
@@ -43,6 +44,7 @@ class Channels:
                 self._numbers, batch.streams(Stream.LOCAL_CHANNELS, branch, level), batch.sites.n, steps
             )
         self._table = lru_cache(4)(self._computed)
+        self._operators = lru_cache(4)(lambda tau: kraus(self._table(tau)))
         self.longest = int(np.clip(10**6 // (len(batch) * batch.sites.n), 1, 256))  # kicks whose numbers fit in memory
 
     def uniforms(self, kicks: int) -> np.ndarray:
@@ -52,6 +54,10 @@ class Channels:
     def table(self, tau: float) -> np.ndarray:
         """(down, up, found, √(1 − down), √(1 − up)), with the shape (trajectory, site, 5)."""
         return self._table(float(f"{tau:.12e}"))  # even output times differ in their last bits
+
+    def operators(self, tau: float) -> np.ndarray:
+        """The Kraus operators over the time τ, with the shape (trajectory, site, outcome, p, p)."""
+        return self._operators(float(f"{tau:.12e}"))
 
     def _computed(self, tau: float) -> np.ndarray:
         loss, pump = self._sites.loss, self._sites.pump
@@ -102,10 +108,14 @@ def _splits(steps: int) -> Iterator[bool]:
 
 
 def kraus(table: np.ndarray) -> np.ndarray:
-    """The five operators of one atom, in the order in which `draw` goes through them."""
-    down, up, found, stay_e, stay_g = table
-    matrices = [[0, 0, 1, 0], [0, 1, 0, 0], [stay_e, 0, 0, 0], [0, 0, 0, stay_g], [stay_e, 0, 0, stay_g]]
-    return np.sqrt([down, up, found, found, 1 - found])[:, None, None] * np.reshape(matrices, (5, 2, 2))
+    """The five operators of each atom, in the order in which `draw` goes through them."""
+    down, up, found, stay_e, stay_g = np.moveaxis(table, -1, 0)
+    operators = np.zeros((*down.shape, 5, 2, 2), complex)
+    operators[..., 0, GROUND, EXCITED], operators[..., 1, EXCITED, GROUND] = np.sqrt(down), np.sqrt(up)
+    for level, stay in ((EXCITED, stay_e), (GROUND, stay_g)):
+        operators[..., 2 + level, level, level] = np.sqrt(found) * stay
+        operators[..., 4, level, level] = np.sqrt(1 - found) * stay
+    return operators
 
 
 @inline

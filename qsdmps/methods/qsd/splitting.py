@@ -23,7 +23,7 @@ from qsdmps.methods.base import Batch
 from qsdmps.methods.qsd.local import Channels
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import stretches
-from qsdmps.model.base import envelope, has_local_channels
+from qsdmps.model.base import envelopes, has_local_channels
 
 PURE_STATE = MOMENTS | {"entanglement", "current", "state", "operators", "branches"}
 OPEN_KEYWORDS = frozenset({"loss", "pump", "dephasing", "drive"})
@@ -40,12 +40,15 @@ class Engine(ABC):
         """N: exp Σ_k L_k dW_k, for increments (trajectory, channel)."""
 
     @abstractmethod
-    def scatter(self, table: np.ndarray, uniforms: np.ndarray) -> None:
-        """One of the operators of `local` on each site, drawn in the direction of the last sweep."""
+    def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
+        """One of `Channels.operators` on each site, drawn site by site in the direction of the last sweep.
+
+        The outcome is the first at which the summed chances pass the site's uniform number.
+        """
 
     @abstractmethod
-    def rotate(self, tau: float, drive: complex) -> None:
-        """U over the time τ, during which Ω has the mean `drive`."""
+    def rotate(self, tau: float, drives: np.ndarray) -> None:
+        """U over the time τ, during which the model's envelopes have the means `drives`."""
 
     @abstractmethod
     def correlate(self, h: float, lead: float) -> None:
@@ -93,19 +96,19 @@ def evolve(
         return np.fmax(engine.step_error(), in_branches)
 
     for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
-        drives = stretch.drives(envelope(batch.problem.model)).tolist()
+        drives = np.stack([stretch.drives(own) for own in envelopes(batch.problem.model)], axis=-1)
         uniforms = channels.uniforms(len(drives)) if channels else np.empty(0)
         for i, h in enumerate(stretch.lengths.tolist()):
             if h:
-                engine.rotate(h / 2, drives[i][0])
+                engine.rotate(h / 2, drives[i, 0])
                 engine.correlate(h, lead(h, previous))
-                engine.rotate(h / 2, drives[i][1])
+                engine.rotate(h / 2, drives[i, 1])
                 previous = h
             if channels:
-                engine.scatter(channels.table(stretch.durations[i] / 2), uniforms[:, i, 0])
+                engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 0])
             engine.kick(stretch.increments[:, i])
             if channels:
-                engine.scatter(channels.table(stretch.durations[i] / 2), uniforms[:, i, 1])
+                engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 1])
         if stretch.is_output:
             current = None if (light := engine.light()) is None else light + stretch.noise.conj()
             yield Snapshot(engine.state(), current, partial(branch, output), step_error)
