@@ -18,11 +18,14 @@ from .methods.exact.dicke import Dicke as Dicke
 from .methods.exact.jumps import Jumps as Jumps
 from .methods.exact.master_equation import MasterEquation as MasterEquation
 from .methods.qsd.dense import Dense as Dense
+from .methods.qsd.detection import Homodyne as Homodyne
 from .methods.qsd.mps.method import MPS as MPS
 from .methods.qsd.mps.method import QSDMF as QSDMF
 from .methods.semiclassical.cumulants import Cumulants as Cumulants
 from .methods.semiclassical.dtwa import DTWA as DTWA
 from .methods.semiclassical.dtwa import SphericalDTWA as SphericalDTWA
+from .model.atom import Atom as Atom
+from .model.atom import Transition as Transition
 from .model.distributions import Normal as Normal
 from .model.distributions import Uniform as Uniform
 from .model.drive import Pulse as Pulse

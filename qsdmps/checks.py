@@ -61,8 +61,8 @@ def brief(value: Any) -> str:
 
 def rounded(value: Any, is_angle: bool = False) -> str:
     """A value for a repr or a title, with six digits at most. An angle is written as a fraction of π if it is one."""
-    if isinstance(value, np.ndarray) and value.ndim == 2:
-        return f"<{len(value)} × {value.shape[1]} array>"
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        return f"<{' × '.join(map(str, value.shape))} array>"
     if isinstance(value, np.ndarray | tuple):
         parts = [rounded(entry, is_angle) for entry in np.asarray(value[:6]).tolist()] + ["..."] * (len(value) > 6)
         return f"({', '.join(parts)})" if isinstance(value, tuple) else f"[{', '.join(parts)}]"
@@ -126,6 +126,16 @@ def array(name: str, value: Any, expected: str, dtype: type = float) -> np.ndarr
     values = values.astype(dtype)
     values.setflags(write=False)
     return values
+
+
+def unit_vector(name: str, value: Any, kind: type) -> tuple[complex, ...]:
+    expected = "three numbers" if kind is complex else "three real numbers"
+    vector = array(name, value, expected, kind)
+    if vector.shape != (3,) or not vector.any():
+        raise ValueError(f"{name} must be {expected} that are not all zero, got {brief(value)}")
+    length = math.hypot(*abs(vector))
+    vector = vector if abs(length - 1) < 1e-14 else vector / length
+    return tuple((vector if vector.imag.any() else vector.real).tolist())
 
 
 def times(value: Any) -> np.ndarray:

@@ -23,7 +23,7 @@ class Paths(Protocol):
         """W at increasing times, with the shape (trajectory, time, channel)."""
 
 
-class _Room(NamedTuple):
+class _Memory(NamedTuple):
     """Working memory. The last axis counts paths."""
 
     ends: np.ndarray  # at each level, W at both ends of the last time's interval, which the next time mostly shares
@@ -44,8 +44,8 @@ class Brownian:
     def at(self, times: np.ndarray) -> np.ndarray:
         (count, channels), values = self._shape, np.empty((len(self._keys) // 2, len(times), 2), complex)
         ends = np.empty((_DEPTH + 1, 2, _TOGETHER), complex)
-        room = _Room(ends, *(np.empty(_TOGETHER, kind) for kind in (complex, np.uint64, float)))
-        _sample(values, self._keys, np.array(times, float), room)
+        memory = _Memory(ends, *(np.empty(_TOGETHER, kind) for kind in (complex, np.uint64, float)))
+        _sample(values, self._keys, np.array(times, float), memory)
         return values.reshape(count, -1, len(times), 2).swapaxes(1, 2).reshape(count, len(times), -1)[..., :channels]
 
 
@@ -95,10 +95,10 @@ def _tried_again(bits: np.uint64) -> np.uint64:
 
 
 @helper
-def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, room: _Room) -> None:
+def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, memory: _Memory) -> None:
     """Each path's complex normal number, E|z|² = 1, at one node of one octave. Marsaglia's polar method."""
     place = _mix(np.uint64(((exponent + 2048) << 32) + node) * _GOLDEN)
-    bits, logarithms = room.bits, room.logarithms
+    bits, logarithms = memory.bits, memory.logarithms
     for k in range(len(keys)):  # three tries without a branch, so that this loop runs in vector registers
         bits[k] = _tried_again(_tried_again(_mix((keys[k] ^ place) + _GOLDEN)))
     for k in range(len(keys)):
@@ -111,25 +111,25 @@ def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, room:
 
 
 @helper
-def _octave(ends: np.ndarray, keys: np.ndarray, exponent: int, room: _Room) -> None:
+def _octave(ends: np.ndarray, keys: np.ndarray, exponent: int, memory: _Memory) -> None:
     """Put into `ends` W at 2^(exponent − 1) and at 2^exponent."""
-    normals = room.normals
-    _draw(ends[0], keys, 0, 0, room)
+    normals = memory.normals
+    _draw(ends[0], keys, 0, 0, memory)
     for e in range(-1, min(exponent, 0) - 2, -1):
-        _draw(normals, keys, e, 0, room)
+        _draw(normals, keys, e, 0, memory)
         spread = math.sqrt(math.ldexp(1.0, e + 1)) / 2
         for k in range(len(keys)):
             ends[0, k], ends[1, k] = _scaled(ends[0, k], 0.5) + _scaled(normals[k], spread), ends[0, k]
     for e in range(1, exponent + 1):
-        _draw(normals, keys, e, 0, room)
+        _draw(normals, keys, e, 0, memory)
         spread = math.sqrt(math.ldexp(1.0, e - 1))
         for k in range(len(keys)):
             ends[0, k], ends[1, k] = ends[1, k], ends[1, k] + _scaled(normals[k], spread)
 
 
 @helper
-def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, room: _Room) -> None:
-    ends, normals = room.ends, room.normals
+def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, memory: _Memory) -> None:
+    ends, normals = memory.ends, memory.normals
     last_exponent, last_leaf = -(2**20), 0
     for i in range(len(times)):
         if times[i] == 0:
@@ -143,11 +143,11 @@ def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, room:
             while shared < _DEPTH and (leaf ^ last_leaf) >> (_DEPTH - shared - 1) == 0:
                 shared += 1
         else:
-            _octave(ends[0], keys, exponent, room)
+            _octave(ends[0], keys, exponent, memory)
         spread = math.sqrt(math.ldexp(1.0, exponent - 1)) / 2
         for level in range(_DEPTH):
             if level >= shared:
-                _draw(normals, keys, exponent, leaf >> (_DEPTH - level), room)
+                _draw(normals, keys, exponent, leaf >> (_DEPTH - level), memory)
                 kept = leaf >> (_DEPTH - level - 1) & 1
                 for k in range(len(keys)):
                     middle = _scaled(ends[level, 0, k] + ends[level, 1, k], 0.5) + _scaled(normals[k], spread)
@@ -160,6 +160,6 @@ def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, room:
 
 
 @kernel
-def _sample(values: np.ndarray, keys: np.ndarray, times: np.ndarray, room: _Room) -> None:
+def _sample(values: np.ndarray, keys: np.ndarray, times: np.ndarray, memory: _Memory) -> None:
     for first in range(0, len(keys), _TOGETHER):
-        _sample_paths(values[first // 2 :], keys[first : first + _TOGETHER], times, room)
+        _sample_paths(values[first // 2 :], keys[first : first + _TOGETHER], times, memory)

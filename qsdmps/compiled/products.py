@@ -62,23 +62,27 @@ def product(out: LaneArray, a: LaneArray, b: LaneArray, how: int, is_hermitian: 
 
 @helper
 def multiply(out: LaneArray, matrix: LaneArray, a: LaneArray, how: int) -> None:
-    """out[s] = matrix · a[s], or +=, for a stack of one or two matrices."""
-    if len(a) == 1 or lane_count(matrix[0, 0]) == 1:
-        for s in range(len(a)):
-            product(out[s], matrix, a[s], how, np.False_)
-    elif _pays_to_pass_thrice(matrix):
-        for j in range(0, out.shape[2], 2):
-            three_passes(_two_of_each(out, j), matrix, _two_of_each(a, j), 2 * (out.shape[2] - j), len(matrix), how)
-    else:
-        for j in range(0, out.shape[2], ONE_PASS_COLUMNS // 2):
-            one_pass(_two_of_each(out, j), matrix, _two_of_each(a, j), len(matrix), how)
+    """out[s] = matrix · a[s], or +=, for a stack of matrices. They go two at a time, and then any that are left."""
+    paired = 0 if lane_count(matrix[0, 0]) == 1 else len(a) - len(a) % 2
+    for s in range(0, paired, 2):
+        own, given = out[s:], a[s:]
+        if _pays_to_pass_thrice(matrix):
+            for j in range(0, out.shape[2], 2):
+                three_passes(
+                    _two_of_each(own, j), matrix, _two_of_each(given, j), 2 * (out.shape[2] - j), len(matrix), how
+                )
+        else:
+            for j in range(0, out.shape[2], ONE_PASS_COLUMNS // 2):
+                one_pass(_two_of_each(own, j), matrix, _two_of_each(given, j), len(matrix), how)
+    for s in range(paired, len(a)):
+        product(out[s], matrix, a[s], how, np.False_)
 
 
 @helper
 def close(out: LaneArray, a: LaneArray, b: LaneArray, is_hermitian: bool) -> None:
-    """out = a[0] · b[0] + a[1] · b[1]."""
-    product(out, a[0], b[0], SET, is_hermitian)
-    product(out, a[1], b[1], ADD, is_hermitian)
+    """out = Σ_s a[s] · b[s]."""
+    for s in range(len(a)):
+        product(out, a[s], b[s], ADD if s else SET, is_hermitian)
     if is_hermitian:
         for j in range(len(out)):
             for i in range(j):

@@ -15,9 +15,9 @@ from qsdmps.measure.observables import DIAGNOSTIC, OPERATORS, STATE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model import optical_depth
-from qsdmps.model.base import TERMS, Model, changed_keywords, channel_count, draw_sites
+from qsdmps.model.base import Model, channel_count, draw_sites, levels, terms
 from qsdmps.model.initial import Initial
-from qsdmps.model.networks import full_bonds
+from qsdmps.model.networks import exact_bond, full_bonds
 from qsdmps.model.sites import Sites
 from qsdmps.noise import Brownian, Paths, Replay
 
@@ -92,12 +92,12 @@ class Batch:
         """The states that it starts from, as in `Initial.batched`."""
         if self.starts is None:
             return self.problem.initial.batched(self.sites)
-        bonds = full_bonds(self.problem.model.n, self.problem.initial.bond_dim)
+        bonds = full_bonds(self.problem.model.n, self.problem.initial.bond_dim, levels(self.problem.model))
         return stored_states.left_canonical(self.starts.states, bonds)
 
     def first_amplitudes(self) -> np.ndarray:
-        """The same for product states, with the shape (trajectory, site, 2)."""
-        shape = (len(self), self.problem.model.n, 2)
+        """The same for product states, with the shape (trajectory, site, level)."""
+        shape = (len(self), self.problem.model.n, levels(self.problem.model))
         return (
             np.broadcast_to(self.problem.initial.product(self.sites), shape)
             if self.starts is None
@@ -135,7 +135,7 @@ class Workload(NamedTuple):
     groups: int = 1
 
 
-Rehearsal = tuple["Method", Model]
+WarmUp = tuple["Method", Model]
 
 
 @dataclass(frozen=True)
@@ -163,15 +163,15 @@ class Method(ABC):
         """Rough seconds for one trajectory, from a formula and never from a clock."""
 
     def keywords(self) -> frozenset[str]:
-        """Those of a model's `TERMS` that it takes into account."""
+        """Those of a model's `terms` that it takes into account."""
         return frozenset()
 
     def obstacle(self, problem: Problem) -> str | None:
         """What it cannot do in this problem, as words that follow "cannot". None if it can do all of it."""
-        for keyword in changed_keywords(problem.model):
-            if keyword in TERMS and keyword not in self.keywords():
+        for keyword in terms(problem.model):
+            if keyword not in self.keywords():
                 return f"do a model with {keyword}"
-        if problem.initial.sequel is not None and STATE not in self.measures:
+        if problem.initial.continuation is not None and STATE not in self.measures:
             return "go on from the states of an earlier run"
         for observable in problem.observables:
             if observable.needs not in {*self.measures, "sites", DIAGNOSTIC}:
@@ -197,7 +197,7 @@ class Method(ABC):
         """What could be wrong with a trajectory from that revision of the integrator; see `audit.REVISION`."""
         return None
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         """Methods and tiny models whose runs compile the kernels that this problem needs."""
         return []
 
@@ -220,9 +220,9 @@ class Method(ABC):
         """
         return {}
 
-    def bond_limit(self, n: int) -> int:
+    def bond_limit(self, model: Model) -> int:
         """The largest bond of the states that it hands out."""
-        return 2 ** min(n // 2, 40)
+        return exact_bond(model.n, levels(model))
 
     def settings(self) -> dict[str, Any]:
         """Return the method as JSON values, as a file holds it."""

@@ -48,14 +48,14 @@ def received(w: Lanes, right: Lanes, left: Lanes) -> Lanes:
 
 
 @inline
-def tally(standing: Pair, w: Lanes, m: Lanes) -> Pair:
+def add_dipole(standing: Pair, w: Lanes, m: Lanes) -> Pair:
     """Add one dipole to the standing waves. That takes a third of the operations of the running ones."""
     return standing[0] + w.real * m, standing[1] + w.imag * m
 
 
 @inline
-def nothing(w: LaneArray) -> Pair:
-    """The start of a tally."""
+def no_light(w: LaneArray) -> Pair:
+    """The standing waves of no dipoles."""
     zero = 0 * w[0]
     return zero, zero
 
@@ -63,9 +63,9 @@ def nothing(w: LaneArray) -> Pair:
 @helper
 def total_light(w: LaneArray, m: LaneArray) -> Pair:
     """(Σ w* m, Σ w m), which are ⟨L_R⟩/√γ_R and ⟨L_L⟩/√γ_L."""
-    standing = nothing(w)
+    standing = no_light(w)
     for j in range(len(w)):
-        standing = tally(standing, w[j], m[j])
+        standing = add_dipole(standing, w[j], m[j])
     return radiated(standing)
 
 
@@ -76,7 +76,7 @@ def entering(guide: Guide, totals: Pair) -> Pair:
 
 
 @inline
-def passing(guide: Guide, light: Pair, w: Lanes, m: Lanes) -> tuple[Lanes, Pair]:
+def field_on_atom(guide: Guide, light: Pair, w: Lanes, m: Lanes) -> tuple[Lanes, Pair]:
     """The field b on one atom, and (E_right, E_left) beyond it."""
     right, left = radiated((w.real * m, w.imag * m))
     from_others = light[0] - guide.right_upstream * right, light[1] - guide.left_downstream * left

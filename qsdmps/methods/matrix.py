@@ -8,16 +8,18 @@ from qsdmps.compiled import lanes
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper
 from qsdmps.compiled.lanes import LaneArray, Layout
-from qsdmps.model.base import Model, draws_coupling, has_ports
+from qsdmps.model.base import Model, atom_of, channel_count, draws_coupling, has_ports, has_running_sums, is_disordered
 from qsdmps.model.matrix_sites import Matrices, MatrixSites
 
 
-def matrix_seconds(model: Model, steps: float) -> float:
-    """Roughly what the matrices and the noise of their n channels add to a trajectory."""
-    if has_ports(model):
+def matrix_seconds(model: Model, steps: float, has_matrices: bool = False) -> float:
+    """Roughly what the matrices and the noise of their channels add to a trajectory, unless it has running sums."""
+    if has_running_sums(model) and not has_matrices:
         return 0.0
-    n = float(model.n)
-    return steps * (2e-5 + 3e-7 * n + 1e-9 * n * n) + draws_coupling(model) * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
+    n, blocks = float(model.n), len(atom_of(model).transitions)
+    drawing = is_disordered(model) * (2e-4 * n + 4e-7 * n * n) if has_ports(model) else 0
+    drawing += draws_coupling(model) * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
+    return steps * (2e-5 + 3e-7 * channel_count(model) + 1e-9 * blocks * n * n) + blocks * drawing
 
 
 def packed(sites: MatrixSites, part: Callable[[Matrices], np.ndarray], layout: Layout = lanes.DOUBLE) -> np.ndarray:

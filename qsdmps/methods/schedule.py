@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, changed_keywords, envelope, scales
+from qsdmps.model.base import Model, changed_keywords, envelope, is_two_level, scales
 from qsdmps.model.initial import Initial
 from qsdmps.model.rates import Rates
 
@@ -153,12 +153,13 @@ class _Burst(NamedTuple):
 
 
 def _last_burst(model: Model, initial: Initial) -> _Burst | None:
-    """None if something keeps exciting the atoms, if their coupling stays fast, or if the model has changed.
+    """None if something keeps exciting the atoms, if their coupling stays fast, if they are not of two
+    levels, or if the model has changed.
 
     The collective field grows or fades at the rate γΣg² |z|, where z is the inversion, and takes ln n of those times.
     Where z is unknown or close to 0, only its quantum spread of 1/√n counts.
     """
-    if initial.sequel is not None and not initial.sequel.is_unchanged:
+    if not is_two_level(model) or (initial.continuation is not None and not initial.continuation.is_unchanged):
         return None
     sizes, pulse = scales(model), envelope(model)
     rate, start, inversions = sizes.collective, 0.0, initial.inversions(sizes.lift)

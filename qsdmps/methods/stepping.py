@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.methods.base import Batch, Method, Problem, Rehearsal
+from qsdmps.methods.base import Batch, Method, Problem, WarmUp
 from qsdmps.methods.schedule import Piece, Schedule, following
 from qsdmps.model import optical_depth
 from qsdmps.model.base import Model, draws_coupling, has_local_channels, miniature, pair_rates, scales
@@ -100,7 +100,7 @@ class Stepped(Method):
                 f"Use dt = {self.default_step / rate:.3g} or less, or leave dt out."
             )
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         default = dataclasses.replace(self, dt=None)  # type: ignore[call-arg]
         return [(default, miniature(problem.model))]
 

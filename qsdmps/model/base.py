@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -16,18 +16,23 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.arguments import ModelValue
+from qsdmps.model import atom as atoms
 from qsdmps.model import distributions, drive, networks, streams
+from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
 from qsdmps.model.distributions import Distribution, PerAtom
+from qsdmps.model.light import Light
 from qsdmps.model.realization import Realization
-from qsdmps.model.sites import SIGMA_Z, Sites
+from qsdmps.model.sites import LOWER, SIGMA_Z, AnySites, Sites
 
 Trajectories = Sequence[int] | np.ndarray
 
 # Each parameter draws from the random stream of its place here, so new ones go at the end.
 PER_ATOM = ("phases", "detunings", "couplings", "loss", "pump", "dephasing")
 LOCAL_RATES = ("loss", "pump", "dephasing")
-TERMS = (*LOCAL_RATES, "drive", "cavity_decay", "hamiltonian")  # a method must know of these; `Sites` hides the rest
+SWEPT = "detunings that change in time"
+BEYOND_TWO_LEVELS = frozenset({"atom", "bath_photons", "bath_pairs", SWEPT})  # among `terms`
 _ANGLES = ("spacing", "phases")
+_OTHER_ATOM = Atom("ge", [Transition("eg")])
 
 
 class Scales(NamedTuple):
@@ -55,7 +60,7 @@ class Scales(NamedTuple):
 
 
 class Model(ABC):
-    """What `Waveguide`, `FreeSpace` and `Emitters` have in common: n two-level atoms and their master equation.
+    """What `Waveguide`, `FreeSpace` and `Emitters` have in common: n atoms and their master equation.
 
     A model cannot be changed once it is made. Its arguments are its attributes, and `n` is the number of atoms.
 
@@ -77,8 +82,10 @@ class Model(ABC):
     drive: Any
     hamiltonian: Any
     cavity_decay: float | None
+    atom: Atom | None
 
     _has_ports: ClassVar[bool]
+    _geometry: ClassVar[tuple[str, ...]]  # the keywords that `Sites` holds in a form which every method reads
 
     @abstractmethod
     def _sites(self, seed: int, trajectories: Trajectories) -> Sites:
@@ -121,12 +128,18 @@ class Model(ABC):
 
     def _settle(self, n: int, **own: Any) -> None:
         """For `__post_init__`: check the keywords that all models have, and keep them with the model's `own`."""
-        checked = {name: distributions.per_atom(name, getattr(self, name), n) for name in per_atom_keywords(self)}
+        names = [name for name in per_atom_keywords(self) if name != "detunings" or not is_swept(self)]
+        checked = {name: distributions.per_atom(name, getattr(self, name), n) for name in names}
+        if isinstance(self.detunings, drive.Pulse) and self.detunings.amplitudes.imag.any():
+            raise ValueError("detunings must be real at every time")
+        if not (self.atom is None or isinstance(self.atom, Atom)):
+            raise TypeError(f"atom must be an Atom, such as one of qsdmps.atoms, got {checks.brief(self.atom)}")
+        own["atom"] = None if self.atom == TWO_LEVELS else self.atom
         for name in LOCAL_RATES:
             if (lowest := distributions.lowest(checked[name])) < 0:
                 given = f"{checked[name]!r}, which draws " if isinstance(checked[name], Distribution) else ""
                 raise ValueError(f"{name} must not be negative, got {given}{lowest:g}")
-        term = None if self.hamiltonian is None else networks.Term.of(self.hamiltonian, n)
+        term = None if self.hamiltonian is None else networks.Term.of(self.hamiltonian, n, levels(self))
         for name, value in (checked | own | {"n": n, "hamiltonian": term}).items():
             object.__setattr__(self, name, value)
 
@@ -134,7 +147,7 @@ class Model(ABC):
         """Each per-atom parameter, with the shape (trajectory, atom)."""
         values = {}
         for name in per_atom_keywords(self):
-            value = getattr(self, name)
+            value = 0.0 if name == "detunings" and is_swept(self) else getattr(self, name)
             if isinstance(value, Distribution):
                 stream = streams.of_parameter(PER_ATOM.index(name))
                 value = np.array([value.draw(streams.generator(seed, k, stream), self.n) for k in trajectories])
@@ -143,6 +156,11 @@ class Model(ABC):
                     raise ValueError(f"{name} must not be negative, got {value.min():g} drawn for {culprit}")
             values[name] = np.broadcast_to(value, (len(trajectories), self.n))
         return values
+
+    def _any_sites(self, lights: list[Light], are_shared: bool, **arrays: np.ndarray) -> AnySites:
+        return AnySites(
+            **arrays, own_lights=tuple(lights), are_shared=are_shared, atom=atom_of(self), is_swept=is_swept(self)
+        )
 
     def replace(self, **changes: ModelValue) -> Self:
         """Return a copy of the model with some keywords changed.
@@ -208,11 +226,62 @@ def envelope(model: Model) -> Any:
 
 def envelopes(model: Model) -> tuple[Any, ...]:
     """The factors f_e(t) of the terms in `Equation.driven`."""
-    return (envelope(model),)
+    timed = (own for _, own in atoms.timed_terms(atom_of(model)))
+    return (envelope(model), *timed, *[model.detunings] * is_swept(model))
+
+
+def with_sampled_functions(model: Model, sampled: Callable[[str, Any], drive.Pulse]) -> Model:
+    """`sampled` takes the name of a keyword, and a function of time that it holds."""
+    changes: dict[str, Any] = {
+        name: sampled(name, value) for name in ("drive", "detunings") if _is_function(value := getattr(model, name))
+    }
+    if any(map(callable, timed := [own for _, own in atoms.timed_terms(atom_of(model))])):
+        changes["atom"] = atoms.with_envelopes(
+            atom_of(model), [sampled("atom", f) if callable(f) else f for f in timed]
+        )
+    return model.replace(**changes) if changes else model
+
+
+def _is_function(value: Any) -> bool:
+    return callable(value) and not distributions.is_scipys(value)
+
+
+def is_swept(model: Model) -> bool:
+    """Whether its `detunings` change in time."""
+    return isinstance(model.detunings, drive.Pulse) or _is_function(model.detunings)
+
+
+def atom_of(model: Model) -> Atom:
+    return model.atom or TWO_LEVELS
+
+
+def levels(model: Model) -> int:
+    return len(atom_of(model).levels)
+
+
+def terms(model: Model) -> list[str]:
+    """What a method must know of to follow it. A new keyword is among these, unless its model says otherwise."""
+    hidden = (*model._geometry, "detunings")
+    return [name for name in changed_keywords(model) if name not in hidden] + [SWEPT] * is_swept(model)
+
+
+def is_two_level(model: Model) -> bool:
+    """Whether its sites are `TwoLevelSites`."""
+    return not BEYOND_TWO_LEVELS & {*terms(model)}
+
+
+def has_running_sums(model: Model) -> bool:
+    """Whether its sites are `GuideSites`, on which every sum over pairs takes O(n). All others hold n × n matrices."""
+    return has_ports(model) and is_two_level(model)
+
+
+def require_two_levels(what: str, model: Model) -> None:
+    if atom_of(model).levels != "eg" or (atoms.lowerings(atom_of(model))[0] != LOWER).any():
+        raise ValueError(f'{what} needs atoms with the two levels "eg" and the transition "eg", got {model.atom!r}')
 
 
 def has_ports(model: Model) -> bool:
-    """Whether its light leaves by two channels, right and left. If not, its coupling is held as n × n matrices."""
+    """Whether its light leaves by two channels, right and left."""
     return model._has_ports
 
 
@@ -222,7 +291,10 @@ def require_ports(what: str, model: Model) -> None:
 
 
 def channel_count(model: Model) -> int:
-    return 2 if has_ports(model) else model.n
+    """Those of the noise. See `Light`."""
+    if has_ports(model):
+        return 2 * (len(atoms.bands(atom_of(model))) + ("bath_photons" in terms(model)))
+    return model.n * len(atom_of(model).transitions)
 
 
 def draws_coupling(model: Model) -> bool:
@@ -230,11 +302,13 @@ def draws_coupling(model: Model) -> bool:
     return model._draws_coupling
 
 
-def matrix_bytes(model: Model, trajectories: int = 1) -> float:
+def matrix_bytes(model: Model, trajectories: int = 1, has_matrices: bool = False) -> float:
     """Roughly what its n × n matrices take, and the noise of its n channels, for that many trajectories at once."""
-    if has_ports(model):
+    if has_running_sums(model) and not has_matrices:
         return 0.0
-    return (150.0 + 120.0 * trajectories * draws_coupling(model)) * model.n**2 + 2e4 * trajectories * model.n
+    blocks = 1 if is_two_level(model) else 4 * len(atom_of(model).transitions) ** 2
+    is_drawn = is_disordered(model) if has_ports(model) else draws_coupling(model)
+    return (150.0 + 120.0 * trajectories * is_drawn) * blocks * model.n**2 + 2e4 * trajectories * channel_count(model)
 
 
 def pair_rates(model: Model, seed: int, trajectories: Trajectories) -> np.ndarray:
@@ -255,6 +329,8 @@ def review_light(model: Model) -> None:
 def miniature(model: Model) -> Model:
     """Two atoms whose run needs the same kernels."""
     term = None if model.hamiltonian is None else networks.Term((SIGMA_Z[None, None],) * 2)
+    if not is_two_level(model):
+        return model._miniature(loss=float(has_local_channels(model)), atom=_OTHER_ATOM)
     return model._miniature(loss=float(has_local_channels(model)), hamiltonian=term)
 
 
@@ -279,7 +355,7 @@ def is_disordered(model: Model) -> bool:
 
 
 def has_local_channels(model: Model) -> bool:
-    return any(name in LOCAL_RATES for name in changed_keywords(model))
+    return any(name in LOCAL_RATES for name in changed_keywords(model)) or bool(atom_of(model).channels)
 
 
 def to_settings(model: Model) -> dict[str, Any]:
@@ -290,6 +366,8 @@ def to_settings(model: Model) -> dict[str, Any]:
 
 
 def _for_json(value: Any) -> Any:
+    if isinstance(value, Atom):
+        return atoms.to_settings(value)
     if isinstance(value, Distribution | networks.Term | drive.Pulse):
         return value.settings()
     if not isinstance(value, np.ndarray | tuple | complex):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.model import distributions, drive, networks
+from qsdmps.model import atom, distributions, drive, networks
 from qsdmps.model.base import PER_ATOM, Model
 from qsdmps.model.emitters import Emitters
 from qsdmps.model.free_space import FreeSpace
@@ -25,13 +25,12 @@ def from_settings(settings: dict[str, Any]) -> Model:
 
 def restored(name: str, value: Any) -> Any:
     """One keyword of a model."""
+    if isinstance(value, dict) and "times" in value:
+        return drive.from_settings(value)
     if name in PER_ATOM:
         return distributions.from_settings(value)
     if name == "hamiltonian":
         return networks.Term(networks.tensors_from_settings(value))
-    if not isinstance(value, dict):
-        return value
-    numbers = np.array(value["real"]) + 1j * np.array(value["imag"])
-    if "times" not in value:
-        return numbers
-    return (drive.Sampled if value.get("sampled") else drive.Pulse)(value["times"], numbers)
+    if name == "atom":
+        return atom.from_settings(value)
+    return np.array(value["real"]) + 1j * np.array(value["imag"]) if isinstance(value, dict) else value

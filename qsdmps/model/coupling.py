@@ -10,7 +10,7 @@ dW_k² = u_k dt, where u = 0 for heterodyne detection. Between kicks of the nois
     −iH − ½ Σ_k (L_k†L_k + u_k L_k²) + Σ_k (⟨L_k⟩* + u_k ⟨L_k⟩) L_k
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,13 +38,13 @@ class Coupling:
 
     Attributes:
         operators: B, with the shape (α, p, p).
-        emission: For some α, ℓ^α with the shape (channel, site).
+        emission: The channels in sets, one after another. Each set has ℓ^α for some α, with the shape (channel, site).
         exchange: J. The diagonals are not used.
         squares: u of each channel, or None if all are 0.
     """
 
     operators: np.ndarray
-    emission: dict[int, np.ndarray]
+    emission: tuple[dict[int, np.ndarray], ...]
     exchange: Blocks
     squares: np.ndarray | None = None
     _compressed: dict[float, tuple[Links, Blocks]] = field(default_factory=dict, init=False)
@@ -54,18 +54,36 @@ class Coupling:
         return (alpha + len(self.operators) // 2) % len(self.operators)
 
     @cached_property
+    def channels(self) -> list[slice]:
+        """The places of each set's channels among all."""
+        ends = np.cumsum([len(next(iter(own.values()))) for own in self.emission]).tolist()
+        return list(map(slice, [0, *ends], ends))
+
+    @cached_property
+    def factors(self) -> dict[int, np.ndarray]:
+        """For some α, ℓ^α of all channels."""
+        n, found = next(iter(self.emission[0].values())).shape[1], {}
+        for own, rows in zip(self.emission, self.channels, strict=True):
+            for alpha, matrix in own.items():
+                found.setdefault(alpha, np.zeros((self.channels[-1].stop, n), complex))[rows] = matrix
+        return dict(sorted(found.items()))
+
+    def _products(self) -> Iterator[tuple[int, np.ndarray, int, np.ndarray, slice]]:
+        """Each two operators that share a set of channels, with their factors there and the places of that set."""
+        for own, rows in zip(self.emission, self.channels, strict=True):
+            yield from ((a, first, b, second, rows) for a, first in own.items() for b, second in own.items())
+
+    @cached_property
     def _measured(self) -> Blocks:
         """The factors of B^α_i B^β_j in Σ_k L_k†L_k."""
-        emission = self.emission.items()
-        return summed(((self.adjoint(a), b), first.conj().T @ second) for a, first in emission for b, second in emission)
+        return summed(((self.adjoint(a), b), first.conj().T @ second) for a, first, b, second, _ in self._products())
 
     @cached_property
     def _squared(self) -> Blocks:
         """The same in Σ_k u_k L_k²."""
         if (squares := self.squares) is None:
             return {}
-        emission = self.emission.items()
-        return summed(((a, b), (first.T * squares) @ second) for a, first in emission for b, second in emission)
+        return summed(((a, b), (first.T * squares[rows]) @ second) for a, first, b, second, rows in self._products())
 
     @cached_property
     def pairs(self) -> Blocks:

@@ -78,6 +78,11 @@ class Sampled(Pulse):
 Drive = complex | Pulse
 
 
+def from_settings(settings: dict[str, Any]) -> Pulse:
+    amplitudes = np.array(settings["real"]) + 1j * np.array(settings["imag"])
+    return (Sampled if settings.get("sampled") else Pulse)(settings["times"], amplitudes)
+
+
 def checked(value: Any) -> Any:
     if isinstance(value, Pulse) or callable(value):
         return value
@@ -90,9 +95,14 @@ def checked(value: Any) -> Any:
     return complex(amplitude) if amplitude.imag else float(amplitude.real)
 
 
-def require_known(drive: Drive, time: float) -> None:
+def require_known(drive: Drive, time: float, keyword: str = "drive") -> None:
     """Refuse a time that lies beyond the samples of a function by more than rounding."""
     if isinstance(drive, Sampled) and time > drive.times[-1] * (1 + 1e-12):
+        if keyword != "drive":
+            raise ValueError(
+                f"{keyword} holds a function that an earlier run sampled up to t = {drive.times[-1]:.12g}, so it is "
+                f"not known at t = {time:.12g}: pass it again, with model.replace({keyword}=...)"
+            )
         raise ValueError(
             f"the drive is a function that an earlier run sampled up to t = {drive.times[-1]:.12g}, so it is not known "
             f"at t = {time:.12g}: in Python, {PASS_AGAIN}. Or give a constant drive, such as 0"

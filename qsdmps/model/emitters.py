@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.arguments import DriveLike, Network
 from qsdmps.model import drive
+from qsdmps.model.atom import Atom, bands, lowerings
+from qsdmps.model.base import atom_of
 from qsdmps.model.distributions import PerAtom
+from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
 
@@ -20,7 +23,7 @@ _ROUNDING = 1e-9  # of the largest entry or eigenvalue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Emitters(MatrixModel):
-    """A model of n two-level atoms that share any reservoir, such as a mirror, a photonic crystal or a nanofibre.
+    """A model of n atoms that share any reservoir, such as a mirror, a photonic crystal or a nanofibre.
 
         dρ/dt = −i[H, ρ] + Σ_ij Γ_ij ( σ⁻_j ρ σ⁺_i − ½{σ⁺_i σ⁻_j, ρ} ) + the local channels
 
@@ -40,6 +43,9 @@ class Emitters(MatrixModel):
         drive: The Rabi frequency Ω, the same on every atom: a number, a function of time or a `Pulse`. Or n constant
             numbers Ω_j.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
+        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
+            Each band then has these matrices, times the rates of its transitions. Or give them the shape (n, m, n, m)
+            for m transitions, whose `rate`, `band` and `wavenumber` then play no part.
 
     Examples:
         Two atoms that share a part of their decay have a dark and a bright state.
@@ -58,25 +64,63 @@ class Emitters(MatrixModel):
     dephasing: PerAtom = 0.0
     drive: DriveLike | ArrayLike = 0.0
     hamiltonian: Network | None = None
+    atom: Atom | None = None
+
+    _geometry = ("exchange",)
 
     def __post_init__(self) -> None:
-        decay = _without_gain(_hermitian("decay", self.decay), _rounding(self.decay))
-        n, is_absent = len(decay), np.isscalar(self.exchange) and self.exchange == 0
-        exchange = 0.0 if is_absent else _hermitian("exchange", self.exchange, n)
-        self._settle(n, decay=decay, exchange=exchange, drive=_checked_drive(self.drive, n))
+        count = len(self.atom.transitions) if isinstance(self.atom, Atom) else 1
+        (flat, shape), is_absent = (
+            _flattened("decay", self.decay, count),
+            np.isscalar(self.exchange) and self.exchange == 0,
+        )
+        decay, exchange = _without_gain(_hermitian("decay", flat), _rounding(self.decay)), 0.0
+        if not is_absent:
+            flat, own = _flattened("exchange", self.exchange, count)
+            if own != shape:
+                raise ValueError(f"exchange must be 0 or have the shape of decay, {shape or decay.shape}")
+            exchange = _hermitian("exchange", flat, len(decay)).reshape(shape or decay.shape)
+        n = shape[0] if shape else len(decay)
+        self._settle(
+            n, decay=decay.reshape(shape or decay.shape), exchange=exchange, drive=_checked_drive(self.drive, n)
+        )
 
     def _matrices(self, seed: int, trajectory: int) -> Matrices:
         return Matrices(np.asarray(self.decay), np.zeros((self.n, self.n)) + np.asarray(self.exchange))
 
+    def _light(self, seed: int, trajectory: int) -> Light:
+        atom, decay = atom_of(self), np.asarray(self.decay)
+        exchange = np.zeros(decay.shape) + np.asarray(self.exchange)
+        if decay.ndim == 4:
+            return Light(lowerings(atom), (Radiation.of_matrices(tuple(range(decay.shape[1])), decay, exchange),))
+        found = []
+        for band in bands(atom):
+            roots = np.sqrt([atom.transitions[k].rate for k in band.places])
+            matrices = (np.einsum("ij,a,b->iajb", own, roots, roots) for own in (decay, exchange))
+            found.append(Radiation.of_matrices(band.places, *matrices))
+        return Light(lowerings(atom), tuple(found))
+
     def _envelope(self) -> Any:
         return float(abs(self.drive).max()) if isinstance(self.drive, np.ndarray) else self.drive
 
-    def _lighting(self, matrices: Matrices) -> np.ndarray:
+    def _lighting(self, points: np.ndarray | None) -> np.ndarray:
         has_pattern = isinstance(self.drive, np.ndarray) and self.drive.any()
         return self.drive / self._envelope() if has_pattern else np.ones(self.n)
 
     def _miniature(self, **terms: Any) -> Emitters:
         return Emitters([[1, 0.5], [0.5, 1]], **terms)
+
+
+def _flattened(name: str, value: Any, transitions: int) -> tuple[Any, tuple[int, ...]]:
+    """A matrix of the shape (n, m, n, m) as one of two legs, and that shape unless m is 1."""
+    if np.ndim(np.asarray(value, object)) != 4:
+        return value, ()
+    n, shape = len(value), np.shape(value)
+    if shape != (n, transitions, n, transitions):
+        raise ValueError(
+            f"{name} must have the shape {(n, transitions) * 2} for {transitions} transitions, got {shape}"
+        )
+    return np.reshape(value, (n * transitions, -1)), shape * (transitions > 1)
 
 
 def _rounding(value: Any) -> float:

@@ -21,13 +21,14 @@ class Equation:
     Attributes:
         hamiltonian: H_j, with the shape (trajectory, site, p, p).
         driven: X, with the shape (trajectory, e, site, p, p). The envelopes f_e are those of `model.base.envelopes`.
-        couplings: That of each trajectory, or just one if all share it.
+        couplings: That of each trajectory, or just one if it `is_shared`. That follows from the model.
         known_links: Gives exact links of trajectory k, if the coupling has a form that needs no compression.
     """
 
     hamiltonian: np.ndarray
     driven: np.ndarray
     couplings: tuple[Coupling, ...]
+    is_shared: bool
     known_links: Callable[[int], Links] | None = None
 
     @property

@@ -12,7 +12,10 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.arguments import DriveLike, Network
 from qsdmps.model import drive, streams
+from qsdmps.model.atom import Atom, bands, lowerings
+from qsdmps.model.base import atom_of
 from qsdmps.model.distributions import PerAtom
+from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
 
@@ -23,7 +26,7 @@ _ALONG = 0.99  # the share |e·k̂|² of a dipole that no plane wave reaches
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FreeSpace(MatrixModel):
-    """A model of n two-level atoms in free space. It is that of `Emitters`, with matrices from the positions.
+    """A model of n atoms in free space. It is that of `Emitters`, with matrices from the positions.
 
         Γ_ij + 2iJ_ij = −(3i/2) γ e^{ix} [ (1 − c)/x + (1 − 3c)(i/x² − 1/x³) ],    Γ_jj = γ
 
@@ -47,6 +50,7 @@ class FreeSpace(MatrixModel):
         drive_direction: The direction of k. A plane wave cannot drive a dipole that points along k, and both are z by
             default. So set one of them if you use light, or the run warns.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
+        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
 
     Examples:
         >>> import qsdmps as q
@@ -68,6 +72,9 @@ class FreeSpace(MatrixModel):
     drive: DriveLike = 0.0
     drive_direction: ArrayLike = (0, 0, 1)
     hamiltonian: Network | None = None
+    atom: Atom | None = None
+
+    _geometry = ("dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction")
 
     def __post_init__(self) -> None:
         positions = checks.array("positions", self.positions, expected := "an array of the shape (n, 3)")
@@ -76,13 +83,13 @@ class FreeSpace(MatrixModel):
         self._settle(
             len(positions),
             positions=positions,
-            dipole=_unit_vector("dipole", self.dipole, complex),
+            dipole=checks.unit_vector("dipole", self.dipole, complex),
             wavelength=checks.positive("wavelength", self.wavelength),
             jitter=_checked_jitter(self.jitter),
             gamma=checks.real("gamma", self.gamma, low=0),
             exchange=checks.flag("exchange", self.exchange),
             drive=drive.checked(self.drive),
-            drive_direction=_unit_vector("drive_direction", self.drive_direction, float),
+            drive_direction=checks.unit_vector("drive_direction", self.drive_direction, float),
         )
         distances, neighbours = _nearest(positions)
         if not self._draws_coupling and distances.min() <= 1e-14 * abs(positions).max():
@@ -98,11 +105,25 @@ class FreeSpace(MatrixModel):
 
     def _matrices(self, seed: int, trajectory: int) -> Matrices:
         points = points_of(self, seed, trajectory)
-        decay, exchange = _dipole_coupling(2 * np.pi / self.wavelength * points, np.asarray(self.dipole))
-        return Matrices(self.gamma * decay, self.gamma * self.exchange * exchange, points)
+        decay, exchange = _dipole_coupling(2 * np.pi / self.wavelength * points, np.array([self.dipole]))
+        return Matrices(
+            self.gamma * decay[:, 0, :, 0].real, self.gamma * self.exchange * exchange[:, 0, :, 0].real, points
+        )
 
-    def _lighting(self, matrices: Matrices) -> np.ndarray:
-        return np.exp(2j * np.pi / self.wavelength * np.dot(np.asarray(matrices.points), self.drive_direction))
+    def _light(self, seed: int, trajectory: int) -> Light:
+        points, atom, found = points_of(self, seed, trajectory), atom_of(self), []
+        for band in bands(atom):
+            transitions = [atom.transitions[k] for k in band.places]
+            dipoles = [np.multiply((self.gamma * t.rate) ** 0.5, t.dipole or self.dipole) for t in transitions]
+            decay, exchange = _dipole_coupling(
+                2 * np.pi * band.wavenumber / self.wavelength * points, np.array(dipoles)
+            )
+            found.append(Radiation.of_matrices(band.places, decay, self.exchange * exchange))
+        return Light(lowerings(atom), tuple(found), points=points)
+
+    def _lighting(self, points: np.ndarray | None) -> np.ndarray:
+        wavenumber = 2 * np.pi / self.wavelength * atom_of(self).transitions[0].wavenumber
+        return np.exp(1j * wavenumber * np.dot(np.asarray(points), self.drive_direction))
 
     def _miniature(self, **terms: Any) -> FreeSpace:
         return FreeSpace(np.eye(2, 3) / 4, jitter=1e-3 * self._draws_coupling, **terms)
@@ -126,7 +147,7 @@ class FreeSpace(MatrixModel):
 
     def _review_light(self) -> None:
         """The field of a plane wave is at right angles to its direction. A lone atom does not feel that direction."""
-        dipole = np.asarray(self.dipole)
+        dipole = np.asarray(atom_of(self).transitions[0].dipole or self.dipole)
         if self.n > 1 and abs(dipole @ np.asarray(self.drive_direction)) ** 2 > _ALONG:
             across = tuple(int(axis == abs(dipole).argmin()) for axis in range(3))
             checks.warn(
@@ -145,19 +166,23 @@ def points_of(model: FreeSpace, seed: int, trajectory: int) -> np.ndarray:
     return np.asarray(model.positions) + normals * np.asarray(model.jitter)
 
 
-def _dipole_coupling(points: np.ndarray, dipole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Γ and J in units of γ, for points in units of λ/2π."""
-    separations = points[:, None] - points
+def _dipole_coupling(points: np.ndarray, dipoles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Γ and J with the legs (atom, dipole, atom, dipole), for points in units of λ/2π. A unit dipole has the rate 1.
+
+    For two dipoles e and f, the 1 of the class's formula becomes e*·f, and c becomes (e*·r̂)(r̂·f).
+    """
+    separations, own = points[:, None] - points, np.arange(len(points))
     x = np.linalg.norm(separations, axis=-1)
-    np.fill_diagonal(x, 1)
-    c, sin, cos = abs((separations * dipole).sum(axis=-1) / x) ** 2, np.sin(x), np.cos(x)
+    x[own, own] = 1
+    along, overlaps = separations @ dipoles.T / x[..., None], dipoles.conj() @ dipoles.T
+    x, c = x[..., None, None], along.conj()[..., :, None] * along[..., None, :]
+    sin, cos = np.sin(x), np.cos(x)
     series = -1 / 3 + x**2 * (1 / 30 - x**2 * (1 / 840 - x**2 / 45360))  # the closed form cancels at small x
     near = np.where(x < 0.1, series, cos / x**2 - sin / x**3)
-    decay = 1.5 * ((1 - c) * sin / x + (1 - 3 * c) * near)
-    exchange = 0.75 * ((1 - 3 * c) * (sin / x**2 + cos / x**3) - (1 - c) * cos / x)
-    np.fill_diagonal(decay, 1)
-    np.fill_diagonal(exchange, 0)
-    return decay, exchange
+    decay = 1.5 * ((overlaps - c) * sin / x + (overlaps - 3 * c) * near)
+    exchange = 0.75 * ((overlaps - 3 * c) * (sin / x**2 + cos / x**3) - (overlaps - c) * cos / x)
+    decay[own, own], exchange[own, own] = overlaps, 0
+    return decay.swapaxes(1, 2), exchange.swapaxes(1, 2)
 
 
 def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,16 +191,6 @@ def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     distances, atoms = KDTree(points).query(points, k=2)
     return distances[:, 1], atoms
-
-
-def _unit_vector(name: str, value: Any, kind: type) -> tuple[complex, ...]:
-    expected = "three numbers" if kind is complex else "three real numbers"
-    vector = checks.array(name, value, expected, kind)
-    if vector.shape != (3,) or not vector.any():
-        raise ValueError(f"{name} must be {expected} that are not all zero, got {checks.brief(value)}")
-    length = math.hypot(*abs(vector))
-    vector = vector if abs(length - 1) < 1e-14 else vector / length
-    return tuple((vector if vector.imag.any() else vector.real).tolist())
 
 
 def _checked_jitter(value: Any) -> float | tuple[float, ...]:

@@ -1,20 +1,21 @@
 """The coupling through a waveguide. It has two channels, and every sum over pairs of atoms is a running one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qsdmps.model import links
-from qsdmps.model.equation import Equation
+from qsdmps.model.light import Light
 from qsdmps.model.links import Links
-from qsdmps.model.sites import LOWER, NUMBER, RAISE, Sites, two_level_coupling
+from qsdmps.model.sites import LOWER, NUMBER, RAISE, Sites, TwoLevelSites, two_level_light
 
 RIGHT, LEFT = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
-class GuideSites(Sites):
+class GuideSites(TwoLevelSites):
     """Atoms sorted from left to right."""
 
     gamma_right: float
@@ -36,15 +37,16 @@ class GuideSites(Sites):
 
     @property
     def exchange_matrix(self) -> np.ndarray:
-        right, left = (self.emission[..., k, :, None].conj() * self.emission[..., k, None, :] for k in (RIGHT, LEFT))
-        downstream = -0.5j * self.exchange * (np.tril(right, -1) + np.triu(left, 1))
-        return downstream + downstream.conj().swapaxes(-2, -1)
+        return self.exchange * guided_exchange(self.emission[..., None])[..., 0, :, 0]
 
     @cached_property
-    def equation(self) -> Equation:
-        """It has n × n matrices, so the compiled engines take the running sums instead."""
-        couplings = tuple(map(two_level_coupling, self.emission, self.exchange_matrix))
-        return Equation(*self._own_terms(), couplings, lambda k: self.take(k).generator_links(0))
+    def lights(self) -> tuple[Light, ...]:
+        """They have n × n matrices, so the compiled engines take the running sums instead."""
+        emission, exchange = self.emission.reshape(-1, 2, self.n), self.exchange_matrix.reshape(-1, self.n, self.n)
+        return tuple(map(two_level_light, emission, exchange))
+
+    def _known_links(self) -> Callable[[int], Links]:
+        return lambda k: self.take(k).generator_links(0)
 
     def generator_links(self, tolerance: float) -> Links:
         return _as_operators(*self.running_links())
@@ -79,6 +81,14 @@ class GuideSites(Sites):
             opens, weights = [*opens, left, right.conj()], weights + [upstream] * 2
         stacked = np.stack(opens, axis=-1)
         return stacked, -np.array(weights) * stacked.conj()
+
+
+def guided_exchange(emission: np.ndarray) -> np.ndarray:
+    """J[..., i, a, j, b] from ℓ[..., channel, j, a]. Each channel acts on the atoms that it runs towards."""
+    right, left = (np.einsum("...ia,...jb->...iajb", own.conj(), own) for own in np.moveaxis(emission, -3, 0))
+    is_behind = np.tri(emission.shape[-2], k=-1)[:, None, :, None]
+    downstream = -0.5j * (right * is_behind + left * is_behind.swapaxes(0, 2))
+    return downstream + np.moveaxis(downstream, (-4, -3), (-2, -1)).conj()
 
 
 def _as_operators(opens: np.ndarray, closes: np.ndarray) -> Links:

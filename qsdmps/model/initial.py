@@ -12,7 +12,7 @@ from qsdmps.model import networks
 from qsdmps.model.sites import EXCITED, GROUND, Sites
 
 
-class Sequel(NamedTuple):
+class Continuation(NamedTuple):
     """A run that goes on from an earlier one. Each trajectory then has its own state, which comes with its batch.
 
     Attributes:
@@ -37,14 +37,14 @@ class Initial:
         mps: Left-canonical tensors (left, right, physical), by position, with no empty direction.
         area: That of an instantaneous pulse on atoms in |g⟩. The state then follows each trajectory's positions, and
             gains the leading axis of `Sites`.
-        sequel: If the run goes on from an earlier one. The other fields then describe the first start.
+        continuation: If the run goes on from an earlier one. The other fields then describe the first start.
         is_from_vector: Whether `mps` came from amplitudes by the atoms' numbers, so the user never saw its sites.
     """
 
     amplitudes: np.ndarray | None = None
     mps: tuple[np.ndarray, ...] | None = None
     area: float | None = None
-    sequel: Sequel | None = None
+    continuation: Continuation | None = None
     is_from_vector: bool = False
 
     @classmethod
@@ -91,8 +91,8 @@ class Initial:
     @classmethod
     def from_settings(cls, settings: dict[str, Any] | None) -> "Initial":
         if settings is not None and "goes_on" in settings:
-            sequel = Sequel(**settings["goes_on"])
-            return replace(cls.from_settings(sequel.earlier["initial"]), sequel=sequel)
+            continuation = Continuation(**settings["goes_on"])
+            return replace(cls.from_settings(continuation.earlier["initial"]), continuation=continuation)
         if settings is None or "pulse_area" in settings:
             return cls(area=None if settings is None else settings["pulse_area"])
         if "mps" in settings:
@@ -101,11 +101,11 @@ class Initial:
 
     @property
     def time(self) -> float:
-        return 0.0 if self.sequel is None else self.sequel.time
+        return 0.0 if self.continuation is None else self.continuation.time
 
     @property
     def bond_dim(self) -> int:
-        return self._first_bond_dim if self.sequel is None else self.sequel.bond_dim
+        return self._first_bond_dim if self.continuation is None else self.continuation.bond_dim
 
     @property
     def _first_bond_dim(self) -> int:
@@ -152,8 +152,8 @@ class Initial:
         return networks.to_vector(self.tensors(sites))
 
     def settings(self) -> Any:
-        if self.sequel is not None:
-            return {"goes_on": self.sequel._asdict()}
+        if self.continuation is not None:
+            return {"goes_on": self.continuation._asdict()}
         if self.area is not None:
             return {"pulse_area": self.area}
         if self.mps is not None:

@@ -103,16 +103,17 @@ def _families(keys: list[tuple[int, int]]) -> list[tuple[list[int], list[int]]]:
 def of_term(term: networks.Term) -> Links:
     """Any MPO, in whatever gauge, less its multiple of the identity. No link is kept that it does not need.
 
-    Each product of Pauli operators in it opens on its first site that is not the identity, and closes on its last.
+    Each product of traceless operators in it opens on its first site that is not the identity, and closes on its last.
     """
-    traces = [tensor.trace(0, 2, 3) / 2 for tensor in term.tensors]
+    p = term.tensors[0].shape[-1]
+    traces = [tensor.trace(0, 2, 3) / p for tensor in term.tensors]
     rights = [np.ones(1)]
     for trace in reversed(traces[1:]):
         rights.append(trace @ rights[-1])
     left, blocks = np.ones(1), []
     for tensor, trace, right in zip(term.tensors, traces, reversed(rights), strict=True):
-        block = np.zeros((1 + len(left), 1 + len(right), 2, 2), complex)
-        traceless = tensor - np.multiply.outer(trace, np.eye(2))
+        block = np.zeros((1 + len(left), 1 + len(right), p, p), complex)
+        traceless = tensor - np.multiply.outer(trace, np.eye(p))
         block[0, 1:], block[1:, 0] = np.tensordot(left, traceless, 1), np.tensordot(right, traceless, (0, 1))
         block[0, 0], block[1:, 1:] = np.tensordot(left, block[1:, 0], 1), tensor
         blocks.append(block)
@@ -122,16 +123,17 @@ def of_term(term: networks.Term) -> Links:
 
 def _fewest(blocks: Links, tolerance: float) -> Links:
     """Make the operators that open the links orthonormal, and then drop the links that close with no weight."""
+    p = blocks[0].shape[-1]
     for j in range(len(blocks) - 1):
         block, following = blocks[j], blocks[j + 1]
-        q, r = np.linalg.qr(np.moveaxis(block[:, 1:], 1, -1).reshape(4 * len(block), -1) / 2**0.5)
-        blocks[j] = np.concatenate([block[:, :1], np.moveaxis(2**0.5 * q.reshape(len(block), 2, 2, -1), -1, 1)], axis=1)
+        q, r = np.linalg.qr(np.moveaxis(block[:, 1:], 1, -1).reshape(p * p * len(block), -1) / p**0.5)
+        blocks[j] = np.concatenate([block[:, :1], np.moveaxis(p**0.5 * q.reshape(len(block), p, p, -1), -1, 1)], axis=1)
         blocks[j + 1] = np.concatenate([following[:1], np.tensordot(r, following[1:], 1)])
     for j in range(len(blocks) - 1, 0, -1):
         block, before = blocks[j], blocks[j - 1]
-        u, sizes, v = np.linalg.svd(block[1:].reshape(-1, 4 * block.shape[1]) / 2**0.5, full_matrices=False)
+        u, sizes, v = np.linalg.svd(block[1:].reshape(-1, p * p * block.shape[1]) / p**0.5, full_matrices=False)
         keep = sizes > tolerance
-        rows = np.where(abs(v[keep]) > _ROUNDING / 10, 2**0.5 * v[keep], 0)
+        rows = np.where(abs(v[keep]) > _ROUNDING / 10, p**0.5 * v[keep], 0)
         blocks[j] = np.concatenate([block[:1], rows.reshape(-1, *block.shape[1:])])
         weighted = np.einsum("lrst,rk->lkst", before[:, 1:], u[:, keep] * sizes[keep])
         blocks[j - 1] = np.concatenate([before[:, :1], weighted], axis=1)

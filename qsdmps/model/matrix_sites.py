@@ -9,10 +9,9 @@ from typing import Self
 import numpy as np
 
 from qsdmps.model import links
-from qsdmps.model.coupling import Coupling
-from qsdmps.model.equation import Equation
+from qsdmps.model.light import Light, hermitian_root
 from qsdmps.model.links import Links
-from qsdmps.model.sites import LADDER, LOWER, NUMBER, RAISE, Sites, two_level_coupling
+from qsdmps.model.sites import LADDER, LOWER, NUMBER, RAISE, TwoLevelSites, two_level_light
 
 _RATE_TOLERANCE = 1e-8  # of the largest entry of Γ
 
@@ -27,10 +26,7 @@ class Matrices:
 
     @cached_property
     def emission(self) -> np.ndarray:
-        """The Hermitian root of Γ. Unlike the eigenvectors, it changes little when Γ does."""
-        rates, vectors = np.linalg.eigh(self.decay)
-        roots = np.sqrt(np.where(rates > 1e-15 * len(rates) * rates[-1], rates, 0))
-        return np.ascontiguousarray((vectors * roots) @ vectors.conj().T, complex)
+        return hermitian_root(self.decay)
 
     @cached_property
     def cross(self) -> np.ndarray:
@@ -40,8 +36,8 @@ class Matrices:
         return coupling
 
     @cached_property
-    def coupling(self) -> Coupling:
-        return two_level_coupling(self.emission, self.exchange)
+    def light(self) -> Light:
+        return two_level_light(self.emission, self.exchange, self.points)
 
     @cached_property
     def rate_links(self) -> Links:
@@ -65,7 +61,7 @@ def _hopping(matrix: np.ndarray, tolerance: float) -> Links:
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixSites(Sites):
+class MatrixSites(TwoLevelSites):
     """`matrices` has an entry for each trajectory. If `is_shared`, the model does not draw them, and all are one."""
 
     matrices: tuple[Matrices, ...]
@@ -104,12 +100,16 @@ class MatrixSites(Sites):
     def exchange_matrix(self) -> np.ndarray:
         return self.each(lambda own: own.exchange)
 
-    @cached_property
-    def equation(self) -> Equation:
-        return Equation(*self._own_terms(), tuple(own.coupling for own in self.distinct()))
+    @property
+    def shares_light(self) -> bool:
+        return self.is_shared
+
+    @property
+    def lights(self) -> tuple[Light, ...]:
+        return tuple(own.light for own in self.distinct())
 
     def generator_links(self, tolerance: float) -> Links:
-        return self.matrices[0].coupling.compressed(tolerance)[0]
+        return self.matrices[0].light.coupling.compressed(tolerance)[0]
 
     def exchange_links(self) -> Links:
         return _hopping(self.matrices[0].exchange, 0)

@@ -32,8 +32,8 @@ def to_mpo(tensors: Sequence[np.ndarray]) -> Any:
     return qtn.MatrixProductOperator(_without_outer_bonds(tensors), shape="lrud")
 
 
-def to_tensors(name: str, network: Any, n: int, check: bool = True) -> list[np.ndarray]:
-    """The plain tensors of a quimb MPS or MPO on n two-level atoms, whatever the order of its legs."""
+def to_tensors(name: str, network: Any, n: int, check: bool = True, levels: int = 2) -> list[np.ndarray]:
+    """The plain tensors of a quimb MPS or MPO on n atoms with so many levels, whatever the order of its legs."""
     if not (hasattr(network, "L") and hasattr(network, "cyclic")):
         raise TypeError(f"{name} must be a matrix product state or operator, got a {type(network).__name__}")
     if n != network.L or network.num_tensors != n or (n > 2 and network.cyclic):
@@ -46,12 +46,14 @@ def to_tensors(name: str, network: Any, n: int, check: bool = True) -> list[np.n
         physical = (
             [network.site_ind(j)] if hasattr(network, "site_ind") else [network.upper_ind(j), network.lower_ind(j)]
         )
-        if any(site.ind_size(leg) != 2 for leg in physical):
-            raise ValueError(f"{name} must have two levels on each site, got {site.ind_size(physical[0])} on site {j}")
+        if any(site.ind_size(leg) != levels for leg in physical):
+            raise ValueError(
+                f"{name} must have {levels} levels on each site, got {site.ind_size(physical[0])} on site {j}"
+            )
         data = site.transpose(*left, *right, *physical).data
         data = checks.array(name, data, "numeric", complex) if check else np.array(data)
         left_size = int(np.prod([site.ind_size(leg) for leg in left]))
-        tensors.append(data.reshape(left_size, -1, *[2] * len(physical)))
+        tensors.append(data.reshape(left_size, -1, *[levels] * len(physical)))
     tensors[0] = tensors[0] * 10.0**network.exponent
     return tensors
 
@@ -71,12 +73,12 @@ class Term:
     tensors: tuple[np.ndarray, ...]
 
     @classmethod
-    def of(cls, mpo: Any, n: int) -> "Term":
+    def of(cls, mpo: Any, n: int, levels: int = 2) -> "Term":
         if isinstance(mpo, Term):
             mpo = mpo.mpo()
         if not (hasattr(mpo, "upper_ind") and hasattr(mpo, "cyclic")):
             raise TypeError(f"hamiltonian must be a quimb MatrixProductOperator, got {checks.brief(mpo)}")
-        term = cls(tuple(to_tensors("hamiltonian", mpo, n)))
+        term = cls(tuple(to_tensors("hamiltonian", mpo, n, levels=levels)))
         adjoint = [w.conj().swapaxes(2, 3) for w in term.tensors]
         size = _mean_trace(adjoint, term.tensors).real
         if size - _mean_trace(term.tensors, term.tensors).real > 1e-10 * size:
@@ -89,7 +91,7 @@ class Term:
     @cached_property
     def rate(self) -> float:
         """The term's spread of energies at infinite temperature: how fast it changes a typical state."""
-        mean = _mean_trace(self.tensors, [np.eye(2)[None, None]] * len(self.tensors))
+        mean = _mean_trace(self.tensors, [np.eye(self.tensors[0].shape[-1])[None, None]] * len(self.tensors))
         return float(np.sqrt(abs(_mean_trace(self.tensors, self.tensors) - mean**2)))
 
     def settings(self) -> list[Any]:
@@ -100,10 +102,10 @@ class Term:
 
 
 def _mean_trace(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> complex:
-    """tr(first · second) / 2ⁿ."""
+    """tr(first · second) / pⁿ."""
     edge = np.ones((1, 1))
     for a, b in zip(first, second, strict=True):
-        edge = np.einsum("ab,acst,bdts->cd", edge, a, b, optimize=True) / 2
+        edge = np.einsum("ab,acst,bdts->cd", edge, a, b, optimize=True) / a.shape[-1]
     return complex(edge[0, 0])
 
 
@@ -154,7 +156,12 @@ def to_vector(tensors: Sequence[np.ndarray]) -> np.ndarray:
     return vector[..., 0]
 
 
-def full_bonds(n: int, bond_dim: int) -> np.ndarray:
-    """The n + 1 bond sizes of an MPS that is as large as it can be: min(bond_dim, 2^j, 2^(n − j))."""
-    depth = np.minimum(np.arange(n + 1), np.arange(n, -1, -1)).clip(max=40)
-    return np.minimum(2**depth, min(bond_dim, 2**40))
+def full_bonds(n: int, bond_dim: int, levels: int) -> np.ndarray:
+    """The n + 1 bond sizes of an MPS that is as large as it can be: min(bond_dim, p^j, p^(n − j)) for p levels."""
+    depth = np.minimum(np.arange(n + 1), np.arange(n, -1, -1)).clip(max=int(40 / np.log2(levels)))
+    return np.minimum(levels**depth, min(bond_dim, 2**40))
+
+
+def exact_bond(n: int, levels: int) -> int:
+    """The bond dimension that holds every state, as far as any machine could."""
+    return levels ** min(n // 2, int(40 / np.log2(levels)))

@@ -8,7 +8,7 @@ the field and then decay, so at its end the atoms' field is off by about γ_R Σ
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, has_ports, is_disordered
+from qsdmps.model.base import Model, draw_sites, envelope, has_running_sums, is_disordered
 from qsdmps.model.guide_sites import GuideSites, on_guide
 
 _ALLOWED = 4e-3  # of the transmitted intensity, which g² divides by twice
@@ -19,7 +19,7 @@ _PILOT_DRAWS = 5
 def resolving_step(model: Model) -> float:
     """The longest step that gets the transmitted light right. It is infinite if no probe runs through a guide."""
     strength = drive.strength(pulse := envelope(model))
-    if not (has_ports(model) and strength):
+    if not (has_running_sums(model) and strength):
         return np.inf
     sites = on_guide(draw_sites(model, 0, range(_PILOT_DRAWS if is_disordered(model) else 1)))
     forward = sites.gamma_right * (sites.couplings**2).sum(axis=1).mean()

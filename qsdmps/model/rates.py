@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps.model import drive
-from qsdmps.model.base import LOCAL_RATES, Model, envelope, scales
+from qsdmps.model.atom import constant_hamiltonian, lowerings, timed_terms
+from qsdmps.model.base import Model, atom_of, envelope, envelopes, is_swept, levels, scales
 from qsdmps.model.distributions import typical
 
 
@@ -16,7 +17,7 @@ class Rates(NamedTuple):
     Attributes:
         collective: That of the atoms on each other.
         coupling: The largest g, through which the drive acts.
-        single: The fastest of an atom's own decay, its detuning and its local channels. It counts at all times.
+        single: The fastest of an atom's own decay, its own Hamiltonian and its local channels. It counts at all times.
         added: That of the `hamiltonian` term.
     """
 
@@ -29,14 +30,17 @@ class Rates(NamedTuple):
     def of(cls, model: Model, fluctuation: float = 1.0) -> "Rates":
         """`fluctuation` scales the collective rate."""
         sizes = scales(model)
-        single = max(
-            10 * sizes.decay.max(),
-            2 * np.abs(typical(model.detunings)).max(),
-            4 * sum(typical(getattr(model, name)).max() for name in LOCAL_RATES),
-        )
+        atom, first = atom_of(model), float(np.linalg.norm(lowerings(atom_of(model))[0], 2))
+        own = np.linalg.eigvalsh(sum((jump.conj().T @ jump for jump in atom.channels), np.zeros((levels(model),) * 2)))
+        local = first**2 * sum(typical(getattr(model, name)).max() for name in ("loss", "pump"))
+        local += first**4 * typical(model.dephasing).max() + own[-1]
+        detuning = drive.strength(model.detunings) if is_swept(model) else np.abs(typical(model.detunings)).max()
+        energies = first**2 * detuning + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom)))
+        energies += sum(drive.strength(f) * np.linalg.norm(matrix, 2) for matrix, f in timed_terms(atom))
+        single = max(10 * sizes.decay.max(), 2 * energies, 4 * local, *map(drive.bandwidth, envelopes(model)[1:]))
         added = 0 if model.hamiltonian is None else 4 * model.hamiltonian.rate
         collective = sizes.collective * (1 + sizes.lasting) * fluctuation
-        return cls(collective, float(abs(sizes.lift).max()), float(single), added)
+        return cls(collective, first * float(abs(sizes.lift).max()), float(single), added)
 
     def fastest(self, strength: ArrayLike = 0, bandwidth: ArrayLike = 0) -> np.ndarray:
         """Under a drive with that |Ω|, which changes at the rate `bandwidth`."""

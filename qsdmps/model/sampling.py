@@ -12,15 +12,16 @@ from qsdmps.model.drive import Pulse, Sampled, amplitude
 TOLERANCE = 1e-5  # of the largest amplitude
 _GRID = 4096  # intervals on which a function is first looked at
 _PROBES = 8 * _GRID  # times in between, at which the samples are checked
-_ADVICE = "If it has pulses shorter than 1/30000 of the run, give the drive as Pulse(times, amplitudes)"
+_NAMES = {"drive": "drive", "detunings": "detunings", "atom": "an envelope in the hamiltonian of an atom"}
+_ADVICE = "If it has pulses shorter than 1/30000 of the run, give it as Pulse(times, amplitudes)"
 
 
-def sampled(function: Callable[[float], Any], times: np.ndarray) -> Sampled:
+def sampled(function: Callable[[float], Any], times: np.ndarray, keyword: str = "drive") -> Sampled:
     """Samples up to the last of `times`, made finer wherever a straight line misses the function.
 
     No grid finds every pulse, so it warns at any sign that there is more than it has seen.
     """
-    values, end = partial(_values, function), float(times[-1]) or 1.0
+    values, end = partial(_values, _NAMES[keyword], function), float(times[-1]) or 1.0
     early = end / _GRID * np.geomspace(1e-6, 1, 200)  # a short pulse is most often at the start
     grid = np.unique(np.concatenate([np.linspace(0, end, _GRID + 1), early, times]))
     pulse, probes = _refined(values, grid, end), (np.arange(_PROBES) + 0.382) * (end / _PROBES)
@@ -30,23 +31,23 @@ def sampled(function: Callable[[float], Any], times: np.ndarray) -> Sampled:
     )
     if missed.any():
         checks.warn(
-            f"the drive function has a feature near t = {probes[missed][0]:.6g} that its first {_GRID} samples missed. "
+            f"the {keyword} function has a feature near t = {probes[missed][0]:.6g} that its first {_GRID} samples missed. "
             f"It is now included, but there may be others. {_ADVICE}"
         )
         return _refined(values, np.union1d(grid, probes[missed]), end)
-    if not pulse.amplitudes.any():
+    if keyword == "drive" and not pulse.amplitudes.any():
         checks.warn(f"the drive function is 0 at every time that was sampled up to {end:g}: no drive acts. {_ADVICE}")
     return pulse
 
 
-def _values(function: Callable[[float], Any], times: np.ndarray) -> np.ndarray:
+def _values(name: str, function: Callable[[float], Any], times: np.ndarray) -> np.ndarray:
     try:
         given = [function(t) for t in times.tolist()]
     except Exception as error:
-        raise ValueError(f"drive must be a function of one time, got one that raised {error!r}") from error
-    found = checks.array("the values of drive", given, "numbers", complex)
+        raise ValueError(f"{name} must be a function of one time, got one that raised {error!r}") from error
+    found = checks.array(f"the values of {name}", given, "numbers", complex)
     if found.shape != times.shape:
-        raise ValueError(f"drive must return one number for a time, got {checks.brief(given[0])}")
+        raise ValueError(f"{name} must return one number for a time, got {checks.brief(given[0])}")
     return found
 
 

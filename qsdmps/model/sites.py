@@ -2,14 +2,17 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from qsdmps.model.coupling import Coupling
+from qsdmps.model import atom as atoms
+from qsdmps.model.atom import TWO_LEVELS, Atom
 from qsdmps.model.equation import Equation
+from qsdmps.model.light import Light, Radiation
 from qsdmps.model.links import Links
 
 EXCITED, GROUND = 0, 1
@@ -20,9 +23,9 @@ SIGMA_Z = np.diag([1, -1]).astype(complex)
 LADDER = np.array([LOWER, RAISE])
 
 
-def two_level_coupling(emission: np.ndarray, exchange: np.ndarray) -> Coupling:
+def two_level_light(emission: np.ndarray, exchange: np.ndarray, points: np.ndarray | None = None) -> Light:
     """From ℓ in L_k = Σ_j ℓ_kj σ⁻_j, and J in H = Σ_ij J_ij σ⁺_i σ⁻_j."""
-    return Coupling(LADDER, {0: emission}, {(1, 0): exchange})
+    return Light(LOWER[None], (Radiation((0,), emission[..., None], exchange[:, None, :, None]),), points=points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Sites(ABC):
         atoms: The user's number for the atom on each site. It is the same in every trajectory.
         positions: ξ = k·r, how far along the driving light each atom lies.
         couplings: g, the size of the factor with which that light acts.
+        is_swept: Whether the model's `detunings` are a function of time. Those here are then 0.
     """
 
     atoms: np.ndarray
@@ -44,6 +48,8 @@ class Sites(ABC):
     loss: np.ndarray
     pump: np.ndarray
     dephasing: np.ndarray
+    atom: Atom = field(default=TWO_LEVELS, kw_only=True)
+    is_swept: bool = field(default=False, kw_only=True)
 
     @property
     def n(self) -> int:
@@ -76,7 +82,70 @@ class Sites(ABC):
 
     @cached_property
     def has_local_channels(self) -> bool:
-        return bool(self.loss.any() or self.pump.any() or self.dephasing.any())
+        return bool(self.loss.any() or self.pump.any() or self.dephasing.any() or self.atom.channels)
+
+    @property
+    def levels(self) -> int:
+        return len(self.atom.levels)
+
+    @property
+    def lowering(self) -> np.ndarray:
+        """The operator A of the first transition, which is σ⁻ in an atom of two levels."""
+        return atoms.lowerings(self.atom)[0]
+
+    @property
+    def number(self) -> np.ndarray:
+        """A†A."""
+        return self.lowering.conj().T @ self.lowering
+
+    @property
+    @abstractmethod
+    def lights(self) -> tuple[Light, ...]:
+        """That of each trajectory, or just one if all share it."""
+
+    @property
+    def shares_light(self) -> bool:
+        """Whether the model gives all trajectories the same `Light`, however few of them there are here."""
+        return False
+
+    def _known_links(self) -> Callable[[int], Links] | None:
+        """See `Equation.known_links`."""
+        return None
+
+    @cached_property
+    def equation(self) -> Equation:
+        """The atoms' own terms go by the trajectory, so it is not for the sites that `take(k)` gives."""
+        number = self.number - np.trace(self.number) / self.levels * np.eye(self.levels)
+        own = np.multiply.outer(self.detunings, number) + atoms.constant_hamiltonian(self.atom)
+        alike = [matrix / 2 for matrix, _ in atoms.timed_terms(self.atom)] + [number / 2] * self.is_swept
+        driven = [np.multiply.outer(self.phasors / 2, self.lowering.conj().T), *(m + 0 * own for m in alike)]
+        couplings = tuple(light.coupling for light in self.lights)
+        shifts = np.array([light.shifts for light in self.lights])
+        return Equation(own + shifts, np.stack(driven, axis=1), couplings, self.shares_light, self._known_links())
+
+
+@dataclass(frozen=True, eq=False)
+class AnySites(Sites):
+    """Atoms with any levels in any light. `own_lights` has an entry for each trajectory, even if they `are_shared`."""
+
+    own_lights: tuple[Light, ...]
+    are_shared: bool
+
+    def take(self, trajectories: int | slice | np.ndarray) -> Self:
+        places = np.atleast_1d(np.arange(len(self.own_lights))[trajectories])
+        return dataclasses.replace(super().take(trajectories), own_lights=tuple(self.own_lights[k] for k in places))
+
+    @property
+    def shares_light(self) -> bool:
+        return self.are_shared
+
+    @property
+    def lights(self) -> tuple[Light, ...]:
+        return self.own_lights[:1] if self.are_shared else self.own_lights
+
+
+class TwoLevelSites(Sites):
+    """Atoms of two levels in a vacuum, whose coupling is one matrix Γ and one matrix J."""
 
     @property
     @abstractmethod
@@ -107,15 +176,6 @@ class Sites(ABC):
     def exchange_matrix(self) -> np.ndarray:
         """J, in H = Σ_ij J_ij σ⁺_i σ⁻_j."""
 
-    def _own_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """`Equation.hamiltonian` and `Equation.driven`."""
-        return np.multiply.outer(self.frequencies / 2, SIGMA_Z), np.multiply.outer(self.phasors[:, None] / 2, RAISE)
-
-    @property
-    @abstractmethod
-    def equation(self) -> Equation:
-        """Of all its trajectories. Unlike the fields here, it does not assume two levels."""
-
     @abstractmethod
     def generator_links(self, tolerance: float) -> Links:
         """Of one trajectory: −½ Σ_{i≠j} G_ij σ⁺_i σ⁻_j with G = Γ + 2iJ, compressed by at most that rate."""
@@ -123,3 +183,9 @@ class Sites(ABC):
     @abstractmethod
     def exchange_links(self) -> Links:
         """Of one trajectory: Σ_{i≠j} J_ij σ⁺_i σ⁻_j, exactly."""
+
+
+def of_two_levels(sites: Sites) -> TwoLevelSites:
+    """For code that a run reaches only with such atoms."""
+    assert isinstance(sites, TwoLevelSites)
+    return sites

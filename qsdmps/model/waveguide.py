@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.arguments import DriveLike, Network
 from qsdmps.model import distributions, drive
-from qsdmps.model.base import Model, Scales, Trajectories
-from qsdmps.model.distributions import Distribution, PerAtom, typical
-from qsdmps.model.guide_sites import GuideSites
+from qsdmps.model.atom import Atom, bands, brightness, lowerings
+from qsdmps.model.base import Model, Scales, Trajectories, atom_of, is_two_level
+from qsdmps.model.distributions import Distribution, PerAtom, Uniform, typical
+from qsdmps.model.guide_sites import GuideSites, guided_exchange
+from qsdmps.model.light import Light, Radiation
+from qsdmps.model.sites import Sites
 
 
 class _SharedKeywords(TypedDict, total=False):
@@ -26,6 +29,9 @@ class _SharedKeywords(TypedDict, total=False):
     dephasing: PerAtom
     drive: DriveLike
     hamiltonian: Network | None
+    atom: Atom | None
+    bath_photons: float
+    bath_pairs: complex
 
 
 class BetaKeywords(_SharedKeywords, total=False):
@@ -45,7 +51,7 @@ class PositionKeywords(_SharedKeywords, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Waveguide(Model):
-    """A model of n two-level atoms that decay into a waveguide.
+    """A model of n atoms that decay into a waveguide.
 
         dρ/dt = −i[H, ρ] + D[L_R]ρ + D[L_L]ρ,    L_R,L = √(γ(1 ± χ)/2) Σ_j g_j e^{∓iξ_j} σ⁻_j
 
@@ -60,7 +66,8 @@ class Waveguide(Model):
         spacing: Atom j sits at ξ_j = j·spacing + phases_j. This is the phase of the light there, so 2π is one
             wavelength. It is not reduced modulo 2π.
         phases: The offsets of the atoms from that lattice, in radians.
-        detunings: δ_j, the shift of each atom's frequency, in H = Σ δ_j σᶻ_j / 2.
+        detunings: δ_j, the shift of each atom's frequency, in H = Σ δ_j σᶻ_j / 2. It may also be a function of time or
+            a `Pulse`, the same for all atoms.
         couplings: g_j, the relative amplitudes with which the atoms couple to the guide.
         gamma: γ, the decay rate of one atom with g = 1.
         exchange: Whether H includes the exchange of photons.
@@ -73,6 +80,9 @@ class Waveguide(Model):
         drive: Ω, the Rabi frequency of light sent in from the left: a number, a function of time, or a `Pulse`.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb, whose sites go from left
             to right.
+        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
+        bath_photons: N, the mean number of photons in each mode of the light that enters at either end.
+        bath_pairs: M, with which that light is squeezed. It may be complex, and |M|² is at most N(N + 1).
 
     Examples:
         >>> import qsdmps as q
@@ -95,8 +105,12 @@ class Waveguide(Model):
     dephasing: PerAtom = 0.0
     drive: DriveLike = 0.0
     hamiltonian: Network | None = None
+    atom: Atom | None = None
+    bath_photons: float = 0.0
+    bath_pairs: complex = 0.0
 
     _has_ports = True
+    _geometry = ("spacing", "phases", "couplings", "gamma", "exchange", "chirality")
 
     def __post_init__(self) -> None:
         self._settle(
@@ -107,6 +121,7 @@ class Waveguide(Model):
             chirality=checks.real("chirality", self.chirality, -1, 1),
             cavity_decay=None if self.cavity_decay is None else checks.positive("cavity_decay", self.cavity_decay),
             drive=drive.checked(self.drive),
+            **_checked_bath(self.bath_photons, self.bath_pairs),
         )
 
     @classmethod
@@ -187,19 +202,31 @@ class Waveguide(Model):
             return np.arange(self.n)
         return np.argsort(np.arange(self.n) * self.spacing + typical(self.phases), kind="stable")
 
-    def _sites(self, seed: int, trajectories: Trajectories) -> GuideSites:
+    def _sites(self, seed: int, trajectories: Trajectories) -> Sites:
         values, atoms = self._per_atom(seed, trajectories), self._order()
         positions = np.arange(self.n) * self.spacing + values.pop("phases")
         if isinstance(self.phases, Distribution):
             positions = np.sort(positions)
-        return GuideSites(
-            atoms=atoms,
-            positions=np.take(positions, atoms, axis=1),
-            **{name: np.take(value, atoms, axis=1) for name, value in values.items()},
-            gamma_right=self.gamma * (1 + self.chirality) / 2,
-            gamma_left=self.gamma * (1 - self.chirality) / 2,
-            exchange=self.exchange,
+        arrays = {name: np.take(value, atoms, axis=1) for name, value in (values | {"positions": positions}).items()}
+        right, left = (self.gamma * (1 + sign * self.chirality) / 2 for sign in (1, -1))
+        if is_two_level(self):
+            return GuideSites(atoms=atoms, **arrays, gamma_right=right, gamma_left=left, exchange=self.exchange)
+        are_shared = not any(isinstance(value, Distribution) for value in (self.phases, self.couplings))
+        rows = zip(arrays["positions"][: 1 if are_shared else None], arrays["couplings"], strict=False)
+        lights = [self._light(*row, np.sqrt([[right], [left]])) for row in rows] * (
+            len(trajectories) if are_shared else 1
         )
+        arrays["positions"] = arrays["positions"] * atom_of(self).transitions[0].wavenumber
+        return self._any_sites(lights, are_shared, atoms=atoms, **arrays)
+
+    def _light(self, positions: np.ndarray, couplings: np.ndarray, roots: np.ndarray) -> Light:
+        """`roots` are √γ_R and √γ_L, in a column."""
+        atom, found = atom_of(self), []
+        for band in bands(atom):
+            waves = roots * couplings * np.exp(1j * band.wavenumber * np.outer([-1, 1], positions))
+            emission = np.multiply.outer(waves, np.sqrt([atom.transitions[k].rate for k in band.places]))
+            found.append(Radiation(band.places, emission, self.exchange * guided_exchange(emission)))
+        return Light(lowerings(atom), tuple(found), self.bath_photons, self.bath_pairs)
 
     def _measured(self) -> Scales:
         """The collective rate is γΣg². With exchange, a chiral guide sends an atom's whole field one way.
@@ -208,9 +235,26 @@ class Waveguide(Model):
         factor is measured, not derived: with it, 1000 atoms have about the step error that 100 have without it.
         """
         couplings, one_way = typical(self.couplings), abs(self.chirality) * self.exchange
-        collective = float(self.gamma * self.n * (couplings**2).mean())
+        gamma = self.gamma * brightness(atom_of(self)) * (1 + 2 * self.bath_photons + 2 * abs(self.bath_pairs))
+        collective = float(gamma * self.n * (couplings**2).mean())
         ringing = 1 + one_way * max(math.log10(self.n / 100), 0)
-        return Scales(self.gamma, self.gamma * couplings**2, couplings, collective, one_way, ringing, ringing == 1)
+        return Scales(self.gamma, gamma * couplings**2, couplings, collective, one_way, ringing, ringing == 1)
 
     def _miniature(self, **terms: Any) -> Waveguide:
-        return Waveguide(2, **terms)
+        return Waveguide(2, phases=Uniform(1) if isinstance(self.phases, Distribution) else 0, **terms)
+
+
+def _checked_bath(photons: Any, pairs: Any) -> dict[str, Any]:
+    photons, amplitude = (
+        checks.real("bath_photons", photons, low=0),
+        checks.array("bath_pairs", pairs, "a number", complex),
+    )
+    if amplitude.ndim:
+        raise ValueError(f"bath_pairs must be one number, got {checks.brief(pairs)}")
+    if abs(amplitude) ** 2 > photons * (photons + 1) * (1 + 1e-12):
+        most = math.sqrt(photons * (photons + 1))
+        raise ValueError(
+            f"bath_pairs must have |M|² ≤ N(N + 1), so at most {most:.6g} in size for bath_photons = {photons:g}; "
+            f"got {abs(amplitude):.6g}"
+        )
+    return {"bath_photons": photons, "bath_pairs": complex(amplitude) if amplitude.imag else float(amplitude.real)}

@@ -76,7 +76,7 @@ def _limits(record: Record) -> list[str]:
     if not method.unravelling:
         noise = ". With local channels, twins draw other noise and resolve less" * has_local_channels(model)
         return [f"the error of treating atoms as classical spins{noise}"]
-    return ["the error of mean field itself"] * (method.bond_limit(model.n) == 1 < model.n)
+    return ["the error of mean field itself"] * (method.bond_limit(model) == 1 < model.n)
 
 
 def _per_cent(share: float) -> str:

@@ -33,8 +33,8 @@ def listed(words: list[str], last: str) -> str:
 
 def title_of(model: object) -> str:
     """A model as the title of a figure, which has no room for arrays. So it says how many atoms there are."""
-    text, count = re.subn(r"^(\w+)\(<(\d+) × \d+ array>", r"\1(\2 atoms", repr(model))
-    return re.sub(r"=<\d+ × \d+ array>", "=a matrix", text) if count else text
+    text, count = re.subn(r"^(\w+)\(<(\d+)[ ×\d]+array>", r"\1(\2 atoms", repr(model))
+    return re.sub(r"=<[ ×\d]+array>", "=a matrix", text) if count else text
 
 
 def as_text(title: str, rows: Rows) -> str:

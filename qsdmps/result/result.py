@@ -14,7 +14,7 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import STATE
 from qsdmps.measure.stored_states import States
 from qsdmps.methods.base import Method
-from qsdmps.model.base import Model
+from qsdmps.model.base import Model, levels
 from qsdmps.model.networks import full_bonds
 from qsdmps.result import display, export, files, layout
 from qsdmps.result.curves import Curves
@@ -200,7 +200,9 @@ class Result(Curves):
         return self._states(rows, np.where(self.times[-1] > 0, self._record.seeds, -1))
 
     def _states(self, rows: np.ndarray, seeds: np.ndarray) -> States:
-        return States(rows, full_bonds(self.model.n, self._record.settings["state_bond_dim"]), seeds)
+        return States(
+            rows, full_bonds(self.model.n, self._record.settings["state_bond_dim"], levels(self.model)), seeds
+        )
 
     def select(self, mask: ArrayLike) -> Result:
         """Keep some of the trajectories.

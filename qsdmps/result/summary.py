@@ -11,7 +11,7 @@ def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
     rows = [
         ("model", repr(record.model)),
         ("method", repr(record.method) + _steps(Schedule.from_settings(record.settings))),
-        ("times", f"{len(times)} from {times[0]:g} to {times[-1]:g}" + _in("time", record) + _sequel(record)),
+        ("times", f"{len(times)} from {times[0]:g} to {times[-1]:g}" + _in("time", record) + _continuation(record)),
     ]
     shown = {len(times) - 1: "at the end"}
     if top is not None:
@@ -39,9 +39,9 @@ def _in(unit: str, record: Record) -> str:
     return f" {record.unit(unit).removeprefix('1')}" if record.settings.get("time_unit") else ""
 
 
-def _sequel(record: Record) -> str:
-    sequel = (record.settings["initial"] or {}).get("goes_on")
-    return f", going on from a run to {sequel['time']:g}" if sequel else ""
+def _continuation(record: Record) -> str:
+    continuation = (record.settings["initial"] or {}).get("goes_on")
+    return f", going on from a run to {continuation['time']:g}" if continuation else ""
 
 
 def _steps(schedule: Schedule | None) -> str:

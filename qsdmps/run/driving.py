@@ -4,7 +4,7 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.model import drive, sampling
-from qsdmps.model.base import Model, envelope
+from qsdmps.model.base import Model, envelope, envelopes, with_sampled_functions
 from qsdmps.model.drive import Pulse, Sampled
 from qsdmps.run.going_on import Earlier
 
@@ -12,9 +12,10 @@ _NEGLIGIBLE = 1e-3  # of the area of a pulse
 
 
 def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
-    """The model with a drive that is data. A function is sampled up to the last of the times."""
-    if callable(model.drive):
-        model = model.replace(drive=sampling.sampled(model.drive, times))
+    """The model with data in place of its functions of time. These are sampled up to the last of the times."""
+    model = with_sampled_functions(model, lambda name, function: sampling.sampled(function, times, name))
+    for own in envelopes(model)[1:]:
+        drive.require_known(own, float(times[-1]), "detunings" if own is model.detunings else "atom")
     if isinstance(pulse := model.drive, Pulse):
         drive.require_known(pulse, float(times[-1]))
         if not isinstance(pulse, Sampled) and times[-1] > pulse.times[-1] and sampling.seems_sampled(pulse):

@@ -10,7 +10,7 @@ from qsdmps import checks
 from qsdmps.measure import stored_states
 from qsdmps.methods.base import Problem, Starts
 from qsdmps.model.base import Model, site_order, to_settings
-from qsdmps.model.initial import Initial, Sequel
+from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
 
@@ -39,9 +39,11 @@ class Earlier:
         if times[0] < end:
             raise ValueError(f"times count from the first start, so they must be {end!r} or later; got {times[0]:g}")
         is_unchanged = first_difference("model", settings["model"], to_settings(model)) is None
-        is_unchanged &= before.sequel is None or before.sequel.is_unchanged
+        is_unchanged &= before.continuation is None or before.continuation.is_unchanged
         earlier = {key: settings[key] for key in ("model", "method", "initial", "noise")}
-        return dataclasses.replace(before, sequel=Sequel(end, settings["state_bond_dim"], is_unchanged, earlier))
+        return dataclasses.replace(
+            before, continuation=Continuation(end, settings["state_bond_dim"], is_unchanged, earlier)
+        )
 
     def require_usable(self, problem: Problem, seed: int) -> None:
         if seed != self.seed:

@@ -15,7 +15,7 @@ from qsdmps.measure.operators import Expectation
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, is_disordered, review, review_light, site_order, to_settings
+from qsdmps.model.base import Model, envelope, is_disordered, levels, review, review_light, site_order, to_settings
 from qsdmps.model.initial import Initial
 from qsdmps.model.networks import full_bonds
 from qsdmps.model.waveguide import Waveguide
@@ -69,7 +69,7 @@ class Job:
         limits.require_feasible(method, problem)
         duration.review(method, problem)
         if any(observable.needs == STATE for observable in chosen):
-            bonds = full_bonds(model.n, method.bond_limit(model.n))
+            bonds = full_bonds(model.n, method.bond_limit(model), levels(model))
             problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds) for o in chosen))
         problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
         noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
@@ -101,7 +101,7 @@ class Job:
             "initial": problem.initial.settings(),
             "noise": None if noise is None else f"{noise.shape}, sha256 {hashlib.sha256(noise.tobytes()).hexdigest()}",
             **({"time_step": None} if schedule is None else schedule.settings()),
-            "state_bond_dim": self.method.bond_limit(problem.model.n) if has_states else None,
+            "state_bond_dim": self.method.bond_limit(problem.model) if has_states else None,
             "random": self.is_random,
             **({} if self.time_unit is None else {"time_unit": self.time_unit}),
         }
@@ -135,7 +135,7 @@ def _review_numbering(problem: Problem) -> None:
     """Lists go by the atoms' numbers, and networks by position. That matters only if the two differ."""
     model, initial = problem.model, problem.initial
     by_position = {
-        "the MPS given as initial": initial.mps is not None and not (initial.is_from_vector or initial.sequel),
+        "the MPS given as initial": initial.mps is not None and not (initial.is_from_vector or initial.continuation),
         "the MPO given as hamiltonian": model.hamiltonian is not None,
         **{f"the MPS of the observable {o.name!r}": True for o in problem.observables if o.needs == STATE and o.timed},
         **{f"the operator {o.name!r}": True for o in problem.observables if o.needs == OPERATORS},

@@ -68,7 +68,7 @@ def require_model_fits(model: Model) -> None:
 def require_feasible(method: Method, problem: Problem) -> None:
     """Refuse a problem of which not even one trajectory fits into the memory."""
     if (size := method.workload(problem).memory) > memory():
-        way_out = "use fewer atoms" + ", or MPS with a smaller bond_dim" * (method.bond_limit(problem.model.n) > 1)
+        way_out = "use fewer atoms" + ", or MPS with a smaller bond_dim" * (method.bond_limit(problem.model) > 1)
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
         raise _refusal(

@@ -108,6 +108,6 @@ def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarra
 
 def warm_up(method: Method, problem: Problem) -> None:
     """Compile the kernels, so that the workers find them in the cache."""
-    for stand_in, model in method.rehearsals(problem):
+    for stand_in, model in method.warm_ups(problem):
         small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.measures, model))
         record(stand_in, Batch(small, 0, np.arange(1)))

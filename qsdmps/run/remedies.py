@@ -26,8 +26,7 @@ def better(method: Method, problem: Problem, causes: list[str], found: Finding |
     """A bond doubles. A step gets as short as the bias calls for, which goes as its square."""
     changes: dict[str, Any] = {}
     if "bond" in causes:
-        n = problem.model.n
-        changes["bond_dim"] = min(2 * method.bond_limit(n), Method.bond_limit(method, n))
+        changes["bond_dim"] = min(2 * method.bond_limit(problem.model), Method.bond_limit(method, problem.model))
     if "step" in causes and found is not None and (schedule := method.schedule(problem)) is not None:
         step = min(*schedule.steps, schedule.longest(problem.times, problem.initial.time))
         shortening = math.sqrt(4 / 3 * found.share / _AIM)  # half the step shows three quarters of the error

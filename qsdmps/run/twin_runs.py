@@ -11,6 +11,7 @@ import numpy as np
 from qsdmps.measure import selection
 from qsdmps.measure.observables import DIAGNOSTIC, STATE, Observable
 from qsdmps.methods.tightening import Setting
+from qsdmps.model.base import levels
 from qsdmps.model.networks import full_bonds
 from qsdmps.run.job import Job
 from qsdmps.run.recording import Samples
@@ -20,10 +21,11 @@ from qsdmps.run.stopping import Indices
 
 def with_setting(job: Job, setting: Setting) -> Job:
     """The same job under another setting. It records no states, which have no mean to compare."""
-    problem, n = job.problem, job.problem.model.n
+    problem, model = job.problem, job.problem.model
     observables = [o for o in problem.observables if not o.is_state and o.needs != DIAGNOSTIC]
-    if (limit := setting.method.bond_limit(n)) != job.method.bond_limit(n):
-        observables = [o for o in observables if o.needs != STATE or _keeps_its_shape(o, full_bonds(n, limit))]
+    if (limit := setting.method.bond_limit(model)) != job.method.bond_limit(model):
+        bonds = full_bonds(model.n, limit, levels(model))
+        observables = [o for o in observables if o.needs != STATE or _keeps_its_shape(o, bonds)]
     problem = dataclasses.replace(problem, observables=tuple(observables), step_parts=setting.step_parts)
     problem = dataclasses.replace(problem, observables=problem.observables + setting.method.diagnostics(problem))
     return dataclasses.replace(job, problem=problem, method=setting.method)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.arguments import SimulateKeywords
+from qsdmps.methods.qsd.dense import Dense
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
@@ -168,7 +169,7 @@ class Convergence(Paired):
         return extrapolation.extrapolated(list(self.results.values())[-3:])
 
     def _reference_is_exact(self) -> bool:
-        return self._dimension == "bond_dim" and self._values[-1] >= 2 ** min(self._reference.model.n // 2, 62)
+        return self._dimension == "bond_dim" and self._values[-1] >= Dense().bond_limit(self._reference.model)
 
     def _label(self, value: Any) -> str:
         return f"{'d' if self._dimension == 'bond_dim' else 'dt'} = {value:g}"

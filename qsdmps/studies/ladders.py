@@ -5,11 +5,13 @@ run. The estimate is the base's mean plus the mean change from each rung to the 
 repeats the first trajectories of the one below it. What the top rung still lacks is bounded by its own change.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from qsdmps.model.base import levels
 from qsdmps.result import rare_events
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import Arrays
@@ -93,8 +95,8 @@ class Ladders:
 
     def doublings_left(self) -> float:
         """From the top bond to the exact one."""
-        n = self.record.model.n
-        return n // 2 - float(np.log2(self.top("bond").method.bond_limit(n)))
+        model = self.record.model
+        return round(model.n // 2 * math.log2(levels(model)) - math.log2(self.top("bond").method.bond_limit(model)), 9)
 
     def ratio(self, source: str, name: str) -> float | None:
         """By what factor the change has shrunk at the top rung. None if there is only one change.

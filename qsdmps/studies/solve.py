@@ -21,8 +21,9 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import DIAGNOSTIC
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import Setting
-from qsdmps.model.base import TERMS, Model, changed_keywords, site_order
+from qsdmps.model.base import Model, levels, site_order, terms
 from qsdmps.model.initial import Initial
+from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, rare_events
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference
@@ -56,10 +57,10 @@ def _name(setting: Setting) -> str:
     return ",".join(words + ["exact_coupling"] * (method.mpo_tolerance == 0))
 
 
-def _with_bond(setting: Setting, d: int, n: int) -> Setting:
+def _with_bond(setting: Setting, d: int, model: Model) -> Setting:
     """A bond that can hold any state has no cutoff."""
     method: Any = setting.method
-    whole = 2 ** min(n // 2, 40)
+    whole = exact_bond(model.n, levels(model))
     cutoff = float(f"{_CUTOFF / d**3:.1g}") if d < whole else None
     return setting._replace(
         method=MPS(min(d, whole), cutoff=cutoff, precision=method.precision, mpo_tolerance=method.mpo_tolerance)
@@ -89,7 +90,7 @@ class _Solver:
         top, problem = self._ladders[source][-1], self._job.problem
         if source == "step":
             return top.tightened(problem, ["step"])
-        return _with_bond(top, 2 * top.method.bond_limit(problem.model.n), problem.model.n)
+        return _with_bond(top, 2 * top.method.bond_limit(problem.model), problem.model)
 
     def _want(self, setting: Setting, count: int) -> None:
         if (name := _name(setting)) not in self._runs:
@@ -108,7 +109,7 @@ class _Solver:
         if not run.finished:
             return run.cost
         sizes = record_of(run.result()).moments.mean["bond_size"]
-        return run.cost * float(np.mean((sizes / run.job.method.bond_limit(run.job.problem.model.n)) ** 2).clip(0.05))
+        return run.cost * float(np.mean((sizes / run.job.method.bond_limit(run.job.problem.model)) ** 2).clip(0.05))
 
     def solve(self) -> Solution:
         runner, began = self._setup.runner, time.monotonic()
@@ -209,7 +210,7 @@ class _Solver:
         """Why that rung is not worth computing."""
         job, top = with_setting(self._job, rung), self._runs[_name(self._ladders[source][-1])]
         d, seconds = (
-            job.method.bond_limit(job.problem.model.n),
+            job.method.bond_limit(job.problem.model),
             job.method.cost(job.problem) * self._cost(top) / top.cost,
         )
         if rung.step_parts > _MOST_PARTS:
@@ -257,14 +258,14 @@ def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:
         limits.require_model_fits(model)
         d = max(_FIRST_BOND, Initial.of(initial, model.n, lambda: site_order(model)).bond_dim)
         precision: Any = "single" if model.n > _FEW_ATOMS and tolerance >= _FINEST_IN_SINGLE else "double"
-        method = _with_bond(Setting(MPS(precision=precision)), d, model.n).method  # type: ignore[assignment]
-    if isinstance(model, Model) and (unknown := ({*changed_keywords(model)} & {*TERMS}) - method.keywords()):
+        method = _with_bond(Setting(MPS(precision=precision)), d, model).method  # type: ignore[assignment]
+    if isinstance(model, Model) and (unknown := {*terms(model)} - method.keywords()):
         raise ValueError(
             f"solve follows matrix product states, which cannot do a model with {min(unknown)}: use simulate"
         )
     job = Job.of(model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"])
     recorded = {o.name for o in job.problem.observables if o.needs != DIAGNOSTIC}
-    larger = with_setting(job, _with_bond(Setting(method), 2 * method.bond_dim, job.problem.model.n))
+    larger = with_setting(job, _with_bond(Setting(method), 2 * method.bond_dim, job.problem.model))
     if unfit := recorded - {o.name for o in larger.problem.observables}:
         raise ValueError(f"solve averages over bond dimensions, so {min(unfit)!r} must have a mean of one fixed shape")
     return job

@@ -9,7 +9,7 @@ import numpy as np
 from qsdmps.compiled.jit import kernel
 from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Method, Problem, Rehearsal, Workload
+from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact import ordered
 from qsdmps.methods.exact.averages import PAIRS
 from qsdmps.methods.exact.ordered_state import Symmetric
@@ -68,7 +68,7 @@ class Dicke(Method):
             }
             yield Snapshot(Symmetric(batch.sites, values))
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return [(self, miniature(problem.model))]
 
     def cost(self, problem: Problem) -> float:

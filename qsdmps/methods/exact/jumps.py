@@ -11,7 +11,7 @@ from qsdmps.measure.observables import MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.state import State
 from qsdmps.measure.vector import Vector
-from qsdmps.methods.base import Batch, Method, Problem, Rehearsal, Workload
+from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.jump_kernels import Channels, Scratch, Segments, Walkers
 from qsdmps.methods.exact.ladder import Ladder, amplitudes, displaced, excitation_range, ladder_of, tensor_order
@@ -89,7 +89,7 @@ class Jumps(Method):
                 jump_kernels.advance(walkers, time, generator, channels, segments, ladder, work, steps)
             yield Snapshot(_Counted(sites, walkers, ladder, terms))
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return [(self, miniature(problem.model))]
 
     def cost(self, problem: Problem) -> float:

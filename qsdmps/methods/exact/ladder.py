@@ -65,7 +65,7 @@ def _link(ladder: Ladder, binomials: np.ndarray, excited: np.ndarray) -> None:
 def excitation_range(problem: Problem) -> Window:
     """The fewest and the most excitations that the initial state has."""
     initial, n = problem.initial, problem.model.n
-    if initial.area is not None or initial.sequel is not None:
+    if initial.area is not None or initial.continuation is not None:
         return 0, n
     if initial.mps is None:
         if initial.amplitudes is None:

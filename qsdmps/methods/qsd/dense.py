@@ -1,8 +1,9 @@
 """Quantum state diffusion on the full state vector."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +13,25 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.qsd import dense_kernels, splitting
+from qsdmps.methods.qsd.detection import Homodyne
+from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.lane_engine import LaneEngine
-from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import has_ports
+from qsdmps.model.base import Model, has_ports, levels
+from qsdmps.model.equation import Equation
 from qsdmps.model.guide_sites import on_guide
-from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.networks import to_vector
 from qsdmps.model.rates import fastest_rate
-from qsdmps.model.sites import Sites
 
 
 @dataclass(frozen=True, repr=False)
-class Dense(Stepped):
-    """The trajectories of `MPS`, on the same noise, with all 2ⁿ amplitudes. For about 16 atoms or fewer.
+class Dense(Diffusion):
+    """The trajectories of `MPS`, on the same noise, with all amplitudes. For about 16 two-level atoms or fewer.
 
     No bond dimension limits the entanglement, so it serves as a check of `MPS`.
 
     Args:
         dt: The longest time step, as in `MPS`.
+        detection: How the light is measured, as in `MPS`.
 
     Examples:
         >>> import qsdmps as q
@@ -39,55 +41,67 @@ class Dense(Stepped):
     """
 
     dt: float | None = None
-
-    measures = splitting.PURE_STATE
-    unravelling = "diffusion"
+    _: KW_ONLY
+    detection: Homodyne | None = None
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        tensors = batch.first_tensors()
-        return splitting.evolve(partial(_LaneVector, batch), batch, self.schedule_of(batch), tensors)
-
-    def keywords(self) -> frozenset[str]:
-        return splitting.OPEN_KEYWORDS
+        start = partial(_LaneVector, batch, self.compiled_equation(batch.problem.model, batch.sites))
+        return splitting.evolve(start, batch, self.schedule_of(batch), batch.first_tensors(), self.detector)
 
     def cost(self, problem: Problem) -> float:
-        size = problem.model.n * 2.0 ** min(problem.model.n, 200)
-        size *= 1 if has_ports(problem.model) else max(problem.model.n / 8, 1)
-        per_output = 2.5e-7 if problem.needs("pair_rates") and not has_ports(problem.model) else 1e-8
-        return self.steps(problem) * (1e-5 + 6e-9 * size) + len(problem.times) * (1e-4 + per_output * size)
+        model = problem.model
+        size = model.n * _amplitudes(model) * (1 if self.takes_running_sums(model) else max(model.n / 8, 1))
+        per_output = 2.5e-7 if problem.needs("pair_rates") and not has_ports(model) else 1e-8
+        return self.steps(problem) * (1e-5 + 3e-9 * levels(model) * size) + len(problem.times) * (
+            1e-4 + per_output * size
+        )
 
     def workload(self, problem: Problem) -> Workload:
-        return Workload(16.0 * 13 * lanes.width() * 2.0 ** min(problem.model.n, 200), lanes.width())
+        return Workload(16.0 * 13 * lanes.width() * _amplitudes(problem.model), lanes.width())
 
 
-def _pair_amplitudes(sites: Sites) -> tuple[np.ndarray, ...]:
-    """The fields of `dense_kernels.Pairs`."""
-    none = np.zeros((len(sites), sites.n, 0), complex)
-    if isinstance(sites, MatrixSites):
-        return none, none, sites.each(lambda own: -own.cross / 2)
-    return *on_guide(sites).running_links(), none
+def _amplitudes(model: Model) -> float:
+    return float(levels(model)) ** min(model.n, 150)
 
 
-class _LaneVector(LaneEngine):
-    def __init__(self, batch: Batch, tensors: splitting.Tensors) -> None:
-        super().__init__(batch.sites)
+def _any_pairs(equation: Equation) -> dense_kernels.AnyPairs:
+    """The moves that any block of the coupling makes, each with its summed factors."""
+    factors: dict[tuple[int, ...], Any] = {}
+    for a, b in equation.couplings[0].pairs:
+        matrices = np.array([coupling.pairs[a, b] for coupling in equation.couplings])
+        for (left, right), own in (((a, b), matrices), ((b, a), matrices.mT)):
+            entries = np.einsum("us,vt->stuv", equation.operators[left], equation.operators[right])
+            for move in map(tuple, np.argwhere(entries).tolist()):
+                factors[move] = factors.get(move, 0) + entries[move] * own
+    return dense_kernels.AnyPairs(
+        np.array(list(factors), np.intp), lanes.pack(np.stack(list(factors.values()), axis=1))
+    )
+
+
+class _LaneVector(LaneEngine, splitting.Engine):
+    def __init__(self, batch: Batch, equation: Equation | None, tensors: splitting.Tensors) -> None:
+        super().__init__(batch.sites, equation, lanes.DOUBLE, tolerance=0.0)
         self._psi = lanes.pack(to_vector(tensors))
-        self._pairs = dense_kernels.Pairs(*map(self.pack, _pair_amplitudes(batch.sites)))
-        self._scratch = lanes.zeros((3 + self._pairs.opens.shape[1], len(self._psi)))
+        self._scratch, self._small = lanes.zeros((3, len(self._psi))), lanes.zeros((2, *self.atoms.shape[1:]))
+        self._pairs = self._running_pairs() if equation is None else _any_pairs(equation)
         self._norm_bound = fastest_rate(batch.problem.model) * batch.refinement * batch.sites.n / 4
         self.measure()
 
+    def _running_pairs(self) -> dense_kernels.Pairs:
+        opens, closes = map(self.pack, on_guide(self.sites).running_links())
+        return dense_kernels.RunningPairs(opens, closes, lanes.zeros((opens.shape[1], len(self._psi))))
+
     def measure(self) -> None:
-        dense_kernels.measure_spins(self._psi, self.m, self.excitation)
+        dense_kernels.measure_atoms(self._psi, self.atoms)
 
-    def apply_kicks(self, sizes: LaneArray) -> None:
-        dense_kernels.kick(self._psi, sizes)
+    def apply_kicks(self, gates: LaneArray) -> None:
+        self.apply_gates(gates)
 
-    def apply_channels(self, table: LaneArray, uniforms: LaneArray) -> None:
-        dense_kernels.scatter(self._psi, table, uniforms, self.mirrored)
+    def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
+        dense_kernels.scatter(self._psi, outcomes, uniforms, self.mirrored, self._small, self._scratch)
 
     def apply_gates(self, gates: LaneArray) -> None:
-        dense_kernels.apply_gates(self._psi, gates)
+        dense_kernels.apply_gates(self._psi, gates, self._scratch)
 
     def apply_flow(self, h: float) -> None:
         self.mirrored = not self.mirrored  # only so that local channels are drawn in the order of `MPS`

@@ -1,30 +1,48 @@
-"""The three flows of `splitting` on 2ⁿ amplitudes in lanes. Site 0 is the most significant bit, and a 0 bit is |e⟩."""
+"""The three flows of `splitting` on pⁿ amplitudes in lanes. Site 0 is the most significant digit of their index.
+
+The *stride* of a site is the distance between two amplitudes that differ by one level on that site alone.
+"""
 
 from typing import NamedTuple
 
-from qsdmps.compiled.jit import helper, inline, kernel
+import numpy as np
+
+from qsdmps.compiled.blocks import multiply_add
+from qsdmps.compiled.jit import by_kind, helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, sqrt
-from qsdmps.methods.qsd.local import draw, scattered
-from qsdmps.methods.qsd.meanfield import turned
+from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.step_error import note_balance
 
 _TAYLOR_ORDER = 4
 
 
-class Pairs(NamedTuple):
-    """The terms of two atoms: the running links of a waveguide, and Σ hops[i, j] σ⁺_i σ⁻_j. Either may be empty."""
+class RunningPairs(NamedTuple):
+    """The terms of two atoms on a waveguide, as in `GuideSites.running_links`. `opened` has a vector for each link."""
 
     opens: LaneArray
     closes: LaneArray
-    hops: LaneArray
+    opened: LaneArray
+
+
+class AnyPairs(NamedTuple):
+    """Any terms of two atoms. Entry k takes the sites i < j from the levels moves[k, :2] to the levels moves[k, 2:].
+
+    It does so with the factor factors[k, i, j].
+    """
+
+    moves: np.ndarray
+    factors: LaneArray
+
+
+Pairs = RunningPairs | AnyPairs
 
 
 @inline
 def _pair(size: int, j: int, k: int) -> tuple[int, int]:
-    """The k-th pair of basis states that differ in site j alone: (excited, ground)."""
+    """For two levels, the k-th pair of basis states that differ in site j alone."""
     bit = size >> (j + 1)
-    excited = 2 * k - (k & (bit - 1))
-    return excited, excited + bit
+    first = 2 * k - (k & (bit - 1))
+    return first, first + bit
 
 
 @helper
@@ -37,97 +55,126 @@ def _normalize(psi: LaneArray) -> None:
         psi[i] *= scale
 
 
-@kernel
-def measure_spins(psi: LaneArray, m: LaneArray, excitations: LaneArray) -> None:
-    for j in range(len(m)):
-        dipole, excitation = 0j, 0.0
+@helper
+def _measure(density: LaneArray, psi: LaneArray, j: int) -> None:
+    p = len(density)
+    if p == 2:
+        coherence, upper, lower = 0j, 0.0, 0.0
         for k in range(len(psi) // 2):
             e, g = _pair(len(psi), j, k)
-            dipole += conj(psi[g]) * psi[e]
-            excitation += abs2(psi[e])
-        m[j], excitations[j] = dipole, excitation
-
-
-@kernel
-def kick(psi: LaneArray, sizes: LaneArray) -> None:
-    for j in range(len(sizes)):
-        size = sizes[j]
-        for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
-            psi[g] += size * psi[e]
-    _normalize(psi)
-
-
-@kernel
-def scatter(psi: LaneArray, table: LaneArray, uniforms: LaneArray, mirrored: bool) -> None:
-    for turn in range(len(table)):
-        j, excited, ground = len(table) - 1 - turn if mirrored else turn, 0.0, 0.0
-        for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
-            excited += abs2(psi[e])
-            ground += abs2(psi[g])
-        outcome = draw(table[j], excited, ground, uniforms[j])
-        for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
-            psi[e], psi[g] = scattered(outcome, psi[e], psi[g])
-    _normalize(psi)
-
-
-@kernel
-def apply_gates(psi: LaneArray, gates: LaneArray) -> None:
-    for j in range(len(gates)):
-        alpha, beta = gates[j, 0], gates[j, 1]
-        for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
-            psi[e], psi[g] = turned(alpha, beta, psi[e], psi[g])
+            coherence += conj(psi[g]) * psi[e]
+            upper += abs2(psi[e])
+            lower += abs2(psi[g])
+        density[0, 0], density[0, 1], density[1, 0], density[1, 1] = upper, coherence, conj(coherence), lower
+        return
+    stride = len(psi) // p ** (j + 1)
+    for s in range(p):
+        for t in range(s, p):
+            total = 0j
+            for block in range(0, len(psi), p * stride):
+                for i in range(block, block + stride):
+                    total += psi[i + s * stride] * conj(psi[i + t * stride])
+            density[s, t], density[t, s] = total, conj(total)
 
 
 @helper
-def _hop(out: LaneArray, psi: LaneArray, hops: LaneArray) -> None:
-    for j in range(hops.shape[1]):
-        for i in range(j):
-            up, down, bit = hops[i, j], hops[j, i], len(psi) >> (i + 1)
-            for k in range(len(psi) // 4):
-                both, only_i = _pair(len(psi), j, _pair(len(psi) // 2, i, k)[0])
-                out[only_i] += up * psi[both + bit]
-                out[both + bit] += down * psi[only_i]
+def _add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) -> None:
+    p = len(operator)
+    stride = len(psi) // p ** (j + 1)
+    for s in range(p):
+        for t in range(p):
+            factor = operator[s, t]
+            for block in range(0, len(psi), p * stride):
+                for i in range(block, block + stride):
+                    out[i + s * stride] = multiply_add(out[i + s * stride], factor, psi[i + t * stride])
 
 
 @helper
-def _generate(out: LaneArray, psi: LaneArray, onsite: LaneArray, pairs: Pairs, opened: LaneArray) -> None:
-    """out = C psi. `opened[c]` is the running sum of link c's openings, applied to psi."""
-    opens, closes, hops = pairs
+def _transform(psi: LaneArray, gate: LaneArray, j: int, copy: LaneArray) -> None:
+    if len(gate) == 2:
+        first, second, third, fourth = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
+        for k in range(len(psi) // 2):
+            e, g = _pair(len(psi), j, k)
+            psi[e], psi[g] = multiply_add(first * psi[e], second, psi[g]), multiply_add(third * psi[e], fourth, psi[g])
+        return
     for i in range(len(psi)):
-        out[i] = 0
+        copy[i], psi[i] = psi[i], 0
+    _add_on_site(psi, gate, copy, j)
+
+
+@kernel
+def measure_atoms(psi: LaneArray, atoms: LaneArray) -> None:
+    for j in range(len(atoms)):
+        _measure(atoms[j], psi, j)
+
+
+@kernel
+def apply_gates(psi: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
+    for j in range(len(gates)):
+        _transform(psi, gates[j], j, scratch[0])
+    _normalize(psi)
+
+
+@kernel
+def scatter(
+    psi: LaneArray, outcomes: LaneArray, uniforms: LaneArray, mirrored: bool, small: LaneArray, scratch: LaneArray
+) -> None:
+    for turn in range(len(outcomes)):
+        j = len(outcomes) - 1 - turn if mirrored else turn
+        _measure(small[0], psi, j)
+        one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
+        _transform(psi, small[1], j, scratch[0])
+    _normalize(psi)
+
+
+@helper
+def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
+    """`opened[c]` is the running sum of link c's openings, applied to psi. Nothing acts on |g⟩ but σ⁺."""
+    opens, closes, opened = pairs
+    for i in range(len(psi)):
         for c in range(len(opened)):
             opened[c, i] = 0
     for j in range(len(onsite)):
         for k in range(len(psi) // 2):
             e, g = _pair(len(psi), j, k)
             up, down = psi[e], psi[g]
-            out_e, out_g = out[e] + onsite[j, 1] * down + onsite[j, 2].real * up, out[g] + onsite[j, 0] * up
+            out_e, out_g = out[e] + onsite[j, 0, 1] * down + onsite[j, 0, 0].real * up, out[g] + onsite[j, 1, 0] * up
             for c in range(0, len(opened), 2):
                 out_e += closes[j, c] * opened[c, g]
                 out_g += closes[j, c + 1] * opened[c + 1, e]
                 opened[c, g] += opens[j, c] * up
                 opened[c + 1, e] += opens[j, c + 1] * down
             out[e], out[g] = out_e, out_g
-    _hop(out, psi, hops)
+
+
+@helper
+def _generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
+    p = onsite.shape[1]
+    for j in range(len(onsite)):
+        _add_on_site(out, onsite[j], psi, j)
+        short = len(psi) // p ** (j + 1)
+        for i in range(j):
+            long = len(psi) // p ** (i + 1)
+            for k in range(len(pairs.moves)):
+                move, factor = pairs.moves[k], pairs.factors[k, i, j]
+                source, target = move[0] * long + move[1] * short, move[2] * long + move[3] * short
+                for outer in range(0, len(psi), p * long):
+                    for middle in range(outer, outer + long, p * short):
+                        for place in range(middle, middle + short):
+                            out[place + target] = multiply_add(out[place + target], factor, psi[place + source])
+
+
+_generate = by_kind({RunningPairs: _generate_running, AnyPairs: _generate_any})
 
 
 @kernel
-def flow(
-    psi: LaneArray,
-    onsite: LaneArray,
-    pairs: Pairs,
-    h: float,
-    scratch: LaneArray,
-    worst: LaneArray,
-) -> None:
+def flow(psi: LaneArray, onsite: LaneArray, pairs: Pairs, h: float, scratch: LaneArray, worst: LaneArray) -> None:
     """psi ← exp h(C − ⟨C⟩) psi, normalised. `slope` is the derivative of that series, h(C − ⟨C⟩) psi at the end."""
     term, image, slope, mean = psi, scratch[0], scratch[2], 0j
     for order in range(1, _TAYLOR_ORDER + 1):
-        _generate(image, term, onsite, pairs, scratch[3:])
+        for i in range(len(psi)):
+            image[i] = 0
+        _generate(pairs, image, term, onsite)
         if order == 1:
             for i in range(len(psi)):
                 mean += conj(psi[i]) * image[i]

@@ -1,12 +1,12 @@
 """Loss, pump and dephasing, unravelled into events on single atoms.
 
-Over a time τ, the exact channel of one atom has five Kraus operators:
+Over a time τ, the exact channel of a two-level atom has five Kraus operators:
 
     √down σ⁻,    √up σ⁺,    √(found·(1 − down)) |e⟩⟨e|,    √(found·(1 − up)) |g⟩⟨g|,
     √(1 − found) diag(√(1 − down), √(1 − up)).
 
 The first two are a lost and a pumped photon. Dephasing is the next two: the environment finds out the atom's level.
-In the last, nothing happens. None of them grows a bond.
+In the last, nothing happens. None of them grows a bond. Other atoms have those of `any_channels`.
 
 The channels act before and after each kick. Each such time is a *slot*, and has one uniform random number for each
 atom. An event happens if that number is small.
@@ -21,8 +21,9 @@ import numpy as np
 from qsdmps.compiled.jit import inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below
 from qsdmps.methods.base import Batch
+from qsdmps.methods.qsd import any_channels
 from qsdmps.methods.schedule import Piece
-from qsdmps.model.sites import EXCITED, GROUND
+from qsdmps.model.sites import EXCITED, GROUND, LOWER
 from qsdmps.model.streams import Stream
 
 Outcome = tuple[Lanes, Lanes, Lanes, Lanes]  # a real 2 × 2 matrix, row by row
@@ -44,7 +45,7 @@ class Channels:
                 self._numbers, batch.streams(Stream.LOCAL_CHANNELS, branch, level), batch.sites.n, steps
             )
         self._table = lru_cache(4)(self._computed)
-        self._operators = lru_cache(4)(lambda tau: kraus(self._table(tau)))
+        self._operators = lru_cache(4)(self._kraus)
         self.longest = int(np.clip(10**6 // (len(batch) * batch.sites.n), 1, 256))  # kicks whose numbers fit in memory
 
     def uniforms(self, kicks: int) -> np.ndarray:
@@ -58,6 +59,12 @@ class Channels:
     def operators(self, tau: float) -> np.ndarray:
         """The Kraus operators over the time τ, with the shape (trajectory, site, outcome, p, p)."""
         return self._operators(float(f"{tau:.12e}"))
+
+    def _kraus(self, tau: float) -> np.ndarray:
+        sites = self._sites
+        if sites.lowering.shape == LOWER.shape and (sites.lowering == LOWER).all() and not sites.atom.channels:
+            return kraus(self._table(tau))
+        return any_channels.kraus(sites, tau)
 
     def _computed(self, tau: float) -> np.ndarray:
         loss, pump = self._sites.loss, self._sites.pump

@@ -1,109 +1,229 @@
-"""The mean field of a coupling that is a matrix.
+"""The mean field of any `Equation`, by products of its n × n matrices with the atoms' means.
 
-The flows N and U take the exact matrix G. The flow C takes the compressed one of its links, G̃, and is centred with it:
+The flows N and U take the exact matrices. The flow C takes the compressed ones of its links, M̃, and is centred with them:
 
-    C = −½ Σ_{i≠j} G̃_ij (σ⁺_i − m_i*)(σ⁻_j − m_j) + Σ_j Γ_jj (m_j* σ⁻_j − ½ σ⁺_j σ⁻_j)
+    C = Σ_{i≠j} M̃^αβ_ij (B^α_i − ⟨B^α_i⟩)(B^β_j − ⟨B^β_j⟩) + each atom's own decay, and the feedback of its own light
 
 So the error of the compression touches the correlations alone.
 """
 
-from functools import partial
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from qsdmps.compiled import lanes
-from qsdmps.compiled.jit import kernel
+from qsdmps.compiled.blocks import multiply_add
+from qsdmps.compiled.jit import helper, kernel
 from qsdmps.compiled.lanes import LaneArray, Layout, conj
-from qsdmps.methods.guide import halfway
-from qsdmps.methods.matrix import apply, packed
-from qsdmps.methods.qsd.meanfield import MeanField, set_gate
+from qsdmps.compiled.linalg import add_scaled, inner, scale
+from qsdmps.methods.matrix import apply
+from qsdmps.methods.qsd import one_site
+from qsdmps.methods.qsd.meanfield import MeanField
 from qsdmps.methods.qsd.step_error import note_turn
-from qsdmps.model.matrix_sites import MatrixSites
+from qsdmps.model.coupling import Coupling
+from qsdmps.model.equation import Equation
+from qsdmps.model.links import Blocks
+
+
+class _Products(NamedTuple):
+    """For each block b: out[rows[b]] += matrices[b] · x[columns[b]]. Matrices that all lanes share stay plain ones."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    matrices: np.ndarray
+
+
+class _Work(NamedTuple):
+    """The operators B, and working memory."""
+
+    operators: np.ndarray
+    means: LaneArray  # (α, site)
+    factors: LaneArray  # (α, site): those of B^α in what acts on each site
+    line: LaneArray  # (site,)
+    small: LaneArray  # three p × p matrices
 
 
 class MatrixField(MeanField):
-    def __init__(self, sites: MatrixSites, layout: Layout, tolerance: float | None) -> None:
+    def __init__(self, equation: Equation, layout: Layout, tolerance: float | None) -> None:
         """`tolerance` is that of the links in C. With None, C has none, as for a product state."""
-        pack, matrix = partial(lanes.pack, layout=layout), partial(packed, sites, layout=layout)
-        self._w, self._frequencies, self._decay = map(pack, (sites.phasors, sites.frequencies, sites.decay))
-        self._cross, self._absorption = matrix(lambda own: own.cross), matrix(lambda own: own.emission.T)
-        if tolerance is None:
-            self._linked = matrix(lambda own: np.zeros((0, 0)))
-        else:
-            self._linked = matrix(lambda own: own.compressed(tolerance)[1] if tolerance else own.cross)
-        self._increment, self._change = lanes.zeros((2, sites.n), layout=layout)
-        self._scratch = lanes.zeros((2, sites.n), layout=layout)
+        self._equation, self._layout = equation, layout
+        (n, p), count = equation.hamiltonian.shape[1:3], len(equation.operators)
+        self._field = self._products(lambda own: own.field)
+        self._absorption = self._products(lambda own: {(alpha, 0): matrix.T for alpha, matrix in own.factors.items()})
+        self._linked = self._products(lambda own: {} if tolerance is None else equation.linked(own, tolerance))
+        self._hamiltonian, self._driven = (self._pack(own) for own in (equation.hamiltonian, equation.driven))
+        self._decay, self._feedback = (self._pack(equation.each(own)) for own in (_own_decay, _own_feedback))
+        means, factors, self._change, self._emitted = lanes.zeros((4, count, n), layout=layout)
+        self._increment = lanes.zeros((1, equation.couplings[0].channels[-1].stop), layout=layout)
+        line, small = (lanes.zeros(shape, layout=layout) for shape in ((n,), (3, p, p)))
+        self._work = _Work(np.require(equation.operators, complex, ["C", "W"]), means, factors, line, small)
 
-    def kick_sizes(self, sizes: LaneArray, increments: np.ndarray) -> None:
-        lanes.fill(self._increment, increments)
-        _kick_sizes(sizes, self._absorption, self._increment)
+    def _pack(self, values: np.ndarray) -> LaneArray:
+        return lanes.pack(values.astype(complex), self._layout)
+
+    def _products(self, part: Callable[[Coupling], Blocks]) -> _Products:
+        found = [part(own) for own in self._equation.couplings]
+        matrices = np.array([list(own.values()) or np.zeros((0, 0, 0)) for own in found], complex)
+        rows, columns = np.array(list(found[0]), np.intp).reshape(-1, 2).T.copy()
+        return _Products(rows, columns, matrices[0] if self._equation.is_shared else self._pack(matrices))
+
+    def kick_gates(self, gates: LaneArray, increments: np.ndarray) -> None:
+        lanes.fill(self._increment[0], increments)
+        _kick_gates(gates, self._absorption, self._increment, self._work)
 
     def rotation_gates(
-        self, gates: LaneArray, m: LaneArray, excitation: LaneArray, tau: float, drive: complex, worst: LaneArray
+        self, gates: LaneArray, atoms: LaneArray, tau: float, drives: np.ndarray, worst: LaneArray
     ) -> None:
-        _rotation_gates(gates, m, excitation, self._w, self._frequencies, self._cross, tau, drive, worst, self._scratch)
+        _rotation_gates(gates, atoms, self._field, self._hamiltonian, self._driven, drives, tau, worst, self._work)
 
-    def open_correlation(self, onsite: LaneArray, m: LaneArray, lead: float) -> None:
-        _correlation_terms(onsite, m, self._change, lead, self._decay, self._linked, self._scratch)
+    def open_correlation(self, onsite: LaneArray, atoms: LaneArray, lead: float) -> None:
+        _correlation_terms(onsite, atoms, self._change, lead, self._decay, self._feedback, self._linked, self._work)
 
-    def close_correlation(self, m: LaneArray, h: float) -> None:
-        _note_change(self._change, m)
+    def close_correlation(self, atoms: LaneArray, h: float) -> None:
+        _close_correlation(self._emitted, self._change, atoms, h, self._work)
 
-    def light(self) -> None:
-        return None
+    def light(self) -> np.ndarray:
+        emitted, couplings = lanes.unpack(self._emitted), self._equation.couplings
+        own = (couplings[min(lane, len(couplings) - 1)].factors for lane in range(len(emitted)))
+        return np.array(
+            [
+                sum(m[:2] @ sums[alpha] for alpha, m in factors.items())
+                for factors, sums in zip(own, emitted, strict=True)
+            ]
+        )
+
+
+def _own_decay(coupling: Coupling) -> np.ndarray:
+    return coupling.own_decay
+
+
+def _own_feedback(coupling: Coupling) -> np.ndarray:
+    return coupling.own_feedback
+
+
+@helper
+def _add_product(out: LaneArray, factor: float, matrix: np.ndarray, x: LaneArray, line: LaneArray) -> None:
+    apply(line, factor, matrix, x)
+    for j in range(len(out)):
+        out[j] += line[j]
+
+
+@helper
+def _set_factors(products: _Products, x: LaneArray, work: _Work) -> None:
+    scale(work.factors, 0.0, work.factors)
+    for b in range(len(products.rows)):
+        _add_product(work.factors[products.rows[b]], 1.0, products.matrices[b], x[products.columns[b]], work.line)
+
+
+@helper
+def _add_operators(out: LaneArray, j: int, work: _Work) -> None:
+    """out += Σ_α factors[α, j] B^α."""
+    for alpha in range(len(work.operators)):
+        for s in range(len(out)):
+            for t in range(len(out)):
+                if work.operators[alpha, s, t] != 0:
+                    out[s, t] = multiply_add(out[s, t], work.operators[alpha, s, t], work.factors[alpha, j])
+
+
+@helper
+def _set_means(j: int, density: LaneArray, work: _Work) -> None:
+    for alpha in range(len(work.operators)):
+        work.means[alpha, j] = one_site.expectation(work.operators[alpha], density)
 
 
 @kernel
-def _kick_sizes(sizes: LaneArray, absorption: np.ndarray, increment: LaneArray) -> None:
-    apply(sizes, 1.0, absorption, increment)
+def _kick_gates(gates: LaneArray, absorption: _Products, increment: LaneArray, work: _Work) -> None:
+    _set_factors(absorption, increment, work)
+    for j in range(len(gates)):
+        scale(work.small[0], 0.0, work.small[0])
+        _add_operators(work.small[0], j, work)
+        one_site.exponential(gates[j], work.small[0], work.small[1])
+
+
+@helper
+def _turning(out: LaneArray, j: int, own: LaneArray, tau: float, work: _Work) -> None:
+    """out = τ (X − X†), where X is `own` plus the field of the other atoms."""
+    half = work.small[2]
+    scale(half, 1.0, own)
+    _add_operators(half, j, work)
+    for s in range(len(out)):
+        for t in range(len(out)):
+            out[s, t] = tau * (half[s, t] - conj(half[t, s]))
 
 
 @kernel
 def _rotation_gates(
     gates: LaneArray,
-    m: LaneArray,
-    excitation: LaneArray,
-    w: LaneArray,
-    frequencies: LaneArray,
-    cross: np.ndarray,
+    atoms: LaneArray,
+    field: _Products,
+    hamiltonian: LaneArray,
+    driven: LaneArray,
+    drives: np.ndarray,
     tau: float,
-    drive: complex,
     worst: LaneArray,
-    scratch: LaneArray,
+    work: _Work,
 ) -> None:
-    b, middle, turns = scratch[0], scratch[1], 0.0
-    apply(b, 0.5, cross, m)
-    for j in range(len(m)):
-        middle[j] = halfway(m[j], 2 * excitation[j] - 1, b[j] + 0.5j * drive * w[j], frequencies[j], tau)
-    apply(b, 0.5, cross, middle)
-    for j in range(len(m)):
-        turns += set_gate(gates, m, j, 2 * excitation[j] - 1, b[j] + 0.5j * drive * w[j], frequencies[j], tau)
-    note_turn(worst, turns / len(m))
+    """Until a gate is known, its place holds the atom's own part of X, which is −iH/2."""
+    generator, middle, turns = work.small[0], work.small[1], 0.0
+    for j in range(len(atoms)):
+        scale(gates[j], -0.5j, hamiltonian[j])
+        for e in range(len(drives)):
+            add_scaled(gates[j], -1j * drives[e], driven[e, j])
+        _set_means(j, atoms[j], work)
+    _set_factors(field, work.means, work)
+    for j in range(len(atoms)):
+        _turning(generator, j, gates[j], tau / 2, work)
+        one_site.times(work.small[2], generator, atoms[j])
+        for s in range(len(middle)):
+            for t in range(len(middle)):
+                middle[s, t] = atoms[j, s, t] + work.small[2, s, t] + conj(work.small[2, t, s])
+        _set_means(j, middle, work)
+    _set_factors(field, work.means, work)
+    for j in range(len(atoms)):
+        _turning(generator, j, gates[j], tau, work)
+        one_site.exponential(gates[j], generator, middle)
+        one_site.turn(atoms[j], gates[j], middle)
+        angle_squared = inner(generator, generator).real / 2
+        turns += angle_squared * angle_squared
+    note_turn(worst, turns / len(atoms))
 
 
 @kernel
 def _correlation_terms(
     onsite: LaneArray,
-    m: LaneArray,
+    atoms: LaneArray,
     change: LaneArray,
     lead: float,
     decay: LaneArray,
-    linked: np.ndarray,
-    scratch: LaneArray,
+    feedback: LaneArray,
+    linked: _Products,
+    work: _Work,
 ) -> None:
-    """At centre = m + lead·change. `change` is left holding m."""
-    centre, raised = scratch[0], scratch[1]
-    for j in range(len(m)):
-        centre[j], change[j] = m[j] + lead * change[j], m[j]
-        raised[j], onsite[j, 0], onsite[j, 1], onsite[j, 2] = conj(centre[j]), 0, 0, -0.5 * decay[j]
-    if len(linked):
-        apply(onsite[:, 0], 0.5, linked.T, raised)
-        apply(onsite[:, 1], 0.5, linked, centre)
-    for j in range(len(m)):
-        onsite[j, 0] += decay[j] * raised[j]
+    """At the means plus lead·change, which stay in `work.means`. `change` is left holding the means themselves."""
+    centre, factors = work.means, work.factors
+    for j in range(len(atoms)):
+        _set_means(j, atoms[j], work)
+        for alpha in range(len(centre)):
+            centre[alpha, j], change[alpha, j] = centre[alpha, j] + lead * change[alpha, j], centre[alpha, j]
+        for alpha in range(len(centre)):
+            factors[alpha, j] = 0
+            for beta in range(len(centre)):
+                factors[alpha, j] = multiply_add(factors[alpha, j], feedback[j, alpha, beta], centre[beta, j])
+    for b in range(len(linked.rows)):
+        first, second = linked.rows[b], linked.columns[b]
+        _add_product(factors[first], -1.0, linked.matrices[b], centre[second], work.line)
+        _add_product(factors[second], -1.0, linked.matrices[b].T, centre[first], work.line)
+    for j in range(len(atoms)):
+        scale(onsite[j], 1.0, decay[j])
+        _add_operators(onsite[j], j, work)
 
 
 @kernel
-def _note_change(change: LaneArray, m: LaneArray) -> None:
-    for j in range(len(m)):
-        change[j] = m[j] - change[j]
+def _close_correlation(emitted: LaneArray, change: LaneArray, atoms: LaneArray, h: float, work: _Work) -> None:
+    """Integrate the means, and turn `change` from those before the correlation flow into what it did to them."""
+    add_scaled(emitted, h, work.means)
+    for j in range(len(atoms)):
+        _set_means(j, atoms[j], work)
+        for alpha in range(len(change)):
+            change[alpha, j] = work.means[alpha, j] - change[alpha, j]

@@ -2,7 +2,9 @@
 
 Up to norm and phase, a trajectory obeys
 
-    dψ = (K + Σ_k ⟨L_k⟩* L_k) ψ dt + Σ_k L_k ψ dW_k,    K = −iH − ½ Σ_k L_k†L_k.
+    dψ = (K + Σ_k (⟨L_k⟩* + u_k ⟨L_k⟩) L_k) ψ dt + Σ_k L_k ψ ∘ dW_k,    K = −iH − ½ Σ_k (L_k†L_k + u_k L_k²).
+
+Here dW_k² = u_k dt, which is 0 for heterodyne detection, and ∘ marks the ordinary rules of calculus.
 
 That is the sum of three flows: the noise N, the mean field U, and the rest C, which makes correlations. N and U act on
 single atoms and hold all that is of order γn². One step is N(h/2) U(h/2) C(h) U(h/2) N(h/2).
@@ -16,23 +18,20 @@ from functools import partial
 
 import numpy as np
 
-from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.state import State
 from qsdmps.methods.base import Batch
+from qsdmps.methods.qsd.detection import Heterodyne
 from qsdmps.methods.qsd.local import Channels
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import stretches
 from qsdmps.model.base import envelopes, has_local_channels
 
-PURE_STATE = MOMENTS | {"entanglement", "current", "state", "operators", "branches"}
-OPEN_KEYWORDS = frozenset({"loss", "pump", "dephasing", "drive"})
-
 Tensors = list[np.ndarray]
 """A left-canonical MPS with the legs (trajectory, left, right, physical). One trajectory may stand for all."""
 
 
-class Engine(ABC):
+class Flows(ABC):
     """The state of some trajectories, and the three flows on it. The state is normalised between any two calls."""
 
     @abstractmethod
@@ -55,12 +54,16 @@ class Engine(ABC):
         """C over the time h, about the present mean field plus `lead` times what the last C changed."""
 
     @abstractmethod
-    def light(self) -> np.ndarray | None:
-        """∫ ⟨L_k⟩ dt so far. It may be None for a model without ports, whose current is never recorded."""
+    def light(self) -> np.ndarray:
+        """∫ ⟨L_k⟩ dt so far of the first two channels, which on a waveguide are right and left."""
 
     @abstractmethod
     def step_error(self) -> np.ndarray:
         """Of each trajectory's worst step so far. See `step_error`."""
+
+
+class Engine(Flows):
+    """The flows of a whole batch, whose state can be looked at."""
 
     @abstractmethod
     def state(self) -> State: ...
@@ -75,7 +78,7 @@ def lead(h: float, previous: float) -> float:
 
 
 def evolve(
-    start: Start, batch: Batch, schedule: Schedule, tensors: Tensors, output: int | None = None
+    start: Start, batch: Batch, schedule: Schedule, tensors: Tensors, detector: Heterodyne, output: int | None = None
 ) -> Iterator[Snapshot]:
     """From `tensors` at the start; or, for a branch, at the time of that output, which is then the first snapshot."""
     engine, times, previous = start(tensors), batch.problem.times, 0.0
@@ -87,7 +90,7 @@ def evolve(
     in_branches = np.zeros(len(batch))
 
     def branch(output: int, tensors: Tensors) -> Iterator[Snapshot]:
-        for snapshot in evolve(start, batch, schedule, tensors, output):
+        for snapshot in evolve(start, batch, schedule, tensors, detector, output):
             yield snapshot
         assert snapshot.step_error is not None
         np.fmax(in_branches, snapshot.step_error(), out=in_branches)
@@ -106,10 +109,10 @@ def evolve(
                 previous = h
             if channels:
                 engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 0])
-            engine.kick(stretch.increments[:, i])
+            engine.kick(detector.increments(stretch.increments[:, i]))
             if channels:
                 engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 1])
         if stretch.is_output:
-            current = None if (light := engine.light()) is None else light + stretch.noise.conj()
+            current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
             yield Snapshot(engine.state(), current, partial(branch, output), step_error)
             output += 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Method, Problem, Rehearsal, Workload
+from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.landmarks import inside, landmarks, turns
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
@@ -83,7 +83,7 @@ class Cumulants(Method):
     def resolution(self) -> float:
         return 1e-10  # its variables are ⟨σᶻ⟩, close to −1
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return [(self, miniature(problem.model))]
 
     def cost(self, problem: Problem) -> float:

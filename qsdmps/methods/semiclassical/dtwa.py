@@ -9,7 +9,7 @@ import numpy as np
 from qsdmps.compiled import lanes
 from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Problem, Rehearsal, Workload
+from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
 from qsdmps.methods.matrix import matrix_seconds
 from qsdmps.methods.semiclassical.guide_ensemble import GuideEnsemble
 from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
@@ -36,7 +36,7 @@ class _Wigner(Stepped):
         kind = GuideEnsemble if has_ports(batch.problem.model) else MatrixEnsemble
         return kind(batch, self._sample).evolve(self.schedule_of(batch))
 
-    def rehearsals(self, problem: Problem) -> list[Rehearsal]:
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
         model = miniature(problem.model)
         return [(type(self)(), model if problem.model.cavity_decay is None else model.replace(cavity_decay=1))]
 

@@ -17,7 +17,17 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, below, conj, make_complex, sqrt
-from qsdmps.methods.guide import Guide, Pair, entering, halfway, nothing, passing, radiated, tally, total_light
+from qsdmps.methods.guide import (
+    Guide,
+    Pair,
+    add_dipole,
+    entering,
+    field_on_atom,
+    halfway,
+    no_light,
+    radiated,
+    total_light,
+)
 
 _ROOT_HALF = 0.5**0.5
 
@@ -80,7 +90,7 @@ def precessed(m: Lanes, z: Lanes, b: Lanes, detuning: Lanes, h: float) -> Pair:
 @inline
 def _field(guide: Guide, light: Pair, w: Lanes, m: Lanes) -> tuple[Lanes, Pair]:
     """As `passing`, with the atom's own light."""
-    b, light = passing(guide, light, w, m)
+    b, light = field_on_atom(guide, light, w, m)
     return b + 0.5 * (guide.root_right**2 + guide.root_left**2) * abs2(w) * m, light
 
 
@@ -116,20 +126,20 @@ def _rotate(
     start = guide.root_right * totals[0], guide.root_left * totals[1]
     right = _outside(cavities, steps, g, i, 0, start[0], start[0])[0]
     left = _outside(cavities, steps, g, i, 1, start[1], start[1])[0]
-    light, standing = _incoming(guide, totals, steps.drives[i], right, left), nothing(w)
+    light, standing = _incoming(guide, totals, steps.drives[i], right, left), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], m[j])
         middle[j] = halfway(m[j], z[j], b, detunings[j], h)
-        standing = tally(standing, w[j], middle[j])
+        standing = add_dipole(standing, w[j], middle[j])
     totals = radiated(standing)
 
     right, cavities.fields[g, 0] = _outside(cavities, steps, g, i, 0, start[0], guide.root_right * totals[0])
     left, cavities.fields[g, 1] = _outside(cavities, steps, g, i, 1, start[1], guide.root_left * totals[1])
-    light, standing = _incoming(guide, totals, steps.drives[i], right, left), nothing(w)
+    light, standing = _incoming(guide, totals, steps.drives[i], right, left), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], middle[j])
         m[j], z[j] = precessed(m[j], z[j], b, detunings[j], h)
-        standing = tally(standing, w[j], m[j])
+        standing = add_dipole(standing, w[j], m[j])
     return radiated(standing)
 
 
@@ -155,7 +165,7 @@ def relax(spins: Spins, g: int) -> Pair:
     that keeps ⟨z²⟩ = 1, as far as the sphere allows: ⟨|m|²⟩ is then 1/2, and it seeds the collective emission.
     """
     m, z, w, coins, relaxation = spins.m[g], spins.z[g], spins.w[g], spins.coins[g], spins.relaxation[g]
-    standing = nothing(w)
+    standing = no_light(w)
     for j in range(len(w)):
         shrink, kept, gained = relaxation[j, 0], relaxation[j, 1], relaxation[j, 2]
         mean_m, mean_z = shrink * m[j], kept * z[j] + gained
@@ -167,7 +177,7 @@ def relax(spins: Spins, g: int) -> Pair:
         climb = _toss(coins, j) * sqrt(_positive(room - unused) / length)
         m[j] = mean_m * make_complex(1 - climb * mean_z, _toss(coins, j) * sqrt(unused))
         z[j] = mean_z + climb * across
-        standing = tally(standing, w[j], m[j])
+        standing = add_dipole(standing, w[j], m[j])
     return radiated(standing)
 
 
@@ -176,10 +186,10 @@ def _sources(spins: Spins, cavities: Cavities, guide: Guide, g: int, totals: Pai
     """See `Cavities`."""
     m, z, w, fields = spins.m[g], spins.z[g], spins.w[g], cavities.fields[g]
     right, left = guide.root_right * totals[0], guide.root_left * totals[1]
-    light, change = _incoming(guide, totals, drive, (fields[0] - right) / 2, (fields[1] - left) / 2), nothing(w)
+    light, change = _incoming(guide, totals, drive, (fields[0] - right) / 2, (fields[1] - left) / 2), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], m[j])
-        change = tally(change, w[j], z[j] * b - make_complex(spins.damping[g, j], spins.detunings[g, j]) * m[j])
+        change = add_dipole(change, w[j], z[j] * b - make_complex(spins.damping[g, j], spins.detunings[g, j]) * m[j])
     change = radiated(change)
     return (
         abs2(right) + 2 / cavities.kappa * guide.root_right * (conj(fields[0]) * change[0]).real,
@@ -226,10 +236,10 @@ def measure(sums: LaneArray, spins: Spins, guide: Guide) -> None:
     """sums[group] = (right rate, left rate, population). On one atom σ⁺σ⁻ is (1 + z)/2, not |m|²."""
     for g in range(len(spins.m)):
         m, z, w = spins.m[g], spins.z[g], spins.w[g]
-        standing, spontaneous, excitation = nothing(w), 0.0, 0.0
+        standing, spontaneous, excitation = no_light(w), 0.0, 0.0
         for j in range(len(w)):
             excited = 0.5 * (1 + z[j])
-            standing = tally(standing, w[j], m[j])
+            standing = add_dipole(standing, w[j], m[j])
             spontaneous += abs2(w[j]) * (excited - abs2(m[j]))
             excitation += excited
         totals = radiated(standing)

@@ -16,21 +16,21 @@ from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, flipped
 from qsdmps.compiled.linalg import add_scaled, scale
 from qsdmps.compiled.products import close, multiply
-from qsdmps.methods.qsd.mps.running_terms import start
 from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like
+from qsdmps.methods.qsd.one_site import add_transformed
 from qsdmps.model import links
 from qsdmps.model.links import Links
 
 
-class Moves(NamedTuple):
+class SparseBlocks(NamedTuple):
     """The blocks of all sites, row by row. As in a block, place 0 stands for no link and place c + 1 for link c.
 
     Attributes:
         onsite: Further terms on single sites, as in `MeanField.open_correlation`.
-        starts: The output 2·place + level of site j sums the entries from starts[j, output] to the next start.
-        sources: The input, 2·place + level, of each entry.
+        starts: The output p·place + level of site j sums the entries from starts[j, output] to the next start.
+        sources: The input, p·place + level, of each entry.
         factors: Its value.
-        carried: Scratch, with a matrix for each input and two more.
+        carried: Scratch, with a matrix for each input and p more.
     """
 
     onsite: LaneArray
@@ -42,32 +42,35 @@ class Moves(NamedTuple):
 
 def both_ways(
     operators: Sequence[Links], onsite: LaneArray, size: int, layout: Layout
-) -> list[tuple[np.ndarray, Moves]]:
+) -> list[tuple[np.ndarray, SparseBlocks]]:
     """`blocks` and `terms` of `tdvp`, for the chain and for its mirror image, with bonds up to that size.
 
     There is an operator for each lane, or one for all. A lane that has fewer links than another gets zeros.
     """
     blocks = 1 + np.max([links.counts(own) for own in operators], axis=0)
-    most = int(blocks.max())
-    padded = np.zeros((len(operators), len(onsite), most, most, 2, 2), complex)
+    most, p = int(blocks.max()), onsite.shape[1]
+    padded = np.zeros((len(operators), len(onsite), most, most, p, p), complex)
     for lane, own in zip(padded, operators, strict=True):
         for place, block in zip(lane, own, strict=True):
             place[: len(block), : block.shape[1]] = block
-    carried = lanes.matrices((2 * most + 2,), size, layout)
+    carried = lanes.matrices((p * most + p,), size, layout)
     forward, backward = (_sparse(ordered, layout) for ordered in (padded, padded[:, ::-1].swapaxes(2, 3)))
-    return [(blocks, Moves(onsite, *forward, carried)), (blocks[::-1].copy(), Moves(onsite[::-1], *backward, carried))]
+    return [
+        (blocks, SparseBlocks(onsite, *forward, carried)),
+        (blocks[::-1].copy(), SparseBlocks(onsite[::-1], *backward, carried)),
+    ]
 
 
 def _sparse(padded: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray, LaneArray]:
-    count, n, most = padded.shape[:3]
-    rows = padded.transpose(0, 1, 3, 4, 2, 5).reshape(count, n * 2 * most, 2 * most)
+    count, n, width = *padded.shape[:2], padded.shape[2] * padded.shape[4]
+    rows = padded.transpose(0, 1, 3, 4, 2, 5).reshape(count, n * width, width)
     is_used: np.ndarray = np.asarray(rows.any(axis=0))
-    starts = np.append(0, is_used.sum(axis=1).cumsum())[np.add.outer(2 * most * np.arange(n), np.arange(2 * most + 1))]
+    starts = np.append(0, is_used.sum(axis=1).cumsum())[np.add.outer(width * np.arange(n), np.arange(width + 1))]
     return starts.astype(np.uintp), is_used.nonzero()[1].astype(np.uintp), lanes.pack(rows[:, is_used], layout)
 
 
 @inline
-def _four_sums(terms: Moves, entries: range, row: int, columns: tuple[int, int, int, int], zero: Lanes) -> Lanes:
+def _four_sums(terms: SparseBlocks, entries: range, row: int, columns: tuple[int, int, int, int], zero: Lanes) -> Lanes:
     a = b = c = d = zero
     for entry in entries:
         factor, source = terms.factors[entry], terms.carried[terms.sources[entry], row]
@@ -77,11 +80,11 @@ def _four_sums(terms: Moves, entries: range, row: int, columns: tuple[int, int, 
 
 
 @helper
-def _gather(terms: Moves, j: int, out: LaneArray, place: int) -> None:
+def _gather(terms: SparseBlocks, j: int, out: LaneArray, place: int) -> None:
     """out = what leaves site j in that place, from what `_arrive` has left in `carried`."""
     zero, last = 0 * terms.carried[0, 0, 0], out.shape[2] - 1
-    for s in range(2):
-        entries = range(terms.starts[j, 2 * place + s], terms.starts[j, 2 * place + s + 1])
+    for s in range(len(out)):
+        entries = range(terms.starts[j, len(out) * place + s], terms.starts[j, len(out) * place + s + 1])
         for row in range(np.uintp(out.shape[1])):
             for first in range(0, last + 1, 4):
                 a, b = np.uintp(first), np.uintp(min(first + 1, last))
@@ -98,21 +101,22 @@ def _add(out: LaneArray, part: LaneArray) -> None:
 
 
 @helper
-def _arrive(terms: Moves, j: int, finished: LaneArray, a: LaneArray, left: LaneArray) -> None:
+def _arrive(terms: SparseBlocks, j: int, finished: LaneArray, a: LaneArray, left: LaneArray) -> None:
     """Put into `carried` each link from the left times a, and into `finished` all that ends on this site or before."""
-    for s in range(2):
+    add_transformed(finished, terms.onsite[j], a)
+    for s in range(len(a)):
         scale(like(terms.carried, a)[s], 1.0, a[s])
     for c in range(len(left) - 1):
-        multiply(like(terms.carried[2 * c + 2 :], a), left[c], a, SET)
-    closed = like(terms.carried[-2:], a)
+        multiply(like(terms.carried[len(a) * (c + 1) :], a), left[c], a, SET)
+    closed = like(terms.carried[-len(a) :], a)
     _gather(terms, j, closed, np.intp(0))
     _add(finished, closed)
 
 
 @helper
-def extend(terms: Moves, j: int, new: LaneArray, a: LaneArray, left: LaneArray, scratch: LaneArray) -> None:
+def extend(terms: SparseBlocks, j: int, new: LaneArray, a: LaneArray, left: LaneArray, scratch: LaneArray) -> None:
     finished, linked, dagger = like(scratch[0], a), like(scratch[1], a), adjoints(scratch[2], a)
-    start(finished, a, left, terms.onsite[j])
+    multiply(finished, left[-1], a, SET)
     _arrive(terms, j, finished, a, left)
     for c in range(len(new) - 1):
         _gather(terms, j, linked, c + 1)
@@ -122,10 +126,10 @@ def extend(terms: Moves, j: int, new: LaneArray, a: LaneArray, left: LaneArray, 
 
 @helper
 def generate(
-    terms: Moves, j: int, out: LaneArray, a: LaneArray, left: LaneArray, right: LaneArray, scratch: LaneArray
+    terms: SparseBlocks, j: int, out: LaneArray, a: LaneArray, left: LaneArray, right: LaneArray, scratch: LaneArray
 ) -> None:
-    linked, part, is_site = like(scratch, a), like(terms.carried[-2:], a), len(a) == 2
-    start(out, a, left, terms.onsite[j])
+    linked, part, is_site = like(scratch, a), like(terms.carried[-len(a) :], a), len(a) > 1
+    multiply(out, left[-1], a, SET)
     if is_site:
         _arrive(terms, j, out, a, left)
     for c in range(len(right) - 1):

@@ -15,7 +15,7 @@ from qsdmps.compiled.lanes import LaneArray, below
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot, on_state
 from qsdmps.measure.state import State
-from qsdmps.model.base import Model, changed_keywords
+from qsdmps.model.base import Model, atom_of, changed_keywords, levels
 from qsdmps.model.networks import full_bonds
 
 PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of two photons from a weak drive
@@ -25,7 +25,7 @@ SPARE = 2
 _AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
 
-class Room(NamedTuple):
+class BondPlan(NamedTuple):
     """How the bonds make room for new correlations.
 
     A sweep can fill only those directions that the sweep before it has found. An atom that is pumped needs new ones at
@@ -41,30 +41,30 @@ class Room(NamedTuple):
     shares: tuple[float, ...]
 
     @classmethod
-    def of(cls, model: Model, bond_dim: int, cutoff: float | None) -> "Room":
-        is_pumped = "pump" in changed_keywords(model) and bond_dim > 1
-        return cls(full_bonds(model.n, bond_dim), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
+    def of(cls, model: Model, bond_dim: int, cutoff: float | None) -> "BondPlan":
+        is_pumped = bool("pump" in changed_keywords(model) or atom_of(model).channels) and bond_dim > 1
+        return cls(full_bonds(model.n, bond_dim, levels(model)), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
 
 
 def padded(tensors: list[np.ndarray], bonds: np.ndarray, weight: float = PADDING["double"]) -> list[np.ndarray]:
     """The same left-canonical state to within `weight`, with larger bonds. See `splitting.Tensors`."""
     generator, result = np.random.default_rng(0), []
     for tensor, (left, right) in zip(tensors, pairwise(bonds), strict=True):
-        count, old_left, old_right = tensor.shape[:3]
-        wide = np.tile(generator.normal(size=(left, 2, right, 2)) @ [1, 1j], (count, 1, 1, 1))
+        count, old_left, old_right, p = tensor.shape
+        wide = np.tile(generator.normal(size=(left, p, right, 2)) @ [1, 1j], (count, 1, 1, 1))
         wide[..., :old_right] *= weight
         wide[:, :old_left, :, :old_right] = tensor.swapaxes(2, 3)
-        q, r = np.linalg.qr(wide.reshape(count, 2 * left, right))
-        result.append((q * np.sign(r.diagonal(0, 1, 2))[:, None]).reshape(count, left, 2, right).swapaxes(2, 3))
+        q, r = np.linalg.qr(wide.reshape(count, p * left, right))
+        result.append((q * np.sign(r.diagonal(0, 1, 2))[:, None]).reshape(count, left, p, right).swapaxes(2, 3))
     return result
 
 
-def with_room(needed: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Sizes (trajectory, bond) with the spare directions. No bond is more than twice its neighbour."""
+def with_room(needed: np.ndarray, limits: np.ndarray, levels: int = 2) -> np.ndarray:
+    """Sizes (trajectory, bond) with the spare directions. No bond is more than `levels` times its neighbour."""
     sizes = np.minimum(needed + SPARE, limits).astype(int)
     while True:
         raised = sizes.copy()
-        raised[:, 1:-1] = np.maximum(sizes[:, 1:-1], (np.maximum(sizes[:, :-2], sizes[:, 2:]) + 1) // 2)
+        raised[:, 1:-1] = np.maximum(sizes[:, 1:-1], (np.maximum(sizes[:, :-2], sizes[:, 2:]) + levels - 1) // levels)
         if (raised == sizes).all():
             return sizes
         sizes = raised
@@ -108,7 +108,7 @@ def keep(tensors: LaneArray, bonds: np.ndarray, kept: LaneArray) -> None:
         for row in range(bonds[j]):
             for column in range(bonds[j + 1]):
                 inside = below(row, kept[j]) * below(column, kept[j + 1])
-                for s in range(2):
+                for s in range(tensors.shape[1]):
                     tensors[j, s, row, column] *= inside
 
 
@@ -119,7 +119,7 @@ def _bond_size(state: State) -> np.ndarray:
 def _missed_weight(snapshot: Snapshot, moment: Moment) -> np.ndarray:
     """A bond that is as large as the shorter side of the chain allows misses nothing."""
     state = snapshot.state
-    is_partial = state.bond_sizes() < full_bonds(state.sites.n, 2**62)
+    is_partial = state.bond_sizes() < full_bonds(state.sites.n, 2**62, state.sites.levels)
     if not is_partial.any() or moment.time == 0:  # the initial state is held exactly
         return np.zeros(len(is_partial))
     return state.last_weight(is_partial) * is_partial.any(axis=1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.measure.state import State
-from qsdmps.methods.qsd.splitting import Engine, Tensors
+from qsdmps.methods.qsd.splitting import Engine, Flows, Tensors
 from qsdmps.model.sites import Sites
 
 
@@ -20,11 +20,11 @@ class Groups(Engine):
         self,
         sites: Sites,
         width: int,
-        start: Callable[[Sites, Tensors], Engine],
+        start: Callable[[Sites, Tensors], Flows],
         view: Callable[[Sites, list[Any]], State],
         tensors: Tensors,
     ) -> None:
-        self._sites, self._view, self._table = sites, view, (np.empty(0), [np.empty(0)])
+        self._sites, self._view, self._operators = sites, view, (np.empty(0), [np.empty(0)])
         self._rows = [slice(first, first + width) for first in range(0, len(sites), width)]
         self._engines = [
             start(sites.take(rows), [a[rows] if len(a) > 1 else a for a in tensors]) for rows in self._rows
@@ -34,23 +34,22 @@ class Groups(Engine):
         for engine, rows in zip(self._engines, self._rows, strict=True):
             engine.kick(increments[rows])
 
-    def scatter(self, table: np.ndarray, uniforms: np.ndarray) -> None:
-        if self._table[0] is not table:  # an engine packs a table again unless it is the very same
-            self._table = table, [table[rows] for rows in self._rows]
-        for engine, part, rows in zip(self._engines, self._table[1], self._rows, strict=True):
+    def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
+        if self._operators[0] is not operators:  # an engine packs a operators again unless it is the very same
+            self._operators = operators, [operators[rows] for rows in self._rows]
+        for engine, part, rows in zip(self._engines, self._operators[1], self._rows, strict=True):
             engine.scatter(part, uniforms[rows])
 
-    def rotate(self, tau: float, drive: complex) -> None:
+    def rotate(self, tau: float, drives: np.ndarray) -> None:
         for engine in self._engines:
-            engine.rotate(tau, drive)
+            engine.rotate(tau, drives)
 
     def correlate(self, h: float, lead: float) -> None:
         for engine in self._engines:
             engine.correlate(h, lead)
 
-    def light(self) -> np.ndarray | None:
-        lights = [light for engine in self._engines if (light := engine.light()) is not None]
-        return np.concatenate(lights) if lights else None
+    def light(self) -> np.ndarray:
+        return np.concatenate([engine.light() for engine in self._engines])
 
     def step_error(self) -> np.ndarray:
         return np.concatenate([engine.step_error() for engine in self._engines])

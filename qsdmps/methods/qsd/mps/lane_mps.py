@@ -1,20 +1,20 @@
 """The compiled MPS engine: its memory, and the order in which the kernels run."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
-from qsdmps.measure.chain import Chain
 from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.mps import any_terms, bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.running_terms import Running
 from qsdmps.methods.qsd.splitting import Tensors
-from qsdmps.model.guide_sites import GuideSites
+from qsdmps.model.equation import Equation
+from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import Sites
 
@@ -26,19 +26,27 @@ class LaneMPS(LaneEngine):
     """
 
     def __init__(
-        self, layout: Layout, room: bonds.Room, rate: float, operator: Operator, sites: Sites, tensors: Tensors
+        self,
+        sites: Sites,
+        equation: Equation | None,
+        layout: Layout,
+        plan: bonds.BondPlan,
+        series: tdvp.Series,
+        operator: Operator,
+        tensors: Tensors,
     ) -> None:
-        super().__init__(sites, layout, operator.tolerance)
+        super().__init__(sites, equation, layout, operator.tolerance)
         if layout.lanes == 1:
             lanes.link_blas()
-        self.limits, self._shares, self._order = room.limits, room.shares, partial(tdvp.series_order, sites.n, rate)
-        self._cutoff = None if room.cutoff is None else bonds.Cutoff(room.cutoff, layout.scalar)
-        self._layout, self._size = layout, int(room.limits.max())
-        self._operators = self._both_ways(operator)
-        n, blocks = sites.n, int(self._operators[0][0].max())
-        self.tensors, self.densities = self._matrices(n, 2), self._matrices(n + 1)
+        self.limits, self._shares, self._series = plan.limits, plan.shares, series
+        self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, layout.scalar)
+        self._layout, self._size = layout, int(plan.limits.max())
+        self._operators = self._both_ways(equation, operator)
+        n, p, blocks = sites.n, sites.levels, int(self._operators[0][0].max())
+        self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
         self._environments, self._lefts = self._matrices(n + 1, blocks), self._matrices(2, blocks)
-        self._scratch, self._spare = self._matrices(tdvp.SCRATCH_TENSORS, 2), self.zeros((3, self._size))
+        self._scratch = self._matrices(max(tdvp.SCRATCH_TENSORS, p + 2), p)
+        self._spare, self._small = self.zeros((p + 1, self._size)), self.zeros((2, p, p))
         self._set_ranks(np.tile([1] + [tensor.shape[2] for tensor in tensors], (layout.lanes, 1)))
         for j, tensor in enumerate(tensors):
             lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
@@ -47,12 +55,16 @@ class LaneMPS(LaneEngine):
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
 
-    def _both_ways(self, operator: Operator) -> Sequence[tuple[np.ndarray, tdvp.Terms]]:
+    def _both_ways(self, equation: Equation | None, operator: Operator) -> Sequence[tuple[np.ndarray, tdvp.Terms]]:
         """`blocks` and `terms` of `tdvp`, for the chain and for its mirror image."""
-        if operator.term is not None or not isinstance(self.sites, GuideSites):
-            return any_terms.both_ways(operator.each(self.sites), self.onsite, self._size, self._layout)
-        opens, closes = map(self.pack, self.sites.running_links())
-        blocks, terms = np.full(self.sites.n + 1, opens.shape[1] + 1), Running(self.onsite, opens, closes, 0)
+        if equation is not None:
+            return any_terms.both_ways(operator.each(equation), self.onsite, self._size, self._layout)
+        sites = on_guide(self.sites)
+        if operator.term is not None:
+            each = [operator.with_term(sites.take(k).generator_links(0)) for k in range(len(sites))]
+            return any_terms.both_ways(each, self.onsite, self._size, self._layout)
+        opens, closes = map(self.pack, sites.running_links())
+        blocks, terms = np.full(sites.n + 1, opens.shape[1] + 1), Running(self.onsite, opens, closes, 0)
         return [(blocks, terms), (blocks, terms.mirrored())]
 
     def _set_ranks(self, ranks: np.ndarray) -> None:
@@ -69,28 +81,28 @@ class LaneMPS(LaneEngine):
         return by_site[::-1] if self.mirrored else by_site
 
     def measure(self) -> None:
-        m, excitation = self.along(self.m), self.along(self.excitation)
-        sweeps.measure_spins(self.tensors, self.bonds, m, excitation, self.densities, self._scratch)
+        sweeps.measure_spins(self.tensors, self.bonds, self.along(self.atoms), self.densities, self._scratch)
 
-    def apply_kicks(self, sizes: LaneArray) -> None:
+    def apply_kicks(self, gates: LaneArray) -> None:
         if self._cutoff is not None:
             self._resize(self._cutoff)
-        sweeps.kick(self.tensors, self.bonds, self.along(sizes), self._lane_ranks, self._scratch, self._spare)
+        sweeps.kick(self.tensors, self.bonds, self.along(gates), self._lane_ranks, self._scratch, self._spare)
 
     def _resize(self, cutoff: bonds.Cutoff) -> None:
         """Directions that go are zeroed. The QR sweep of the kick then fills in the new ones."""
-        needed, allowed = self.zeros(self.bonds.shape, float), cutoff.allowed(lanes.unpack(self.excitation))
+        excitation = (lanes.unpack(self.atoms) * self.sites.number.T).real.sum(axis=(2, 3))
+        needed, allowed = self.zeros(self.bonds.shape, float), cutoff.allowed(excitation)
         bonds.count_needed(needed, self.densities, self.bonds, self.pack(allowed[:, None]))
-        before, ranks = self.ranks, bonds.with_room(lanes.unpack(needed).clip(1), self.limits)
+        before, ranks = self.ranks, bonds.with_room(lanes.unpack(needed).clip(1), self.limits, self.sites.levels)
         self._set_ranks(ranks)
         bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)))
 
-    def apply_channels(self, table: LaneArray, uniforms: LaneArray) -> None:
-        drawn, memory = (self.along(table), self.along(uniforms)), (self._scratch, self._spare)
+    def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
+        drawn, memory = (self.along(outcomes), self.along(uniforms)), (self._scratch, self._spare, self._small)
         sweeps.scatter(self.tensors, self.bonds, *drawn, self.densities, self._lane_ranks, *memory)
 
     def apply_gates(self, gates: LaneArray) -> None:
-        sweeps.apply_gates(self.tensors, self.bonds, self.along(gates))
+        sweeps.apply_gates(self.tensors, self.bonds, self.along(gates), self._scratch)
 
     def apply_flow(self, h: float) -> None:
         for share in self._shares:
@@ -102,7 +114,7 @@ class LaneMPS(LaneEngine):
         self._mirror()
         memory = (self._lefts, self._scratch, self._spare, self.worst)
         state = (self._environments[::-1], self.tensors, self.bonds)
-        tdvp.sweep(*state, *self._operators[self.mirrored], h, self._order(h), self._lane_ranks, *memory)
+        tdvp.sweep(*state, *self._operators[self.mirrored], h, self._series.order(h), self._lane_ranks, *memory)
 
     def _mirror(self) -> None:
         self.tensors, self.bonds = self.tensors[::-1].swapaxes(2, 3), self.bonds[::-1].copy()
@@ -110,10 +122,10 @@ class LaneMPS(LaneEngine):
 
     @cached_property
     def _emission(self) -> LaneArray:
-        return self.pack(self.sites.emission)
+        return self.pack(on_guide(self.sites).emission)
 
     @cached_property
-    def _rate_operators(self) -> tuple[Sequence[tuple[np.ndarray, any_terms.Moves]], LaneArray]:
+    def _rate_operators(self) -> tuple[Sequence[tuple[np.ndarray, any_terms.SparseBlocks]], LaneArray]:
         """With scratch for their environments."""
         assert isinstance(self.sites, MatrixSites)
         operators = [own.rate_links for own in self.sites.distinct()]
@@ -127,7 +139,7 @@ class LaneMPS(LaneEngine):
         return lanes.unpack(mean)[:, 0].real
 
     def pair_moments(self, bra: int, ket: int) -> np.ndarray:
-        moments, opened = self.zeros((self.sites.n, self.sites.n, 2, 2)), self._matrices(self.sites.n)
+        moments, opened = self.zeros((self.sites.n, self.sites.n, *self.atoms.shape[1:])), self._matrices(self.sites.n)
         sweeps.measure_pairs(moments, self.tensors, self.bonds, bra, ket, self.densities, opened, self._scratch)
         return lanes.unpack(moments)
 
@@ -145,59 +157,3 @@ class LaneMPS(LaneEngine):
         sizes, densities = self.ranks[own, fullest], lanes.unpack(self.densities[fullest])[own, own]
         is_used = np.arange(densities.shape[-1]) < sizes[:, None]
         return spectrum(np.where(is_used[:, None] & is_used[..., None], densities, 0))[own, -sizes]
-
-    def state(self) -> "LaneChain":
-        return LaneChain(self.sites, [self])
-
-
-class LaneChain(Chain):
-    """Takes from one or more engines what they have measured anyway, and unpacks only the tensors asked for.
-
-    They are padded to the limits, so that NumPy's rounding does not depend on the bonds of the other lanes.
-    """
-
-    def __init__(self, sites: Sites, engines: list[LaneMPS]) -> None:
-        super().__init__(sites, (), engines[0].mirrored)
-        self._engines = engines
-
-    def _joined(self, part: Callable[[LaneMPS], np.ndarray]) -> np.ndarray:
-        return np.concatenate([part(engine) for engine in self._engines])
-
-    def _unpacked(self, part: Callable[[LaneMPS], LaneArray], left: int, right: int) -> np.ndarray:
-        groups, limits = [lanes.unpack(part(engine)) for engine in self._engines], self._engines[0].limits
-        full = np.zeros((len(groups), *groups[0].shape[:-2], limits[left], limits[right]), complex)
-        for place, values in enumerate(groups):
-            full[place, ..., : values.shape[-2], : values.shape[-1]] = values
-        return full.reshape(-1, *full.shape[2:])
-
-    def _tensor(self, j: int) -> np.ndarray:
-        return self._unpacked(lambda engine: engine.site(j), j, j + 1)
-
-    def _density(self, bond: int) -> np.ndarray:
-        return self._unpacked(lambda engine: engine.density(bond), bond, bond)
-
-    def bond_sizes(self) -> np.ndarray:
-        return self._joined(lambda engine: engine.ranks)[:, self._order]
-
-    def last_weight(self, candidates: np.ndarray) -> np.ndarray:
-        parts = zip(self._engines, np.split(candidates, len(self._engines)), strict=True)
-        return np.concatenate([engine.last_weight(part) for engine, part in parts])
-
-    def excitation(self) -> np.ndarray:
-        return self._joined(lambda engine: lanes.unpack(engine.excitation))
-
-    def dipoles(self) -> np.ndarray:
-        return self._joined(lambda engine: lanes.unpack(engine.m))
-
-    @cached_property
-    def _rates(self) -> np.ndarray:
-        return self._joined(LaneMPS.rates)
-
-    def rates(self) -> np.ndarray:
-        return self._rates
-
-    def decay_rate(self) -> np.ndarray:
-        return self._joined(LaneMPS.decay_rate) if isinstance(self.sites, MatrixSites) else super().decay_rate()
-
-    def _pair_moments(self, bra: int, ket: int) -> np.ndarray:
-        return self._joined(lambda engine: engine.pair_moments(bra, ket))

@@ -1,6 +1,6 @@
-"""QSDMF for any mean field: the engine of a product state, with two amplitudes for each atom.
+"""QSDMF for any mean field: the engine of a product state, with p amplitudes for each atom.
 
-A waveguide has the faster `product`, which takes many steps in one kernel.
+Two levels on a waveguide have the faster `product`, which takes many steps in one kernel.
 """
 
 from functools import cached_property
@@ -8,40 +8,40 @@ from functools import cached_property
 import numpy as np
 
 from qsdmps.compiled import lanes
-from qsdmps.compiled.jit import kernel
-from qsdmps.compiled.lanes import LaneArray, Layout, abs2
+from qsdmps.compiled.jit import helper, kernel
+from qsdmps.compiled.lanes import LaneArray, Layout, conj
+from qsdmps.compiled.linalg import normalize, scale
 from qsdmps.measure.product import Amplitudes
+from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.lane_engine import LaneEngine
-from qsdmps.methods.qsd.local import draw, scattered
-from qsdmps.methods.qsd.meanfield import turned
-from qsdmps.methods.qsd.mps.product_kernels import dipole, settle
 from qsdmps.methods.qsd.splitting import Tensors
+from qsdmps.model.equation import Equation
 from qsdmps.model.sites import Sites
 
 
 class LaneProduct(LaneEngine):
-    def __init__(self, layout: Layout, sites: Sites, tensors: Tensors) -> None:
-        super().__init__(sites, layout, tolerance=None)
-        self.atoms = self.pack(np.stack([tensor[:, 0, 0] for tensor in tensors], axis=1).astype(complex))
+    """`amplitudes[j]` is the tensor of site j, with two bonds of size 1."""
+
+    def __init__(self, sites: Sites, equation: Equation | None, layout: Layout, tensors: Tensors) -> None:
+        super().__init__(sites, equation, layout, tolerance=None)
+        self.amplitudes = self.pack(np.stack([tensor.transpose(0, 3, 1, 2) for tensor in tensors], 1).astype(complex))
+        self._scratch = self.zeros((max(sites.levels, 3), sites.levels, sites.levels))
         self.measure()
 
     def measure(self) -> None:
-        _measure(self.atoms, self.m, self.excitation)
+        _measure(self.amplitudes, self.atoms)
 
-    def apply_kicks(self, sizes: LaneArray) -> None:
-        _kick(self.atoms, sizes)
+    def apply_kicks(self, gates: LaneArray) -> None:
+        self.apply_gates(gates)
 
-    def apply_channels(self, table: LaneArray, uniforms: LaneArray) -> None:
-        _scatter(self.atoms, table, uniforms)
+    def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
+        _scatter(self.amplitudes, self.atoms, outcomes, uniforms, self._gates, self._scratch)
 
     def apply_gates(self, gates: LaneArray) -> None:
-        _turn(self.atoms, gates)
+        _apply_gates(self.amplitudes, gates, self._scratch)
 
     def apply_flow(self, h: float) -> None:
-        _flow(self.atoms, self.onsite, h)
-
-    def state(self) -> "LaneAtoms":
-        return LaneAtoms(self.sites, [self])
+        _flow(self.amplitudes, self.onsite, h, self._gates, self._scratch)
 
 
 class LaneAtoms(Amplitudes):
@@ -51,39 +51,47 @@ class LaneAtoms(Amplitudes):
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        return np.concatenate([lanes.unpack(engine.atoms) for engine in self._engines])
+        return np.concatenate([lanes.unpack(engine.amplitudes)[..., 0, 0] for engine in self._engines])
 
 
 @kernel
-def _measure(atoms: LaneArray, m: LaneArray, excitation: LaneArray) -> None:
+def _measure(amplitudes: LaneArray, atoms: LaneArray) -> None:
     for j in range(len(atoms)):
-        m[j], excitation[j] = dipole(atoms, j), abs2(atoms[j, 0])
+        for s in range(atoms.shape[1]):
+            for t in range(atoms.shape[1]):
+                atoms[j, s, t] = amplitudes[j, s, 0, 0] * conj(amplitudes[j, t, 0, 0])
+
+
+@helper
+def _apply(amplitudes: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
+    for j in range(len(gates)):
+        one_site.transform(amplitudes[j], gates[j], scratch)
+        normalize(amplitudes[j, :, 0])
 
 
 @kernel
-def _kick(atoms: LaneArray, sizes: LaneArray) -> None:
-    for j in range(len(atoms)):
-        settle(atoms, j, atoms[j, 0], atoms[j, 1] + sizes[j] * atoms[j, 0])
+def _apply_gates(amplitudes: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
+    _apply(amplitudes, gates, scratch)
 
 
 @kernel
-def _scatter(atoms: LaneArray, table: LaneArray, uniforms: LaneArray) -> None:
+def _scatter(
+    amplitudes: LaneArray,
+    atoms: LaneArray,
+    outcomes: LaneArray,
+    uniforms: LaneArray,
+    gates: LaneArray,
+    scratch: LaneArray,
+) -> None:
+    _measure(amplitudes, atoms)
     for j in range(len(atoms)):
-        e, g = atoms[j, 0], atoms[j, 1]
-        e, g = scattered(draw(table[j], abs2(e), abs2(g), uniforms[j]), e, g)
-        settle(atoms, j, e, g)
+        one_site.draw(gates[j], outcomes[j], atoms[j], uniforms[j])
+    _apply(amplitudes, gates, scratch)
 
 
 @kernel
-def _turn(atoms: LaneArray, gates: LaneArray) -> None:
-    for j in range(len(atoms)):
-        atoms[j, 0], atoms[j, 1] = turned(gates[j, 0], gates[j, 1], atoms[j, 0], atoms[j, 1])
-
-
-@kernel
-def _flow(atoms: LaneArray, onsite: LaneArray, h: float) -> None:
-    """exp h(onsite), which has no σ⁺ on a product state."""
-    for j in range(len(atoms)):
-        e, g, x = atoms[j, 0], atoms[j, 1], -h * onsite[j, 2].real
-        growth = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24)))  # (eˣ − 1)/x
-        settle(atoms, j, e, g + growth * (x * g + h * onsite[j, 0] * e))
+def _flow(amplitudes: LaneArray, onsite: LaneArray, h: float, gates: LaneArray, scratch: LaneArray) -> None:
+    for j in range(len(onsite)):
+        scale(scratch[0], h, onsite[j])
+        one_site.exponential(gates[j], scratch[0], scratch[1])
+    _apply(amplitudes, gates, scratch)

@@ -1,7 +1,7 @@
 """Bond dimension 1: the step of `splitting` on two amplitudes for each atom.
 
 On a product state, the correlation flow is exp h γg²(m* σ⁻ − ½ σ⁺σ⁻) on each atom. A flow that returns something
-returns the `tally` of its new dipoles, which the next rotation starts from.
+returns the standing waves of its new dipoles, which the next rotation starts from.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,9 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, conj, sqrt
-from qsdmps.methods.guide import Guide, Pair, driven, entering, halfway, nothing, passing, radiated, tally
-from qsdmps.methods.qsd.guide_field import kick_size
+from qsdmps.methods.guide import Guide, Pair, add_dipole, driven, entering, field_on_atom, halfway, no_light, radiated
+from qsdmps.methods.qsd.guide_field import angle_squared, kick_size, rotation, turned
 from qsdmps.methods.qsd.local import draw, scattered
-from qsdmps.methods.qsd.meanfield import angle_squared, rotation, turned
 from qsdmps.methods.qsd.step_error import note_turn
 
 Array = tuple[LaneArray, LaneArray, Guide]  # w, detunings, guide
@@ -45,16 +44,16 @@ def settle(atoms: LaneArray, j: int, e: Lanes, g: Lanes) -> Lanes:
 def _rotate(atoms: LaneArray, middle: LaneArray, array: Array, standing: Pair, tau: float, drive: complex) -> Lanes:
     """The mean-field flow over τ, with the field of the dipoles halfway through it. Returns the mean of θ⁴."""
     w, detunings, guide = array
-    light, standing = driven(entering(guide, radiated(standing)), drive), nothing(w)
+    light, standing = driven(entering(guide, radiated(standing)), drive), no_light(w)
     for j in range(len(w)):
         m = dipole(atoms, j)
-        b, light = passing(guide, light, w[j], m)
+        b, light = field_on_atom(guide, light, w[j], m)
         middle[j] = halfway(m, 2 * abs2(atoms[j, 0]) - 1, b, detunings[j], tau)
-        standing = tally(standing, w[j], middle[j])
+        standing = add_dipole(standing, w[j], middle[j])
     light = driven(entering(guide, radiated(standing)), drive)
     fields, turns = middle, 0.0
     for j in range(len(w)):  # short loops let the processor overlap more atoms
-        fields[j], light = passing(guide, light, w[j], middle[j])
+        fields[j], light = field_on_atom(guide, light, w[j], middle[j])
     for j in range(len(w)):
         x = angle_squared(fields[j], detunings[j], tau)
         alpha, beta = rotation(fields[j], detunings[j], tau)
@@ -67,14 +66,14 @@ def _rotate(atoms: LaneArray, middle: LaneArray, array: Array, standing: Pair, t
 def _correlate(atoms: LaneArray, change: LaneArray, emitted: LaneArray, array: Array, h: float, lead: float) -> Pair:
     w, _, guide = array
     gamma = guide.root_right**2 + guide.root_left**2
-    standing = centred = nothing(w)
+    standing = centred = no_light(w)
     for j in range(len(w)):
         e, g, before = atoms[j, 0], atoms[j, 1], dipole(atoms, j)
         centre, x = before + lead * change[j], gamma * h / 2 * abs2(w[j])
         growth = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))  # eˣ − 1
         after = settle(atoms, j, e, g + growth * (g + 2 * conj(centre) * e))
         change[j] = after - before
-        standing, centred = tally(standing, w[j], after), tally(centred, w[j], centre)
+        standing, centred = add_dipole(standing, w[j], after), add_dipole(centred, w[j], centre)
     right, left = radiated(centred)
     emitted[0] += h * guide.root_right * right
     emitted[1] += h * guide.root_left * left
@@ -83,20 +82,20 @@ def _correlate(atoms: LaneArray, change: LaneArray, emitted: LaneArray, array: A
 
 @helper
 def _kick(atoms: LaneArray, w: LaneArray, guide: Guide, increment: LaneArray) -> Pair:
-    standing = nothing(w)
+    standing = no_light(w)
     for j in range(len(w)):
         e, g = atoms[j, 0], atoms[j, 1]
-        standing = tally(standing, w[j], settle(atoms, j, e, g + kick_size(guide, w[j], increment) * e))
+        standing = add_dipole(standing, w[j], settle(atoms, j, e, g + kick_size(guide, w[j], increment) * e))
     return standing
 
 
 @helper
 def _scatter(atoms: LaneArray, w: LaneArray, table: LaneArray, uniforms: LaneArray) -> Pair:
-    standing = nothing(w)
+    standing = no_light(w)
     for j in range(len(w)):
         e, g = atoms[j, 0], atoms[j, 1]
         e, g = scattered(draw(table[j], abs2(e), abs2(g), uniforms[j]), e, g)
-        standing = tally(standing, w[j], settle(atoms, j, e, g))
+        standing = add_dipole(standing, w[j], settle(atoms, j, e, g))
     return standing
 
 
@@ -116,9 +115,9 @@ def advance(
     middle: LaneArray,
 ) -> None:
     """One stretch of steps and kicks for one group of lanes. Without local channels, `uniforms` is empty."""
-    standing, array, is_open = nothing(w), (w, detunings, guide), len(uniforms) > 0
+    standing, array, is_open = no_light(w), (w, detunings, guide), len(uniforms) > 0
     for j in range(len(w)):
-        standing = tally(standing, w[j], dipole(atoms, j))
+        standing = add_dipole(standing, w[j], dipole(atoms, j))
     for i, h in enumerate(steps.lengths):
         if h:
             note_turn(worst, _rotate(atoms, middle, array, standing, h / 2, steps.drives[i, 0]))
@@ -135,10 +134,10 @@ def advance(
 def measure(sums: LaneArray, atoms: LaneArray, w: LaneArray, guide: Guide) -> None:
     """sums[group] = (right rate, left rate, population)."""
     for group in range(len(atoms)):
-        standing, spontaneous, excitation = nothing(w[group]), 0.0, 0.0
+        standing, spontaneous, excitation = no_light(w[group]), 0.0, 0.0
         for j in range(w.shape[1]):
             excited = abs2(atoms[group, j, 0])
-            standing = tally(standing, w[group, j], dipole(atoms[group], j))
+            standing = add_dipole(standing, w[group, j], dipole(atoms[group], j))
             spontaneous += abs2(w[group, j]) * excited * excited
             excitation += excited
         right, left = radiated(standing)

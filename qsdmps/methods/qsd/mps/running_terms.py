@@ -1,4 +1,4 @@
-"""The operator of a sweep on a waveguide, whose links run along the chain unchanged:
+"""The operator of a sweep for two levels on a waveguide, whose links run along the chain unchanged:
 
     C = Σ_j onsite_j + Σ_c Σ_{i<j} opens[i, c] closes[j, c] σ^∓_i σ^±_j
 
@@ -27,11 +27,11 @@ class Running(NamedTuple):
 
 
 @helper
-def start(out: LaneArray, a: LaneArray, left: LaneArray, onsite: LaneArray) -> None:
+def _start(out: LaneArray, a: LaneArray, left: LaneArray, onsite: LaneArray) -> None:
     """out = (the finished terms on the left, and those of this site) · a. A bond matrix has no site terms."""
     multiply(out, left[-1], a, SET)
-    if len(a) == 2:
-        lower, lift, decay = onsite[0], onsite[1], onsite[2].real
+    if len(a) > 1:
+        lower, lift, decay = onsite[1, 0], onsite[0, 1], onsite[0, 0].real
         for row in range(a.shape[1]):
             for column in range(a.shape[2]):
                 e, g = a[0, row, column], a[1, row, column]
@@ -43,7 +43,7 @@ def start(out: LaneArray, a: LaneArray, left: LaneArray, onsite: LaneArray) -> N
 def _link(terms: Running, j: int, linked: LaneArray, out: LaneArray, a: LaneArray, left: LaneArray, c: int) -> None:
     """linked = (link c, opened on the left or here) · a. What closes here is added to `out`."""
     multiply(linked, left[c], a, SET)
-    if len(a) == 2:
+    if len(a) > 1:
         source = (c + terms.parity) % 2
         opening, closing = terms.opens[j, c], terms.closes[j, c]
         for row in range(a.shape[1]):
@@ -56,7 +56,7 @@ def _link(terms: Running, j: int, linked: LaneArray, out: LaneArray, a: LaneArra
 @helper
 def extend(terms: Running, j: int, new: LaneArray, a: LaneArray, left: LaneArray, scratch: LaneArray) -> None:
     finished, linked, dagger = like(scratch[0], a), like(scratch[1], a), adjoints(scratch[2], a)
-    start(finished, a, left, terms.onsite[j])
+    _start(finished, a, left, terms.onsite[j])
     for c in range(len(left) - 1):
         _link(terms, j, linked, finished, a, left, c)
         close(new[c], dagger, linked, GENERAL)
@@ -68,7 +68,7 @@ def generate(
     terms: Running, j: int, out: LaneArray, a: LaneArray, left: LaneArray, right: LaneArray, scratch: LaneArray
 ) -> None:
     linked = like(scratch, a)
-    start(out, a, left, terms.onsite[j])
+    _start(out, a, left, terms.onsite[j])
     for c in range(len(left) - 1):
         _link(terms, j, linked, out, a, left, c)
         multiply(flipped(out), right[c], flipped(linked), ADD)

@@ -1,6 +1,6 @@
 """Compiled passes along a chain of MPS tensors: gates, the noise kick, and what is measured at every step.
 
-`tensors[j, s]` is the matrix of site j for s = e, g; only its corner `bonds[j] × bonds[j + 1]` is used, and lane k
+`tensors[j, s]` is the matrix of site j for its level s; only its corner `bonds[j] × bonds[j + 1]` is used, and lane k
 fills just `ranks[j] × ranks[j + 1]` of that. Every sweep runs in one direction. For the other,
 the caller passes mirrored views.
 """
@@ -8,12 +8,11 @@ the caller passes mirrored views.
 import numpy as np
 
 from qsdmps.compiled.blocks import SET, TRIANGULAR
-from qsdmps.compiled.jit import kernel, view
+from qsdmps.compiled.jit import helper, kernel, view
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, flipped
 from qsdmps.compiled.linalg import add_scaled, adjoint, inner, normalize, qr
 from qsdmps.compiled.products import close, multiply, product
-from qsdmps.methods.qsd.local import draw, scattered
-from qsdmps.methods.qsd.meanfield import turned
+from qsdmps.methods.qsd import one_site
 
 HERMITIAN, GENERAL = np.True_, np.False_  # not literals, for each of which Numba would compile `close` again
 
@@ -33,33 +32,40 @@ def like(scratch: LaneArray, a: LaneArray) -> LaneArray:
 def adjoints(scratch: LaneArray, a: LaneArray) -> LaneArray:
     """a[s]†, held in `scratch`."""
     out = scratch[:, : a.shape[2], : a.shape[1]]
-    adjoint(out[0], a[0])
-    adjoint(out[1], a[1])
+    for s in range(len(a)):
+        adjoint(out[s], a[s])
     return out
 
 
+@helper
+def _set_atom(density: LaneArray, a: LaneArray, weighted: LaneArray) -> None:
+    """From a site's tensor, and the same times the density matrix of the bond on its right."""
+    for s in range(len(a)):
+        density[s, s] = inner(a[s], weighted[s]).real
+        for t in range(s + 1, len(a)):
+            density[s, t] = inner(a[t], weighted[s])
+            density[t, s] = conj(density[s, t])
+
+
 @kernel
-def apply_gates(tensors: LaneArray, bonds: np.ndarray, gates: LaneArray) -> None:
+def apply_gates(tensors: LaneArray, bonds: np.ndarray, gates: LaneArray, scratch: LaneArray) -> None:
     """One unitary on each site. Any canonical form survives."""
     for j in range(len(tensors)):
-        a, alpha, beta = site(tensors, bonds, j), gates[j, 0], gates[j, 1]
-        for row in range(a.shape[1]):
-            for column in range(a.shape[2]):
-                a[0, row, column], a[1, row, column] = turned(alpha, beta, a[0, row, column], a[1, row, column])
+        one_site.transform(site(tensors, bonds, j), gates[j], scratch[0])
 
 
 @kernel
 def kick(
-    tensors: LaneArray, bonds: np.ndarray, sizes: LaneArray, ranks: LaneArray, scratch: LaneArray, spare: LaneArray
+    tensors: LaneArray, bonds: np.ndarray, gates: LaneArray, ranks: LaneArray, scratch: LaneArray, spare: LaneArray
 ) -> None:
-    """The gate 1 + c_j σ⁻ on each site. Takes any gauge; leaves the state left-canonical and normalised."""
+    """Any gate on each site. Takes any gauge; leaves the state left-canonical and normalised."""
     carry = scratch[1, 0]
     carry[0, 0] = 1
     for j in range(len(tensors)):
         a = site(tensors, bonds, j)
         kicked, r = like(scratch[0], a), carry[: bonds[j + 1], : bonds[j + 1]]
         multiply(kicked, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
-        add_scaled(kicked[1], sizes[j], kicked[0])
+        one_site.transform(kicked, gates[j], scratch[2])
         qr(a, r, kicked, ranks[j:], spare)
         normalize(r)
 
@@ -68,16 +74,18 @@ def kick(
 def scatter(
     tensors: LaneArray,
     bonds: np.ndarray,
-    table: LaneArray,
+    outcomes: LaneArray,
     uniforms: LaneArray,
     densities: LaneArray,
     ranks: LaneArray,
     scratch: LaneArray,
     spare: LaneArray,
+    small: LaneArray,
 ) -> None:
     """One Kraus operator of the local channels on each site, drawn given those before it. Keeps the canonical form.
 
-    `densities` are those of `measure_spins`. They stand for the sites that are still to come.
+    `densities` are those of `measure_spins`. They stand for the sites that are still to come. `small` is
+    scratch for two p × p matrices.
     """
     carry = scratch[1, 0]
     carry[0, 0] = 1
@@ -86,20 +94,18 @@ def scatter(
         centre, weighted, r = like(scratch[0], a), like(scratch[2], a), carry[:size, :size]
         multiply(centre, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
         multiply(flipped(weighted), densities[j + 1, :size, :size].T, flipped(centre), SET)
-        outcome = draw(table[j], inner(centre[0], weighted[0]).real, inner(centre[1], weighted[1]).real, uniforms[j])
-        for row in range(a.shape[1]):
-            for column in range(size):
-                e, g = centre[0, row, column], centre[1, row, column]
-                centre[0, row, column], centre[1, row, column] = scattered(outcome, e, g)
+        _set_atom(small[0], centre, weighted)
+        one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
+        one_site.transform(centre, small[1], weighted)
         qr(a, r, centre, ranks[j:], spare)
         normalize(r)
 
 
 @kernel
 def measure_spins(
-    tensors: LaneArray, bonds: np.ndarray, m: LaneArray, excitation: LaneArray, densities: LaneArray, scratch: LaneArray
+    tensors: LaneArray, bonds: np.ndarray, atoms: LaneArray, densities: LaneArray, scratch: LaneArray
 ) -> None:
-    """⟨σ⁻⟩ and ⟨σ⁺σ⁻⟩ of a left-canonical state, and the density matrix of all that lies left of each bond.
+    """The density matrix of each atom of a left-canonical state, and that of all that lies left of each bond.
 
     densities[j] = Σ_s A_j[s] densities[j + 1] A_j[s]†
     """
@@ -109,8 +115,7 @@ def measure_spins(
         weighted = like(scratch[0], a)
         multiply(flipped(weighted), densities[j + 1, : bonds[j + 1], : bonds[j + 1]].T, flipped(a), SET)
         close(densities[j, : bonds[j], : bonds[j]], weighted, adjoints(scratch[1], a), HERMITIAN)
-        m[j] = inner(a[1], weighted[0])
-        excitation[j] = inner(a[0], weighted[0]).real
+        _set_atom(atoms[j], a, weighted)
 
 
 @kernel
@@ -122,7 +127,7 @@ def measure_rates(
     densities: LaneArray,
     scratch: LaneArray,
 ) -> None:
-    """⟨L_k†L_k⟩ of a left-canonical state, given the densities of `measure_spins`.
+    """⟨L_k†L_k⟩ of a left-canonical state of two-level atoms, given the densities of `measure_spins`.
 
     `blocks[k]` is the part of L_k on the sites left of j, in their basis.
     """
@@ -158,13 +163,13 @@ def measure_pairs(
     """
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        moved, dagger, closed = like(scratch[0], a), adjoints(scratch[1], a), scratch[2:4, :, :left, :left]
+        moved, dagger, closed = like(scratch[0], a), adjoints(scratch[1], a), scratch[2:, :, :left, :left]
         multiply(flipped(moved), densities[j + 1, :right, :right].T, flipped(a), SET)
-        for u in range(2):
+        for u in range(len(a)):
             multiply(closed[u], moved[u], dagger, SET)
         for i in range(j):
-            for u in range(2):
-                for v in range(2):
+            for u in range(len(a)):
+                for v in range(len(a)):
                     out[i, j, u, v] = inner(closed[u, v], opened[i, :left, :left])
             multiply(moved, opened[i, :left, :left], a, SET)
             close(opened[i, :right, :right], dagger, moved, bra == ket)

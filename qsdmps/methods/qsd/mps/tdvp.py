@@ -16,6 +16,8 @@ cancel. Two separate Taylor series would leave the factor T(x) T(−x) there, on
 that blows up for complex x. So a bond and the site after it share one series, in which they cancel exactly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qsdmps.compiled.blocks import ADD, TRIANGULAR
@@ -24,28 +26,36 @@ from qsdmps.compiled.lanes import LaneArray, Lanes, sqrt
 from qsdmps.compiled.linalg import add_scaled, inner, qr, scale
 from qsdmps.compiled.products import close, multiply
 from qsdmps.methods.qsd.mps import any_terms, running_terms
-from qsdmps.methods.qsd.mps.any_terms import Moves
+from qsdmps.methods.qsd.mps.any_terms import SparseBlocks
 from qsdmps.methods.qsd.mps.running_terms import Running
 from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like, site
 from qsdmps.methods.qsd.step_error import note_balance
 
-Terms = Running | Moves
+Terms = Running | SparseBlocks
 Environments = tuple[LaneArray, LaneArray, LaneArray]  # left of a site; the site and all to its right; right of it
 
 SCRATCH_TENSORS = 5
 _SHORT, _FEW = 0.3, 20
 
-_extend = by_kind({Running: running_terms.extend, Moves: any_terms.extend})
-_generate = by_kind({Running: running_terms.generate, Moves: any_terms.generate})
+_extend = by_kind({Running: running_terms.extend, SparseBlocks: any_terms.extend})
+_generate = by_kind({Running: running_terms.generate, SparseBlocks: any_terms.generate})
 
 
-def series_order(n: int, rate: float, h: float) -> int:
-    """Where the series of a step h is cut, given the fastest rate of the undriven model.
+class Series(NamedTuple):
+    """Where the series of a step is cut. Steps up to the length `short` take the order 2, and longer ones the order 3.
 
-    In a short step, order 2 errs far less than the splitting does. A few atoms are cheap, and keep the order 3 with
-    which they follow `Dense` closely.
+    In a short step, order 2 errs far less than the splitting does.
     """
-    return 2 if n > _FEW and h * rate <= _SHORT else 3
+
+    short: float = 0.0
+
+    @classmethod
+    def of(cls, n: int, rate: float) -> "Series":
+        """From the fastest rate of the undriven model. A few atoms are cheap, and follow `Dense` closely at order 3."""
+        return cls(_SHORT / rate if n > _FEW and rate else 0.0)
+
+    def order(self, h: float) -> int:
+        return 2 if h <= self.short else 3
 
 
 @helper
@@ -78,7 +88,7 @@ def _evolve(
     """
     left, with_site, right = around
     size = len(bond)
-    image, term, bond_image = like(scratch[0], a), scratch[3, :1, :size, :size], scratch[3, 1:, :size, :size]
+    image, term, bond_image = like(scratch[0], a), scratch[3, :1, :size, :size], scratch[3, 1:2, :size, :size]
     multiply(centre, bond, a, TRIANGULAR)
     scale(term[0], 1.0, bond)
     mean = 0j
@@ -131,7 +141,7 @@ def expectation(
     tensors: LaneArray,
     bonds: np.ndarray,
     blocks: np.ndarray,
-    terms: Moves,
+    terms: SparseBlocks,
     lefts: LaneArray,
     scratch: LaneArray,
 ) -> None:

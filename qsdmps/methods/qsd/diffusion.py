@@ -1,0 +1,69 @@
+"""What `MPS` and `Dense` share: they follow any `Equation` under any detection."""
+
+import dataclasses
+from typing import Self
+
+from qsdmps.measure.observables import MOMENTS
+from qsdmps.methods.base import Problem, WarmUp
+from qsdmps.methods.matrix import matrix_seconds
+from qsdmps.methods.qsd import detection as detections
+from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
+from qsdmps.methods.stepping import Stepped
+from qsdmps.model.base import BEYOND_TWO_LEVELS, LOCAL_RATES, Model, has_running_sums, matrix_bytes, terms
+from qsdmps.model.equation import Equation
+from qsdmps.model.sites import Sites
+
+_HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
+
+
+class Diffusion(Stepped):
+    """A method with the field `detection`."""
+
+    detection: Homodyne | None
+
+    measures = MOMENTS | {"entanglement", "current", "state", "operators", "branches"}
+    unravelling = "diffusion"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "detection", detections.checked(self.detection))
+
+    @property
+    def detector(self) -> Heterodyne:
+        return detections.of(self.detection)
+
+    def keywords(self) -> frozenset[str]:
+        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive"}
+
+    def obstacle(self, problem: Problem) -> str | None:
+        if problem.needs("current") and "bath_photons" in terms(problem.model):
+            return "record the current under a bath, whose own noise it does not follow"
+        return self.detector.obstacle(problem.model) or super().obstacle(problem)
+
+    def _fluctuation(self, problem: Problem) -> float:
+        return super()._fluctuation(problem) * (1 if self.detection is None else _HOMODYNE_FLUCTUATION)
+
+    def takes_running_sums(self, model: Model) -> bool:
+        """Whether the compiled engines have their short form for it, with two levels on a waveguide."""
+        return has_running_sums(model) and self.detection is None
+
+    def matrix_bytes(self, model: Model, trajectories: int) -> float:
+        """As `base.matrix_bytes`. Under homodyne detection, a waveguide has matrices too."""
+        return matrix_bytes(model, trajectories, has_matrices=not self.takes_running_sums(model))
+
+    def matrix_seconds(self, model: Model, steps: float) -> float:
+        return matrix_seconds(model, steps, has_matrices=not self.takes_running_sums(model))
+
+    def for_two_atoms(self) -> Self:
+        """The same for a `miniature` model, whose channels are fewer."""
+        return self if self.detection is None else dataclasses.replace(self, detection=Homodyne())  # type: ignore[call-arg]
+
+    def warm_ups(self, problem: Problem) -> list[WarmUp]:
+        return Stepped.warm_ups(self.for_two_atoms(), problem)
+
+    def equation(self, sites: Sites) -> Equation:
+        return self.detector.equation(sites.equation)
+
+    def compiled_equation(self, model: Model, sites: Sites) -> Equation | None:
+        """As a `LaneEngine` takes it."""
+        return None if self.takes_running_sums(model) else self.equation(sites)

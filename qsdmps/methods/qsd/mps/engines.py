@@ -1,0 +1,212 @@
+"""The compiled engines of `MPS`. Each says which problems it takes, what they cost, and how it computes them."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qsdmps.compiled import lanes
+from qsdmps.measure.snapshot import Snapshot
+from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
+from qsdmps.methods.qsd import splitting
+from qsdmps.methods.qsd.mps import bonds, product
+from qsdmps.methods.qsd.mps.groups import Groups
+from qsdmps.methods.qsd.mps.lane_chain import LaneChain
+from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
+from qsdmps.methods.qsd.mps.lane_product import LaneAtoms, LaneProduct
+from qsdmps.methods.qsd.mps.operator import Operator
+from qsdmps.methods.qsd.mps.tdvp import Series
+from qsdmps.methods.qsd.splitting import Tensors
+from qsdmps.model import links
+from qsdmps.model.base import draw_sites, has_local_channels, has_ports, levels, miniature, scales
+from qsdmps.model.matrix_sites import MatrixSites
+from qsdmps.model.rates import Rates
+from qsdmps.model.sites import Sites
+
+if TYPE_CHECKING:
+    from qsdmps.methods.qsd.mps.method import MPS
+
+SCALARS = {"double": np.float64, "single": np.float32}
+_ALONE = 128  # from this bond on, BLAS on one trajectory keeps up with the lanes
+
+
+@dataclass(frozen=True)
+class Choice(ABC):
+    """One engine for one problem. Its methods are those of `Method`."""
+
+    method: MPS
+    problem: Problem
+
+    @abstractmethod
+    def accepts(self) -> bool: ...
+
+    @abstractmethod
+    def evolve(self, batch: Batch) -> Iterator[Snapshot]: ...
+
+    @abstractmethod
+    def workload(self) -> Workload: ...
+
+    @abstractmethod
+    def cost(self) -> float: ...
+
+    def warm_ups(self) -> list[WarmUp]:
+        small = dataclasses.replace(self.method, bond_dim=min(self.method.bond_dim, 2), dt=None)
+        return [(small.for_two_atoms(), miniature(self.problem.model))]
+
+    @property
+    def steps(self) -> float:
+        """Those of a trajectory and of its branches. An output counts as a quarter of one."""
+        outputs = len(self.problem.times)
+        return (self.method.steps(self.problem) + outputs / 4) * (1 + branches(self.problem) * outputs / 2)
+
+    def layout(self, count: int | None = None) -> lanes.Layout:
+        """For that many trajectories, or for a full group."""
+        scalar = SCALARS[self.method.precision]
+        return lanes.Layout(scalar, min(count or lanes.width(scalar), lanes.width(scalar)))
+
+
+class _Product(Choice):
+    def accepts(self) -> bool:
+        is_plain = self.problem.model.hamiltonian is None and not branches(self.problem)
+        return self.method.engine == "compiled" and self.method.bond_limit(self.problem.model) == 1 and is_plain
+
+    def _workload(self, groups: float) -> Workload:
+        model, count = self.problem.model, self.layout().lanes * int(groups)
+        memory = 63.0 * levels(model) ** 2 * model.n * count
+        return Workload(memory + self.method.matrix_bytes(model, count), self.layout().lanes, int(groups))
+
+    def cost(self) -> float:
+        model = self.problem.model
+        site = (2e-8 if has_local_channels(model) else 6e-9) * (levels(model) / 2) ** 3
+        own = (self.steps + len(self.problem.times)) * (1e-6 + site * model.n)
+        return 3e-5 + self.method.matrix_seconds(model, self.steps) + own
+
+
+class GuideProduct(_Product):
+    """Mean field for two levels on a waveguide."""
+
+    def accepts(self) -> bool:
+        return super().accepts() and self.method.takes_running_sums(self.problem.model)
+
+    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+        return product.evolve(batch, self.method.schedule_of(batch), self.layout(len(batch)))
+
+    def workload(self) -> Workload:
+        return self._workload(np.clip(20_000 // self.problem.model.n, 1, 64))
+
+
+class AnyProduct(_Product):
+    """Mean field for any equation."""
+
+    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+        method, layout = self.method, self.layout(len(batch))
+
+        def start(sites: Sites, tensors: Tensors) -> LaneProduct:
+            return LaneProduct(sites, method.equation(sites), layout, tensors)
+
+        grouped = partial(Groups, batch.sites, layout.lanes, start, LaneAtoms)
+        return splitting.evolve(grouped, batch, method.schedule_of(batch), batch.first_tensors(), method.detector)
+
+    def workload(self) -> Workload:
+        return self._workload(np.clip(400 // self.problem.model.n, 1, 8))
+
+
+class Sweeping(Choice):
+    """What the engines share that sweep along an MPS."""
+
+    @property
+    def plan(self) -> bonds.BondPlan:
+        return bonds.BondPlan.of(self.problem.model, self.method.bond_dim, self.method.cutoff)
+
+    @property
+    def operator(self) -> Operator:
+        return Operator.of(self.problem, self.method.mpo_tolerance)
+
+    def series(self, batch: Batch) -> Series:
+        """No step counts as short in cat-like states, or if it had to be refined."""
+        model = self.problem.model
+        if scales(model).ringing > 1 or batch.refinement > 1:
+            return Series()
+        return Series.of(model.n, float(Rates.of(model, self.method._fluctuation(self.problem)).fastest()))
+
+    def first_tensors(self, batch: Batch) -> Tensors:
+        """Fixed bonds get their full size at the start."""
+        tensors = batch.first_tensors()
+        if self.method.cutoff is not None:
+            return tensors
+        return bonds.padded(tensors, self.plan.limits, bonds.PADDING[self.method.precision])
+
+    def link_counts(self) -> np.ndarray | None:
+        """The links at each bond of a typical trajectory. None for a waveguide's, which have kernels of their own."""
+        model, operator = self.problem.model, self.operator
+        if not self.method.takes_running_sums(model):
+            return links.counts(operator.each(self.method.equation(draw_sites(model, 0, [0])))[0])
+        return None if operator.term is None else 2 + links.counts(links.of_term(operator.term))
+
+    def pair_rate_seconds(self) -> float:
+        """At one output time. Without ports, a pair rate takes two layers of the links of Γ; see `photon_pairs`."""
+        problem, d = self.problem, self.plan.limits[1:].astype(float)
+        if not problem.needs("pair_rates"):
+            return 0.0
+        if has_ports(problem.model):
+            products = sum((1 + 2 * (o.name == "pair_rate")) * (o.needs == "pair_rates") for o in problem.observables)
+            return products * float((1.5e-5 + 2e-8 * d**3).sum())
+        sites = draw_sites(problem.model, 0, [0])
+        counts = links.counts(sites.matrices[0].decay_links) if isinstance(sites, MatrixSites) else self.link_counts()
+        width = np.asarray(counts)[1:] + 2.0
+        return float((2e-4 + (width * d) ** 2 * (1e-7 + 2e-9 * d + 3e-9 * width)).sum())
+
+
+class Compiled(Sweeping):
+    """An MPS in lanes."""
+
+    def accepts(self) -> bool:
+        return self.method.engine == "compiled"
+
+    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+        method, layout = self.method, self.layout(len(batch))
+        plan, series, operator = self.plan, self.series(batch), self.operator
+
+        def start(sites: Sites, tensors: Tensors) -> LaneMPS:
+            equation = method.compiled_equation(self.problem.model, sites)
+            return LaneMPS(sites, equation, layout, plan, series, operator, tensors)
+
+        grouped = partial(Groups, batch.sites, layout.lanes, start, LaneChain)
+        return splitting.evolve(grouped, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
+
+    def workload(self) -> Workload:
+        model, counts = self.problem.model, self.link_counts()
+        n, p, d = model.n, levels(model), self.method.bond_limit(model)
+        group, most = 1 if d >= _ALONE else self.layout().lanes, 2 if counts is None else int(counts.max())
+        # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
+        groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
+        entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
+        memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + branches(self.problem))
+        memory += 56.0 * p**4 * n * n * group * groups * has_all_pairs(self.problem)
+        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups)
+
+    def cost(self) -> float:
+        model, plan, outputs = self.problem.model, self.plan, len(self.problem.times)
+        d, sweeps = plan.limits[1:].astype(float), self.steps * len(plan.shares)
+        sites = (1e-7 + 8e-8 * d**2 + 1.3e-8 * d**3) * levels(model) / 2
+        if (counts := self.link_counts()) is not None:
+            sites = sites * (counts[1:] + 2) / 4 + 1e-9 * (counts[1:] * d) ** 2
+        sweep = 5e-6 + float(sites.sum()) * (1 + has_all_pairs(self.problem) * model.n * outputs / (15 * sweeps))
+        recording = outputs * (5e-5 + self.pair_rate_seconds())
+        own = sweeps * sweep * (0.55 if self.method.precision == "single" else 1)
+        return 1e-5 * model.n + self.method.matrix_seconds(model, self.steps) + recording + own
+
+
+def has_all_pairs(problem: Problem) -> bool:
+    """Whether an observable goes through every pair of atoms."""
+    return any({"other_atom", "other_axis"} & {*observable.dims} for observable in problem.observables)
+
+
+def branches(problem: Problem) -> int:
+    return sum(observable.needs == "branches" for observable in problem.observables)
