@@ -1,3 +1,4 @@
+from . import atoms as atoms
 from . import lattice as lattice
 from . import theory as theory
 from ._version import __version__ as __version__

@@ -20,14 +20,15 @@ EXPORTED = """
     SphericalDTWA Uniform Waveguide __version__ after_pulse asymmetry bulk_asymmetry compare convergence g2 g2_two_time
     load merge multilevel order_parameters recover scan simulate spectrum spin_ordering theory
     Emitters FreeSpace by_distance far_field lattice pair_entanglement spin_squeezing
-    solve
+    solve Atom Homodyne Transition atoms
 """
 RETURNED = [Comparison, Convergence, Model, Modes, Multilevel, Peak, Realization, Scan, Solution, SpinOrdering, Verdict]
 
 
 def public_parts():
     """Each public function, class, method and property: its name, itself, and what may hold its example."""
-    exported = [getattr(module, name) for module in (qsdmps, qsdmps.lattice, qsdmps.theory) for name in module.__all__]
+    modules = qsdmps, qsdmps.atoms, qsdmps.lattice, qsdmps.theory
+    exported = [getattr(module, name) for module in modules for name in module.__all__]
     for owner in filter(callable, exported + RETURNED):
         yield owner.__name__, owner, owner
         for name, member in inspect.getmembers(owner) if inspect.isclass(owner) else ():

@@ -42,7 +42,7 @@ def steps() -> Iterator[Row]:
     ours[64], lone = in_turns(partial(large, 2), partial(large, 4, 1))
     zgemm = peers.zgemm_rate()
     for d in (20, 64):
-        bonds = full_bonds(50, d)
+        bonds = full_bonds(50, d, 2)
         rate = 800 * d**3 * np.count_nonzero((bonds[1:] == d) & (bonds[:-1] == d)) / ours[d]
         measured = f"{rate / 1e9:.1f} against {zgemm / 1e9:.1f} Gflop/s"
         yield Row(f"Step, n = 50, d = {d}, at 800 d³ flops a full site; zgemm", measured, 100 * rate / zgemm, "%", 90)

@@ -10,7 +10,7 @@ import xarray as xr
 from qsdmps import checks
 from qsdmps.measure.detectors import PORTS
 from qsdmps.model import drive
-from qsdmps.model.base import envelope, has_ports, require_ports
+from qsdmps.model.base import band_labels, envelope, has_ports, require_ports
 from qsdmps.model.waveguide import Waveguide
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
@@ -45,9 +45,10 @@ def _sources(record: Record) -> dict[str, tuple[str, ...]]:
     return {name: parts for name, parts in sources.items() if record.has_built_in(parts[0])}
 
 
-def _ratios(sources: dict[str, tuple[str, ...]], mean: Arrays) -> Arrays:
+def _ratios(sources: dict[str, tuple[str, ...]], has_one_band: bool, mean: Arrays) -> Arrays:
+    """Right and left are all of the light only if there is one band."""
     ratios = {name: mean[pairs] / (mean[a] * mean[b]) for name, (pairs, a, b) in sources.items()}
-    if all(f"g2_{a}_{b}" in sources for a, b in _PAIRS):
+    if has_one_band and all(f"g2_{a}_{b}" in sources for a, b in _PAIRS):
         pairs = mean["pair_rate_right_right"] + mean["pair_rate_left_left"] + 2 * mean["pair_rate_right_left"]
         ratios["g2_total"] = pairs / sum(mean[rate] for rate in sources["g2_right_left"][1:]) ** 2
     return ratios
@@ -109,7 +110,8 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
     """
     if not isinstance(result, Result):
         raise TypeError(f"g2 needs the result of simulate, got {checks.brief(result)}")
-    record, ratios = record_of(result), partial(_ratios, _usable_sources(result))
+    record = record_of(result)
+    ratios = partial(_ratios, _usable_sources(result), len(band_labels(result.model)) == 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = ratios(record.moments.mean)
         errors = record.moments.jackknife(lambda means: np.array(list(ratios(means).values())))

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis.spins import require_result
 from qsdmps.model import drive
-from qsdmps.model.base import require_ports, scales
+from qsdmps.model.atom import constant_hamiltonian
+from qsdmps.model.base import atom_of, is_swept, require_ports, scales
 from qsdmps.model.distributions import typical
 from qsdmps.result import timegrid
 from qsdmps.result.estimate import Estimate
@@ -48,6 +49,8 @@ def spectrum(
     require_result(result)
     require_ports("spectrum", result.model)
     result._require("current")
+    if getattr(result.method, "detection", None) is not None:
+        raise ValueError("spectrum needs the heterodyne record, got a run with homodyne detection")
     inside = timegrid.inside(result.times, window)
     if len(times := result.times[inside]) < 2:
         raise ValueError(f"the window must hold at least two output times, got {len(times)}")
@@ -87,4 +90,5 @@ def _fastest_line(result: Result) -> float:
     """That of a detuned atom, or the sideband of a steady drive."""
     model = result.model
     rabi = 0.0 if isinstance(model.drive, drive.Pulse) else abs(model.drive) * abs(scales(model).lift).max()
-    return float(np.hypot(abs(typical(model.detunings)).max(), rabi))
+    detuning = drive.strength(model.detunings) if is_swept(model) else abs(typical(model.detunings)).max()
+    return float(np.hypot(detuning + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom_of(model)))), rabi))

@@ -92,6 +92,7 @@ def bulk_asymmetry(boundary: int) -> Observable:
         definition,
         on_state(partial(bulk_contrast, boundary)),
         needs_ports=True,
+        needs_two_levels=True,
     )
 
 

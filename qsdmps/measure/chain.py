@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from qsdmps.measure.pairs import one_atom
 from qsdmps.measure.photon_pairs import ordered_square
-from qsdmps.measure.state import State, shannon, shared_information, spectrum, with_diagonal
+from qsdmps.measure.state import AnyLevels, shannon, shared_information, spectrum, with_diagonal
 from qsdmps.model import links
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import EXCITED, GROUND, Sites
+from qsdmps.model.sites import Sites, entries
 
 
 def _dagger(a: np.ndarray) -> np.ndarray:
     return a.conj().swapaxes(-2, -1)
 
 
-class Chain(State):
+class Chain(AnyLevels):
     """A normalised, left-canonical MPS. Each tensor has the legs (trajectory, physical, left, right).
 
     With `mirrored`, tensor 0 belongs to the rightmost atom.
@@ -58,14 +58,26 @@ class Chain(State):
     def _atoms(self) -> np.ndarray:
         return np.stack([self._closed(j).trace(0, 3, 4) for j in range(self.sites.n)], axis=1)[:, self._order]
 
-    def excitation(self) -> np.ndarray:
-        return self._atoms[..., EXCITED, EXCITED].real
-
-    def dipoles(self) -> np.ndarray:
-        return self._atoms[..., EXCITED, GROUND]
-
     def rates(self) -> np.ndarray:
-        return np.stack([self._emitted(k) for k in range(self.sites.emission.shape[1])], axis=1)
+        return self._rates
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return self._rates_by_sums()
+
+    def _rates_by_sums(self) -> np.ndarray:
+        """`so_far[:, k]` is the part of L_k on the tensors before j, in their basis."""
+        count, channels, p = len(self.sites), self.sites.channel_count, self.sites.levels
+        rates, so_far = np.zeros((count, channels)), np.zeros((count, channels, 1, 1), complex)
+        for j, site in enumerate(range(self.sites.n)[self._order]):
+            a, own = self._tensor(j)[:, None], np.zeros((count, channels, p, p), complex)
+            for (s, t), factors in self.sites.jumps.items():
+                own[..., s, t] = factors[..., site]
+            before, here = so_far[:, :, None] @ a, np.einsum("kcst,ktlr->kcslr", own, a[:, 0])
+            weighted = here @ self._density(j + 1)[:, None, None]
+            rates += ((here + 2 * before).conj() * weighted).real.sum(axis=(2, 3, 4))
+            so_far = (_dagger(a) @ (before + here)).sum(axis=2)
+        return rates
 
     def decay_rate(self) -> np.ndarray:
         if not isinstance(self.sites, MatrixSites):
@@ -83,7 +95,7 @@ class Chain(State):
 
     def _pair_moments(self, bra: int, ket: int) -> np.ndarray:
         """[:, i, j, u, v] = ⟨ |bra⟩⟨ket|_i |u⟩⟨v|_j ⟩ for the tensors i < j, and otherwise 0."""
-        moments = np.zeros((len(self.sites), self.sites.n, self.sites.n, 2, 2), complex)
+        moments = np.zeros((len(self.sites), self.sites.n, self.sites.n, *[self.sites.levels] * 2), complex)
         opened = self._opened(0)[:, None, ket, bra]
         for j in range(1, self.sites.n):
             moments[:, :j, j] = np.einsum("kiab,kvuba->kiuv", opened, self._closed(j))
@@ -97,8 +109,13 @@ class Chain(State):
             self._known[bra, ket] = self._pair_moments(bra, ket)
         return self._known[bra, ket]
 
+    def _correlation(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """⟨first_i second_j⟩ for the tensors i < j, and otherwise 0."""
+        terms = (x * y * self._moments(s, t)[..., u, v] for s, t, x in entries(first) for u, v, y in entries(second))
+        return np.sum(list(terms), axis=0)
+
     def coherence(self) -> np.ndarray:
-        upper = self._moments(EXCITED, GROUND)[..., GROUND, EXCITED]
+        upper = self._correlation(self.sites.lowering.conj().T, self.sites.lowering)
         return with_diagonal((upper + _dagger(upper))[:, self._order, self._order], self.excitation())
 
     def pair_rate(self, first: int, second: int) -> np.ndarray:
@@ -111,21 +128,17 @@ class Chain(State):
     def photon_overlaps(self, *channels: int) -> np.ndarray:
         """For any number of photons. Π_k L_k is an MPO whose bond state says which of them have been emitted so far."""
         count, states = len(self.sites), 2 ** len(channels)
-        emission = self.sites.emission[:, channels, self._order]
+        jumps = {key: own[:, channels, self._order, None, None, None] for key, own in self.sites.jumps.items()}
         block = np.zeros((count, states, states, 1, 1), complex)  # (trajectory, bra state, ket state, bra, ket)
         block[:, 0, 0] = 1
         for j in range(self.sites.n):
             a = self._tensor(j)
             mapped = block[:, None] @ a[:, :, None, None]
             moves = [(k, state) for k in range(len(channels)) for state in range(states) if not state >> k & 1]
-            for k, state in moves:
-                mapped[:, GROUND, :, state | 1 << k] += (
-                    emission[:, k, j, None, None, None] * mapped[:, EXCITED, :, state]
-                )
-            for k, state in moves:
-                mapped[:, EXCITED, state | 1 << k] += (
-                    emission[:, k, j, None, None, None].conj() * mapped[:, GROUND, state]
-                )
+            for (k, state), ((s, t), factors) in product(moves, jumps.items()):
+                mapped[:, s, :, state | 1 << k] += factors[:, k, j] * mapped[:, t, :, state]
+            for (k, state), ((s, t), factors) in product(reversed(moves), jumps.items()):
+                mapped[:, t, state | 1 << k] += factors[:, k, j].conj() * mapped[:, s, state]
             block = (_dagger(a)[:, :, None, None] @ mapped).sum(1)
         return block[..., 0, 0]
 
@@ -145,9 +158,9 @@ class Chain(State):
 
     def _neighbours(self, j: int) -> np.ndarray:
         """The state of the tensors j and j + 1."""
-        count = len(self.sites)
-        closed = self._closed(j + 1).transpose(0, 4, 3, 1, 2).reshape(count, -1, 4)
-        return (self._opened(j).reshape(count, 4, -1) @ closed).reshape(count, 2, 2, 2, 2).swapaxes(2, 3)
+        count, p = len(self.sites), self.sites.levels
+        closed = self._closed(j + 1).transpose(0, 4, 3, 1, 2).reshape(count, -1, p * p)
+        return (self._opened(j).reshape(count, p * p, -1) @ closed).reshape(count, p, p, p, p).swapaxes(2, 3)
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         i, j = (self.sites.n - 1 - second, self.sites.n - 1 - first) if self._mirrored else (first, second)
@@ -155,15 +168,20 @@ class Chain(State):
         return states.transpose(0, 1, 3, 2, 5, 4) if self._mirrored else states
 
     def _pairs(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        """Two of the first tensor's four operators do: one is the other's adjoint, and two sum to the identity."""
-        excited, raised = (self._moments(EXCITED, ket)[:, i, j].swapaxes(2, 3) for ket in (EXCITED, GROUND))
-        alone = one_atom(self.dipoles(), self.excitation())[:, self._order][:, j]
-        rows = np.stack([excited, _dagger(raised)], axis=3), np.stack([raised, alone - excited], axis=3)
-        return np.stack(rows, axis=2)
+        """Of the first tensor's operators, those below the diagonal are adjoints, and the diagonal sums to 1."""
+        p = self.sites.levels
+        states = np.zeros((len(self.sites), len(i), p, p, p, p), complex)
+        states[:, :, -1, :, -1] = self._atoms[:, self._order][:, j]
+        for bra in range(p - 1):
+            for ket in range(bra, p):
+                block = self._moments(bra, ket)[:, i, j].swapaxes(2, 3)
+                states[:, :, bra, :, ket], states[:, :, ket, :, bra] = _dagger(block), block
+            states[:, :, -1, :, -1] -= states[:, :, bra, :, bra]
+        return states
 
     def excitation_pairs(self) -> np.ndarray:
-        upper = self._moments(EXCITED, EXCITED)[..., EXCITED, EXCITED].real
-        return with_diagonal((upper + upper.swapaxes(1, 2))[:, self._order, self._order], self.excitation())
+        upper = self._correlation(self.sites.number, self.sites.number).real
+        return with_diagonal((upper + upper.swapaxes(1, 2))[:, self._order, self._order], self._squared_excitation())
 
     def tensors(self) -> list[np.ndarray]:
         legs = (0, 3, 2, 1) if self._mirrored else (0, 2, 3, 1)

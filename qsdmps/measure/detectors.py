@@ -8,8 +8,8 @@ import numpy as np
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.measure.state import State
 from qsdmps.model import drive
-from qsdmps.model.guide_sites import LEFT, RIGHT, on_guide
-from qsdmps.model.sites import EXCITED, GROUND
+from qsdmps.model.guide_sites import LEFT, RIGHT, GuideSites
+from qsdmps.model.sites import AnySites, Jumps
 
 PORTS = {"right": "rate_right", "left": "rate_left", "transmitted": "transmitted"}
 """Where a photon can be detected, and the observable of its rate. "right" is the atoms' light without the input."""
@@ -22,7 +22,8 @@ def _channel(port: str) -> int:
 def _input_field(state: State, moment: Moment, port: str = "transmitted") -> complex:
     """The part of α that a port sees."""
     amplitude = complex(drive.amplitude(moment.drive, moment.time)) if port == "transmitted" else 0j
-    return 0.5j * amplitude / on_guide(state.sites).gamma_right ** 0.5 if amplitude else 0j
+    assert isinstance(state.sites, GuideSites | AnySites)
+    return 0.5j * amplitude / state.sites.gamma_right**0.5 if amplitude else 0j
 
 
 def incident(snapshot: Snapshot, moment: Moment) -> np.ndarray:
@@ -60,7 +61,7 @@ def two_time(first: str, second: str, snapshot: Snapshot, moment: Moment) -> np.
     """
     state, branch = snapshot.state, snapshot.branch
     assert branch is not None
-    emission = state.sites.emission[:, _channel(first)]
+    emission = {key: factors[:, _channel(first)] for key, factors in state.sites.jumps.items()}
     field = _input_field(state, moment, first)
     rates = np.zeros((len(state.sites), len(moment.times)))
     for output, later in enumerate(branch(_after_photon(state.tensors(), emission, field)), moment.output):
@@ -69,23 +70,24 @@ def two_time(first: str, second: str, snapshot: Snapshot, moment: Moment) -> np.
     return _rate(first, state, field)[:, None] * rates
 
 
-def _after_photon(tensors: list[np.ndarray], emission: np.ndarray, field: complex) -> list[np.ndarray]:
-    """(field + Σ_j emission_j σ⁻_j) ψ, normalised, left-canonical, and cut back to the bonds of ψ."""
+def _after_photon(tensors: list[np.ndarray], emission: Jumps, field: complex) -> list[np.ndarray]:
+    """(field + L) ψ for the jump operator of one channel, normalised, left-canonical, and cut back to the bonds of ψ."""
     doubled = []
     for j, a in enumerate(tensors):
-        count, left, right = a.shape[:3]
-        wide = np.zeros((count, 2, left, 2, 2, right), complex)  # (trajectory, done?, left, physical, done?, right)
+        count, left, right, p = a.shape
+        wide = np.zeros((count, 2, left, p, 2, right), complex)  # (trajectory, done?, left, physical, done?, right)
         wide[:, 0, :, :, 0] = wide[:, 1, :, :, 1] = a.swapaxes(2, 3)
-        wide[:, 0, :, GROUND, 1] = emission[:, j, None, None] * a[..., EXCITED]
-        doubled.append(wide.reshape(count, 4 * left, 2 * right))
+        for (s, t), factors in emission.items():
+            wide[:, 0, :, s, 1] += factors[:, j, None, None] * a[..., t]
+        doubled.append(wide.reshape(count, 2 * p * left, 2 * right))
     carry = np.array([[0], [1]])
     for j in reversed(range(len(tensors))):
-        q, r = np.linalg.qr((doubled[j] @ carry).reshape(count, doubled[j].shape[1] // 2, -1).swapaxes(1, 2))
+        q, r = np.linalg.qr((doubled[j] @ carry).reshape(count, doubled[j].shape[1] // p, -1).swapaxes(1, 2))
         doubled[j], carry = q.swapaxes(1, 2), r.swapaxes(1, 2)
     carry, result = np.array([[1, field]]) @ carry, []
     for a, block in zip(tensors, doubled, strict=True):
-        centre = np.nan_to_num(carry @ block).reshape(count, 2 * a.shape[1], -1)
+        centre = np.nan_to_num(carry @ block).reshape(count, p * a.shape[1], -1)
         basis = np.linalg.eigh(centre @ centre.conj().swapaxes(1, 2))[1][:, :, ::-1][:, :, : a.shape[2]]
-        result.append(basis.reshape(count, a.shape[1], 2, -1).swapaxes(2, 3))
+        result.append(basis.reshape(count, a.shape[1], p, -1).swapaxes(2, 3))
         carry = basis.conj().swapaxes(1, 2) @ centre
     return result

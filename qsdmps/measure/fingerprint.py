@@ -25,24 +25,24 @@ _NUDGE, _MARGIN = 1e-14, 1e3
 _MOST_VALUES = 8  # of one trial; a longer array is known by as many sums
 
 
-def trial_state(bonds: np.ndarray, trial: int = 0, nudge: float = 0.0) -> Any:
+def trial_state(bonds: np.ndarray, levels: int, trial: int = 0, nudge: float = 0.0) -> Any:
     """A fixed state with no symmetry. The trials run from highly entangled to nearly a product."""
     generator, shaker, tensors = np.random.default_rng(trial), np.random.default_rng(len(_TRIALS)), []
     damping, ground = _TRIALS[trial]
     for left, right in pairwise(bonds):
-        scales = np.outer(np.where(np.arange(left), damping, 1), [1, ground]).reshape(-1, 1)
-        matrix = scales * (generator.normal(size=(2 * left, right, 2)) @ [1, 1j])
+        scales = np.outer(np.where(np.arange(left), damping, 1), [1] + [ground] * (levels - 1)).reshape(-1, 1)
+        matrix = scales * (generator.normal(size=(levels * left, right, 2)) @ [1, 1j])
         isometry, _ = np.linalg.qr(matrix * (1 + nudge * shaker.normal(size=matrix.shape)))
-        tensors.append(isometry.reshape(left, 2, right).swapaxes(1, 2))
+        tensors.append(isometry.reshape(left, levels, right).swapaxes(1, 2))
     return networks.to_mps(tensors)
 
 
-def of(function: Function, bonds: np.ndarray, first: np.ndarray) -> Fingerprint:
+def of(function: Function, bonds: np.ndarray, levels: int, first: np.ndarray) -> Fingerprint:
     """`first` is its value on the first trial state. A function need not bear the others."""
     values, moves = [], []
     for trial in range(len(_TRIALS)):
-        value = _condensed(first) if trial == 0 else _tried(function, trial_state(bonds, trial))
-        nudged = (_tried(function, trial_state(bonds, trial, sign * _NUDGE)) for sign in (1, -1))
+        value = _condensed(first) if trial == 0 else _tried(function, trial_state(bonds, levels, trial))
+        nudged = (_tried(function, trial_state(bonds, levels, trial, sign * _NUDGE)) for sign in (1, -1))
         values.append(value.tolist())
         moves += [0 * value, *(abs(other - value) for other in nudged if other.shape == value.shape)]
     # A nudge can leave the rounding as it was, so each value gets the largest move in any trial.

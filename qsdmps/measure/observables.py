@@ -36,6 +36,7 @@ class Observable:
         sizes: The sizes of `dims`, where they do not follow from the number of atoms.
         timed: If not, the variable is taken once, at the last time, and has no time dimension.
         needs_ports: Whether it has a meaning only where the light goes right and left.
+        needs_two_levels: Whether it has a meaning only for a spin.
         has_input: Whether the field of the drive is part of it.
         fingerprint, trials: Tell apart two of a user's functions, so that a store does not mix them.
     """
@@ -50,6 +51,7 @@ class Observable:
     dtype: type = float
     timed: bool = True
     needs_ports: bool = False
+    needs_two_levels: bool = False
     has_input: bool = False
     fingerprint: str = ""
     trials: dict[str, Any] | None = field(default=None, compare=False)
@@ -94,13 +96,17 @@ def _excitation(state: State) -> np.ndarray:
     return state.sites.by_atom(state.excitation())
 
 
+def _atom_state(state: State) -> np.ndarray:
+    return state.sites.by_atom(state.atoms(), axis=1)
+
+
 def _bloch(state: State) -> np.ndarray:
     m = state.dipoles()
     return state.sites.by_atom(np.stack([2 * m.real, -2 * m.imag, 2 * state.excitation() - 1], axis=-1), axis=1)
 
 
 def _position(state: State) -> np.ndarray:
-    return state.sites.by_atom(state.sites.positions)
+    return state.sites.by_atom(state.sites.positions) / state.sites.atom.transitions[0].wavenumber
 
 
 def _matrix(method: str, state: State) -> np.ndarray:
@@ -198,8 +204,16 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
               ("axis", "other_axis")),
     replace(_TRANSMITTED, name="rate_transmitted", needs_ports=True),
     *(_pair_rate(*ports) for ports in product(detectors.PORTS, repeat=2) if ports not in _FIRST_PAIRS),
+    _of_state("level_population", "excitation", "1", "the share of the atoms in each level",
+              methodcaller("level_population"), ("level",)),
+    _of_state("band_rate", "rates", "1/time", "the part of decay_rate in each band", methodcaller("band_rates"),
+              ("band",)),
+    Observable("atom_state", "dipoles", "1", "the density matrix of each atom", on_state(_atom_state),
+               ("atom", "row", "column"), dtype=complex),
 )
 # fmt: on
 BUILT_IN = {o.name: o for o in (*_ANYWHERE, *(replace(o, needs_ports=True) for o in _AT_PORTS), *_UNRESERVED)}
+_OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "spin", "spin_products")
+BUILT_IN |= {name: replace(BUILT_IN[name], needs_two_levels=True) for name in _OF_SPINS}
 RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS))
 DEFAULTS = ("decay_rate", "rate_right", "rate_left", "population", "entropy", "mutual_information")

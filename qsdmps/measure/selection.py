@@ -13,7 +13,7 @@ from qsdmps.measure import fingerprint, operators, stored_states
 from qsdmps.measure.observables import BUILT_IN, DEFAULTS, DIMENSIONS, FINAL_STATE, RESERVED, STATE, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
-from qsdmps.model.base import Model, has_ports, require_ports
+from qsdmps.model.base import Model, band_labels, has_ports, levels, require_ports, require_two_levels
 
 _RESERVED = (
     *RESERVED,
@@ -85,7 +85,7 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
             for name, function in entry.items():
                 if name in chosen:
                     raise ValueError(f"observables must have different names, got {name!r} twice")
-                chosen[name] = _custom(name, function, model.n)
+                chosen[name] = _custom(name, function, model.n, levels(model))
         elif isinstance(entry, Observable):
             chosen[entry.name] = entry
         elif not isinstance(entry, str):
@@ -104,19 +104,28 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
         raise ValueError(f"an observable of your own needs a new name, got {min(taken)!r}, which is a dimension here")
     if chosen.get("pair_state") is BUILT_IN["pair_state"] and model.n < 2:
         raise ValueError("pair_state needs two atoms or more, got 1")
-    return tuple(chosen.values())
+    for name in (name for name, observable in chosen.items() if observable.needs_two_levels):
+        require_two_levels(f"the observable {name!r}", model)
+    if all(chosen.get(name) is BUILT_IN[name] for name in ("pair_state", "atom_state")):
+        raise ValueError("pair_state and atom_state both name their dimensions row and column: record one of them")
+    p = levels(model)
+    sizes = {"level_population": (p,), "band_rate": (len(band_labels(model)),), "atom_state": (model.n, p, p)}
+    return tuple(
+        dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o is BUILT_IN[name] else o
+        for name, o in chosen.items()
+    )
 
 
-def _custom(name: Any, function: Any, n: int) -> Observable:
+def _custom(name: Any, function: Any, n: int, p: int) -> Observable:
     if not isinstance(name, str) or not re.fullmatch(r"[^\s/._][^/\x00-\x1f]*(?<!\s)", name):
         raise ValueError(f"an observable's name must be text without '/' or a leading '.' or '_', got {name!r}")
     if name in _RESERVED:
         raise ValueError(f"an observable of your own needs a new name, got {name!r}, which is taken")
     if operators.is_operator(function):
-        return operators.observable(name, function, n)
+        return operators.observable(name, function, n, p)
     if not callable(function):
         is_matrix = isinstance(function, list | tuple) or len(getattr(function, "shape", ())) == 2
-        hint = f". Wrap a matrix of 2ⁿ rows as qutip.Qobj(matrix, dims=[[2] * {n}] * 2)" * is_matrix
+        hint = f". Wrap a matrix of {p}ⁿ rows as qutip.Qobj(matrix, dims=[[{p}] * {n}] * 2)" * is_matrix
         raise TypeError(
             f"observable {name!r} must be an operator, or a function of a quimb MPS, got {checks.brief(function)}. "
             f"An operator is a quimb MatrixProductOperator or a QuTiP Qobj{hint}"
@@ -124,15 +133,15 @@ def _custom(name: Any, function: Any, n: int) -> Observable:
     return Observable(name, STATE, "unknown", "a function of the state, given by the user", _OfState(name, function))
 
 
-def sized(observable: Observable, bonds: np.ndarray) -> Observable:
-    """Fix the shape and type of a state or a function of it, for a method whose states have these bonds."""
+def sized(observable: Observable, bonds: np.ndarray, p: int) -> Observable:
+    """Fix the shape and type of a state or a function of it, for states that have these bonds and p levels."""
     if observable.is_state:
-        sizes = (stored_states.row_length(bonds),)
+        sizes = (stored_states.row_length(bonds, p),)
         return dataclasses.replace(observable, measure=partial(_rows, bonds), sizes=sizes, dtype=complex)
     if not isinstance(observable.measure, _OfState):
         return observable
     try:
-        value = np.asarray(given := observable.measure.function(fingerprint.trial_state(bonds)))
+        value = np.asarray(given := observable.measure.function(fingerprint.trial_state(bonds, p)))
     except Exception as error:
         raise ValueError(f"observable {observable.name!r} failed on a trial MPS: {error!r}") from error
     if value.dtype.kind not in "biufc":
@@ -144,5 +153,5 @@ def sized(observable: Observable, bonds: np.ndarray) -> Observable:
         dtype=complex if value.dtype.kind == "c" else float,
         measure=dataclasses.replace(observable.measure, shape=value.shape),
         fingerprint=fingerprint.digest(value),
-        trials=fingerprint.of(observable.measure.function, bonds, value),
+        trials=fingerprint.of(observable.measure.function, bonds, p, value),
     )

@@ -1,13 +1,14 @@
 """What can be asked of the state of some trajectories, however a method holds it."""
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from functools import cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from qsdmps.measure import pairs
 from qsdmps.model import networks
-from qsdmps.model.sites import EXCITED, Sites
+from qsdmps.model.sites import Sites, TwoLevelSites, entries
 
 
 class State:
@@ -26,6 +27,13 @@ class State:
     def decay_rate(self) -> np.ndarray:
         return self.rates().sum(axis=1)
 
+    def band_rates(self) -> np.ndarray:
+        """The parts of `decay_rate`, with the shape (trajectory, band)."""
+        if isinstance(self.sites, TwoLevelSites):
+            return self.decay_rate()[:, None]
+        ends = np.cumsum([len(band.emission) for band in self.sites.lights[0].bands])
+        return np.add.reduceat(self.rates(), [0, *ends[:-1]], axis=1)
+
     def pair_rate(self, first: int, second: int) -> np.ndarray:
         """‖L_second L_first ψ‖²."""
         raise NotImplementedError
@@ -40,9 +48,11 @@ class State:
         raise NotImplementedError
 
     def total_pair_rate(self) -> np.ndarray:
-        """The sum of `pair_rate` over all channels."""
-        channels = combinations_with_replacement(range(self.sites.emission.shape[1]), 2)
-        return sum(((1 + (a != b)) * self.pair_rate(a, b) for a, b in channels), np.zeros(len(self.sites)))
+        """The sum of `pair_rate` over all channels. Their order matters only if the atoms have several transitions."""
+        channels, zero = range(self.sites.channel_count), np.zeros(len(self.sites))
+        if len(self.sites.atom.transitions) > 1:
+            return sum((self.pair_rate(a, b) for a, b in product(channels, repeat=2)), zero)
+        return sum(((1 + (a != b)) * self.pair_rate(a, b) for a, b in combinations_with_replacement(channels, 2)), zero)
 
     def coherence(self) -> np.ndarray:
         """⟨σ⁺_i σ⁻_j⟩, with the shape (trajectory, i, j)."""
@@ -63,8 +73,13 @@ class State:
 
     def excitation_pairs(self) -> np.ndarray:
         """⟨n_i n_j⟩, with the shape (trajectory, i, j)."""
-        both = self.pair_states(*self._all_pairs())[..., EXCITED, EXCITED, EXCITED, EXCITED].real
-        return with_diagonal(self._over_pairs(both), self.excitation())
+        states, number = self.pair_states(*self._all_pairs()), entries(self.sites.number)
+        both = sum(x * y * states[..., t, v, s, u] for s, t, x in number for u, v, y in number)
+        return with_diagonal(self._over_pairs(np.real(both)), self._squared_excitation())
+
+    def _squared_excitation(self) -> np.ndarray:
+        """⟨n²⟩ of each site."""
+        return self.excitation()
 
     def _blochs(self) -> np.ndarray:
         """Each atom's Bloch vector in the frame of the light."""
@@ -97,6 +112,15 @@ class State:
     def population(self) -> np.ndarray:
         return self.excitation().mean(axis=1)
 
+    def level_population(self) -> np.ndarray:
+        """The share of the atoms in each level, with the shape (trajectory, level)."""
+        excited = self.population()
+        return np.stack([excited, 1 - excited], axis=1)
+
+    def atoms(self) -> np.ndarray:
+        """The density matrix of each site, with the shape (trajectory, site, p, p)."""
+        return pairs.one_atom(self.dipoles(), self.excitation())
+
     def dipoles(self) -> np.ndarray:
         """⟨σ⁻⟩, with the shape (trajectory, site)."""
         raise NotImplementedError
@@ -116,8 +140,10 @@ class State:
         raise NotImplementedError
 
     def mutual_information_matrix(self) -> np.ndarray:
-        (first, second), atoms = self._all_pairs(), von_neumann(pairs.one_atom(self.dipoles(), self.excitation()))
-        joint = von_neumann(self.pair_states(first, second).reshape(len(self.sites), len(first), 4, 4))
+        (first, second), atoms = self._all_pairs(), von_neumann(self.atoms())
+        joint = von_neumann(
+            self.pair_states(first, second).reshape(len(self.sites), len(first), *[self.sites.levels**2] * 2)
+        )
         return self._over_pairs(np.maximum(atoms[:, first] + atoms[:, second] - joint, 0))
 
     def bond_sizes(self) -> np.ndarray:
@@ -137,6 +163,35 @@ class State:
     def tensors(self) -> list[np.ndarray]:
         """The normalised state as an MPS, with the legs (trajectory, left, right, physical)."""
         raise NotImplementedError
+
+
+class AnyLevels(State):
+    """A state that knows the density matrix of each atom, and so holds atoms with any levels.
+
+    What the methods of `State` say of σ⁻ holds for the operator A of the first transition.
+    """
+
+    @cached_property
+    def _atoms(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _on_each_site(self, operator: np.ndarray) -> np.ndarray:
+        return np.sum([value * self._atoms[..., t, s] for s, t, value in entries(operator)], axis=0)
+
+    def atoms(self) -> np.ndarray:
+        return self._atoms
+
+    def excitation(self) -> np.ndarray:
+        return self._on_each_site(self.sites.number).real
+
+    def _squared_excitation(self) -> np.ndarray:
+        return self._on_each_site(self.sites.number @ self.sites.number).real
+
+    def dipoles(self) -> np.ndarray:
+        return self._on_each_site(self.sites.lowering)
+
+    def level_population(self) -> np.ndarray:
+        return self._atoms.diagonal(0, 2, 3).real.mean(axis=1)
 
 
 def with_diagonal(matrices: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
@@ -164,4 +219,4 @@ def von_neumann(densities: np.ndarray) -> np.ndarray:
 def shared_information(states: np.ndarray) -> np.ndarray:
     """S_a + S_b − S_ab of two-atom density matrices with the legs (..., a, b, a′, b′)."""
     singles = von_neumann(np.stack([states.trace(0, -3, -1), states.trace(0, -4, -2)])).sum(axis=0)
-    return np.maximum(singles - von_neumann(states.reshape(*states.shape[:-4], 4, 4)), 0)
+    return np.maximum(singles - von_neumann(states.reshape(*states.shape[:-4], *[states.shape[-1] ** 2] * 2)), 0)

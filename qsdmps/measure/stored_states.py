@@ -1,6 +1,6 @@
 """Recorded states. Each is one row of numbers, so that it is stored like any other observable.
 
-The row holds the tensors from left to right, each of the shape (bonds[j], bonds[j + 1], 2) and padded with zeros.
+The row holds the tensors from left to right, each of the shape (bonds[j], bonds[j + 1], p) and padded with zeros.
 """
 
 from collections.abc import Sequence
@@ -14,17 +14,18 @@ from qsdmps.model import networks
 SEED_MARK = "_qsdmps_seed"  # an attribute of a state that is handed out: the seed of the noise that made it
 
 
-def row_length(bonds: np.ndarray) -> int:
-    return int(2 * bonds[:-1] @ bonds[1:])
+def row_length(bonds: np.ndarray, levels: int) -> int:
+    return int(levels * bonds[:-1] @ bonds[1:])
 
 
 def _views(rows: np.ndarray, bonds: np.ndarray) -> list[np.ndarray]:
-    pieces = np.split(rows, np.cumsum(2 * bonds[:-1] * bonds[1:])[:-1], axis=-1)
-    return [piece.reshape(*rows.shape[:-1], *size, 2) for piece, size in zip(pieces, pairwise(bonds), strict=True)]
+    p = rows.shape[-1] // row_length(bonds, 1)
+    pieces = np.split(rows, np.cumsum(p * bonds[:-1] * bonds[1:])[:-1], axis=-1)
+    return [piece.reshape(*rows.shape[:-1], *size, p) for piece, size in zip(pieces, pairwise(bonds), strict=True)]
 
 
 def to_rows(tensors: list[np.ndarray], bonds: np.ndarray) -> np.ndarray:
-    rows = np.zeros((len(tensors[0]), row_length(bonds)), complex)
+    rows = np.zeros((len(tensors[0]), row_length(bonds, tensors[0].shape[3])), complex)
     for view, tensor in zip(_views(rows, bonds), tensors, strict=True):
         view[:, : tensor.shape[1], : tensor.shape[2]] = tensor
     return rows
@@ -34,9 +35,9 @@ def left_canonical(rows: np.ndarray, bonds: np.ndarray) -> list[np.ndarray]:
     """Tensors (trajectory, left, right, physical) from which an engine can go on. The padding gets directions."""
     tensors, carry = [], np.ones((1, 1, 1))
     for a in _views(rows, bonds):
-        count, left = a.shape[:2]
-        q, carry = np.linalg.qr((carry @ a.swapaxes(2, 3).reshape(count, left, -1)).reshape(count, 2 * left, -1))
-        tensors.append(q.reshape(count, left, 2, -1).swapaxes(2, 3))
+        count, left, _, p = a.shape
+        q, carry = np.linalg.qr((carry @ a.swapaxes(2, 3).reshape(count, left, -1)).reshape(count, p * left, -1))
+        tensors.append(q.reshape(count, left, p, -1).swapaxes(2, 3))
     return [*tensors[:-1], tensors[-1] * (carry / abs(carry))[..., None]]
 
 

@@ -107,6 +107,10 @@ class Model(ABC):
         """See `site_order`."""
         return np.arange(self.n)
 
+    def _band_labels(self) -> list[str]:
+        """See `band_labels`."""
+        return [band.label for band in atoms.bands(atom_of(self))]
+
     def _envelope(self) -> Any:
         """See `envelope`."""
         return self.drive
@@ -157,7 +161,7 @@ class Model(ABC):
             values[name] = np.broadcast_to(value, (len(trajectories), self.n))
         return values
 
-    def _any_sites(self, lights: list[Light], are_shared: bool, **arrays: np.ndarray) -> AnySites:
+    def _any_sites(self, lights: list[Light], are_shared: bool, **arrays: Any) -> AnySites:
         return AnySites(
             **arrays, own_lights=tuple(lights), are_shared=are_shared, atom=atom_of(self), is_swept=is_swept(self)
         )
@@ -191,7 +195,7 @@ class Model(ABC):
         """
         seed, trajectory = checks.integer("seed", seed, 0), checks.integer("trajectory", trajectory, 0)
         sites = draw_sites(self, seed, [trajectory]).take(0)
-        return Realization(sites, self.hamiltonian, envelope(self), self.cavity_decay)
+        return Realization(sites, self.hamiltonian, envelopes(self), self.cavity_decay, self._has_ports)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and to_settings(self) == to_settings(other)
@@ -259,6 +263,11 @@ def levels(model: Model) -> int:
     return len(atom_of(model).levels)
 
 
+def band_labels(model: Model) -> list[str]:
+    """The name of each band of its `Light`."""
+    return model._band_labels()
+
+
 def terms(model: Model) -> list[str]:
     """What a method must know of to follow it. A new keyword is among these, unless its model says otherwise."""
     hidden = (*model._geometry, "detunings")
@@ -276,8 +285,8 @@ def has_running_sums(model: Model) -> bool:
 
 
 def require_two_levels(what: str, model: Model) -> None:
-    if atom_of(model).levels != "eg" or (atoms.lowerings(atom_of(model))[0] != LOWER).any():
-        raise ValueError(f'{what} needs atoms with the two levels "eg" and the transition "eg", got {model.atom!r}')
+    if atom_of(model).levels != "eg" or not np.array_equal(atoms.lowerings(atom_of(model)), [LOWER]):
+        raise ValueError(f'{what} needs atoms with the two levels "eg" and one transition "eg", got {model.atom!r}')
 
 
 def has_ports(model: Model) -> bool:

@@ -100,6 +100,9 @@ class Emitters(MatrixModel):
             found.append(Radiation.of_matrices(band.places, *matrices))
         return Light(lowerings(atom), tuple(found))
 
+    def _band_labels(self) -> list[str]:
+        return ["all"] if np.ndim(self.decay) == 4 else super()._band_labels()
+
     def _envelope(self) -> Any:
         return float(abs(self.drive).max()) if isinstance(self.drive, np.ndarray) else self.drive
 

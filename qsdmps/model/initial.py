@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qsdmps import checks
 from qsdmps.model import networks
-from qsdmps.model.sites import EXCITED, GROUND, Sites
+from qsdmps.model.sites import EXCITED, Sites
 
 
 class Continuation(NamedTuple):
@@ -30,10 +31,10 @@ class Continuation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Initial:
-    """A normalised state. With no field set, every atom is excited.
+    """A normalised state. With no field set, every atom is in its first level, which for two levels is |e⟩.
 
     Attributes:
-        amplitudes: Shape (n, 2), by the atoms' numbers.
+        amplitudes: Shape (n, p), by the atoms' numbers.
         mps: Left-canonical tensors (left, right, physical), by position, with no empty direction.
         area: That of an instantaneous pulse on atoms in |g⟩. The state then follows each trajectory's positions, and
             gains the leading axis of `Sites`.
@@ -48,8 +49,8 @@ class Initial:
     is_from_vector: bool = False
 
     @classmethod
-    def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None) -> "Initial":
-        """Check the `initial` argument of `simulate`. `order` gives the atom on each site.
+    def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None, letters: str = "eg") -> "Initial":
+        """Check the `initial` argument of `simulate`. `order` gives the atom on each site, and `letters` its levels.
 
         The work is in proportion to `value` and not to n, since a run with too many atoms is refused only after this.
         """
@@ -57,36 +58,39 @@ class Initial:
             return value
         if value is None:
             return cls()
+        p, (*firsts, last) = len(letters), map(repr, letters)
         if hasattr(value, "site_ind") and hasattr(value, "cyclic"):
-            return cls(mps=_canonical(networks.to_tensors("initial", value, n)))
+            return cls(mps=_canonical(networks.to_tensors("initial", value, n, levels=p)))
         if isinstance(value, str):
-            if len(value) not in (1, n) or set(value) - set("eg"):
-                expected = f"{n} letters, each 'e' or 'g', or one for all atoms"
+            if len(value) not in (1, n) or set(value) - set(letters):
+                expected = f"{n} letters, each {', '.join(firsts)} or {last}, or one for all atoms"
                 raise ValueError(f"initial must have {expected}, got {checks.brief(value)}")
-            levels = np.eye(2, dtype=complex)[["eg".index(letter) for letter in value]]
-            return cls(np.broadcast_to(levels, (n, 2))) if "g" in value else cls()
+            levels = np.eye(p, dtype=complex)[[letters.index(letter) for letter in value]]
+            return cls(np.broadcast_to(levels, (n, p))) if set(value) != {letters[0]} else cls()
         if isinstance(value, list | tuple):
-            value = [_of_ket(entry, 1) for entry in value]
-        expected = f"None, a string of 'e' and 'g', amplitudes of shape ({n}, 2), a state vector, a ket or a quimb MPS"
-        amplitudes = checks.array("initial", _of_ket(value, n), expected, complex)
-        if n < 62 and amplitudes.shape in ((2**n,), (2**n, 1)):
-            return cls._of_vector(amplitudes.reshape([2] * n), np.arange(n) if order is None else order())
-        if amplitudes.shape != (n, 2):
+            value = [_of_ket(entry, 1, p) for entry in value]
+        words = f"a string of {', '.join(firsts)} and {last}"
+        expected = f"None, {words}, amplitudes of shape ({n}, {p}), a state vector, a ket or a quimb MPS"
+        amplitudes = checks.array("initial", _of_ket(value, n, p), expected, complex)
+        if n < 62 and amplitudes.shape in ((p**n,), (p**n, 1)):
+            return cls._of_vector(amplitudes.reshape([p] * n), np.arange(n) if order is None else order(), letters)
+        if amplitudes.shape != (n, p):
             raise ValueError(f"initial must be {expected}, got an array of shape {amplitudes.shape}")
-        norms = np.hypot(*np.abs(amplitudes).T)
+        norms = np.hypot.reduce(np.abs(amplitudes), axis=1)
         if not norms.all():
-            raise ValueError(f"initial must give every atom a state, got two zeros for atom {norms.argmin()}")
-        return cls() if (amplitudes == [1, 0]).all() else cls(amplitudes / norms[:, None])
+            raise ValueError(f"initial must give every atom a state, got only zeros for atom {norms.argmin()}")
+        return cls() if (amplitudes == np.eye(p)[0]).all() else cls(amplitudes / norms[:, None])
 
     @classmethod
-    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray) -> "Initial":
+    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray, letters: str) -> "Initial":
         if not amplitudes.any():
             raise ValueError("initial must be a state with a norm, got a vector that is zero")
-        state = cls(mps=_canonical(networks.from_vector(amplitudes.transpose(order).ravel())), is_from_vector=True)
-        if state.bond_dim > 1:
+        tensors = networks.from_vector(amplitudes.transpose(order).ravel(), len(letters))
+        if (state := cls(mps=_canonical(tensors), is_from_vector=True)).bond_dim > 1:
             return state
         largest: Any = np.unravel_index(abs(amplitudes).argmax(), amplitudes.shape)  # its slices keep exact zeros
-        return cls.of(np.array([amplitudes[*largest[:j], :, *largest[j + 1 :]] for j in range(len(order))]), len(order))
+        atoms = np.array([amplitudes[*largest[:j], :, *largest[j + 1 :]] for j in range(len(order))])
+        return cls.of(atoms, len(order), letters=letters)
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any] | None) -> "Initial":
@@ -117,7 +121,10 @@ class Initial:
 
         It is about n/4 for a Dicke state or a cat state. The measurement collapses such a state that much faster.
         """
-        return 1 if self.mps is None or self._first_bond_dim == 1 else max(round(_covariance_bound(self.mps)), 1)
+        if self.mps is None or self._first_bond_dim == 1:
+            return 1
+        transitions = combinations(range(self.mps[0].shape[2]), 2)
+        return max(round(max(_covariance_bound(self.mps, *levels) for levels in transitions)), 1)
 
     def inversions(self, couplings: np.ndarray) -> np.ndarray:
         """The values of ⟨σᶻ⟩ that atoms with those couplings have. An entangled state counts as 0."""
@@ -129,14 +136,14 @@ class Initial:
         return np.ones(1) if amplitudes is None else 2 * abs(amplitudes[:, EXCITED]) ** 2 - 1
 
     def product(self, sites: Sites) -> np.ndarray:
-        """The amplitudes of a product state by position, with shape (n, 2)."""
+        """The amplitudes of a product state by position, with shape (n, p)."""
         if self.mps is not None:
             return np.array([tensor[0, 0] for tensor in self.mps])
         if self.area is not None:
             angles = self.area / 2 * sites.couplings
             return np.stack([-1j * np.exp(1j * sites.positions) * np.sin(angles), np.cos(angles)], axis=-1)
         if self.amplitudes is None:
-            return np.broadcast_to(np.array([1, 0], complex), (sites.n, 2))
+            return np.broadcast_to(np.eye(sites.levels, dtype=complex)[0], (sites.n, sites.levels))
         return self.amplitudes[sites.atoms]
 
     def tensors(self, sites: Sites) -> list[np.ndarray]:
@@ -148,7 +155,7 @@ class Initial:
         return [tensor.reshape(-1, *tensor.shape[-3:]) for tensor in self.tensors(sites)]
 
     def vector(self, sites: Sites) -> np.ndarray:
-        """The state as 2ⁿ amplitudes; site 0 is the most significant bit."""
+        """The state as pⁿ amplitudes; site 0 is the most significant digit."""
         return networks.to_vector(self.tensors(sites))
 
     def settings(self) -> Any:
@@ -185,31 +192,35 @@ def after_pulse(area: float) -> Initial:
     return Initial(area=checks.real("area", area))
 
 
-def _of_ket(value: Any, n: int) -> Any:
-    """The amplitudes of a QuTiP ket of n atoms. Anything else passes through."""
+def _of_ket(value: Any, n: int, p: int) -> Any:
+    """The amplitudes of a QuTiP ket of n atoms with p levels. Anything else passes through."""
     if not hasattr(value, "isket"):
         return value
-    if not value.isket or value.dims[0] not in ([2] * n, [2**n]):
-        atoms = "one two-level atom in each entry of a list" if n == 1 else f"{n} two-level atoms"
+    if not value.isket or value.dims[0] not in ([p] * n, [p**n]):
+        kind = f"{'two' if p == 2 else p}-level"
+        atoms = f"one {kind} atom in each entry of a list" if n == 1 else f"{n} {kind} atoms"
         raise ValueError(f"initial must be a ket of {atoms}, got a QuTiP {value.type} with the dims {value.dims}")
     return value.full().ravel()
 
 
-def _covariance_bound(tensors: tuple[np.ndarray, ...]) -> float:
-    """max_i Σ_j |⟨σ⁺_i σ⁻_j⟩ − ⟨σ⁺_i⟩⟨σ⁻_j⟩| of a left-canonical MPS. No eigenvalue of that matrix is larger."""
+def _covariance_bound(tensors: tuple[np.ndarray, ...], upper: int, lower: int) -> float:
+    """max_i Σ_j |⟨σ⁺_i σ⁻_j⟩ − ⟨σ⁺_i⟩⟨σ⁻_j⟩| of a left-canonical MPS, where σ⁻ = |lower⟩⟨upper|.
+
+    No eigenvalue of that matrix is larger.
+    """
     sites = [tensor.transpose(2, 0, 1) for tensor in tensors]
     densities = [np.ones((1, 1))]
     for a in reversed(sites):
         densities.append((a @ densities[-1] @ a.conj().swapaxes(1, 2)).sum(axis=0))
     sums, raised = np.zeros(len(sites)), np.zeros((0, 1, 1))  # raised[i] is σ⁺_i − ⟨σ⁺_i⟩ in the basis of the bond
     for j, (a, density) in enumerate(zip(sites, densities[-2::-1], strict=True)):
-        e, g = a[EXCITED], a[GROUND]
+        e, g = a[upper], a[lower]
         lowered = e @ density @ g.conj().T
         dipole, covariances = lowered.trace(), abs(np.einsum("iab,ba->i", raised, lowered))
         sums[:j] += covariances
         sums[j] += covariances.sum() + np.vdot(e, e @ density).real - abs(dipole) ** 2
         own = e.conj().T @ g - dipole.conjugate() * np.eye(len(density))
-        raised = np.concatenate([e.conj().T @ raised @ e + g.conj().T @ raised @ g, own[None]])
+        raised = np.concatenate([sum(level.conj().T @ raised @ level for level in a), own[None]])
     return float(sums.max())
 
 
@@ -217,19 +228,19 @@ def _canonical(tensors: list[np.ndarray]) -> tuple[np.ndarray, ...]:
     """Normalise an MPS, drop its empty directions, and leave it left-canonical."""
     from scipy.linalg import svd
 
-    tensors = list(tensors)
+    tensors, p = list(tensors), tensors[0].shape[2]
     carry = np.ones((1, 1))
     for j in reversed(range(len(tensors))):
         tensor = np.einsum("lrs,rk->lks", tensors[j], carry)
         q, r = np.linalg.qr(tensor.reshape(len(tensor), -1).T)
         if not r.any():
             raise ValueError("initial must be a state with a norm, got an MPS that is zero")
-        tensors[j], carry = q.T.reshape(q.shape[1], -1, 2), r.T / np.abs(r).max()
+        tensors[j], carry = q.T.reshape(q.shape[1], -1, p), r.T / np.abs(r).max()
     carry = carry / abs(carry)
     for j, tensor in enumerate(tensors):
         matrix = np.einsum("kl,lrs->ksr", carry, tensor).reshape(-1, tensor.shape[1])
         u, s, vh = svd(matrix, full_matrices=False, lapack_driver="gesvd")
         keep = s > 1e-12
-        tensors[j], carry = u[:, keep].reshape(len(carry), 2, -1).swapaxes(1, 2), s[keep, None] * vh[keep]
+        tensors[j], carry = u[:, keep].reshape(len(carry), p, -1).swapaxes(1, 2), s[keep, None] * vh[keep]
     tensors[-1] = tensors[-1] * carry / abs(carry)
     return tuple(tensors)

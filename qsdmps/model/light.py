@@ -61,6 +61,10 @@ class Light:
         operators = ((band.exchange, self.lowerings[[*band.places]]) for band in self.bands)
         return np.sum([np.einsum("jajb,ats,btu->jsu", own, a.conj(), a) for own, a in operators], axis=0)
 
+    def factors(self, row: int, column: int) -> np.ndarray:
+        """Those of |row⟩⟨column| in the atoms' own jump operators, with the shape (channel, site)."""
+        return np.concatenate([band.emission @ self.lowerings[[*band.places], row, column] for band in self.bands])
+
     def _channels(self) -> list[dict[int, np.ndarray]]:
         """Sets of channels, each with the factors of the operators that it holds.
 

@@ -128,28 +128,28 @@ def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray], up_to_ph
 
 def expectation(state: Sequence[np.ndarray], operator: Sequence[np.ndarray]) -> np.ndarray:
     """⟨ψ|O|ψ⟩ for the tensors of an MPO, and those of an MPS with a leading axis for the trajectory."""
-    block = np.ones((len(state[0]), 1, 1, 1), complex)  # (trajectory, bra, link, ket)
+    p, block = state[0].shape[3], np.ones((len(state[0]), 1, 1, 1), complex)  # (trajectory, bra, link, ket)
     for a, w in zip(state, operator, strict=True):
         count, left, right = a.shape[:3]
-        ket = (block.reshape(count, -1, left) @ a.reshape(count, left, -1)).reshape(count, left, len(w), right, 2)
-        moves = w.transpose(2, 1, 0, 3).reshape(2 * w.shape[1], -1)
+        ket = (block.reshape(count, -1, left) @ a.reshape(count, left, -1)).reshape(count, left, len(w), right, p)
+        moves = w.transpose(2, 1, 0, 3).reshape(p * w.shape[1], -1)
         acted = moves @ ket.swapaxes(3, 4).reshape(count, left, -1, right)
         bra = a.conj().swapaxes(1, 2).reshape(count, right, -1)
-        block = (bra @ acted.reshape(count, 2 * left, -1)).reshape(count, right, w.shape[1], right)
+        block = (bra @ acted.reshape(count, p * left, -1)).reshape(count, right, w.shape[1], right)
     return block[:, 0, 0, 0]
 
 
-def from_vector(vector: np.ndarray) -> list[np.ndarray]:
-    """The exact MPS of 2ⁿ amplitudes."""
+def from_vector(vector: np.ndarray, levels: int) -> list[np.ndarray]:
+    """The exact MPS of all amplitudes."""
     tensors, rest = [], vector[None]
-    while rest.shape[1] > 2:
-        q, rest = np.linalg.qr(rest.reshape(2 * len(rest), -1))
-        tensors.append(q.reshape(-1, 2, q.shape[1]).swapaxes(1, 2))
+    while rest.shape[1] > levels:
+        q, rest = np.linalg.qr(rest.reshape(levels * len(rest), -1))
+        tensors.append(q.reshape(-1, levels, q.shape[1]).swapaxes(1, 2))
     return [*tensors, rest[:, None]]
 
 
 def to_vector(tensors: Sequence[np.ndarray]) -> np.ndarray:
-    """The 2ⁿ amplitudes of MPS tensors, which may have leading axes. Site 0 is the most significant bit."""
+    """The pⁿ amplitudes of MPS tensors, which may have leading axes. Site 0 is the most significant digit."""
     vector = np.ones((1, 1), complex)
     for tensor in tensors:
         vector = np.einsum("...al,...lrs->...asr", vector, tensor).reshape(*tensor.shape[:-3], -1, tensor.shape[-2])

@@ -5,11 +5,15 @@ the field and then decay, so at its end the atoms' field is off by about γ_R Σ
 κ is the rate at which a dipole decays. This error does not shrink with the light that it is added to.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, has_running_sums, is_disordered
+from qsdmps.model.atom import lowerings
+from qsdmps.model.base import Model, atom_of, draw_sites, envelope, is_disordered, is_swept, is_two_level
 from qsdmps.model.guide_sites import GuideSites, on_guide
+from qsdmps.model.waveguide import Waveguide
 
 _ALLOWED = 4e-3  # of the transmitted intensity, which g² divides by twice
 _INCOHERENT = 0.05  # the amplitude that saturated atoms let through is at least this times Ω/κ
@@ -19,8 +23,9 @@ _PILOT_DRAWS = 5
 def resolving_step(model: Model) -> float:
     """The longest step that gets the transmitted light right. It is infinite if no probe runs through a guide."""
     strength = drive.strength(pulse := envelope(model))
-    if not (has_running_sums(model) and strength):
+    if not (isinstance(model, Waveguide) and strength):
         return np.inf
+    model = _first_transition(model)
     sites = on_guide(draw_sites(model, 0, range(_PILOT_DRAWS if is_disordered(model) else 1)))
     forward = sites.gamma_right * (sites.couplings**2).sum(axis=1).mean()
     if not (forward and sites.exchange):  # without exchange, the light does not fade from atom to atom
@@ -30,6 +35,16 @@ def resolving_step(model: Model) -> float:
     incoherent = _INCOHERENT * min(strength / damping.mean(), 1)
     error = (coherent**2 + _ALLOWED * (coherent**2 + incoherent**2)) ** 0.5 - coherent
     return float((12 * error / (forward * damping.mean())) ** 0.5)
+
+
+def _first_transition(model: Waveguide) -> Waveguide:
+    """The chain of two-level atoms in a vacuum that stands in for it. Further levels mostly let more light through."""
+    if is_two_level(model):
+        return model
+    atom = atom_of(model)
+    gamma = model.gamma * atom.transitions[0].rate * float(np.linalg.norm(lowerings(atom)[0], 2)) ** 2
+    plain: dict[str, Any] = {"atom": None, "bath_photons": 0.0, "bath_pairs": 0.0, "hamiltonian": None}
+    return model.replace(**plain, gamma=gamma, detunings=0.0 if is_swept(model) else model.detunings)
 
 
 def transmission(sites: GuideSites, responses: np.ndarray) -> np.ndarray:

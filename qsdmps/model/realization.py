@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.model import drive, links, networks
-from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import LOWER, NUMBER, RAISE, SIGMA_Z, Sites
+from qsdmps.model.sites import LOWER, NUMBER, Sites, TwoLevelSites
+from qsdmps.model.sparse import SparseOperators
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -48,7 +49,8 @@ class Realization:
 
     Arrays and QuTiP operators go by the atoms' numbers. A matrix product operator (MPO) of quimb has one site for each
     atom, and its site j holds the atom `order[j]`. Every MPO is exact. On a waveguide, its bond dimension does not grow
-    with n. A model with cavities has no matrices or operators here.
+    with n. A model with cavities has no matrices or operators here. One with an `atom`, a bath or swept detunings has
+    only those of `to_qutip`.
 
     Examples:
         >>> import qsdmps as q
@@ -63,8 +65,9 @@ class Realization:
 
     _sites: Sites
     _term: networks.Term | None = None
-    _drive: Any = 0.0
+    _envelopes: tuple[Any, ...] = (0.0,)  # of the first terms in `Sites.driven`
     _cavity_decay: float | None = None
+    _is_on_guide: bool = False
 
     @property
     def n(self) -> int:
@@ -79,9 +82,9 @@ class Realization:
     @property
     def positions(self) -> np.ndarray:
         """On a waveguide, ξ of each atom in radians. In free space, an array (n, 3) in the unit of the model."""
-        if not isinstance(self._sites, MatrixSites):
-            return self._sites.by_atom(self._sites.positions)
-        if (points := self._sites.matrices[0].points) is None:
+        if self._is_on_guide:
+            return self._sites.by_atom(self._sites.positions) / self._sites.atom.transitions[0].wavenumber
+        if (points := self._sites.lights[0].points) is None:
             raise AttributeError("atoms that are given by their matrices have no positions")
         return points.copy()
 
@@ -98,15 +101,14 @@ class Realization:
     @property
     def decay(self) -> np.ndarray:
         """The n × n matrix Γ, in Σ_ij Γ_ij ( σ⁻_j ρ σ⁺_i − ½{σ⁺_i σ⁻_j, ρ} ). `loss` is not in it."""
-        return self._by_atoms(self._sites.decay_matrix)
+        return self._by_atoms(self._plain.decay_matrix)
 
     @property
     def exchange(self) -> np.ndarray:
         """The n × n matrix J, in H = Σ_ij J_ij σ⁺_i σ⁻_j. The detunings are not in it."""
-        return self._by_atoms(self._sites.exchange_matrix)
+        return self._by_atoms(self._plain.exchange_matrix)
 
     def _by_atoms(self, matrix: np.ndarray) -> np.ndarray:
-        self._require_no_cavities()
         return self._sites.by_atom(self._sites.by_atom(matrix), axis=0)
 
     def modes(self) -> Modes:
@@ -121,9 +123,7 @@ class Realization:
 
         On a waveguide it has the bond dimension 6, or 2 without exchange. A `hamiltonian` of your own adds to that.
         """
-        drive.require_known(self._drive, time)
-        onsite = links.on_sites(self._onsite_hamiltonian(self._amplitude(time)))
-        mpo = links.to_mpo(onsite, self._sites.exchange_links())
+        mpo = links.to_mpo(links.on_sites(self._onsite_hamiltonian(time)), self._plain.exchange_links())
         return mpo if self._term is None else mpo + self._term.mpo()
 
     def jump_mpos(self) -> tuple[MatrixProductOperator, ...]:
@@ -131,7 +131,7 @@ class Realization:
 
         A waveguide has two, L_R and L_L. The other models have n.
         """
-        return tuple(links.to_mpo(links.on_sites(lowering)) for lowering in self._lowerings())
+        return tuple(links.to_mpo(links.on_sites(own)) for own in np.multiply.outer(self._plain.emission, LOWER))
 
     def generator_mpo(self, time: float = 0.0) -> MatrixProductOperator:
         """Return −iH − ½ Σ_k L_k†L_k at that time as an MPO. It moves the state while no photon is emitted.
@@ -139,19 +139,17 @@ class Realization:
         The sum runs over the collective channels. Loss, pump and dephasing are not in it. On a waveguide it has the
         bond dimension 4, or 6 without exchange. A `hamiltonian` of your own adds to that.
         """
-        drive.require_known(self._drive, time)
-        onsite = -1j * self._onsite_hamiltonian(self._amplitude(time))
-        onsite -= np.multiply.outer(self._sites.decay / 2, NUMBER)
-        mpo = links.to_mpo(links.on_sites(onsite), self._sites.generator_links(0))
+        onsite = -1j * self._onsite_hamiltonian(time) - np.multiply.outer(self._plain.decay / 2, NUMBER)
+        mpo = links.to_mpo(links.on_sites(onsite), self._plain.generator_links(0))
         return mpo if self._term is None else mpo + self._term.mpo() * -1j
 
     def to_qutip(self) -> tuple[Qobj | QobjEvo, list[Qobj]]:
         """Write the master equation for QuTiP. Factor j of the tensor product is atom j.
 
         Returns:
-            The pair (H, jump operators), as `qutip.mesolve` takes them. H is a `QobjEvo` if the drive depends on time.
-            The jump operators are those of `jump_mpos`, and then those of loss, pump and dephasing whose rates are not
-            0.
+            The pair (H, jump operators), as `qutip.mesolve` takes them. H is a `QobjEvo` if it depends on time. The
+            collective jump operators come first, band by band and with the bath in them. Then come those of loss, pump
+            and dephasing whose rates are not 0, and the `channels` of each atom.
 
         Examples:
             >>> import qsdmps as q
@@ -161,77 +159,52 @@ class Realization:
         """
         from scipy.sparse import csr_matrix
 
-        qutip = import_qutip()
-        dims = [2] * self.n
-
-        def summed(terms: list[Any]) -> Any:
-            """In SciPy, because QuTiP drops entries below 10⁻¹⁴ from a sum, whatever their unit."""
-            return qutip.Qobj(csr_matrix(sum(terms[1:], terms[0])), dims=[dims, dims])
-
-        def place(operators: np.ndarray) -> list[Any]:
-            return [on_atom(op, atom, self.n) for op, atom in zip(operators, self._sites.atoms.tolist(), strict=True)]
-
-        if isinstance(self._drive, drive.Sampled):  # no refusal, as QuTiP's solvers look a little past their last time
-            checks.warn(
-                f"the drive is a function that a run sampled up to t = {self._drive.times[-1]:g}, and H keeps its last "
-                f"value from then on. For later times, {drive.PASS_AGAIN}",
-                UserWarning,
-            )
-        timed = callable(self._drive) or isinstance(self._drive, drive.Pulse)
-        terms = place(self._onsite_hamiltonian(0 if timed else self._drive))
-        lowered = place(np.broadcast_to(LOWER, (self.n, 2, 2)))
-        for i, row in enumerate(self._sites.exchange_matrix):
-            terms += [hop * (lowered[i].T @ lowered[j]) for j, hop in enumerate(row) if hop and i != j]
-        if self._term is not None:
-            order = np.argsort(self._sites.atoms)
-            term = np.asarray(self._term.mpo().to_dense()).reshape(2 * dims).transpose(*order, *(order + self.n))
-            term = np.where(abs(term) > 1e-15 * abs(term).max(), term, 0)  # rounding would fill the sparse matrix
-            terms.append(csr_matrix(term.reshape(2**self.n, -1)))
-        hamiltonian = summed(terms)
-        if timed:
-            lift = summed(place(np.multiply.outer(self._sites.phasors / 2, RAISE)))
-            driving = qutip.QobjEvo([lift, lambda t: self._amplitude(t)])
-            hamiltonian = hamiltonian + driving + driving.dag()
-        jumps = [summed(place(lowering)) for lowering in self._lowerings()]
-        sites = self._sites
-        for rates, operator in ((sites.loss, LOWER), (sites.pump, RAISE), (sites.dephasing / 2, SIGMA_Z)):
-            local = place(np.multiply.outer(np.sqrt(rates), operator)) if rates.any() else []
-            jumps += [summed([jump]) for jump, rate in zip(local, rates, strict=False) if rate]
-        return hamiltonian, jumps
-
-    def _amplitude(self, time: float) -> complex:
-        return complex(self._drive(time) if callable(self._drive) else drive.amplitude(self._drive, time))
-
-    def _lowerings(self) -> np.ndarray:
         self._require_no_cavities()
-        return np.multiply.outer(self._sites.emission, LOWER)
+        qutip, operators = import_qutip(), SparseOperators(self._sites)
 
-    def _onsite_hamiltonian(self, amplitude: complex) -> np.ndarray:
+        def wrapped(matrix: Any) -> Any:
+            return qutip.Qobj(csr_matrix(matrix), dims=[[self._sites.levels] * self.n] * 2)
+
+        fixed, timed = operators.hamiltonian(self._term), []
+        for envelope, lift in zip(self._envelopes, operators.driven(), strict=False):
+            if isinstance(envelope, drive.Sampled):  # no refusal, as QuTiP's solvers look a little past their last time
+                checks.warn(
+                    f"the drive is a function that a run sampled up to t = {envelope.times[-1]:g}, and H keeps its "
+                    f"last value from then on. For later times, {drive.PASS_AGAIN}",
+                    UserWarning,
+                )
+            if callable(envelope) or isinstance(envelope, drive.Pulse):
+                timed.append(qutip.QobjEvo([wrapped(lift), _as_function(envelope)]))
+            elif envelope:
+                fixed = fixed + envelope * lift + (envelope * lift).conj().T
+        hamiltonian = sum((term + term.dag() for term in timed), wrapped(fixed))
+        return hamiltonian, [wrapped(jump) for jump in (*operators.collective_jumps(), *operators.local_jumps())]
+
+    def _onsite_hamiltonian(self, time: float) -> np.ndarray:
+        sites, envelope = self._plain, self._envelopes[0]
+        drive.require_known(envelope, time)
+        lift = _as_function(envelope)(time) * sites.driven[0]
+        return sites.own_hamiltonian + np.multiply.outer(sites.shifts, NUMBER) + lift + lift.conj().mT
+
+    @property
+    def _plain(self) -> TwoLevelSites:
         self._require_no_cavities()
-        lift = np.multiply.outer(amplitude * self._sites.phasors / 2, RAISE)
-        levels = np.multiply.outer(self._sites.detunings / 2, SIGMA_Z) + np.multiply.outer(self._sites.shifts, NUMBER)
-        return levels + lift + lift.conj().swapaxes(1, 2)
+        if not isinstance(self._sites, TwoLevelSites):
+            raise ValueError("this needs atoms of two levels in a vacuum, with constant detunings: use to_qutip()")
+        return self._sites
 
     def _require_no_cavities(self) -> None:
         if self._cavity_decay is not None:
             raise ValueError("these operators act on the atoms alone: draw from model.replace(cavity_decay=None)")
 
     def __repr__(self) -> str:
-        if isinstance(self._sites, MatrixSites):
+        if not self._is_on_guide:
             return f"<Realization of {self.n} atoms>"
         return f"<Realization of {self.n} atoms at {np.array2string(self.positions, precision=3, threshold=8)}>"
 
 
-def on_atom(operator: np.ndarray, atom: int, n: int) -> Any:
-    """A 2 × 2 operator as a sparse matrix on n atoms."""
-    from scipy.sparse import csr_array
-
-    rows, bit = np.arange(2**n), 2 ** (n - 1 - atom)
-    columns = np.stack([rows & ~bit, rows | bit], axis=1)
-    entries = operator[rows // bit % 2]
-    matrix = csr_array((entries.ravel(), columns.ravel(), 2 * np.arange(2**n + 1)), shape=(2**n, 2**n))
-    matrix.eliminate_zeros()
-    return matrix
+def _as_function(envelope: Any) -> Callable[[float], complex]:
+    return lambda t: complex(envelope(t) if callable(envelope) else drive.amplitude(envelope, t))
 
 
 def import_qutip() -> ModuleType:

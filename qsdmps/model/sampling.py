@@ -31,8 +31,8 @@ def sampled(function: Callable[[float], Any], times: np.ndarray, keyword: str = 
     )
     if missed.any():
         checks.warn(
-            f"the {keyword} function has a feature near t = {probes[missed][0]:.6g} that its first {_GRID} samples missed. "
-            f"It is now included, but there may be others. {_ADVICE}"
+            f"the {keyword} function has a feature near t = {probes[missed][0]:.6g} that its first {_GRID} samples "
+            f"missed. It is now included, but there may be others. {_ADVICE}"
         )
         return _refined(values, np.union1d(grid, probes[missed]), end)
     if keyword == "drive" and not pulse.amplitudes.any():

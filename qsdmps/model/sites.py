@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -21,6 +21,14 @@ RAISE = LOWER.T
 NUMBER = RAISE @ LOWER
 SIGMA_Z = np.diag([1, -1]).astype(complex)
 LADDER = np.array([LOWER, RAISE])
+
+Jumps = dict[tuple[int, int], np.ndarray]
+"""For each entry |s⟩⟨t| that the jump operators L_k have, its factors with the shape (..., channel, site)."""
+
+
+def entries(operator: np.ndarray) -> list[tuple[int, int, complex]]:
+    """The row, the column and the value of each entry of a matrix that is not 0."""
+    return [(s, t, operator[s, t]) for s, t in np.argwhere(operator).tolist()]
 
 
 def two_level_light(emission: np.ndarray, exchange: np.ndarray, points: np.ndarray | None = None) -> Light:
@@ -104,6 +112,21 @@ class Sites(ABC):
         """That of each trajectory, or just one if all share it."""
 
     @property
+    @abstractmethod
+    def emission(self) -> np.ndarray:
+        """ℓ[..., k, j], the factor of the first transition on site j in the jump operator L_k of its band."""
+
+    @property
+    @abstractmethod
+    def jumps(self) -> Jumps:
+        """The atoms' own light in every band, whatever the bath."""
+
+    @property
+    def channel_count(self) -> int:
+        """Those of `jumps`."""
+        return next(iter(self.jumps.values())).shape[-2]
+
+    @property
     def shares_light(self) -> bool:
         """Whether the model gives all trajectories the same `Light`, however few of them there are here."""
         return False
@@ -112,24 +135,54 @@ class Sites(ABC):
         """See `Equation.known_links`."""
         return None
 
+    @property
+    def energy(self) -> np.ndarray:
+        """What a detuning multiplies: A†A less its mean, which is σᶻ/2 for two levels."""
+        return self.number - np.trace(self.number) / self.levels * np.eye(self.levels)
+
+    @property
+    def own_hamiltonian(self) -> np.ndarray:
+        """The constant terms of each atom, with the shape (..., site, p, p). The coupling's shifts are not in it."""
+        return np.multiply.outer(self.detunings, self.energy) + atoms.constant_hamiltonian(self.atom)
+
+    @property
+    def driven(self) -> np.ndarray:
+        """X of `Equation`, with the shape (..., e, site, p, p)."""
+        lift = np.multiply.outer(self.phasors / 2, self.lowering.conj().T)
+        alike = [matrix / 2 for matrix, _ in atoms.timed_terms(self.atom)] + [self.energy / 2] * self.is_swept
+        return np.stack([lift, *(np.broadcast_to(matrix, lift.shape) for matrix in alike)], axis=-4)
+
     @cached_property
     def equation(self) -> Equation:
-        """The atoms' own terms go by the trajectory, so it is not for the sites that `take(k)` gives."""
-        number = self.number - np.trace(self.number) / self.levels * np.eye(self.levels)
-        own = np.multiply.outer(self.detunings, number) + atoms.constant_hamiltonian(self.atom)
-        alike = [matrix / 2 for matrix, _ in atoms.timed_terms(self.atom)] + [number / 2] * self.is_swept
-        driven = [np.multiply.outer(self.phasors / 2, self.lowering.conj().T), *(m + 0 * own for m in alike)]
+        """It goes by the trajectory, so it is not for the sites that `take(k)` gives."""
+        hamiltonian = self.own_hamiltonian + np.array([light.shifts for light in self.lights])
         couplings = tuple(light.coupling for light in self.lights)
-        shifts = np.array([light.shifts for light in self.lights])
-        return Equation(own + shifts, np.stack(driven, axis=1), couplings, self.shares_light, self._known_links())
+        return Equation(hamiltonian, self.driven, couplings, self.shares_light, self._known_links())
 
 
 @dataclass(frozen=True, eq=False)
 class AnySites(Sites):
-    """Atoms with any levels in any light. `own_lights` has an entry for each trajectory, even if they `are_shared`."""
+    """Atoms with any levels in any light. `own_lights` has an entry for each trajectory, even if they `are_shared`.
+
+    On a waveguide, `gamma_right` is the rate at which the first transition of a standard atom emits to the right.
+    """
 
     own_lights: tuple[Light, ...]
     are_shared: bool
+    gamma_right: float = 0.0
+
+    def _each(self, part: Callable[[Light], np.ndarray]) -> np.ndarray:
+        values = np.array([part(light) for light in self.lights])
+        return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+
+    @cached_property
+    def emission(self) -> np.ndarray:
+        return self._each(lambda light: light.bands[0].emission[..., 0])
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        used = entries(abs(atoms.lowerings(self.atom)).sum(axis=0))
+        return {(s, t): self._each(partial(Light.factors, row=s, column=t)) for s, t, _ in used}
 
     def take(self, trajectories: int | slice | np.ndarray) -> Self:
         places = np.atleast_1d(np.arange(len(self.own_lights))[trajectories])
@@ -145,12 +198,11 @@ class AnySites(Sites):
 
 
 class TwoLevelSites(Sites):
-    """Atoms of two levels in a vacuum, whose coupling is one matrix Γ and one matrix J."""
+    """Atoms of two levels in a vacuum, with L_k = Σ_j ℓ_kj σ⁻_j. Their coupling is the matrices Γ = ℓ†ℓ and J."""
 
     @property
-    @abstractmethod
-    def emission(self) -> np.ndarray:
-        """ℓ[..., k, j] in the jump operators L_k = Σ_j ℓ_kj σ⁻_j. The decay matrix is Γ = ℓ†ℓ."""
+    def jumps(self) -> Jumps:
+        return {(GROUND, EXCITED): self.emission}
 
     @property
     @abstractmethod

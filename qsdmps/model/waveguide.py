@@ -216,8 +216,9 @@ class Waveguide(Model):
         lights = [self._light(*row, np.sqrt([[right], [left]])) for row in rows] * (
             len(trajectories) if are_shared else 1
         )
-        arrays["positions"] = arrays["positions"] * atom_of(self).transitions[0].wavenumber
-        return self._any_sites(lights, are_shared, atoms=atoms, **arrays)
+        first = atom_of(self).transitions[0]
+        arrays["positions"] = arrays["positions"] * first.wavenumber
+        return self._any_sites(lights, are_shared, atoms=atoms, gamma_right=right * first.rate, **arrays)
 
     def _light(self, positions: np.ndarray, couplings: np.ndarray, roots: np.ndarray) -> Light:
         """`roots` are √γ_R and √γ_L, in a column."""

@@ -75,7 +75,10 @@ def about_range(record: Record) -> str | None:
     """An approximate method can leave the physical states. With cavities, a rate may rightly be negative."""
     advice = f"{record.method!r} has left the physical states, and cannot be trusted on this model"
     means, errors = record.moments.mean, record.moments.stderr()
-    names = [*_PROBABILITIES, *(_RATES if record.model.cavity_decay is None else ())]
+    names = [
+        *(_PROBABILITIES if record.model.atom is None else ()),
+        *(_RATES if record.model.cavity_decay is None else ()),
+    ]
     has_errors = record.trajectories >= 30 or not record.is_random
     for name in (name for name in names if name in means and has_errors):
         mean, margin = means[name], 5 * errors[name] if record.is_random else 0

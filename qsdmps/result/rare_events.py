@@ -11,7 +11,7 @@ import numpy as np
 
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.model import distributions
-from qsdmps.model.base import Model, per_atom_keywords, scales
+from qsdmps.model.base import Model, atom_of, per_atom_keywords, scales
 from qsdmps.result.record import Record
 
 _WELL_SAMPLED = 30  # events in the whole sample
@@ -83,6 +83,9 @@ def _events(record: Record) -> Iterator[Event]:
     dwell, present, is_known = integral(excited), min(float(excited.max()), 1), found is not None
     yield Event("a lost photon", _mean(model.loss) * dwell, present, is_known, only_takes=True)
     yield Event("a pumped atom", _mean(model.pump) * model.n * times[-1], 1)
+    if channels := atom_of(model).channels:
+        rate = sum(np.linalg.norm(np.asarray(jump), 2) ** 2 for jump in channels)
+        yield Event("a jump in the atom's own channels", float(rate * model.n * times[-1]), 1, is_known=False)
     if unravelling == "diffusion":
         yield Event("an atom that dephasing finds excited", _mean(model.dephasing) * dwell, 1, is_known)
         return

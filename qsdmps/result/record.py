@@ -11,7 +11,7 @@ from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
-from qsdmps.model.base import Model
+from qsdmps.model.base import Model, atom_of, band_labels
 from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_built_in, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
@@ -178,7 +178,16 @@ class Record:
         labels = {dim: np.arange(size) + (dim == "cut") for dim, size in dataset.sizes.items() if dim in _COUNTED}
         if "later_time" in dataset.dims:
             dataset = dataset.assign_coords(later_time=("later_time", self.times, {"units": self.unit("time")}))
-        return dataset.assign_coords(labels | {dim: names for dim, names in LABELS.items() if dim in dataset.dims})
+        return dataset.assign_coords(
+            labels | {dim: names for dim, names in self._labels.items() if dim in dataset.dims}
+        )
+
+    @property
+    def _labels(self) -> dict[str, list[str]]:
+        """The names along those dimensions that have any."""
+        letters = list(atom_of(self.model).levels)
+        own = {"level": letters, "band": band_labels(self.model)}
+        return LABELS | own | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def by_trajectory(self, arrays: Arrays) -> xr.Dataset:
         return self.labelled(arrays, "trajectory").assign_coords(trajectory=self.numbers)

@@ -66,6 +66,11 @@ def _same_drive(first: Any, second: Any) -> bool:
     return _same_array(first, second)
 
 
+def _same_samples(first: Any, second: Any) -> bool:
+    """A function of time is sampled anew by each run."""
+    return all(isinstance(value, dict) and "times" in value for value in (first, second)) and _same_drive(first, second)
+
+
 def _same_array(first: Any, second: Any) -> bool:
     """Rounding may have given a real array an imaginary part."""
     a, b = (np.asarray(models.restored("", value)) for value in (first, second))
@@ -83,6 +88,7 @@ def _same_network(first: Any, second: Any, up_to_phase: bool = False) -> bool:
 
 _WRITTEN_IN_MANY_WAYS: dict[str, Callable[[Any, Any], bool]] = {
     "model.drive": _same_drive,
+    "model.detunings": _same_samples,
     **dict.fromkeys(("model.decay", "model.exchange", "model.positions", "model.dipole"), _same_array),
     "model.hamiltonian": _same_network,
     "initial.mps": lambda first, second: _same_network(first, second, up_to_phase=True),
@@ -92,6 +98,8 @@ _WRITTEN_IN_MANY_WAYS: dict[str, Callable[[Any, Any], bool]] = {
 def first_difference(name: str, first: Any, second: Any, scale: float = 0.0) -> str | None:
     own = name.rpartition(".earlier.")[2]  # the settings of a run that is continued are compared as any others
     if first == second or (own in _WRITTEN_IN_MANY_WAYS and _WRITTEN_IN_MANY_WAYS[own](first, second)):
+        return None
+    if own.startswith("model.atom.timed") and _same_samples(first, second):
         return None
     if name.endswith(".table") and None in (first, second):  # format version 1 has only a distribution's quantiles
         return None

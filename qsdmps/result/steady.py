@@ -8,7 +8,8 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, is_disordered
+from qsdmps.model.base import Model, draw_sites, envelope, envelopes, is_disordered, is_two_level
+from qsdmps.model.sites import of_two_levels
 from qsdmps.result import timegrid
 from qsdmps.result.display import with_error
 from qsdmps.result.estimate import Estimate, over_trajectories
@@ -37,7 +38,7 @@ def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model) -> Es
     late = samples[lasting].isel(time=inside)
     means = over_trajectories(late.mean("time", keep_attrs=True), is_random)
     doubts = [_about_drift(late, means, is_random) or _about_creep(late, means, is_random)]
-    doubts.append(_about_periods(envelope(model), times[inside]))
+    doubts += [_about_periods(own, times[inside]) for own in envelopes(model)]
     if is_random and not is_disordered(model):
         doubts += [_about_memory(late, means), _about_dark_states(model, float(times[-1]))]
     if doubt := next(filter(None, doubts), None):
@@ -130,9 +131,9 @@ def _about_dark_states(model: Model, end: float) -> str | None:
     what it reaches to the rest.
     """
     is_plain = model.hamiltonian is None and model.cavity_decay is None and 1 < model.n <= _MOST_ATOMS
-    if not is_plain or not drive.amplitude(envelope(model), end):
+    if not (is_plain and is_two_level(model)) or not drive.amplitude(envelope(model), end):
         return None
-    sites = draw_sites(model, 0, [0]).take(0)
+    sites = of_two_levels(draw_sites(model, 0, [0]).take(0))
     bright = sites.phasors / (np.linalg.norm(sites.phasors) or 1)
     if not (collective := np.vdot(bright, sites.decay_matrix @ bright).real) > 0:
         return None

@@ -7,9 +7,10 @@ from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.exact.landmarks import turns
 from qsdmps.methods.stepping import DEFAULT_STEP
 from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, scales
+from qsdmps.model.base import Model, draw_sites, envelope, is_two_level, scales
 from qsdmps.model.free_space import FreeSpace
 from qsdmps.model.rates import Rates, fastest_rate
+from qsdmps.model.sites import of_two_levels
 
 _UNITS = {"years": 365 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 # Each is a number of steps and of seconds, both of which one trajectory must pass.
@@ -53,13 +54,13 @@ def _cause(problem: Problem, steps: float) -> str:
         "cavity_decay": model.cavity_decay or 0.0,
     }
     cause = max(causes, key=causes.__getitem__)
-    if causes[cause] == rates.collective and scales(model).pair > 100 * scales(model).gamma:
+    if causes[cause] == rates.collective and scales(model).pair > 100 * scales(model).gamma and is_two_level(model):
         return _strongest_pair(model)
     return f"For a time of {span:g}, the steps must follow {cause}, at the rate {causes[cause]:.2g}. {_UNITS_ADVICE}"
 
 
 def _strongest_pair(model: Model) -> str:
-    sites = draw_sites(model, 0, [0]).take(0)
+    sites = of_two_levels(draw_sites(model, 0, [0]).take(0))
     exchange = abs(np.triu(sites.exchange_matrix, 1))
     i, j = divmod(int(exchange.argmax()), model.n)
     found = f"The steps must follow the atoms {i} and {j}, which exchange photons at the rate {exchange[i, j]:.2g}"

@@ -8,8 +8,8 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure import stored_states
-from qsdmps.methods.base import Problem, Starts
-from qsdmps.model.base import Model, site_order, to_settings
+from qsdmps.methods.base import Method, Problem, Starts
+from qsdmps.model.base import Model, atom_of, site_order, to_settings
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
@@ -36,6 +36,8 @@ class Earlier:
         end, before = float(record.times[-1]), Initial.from_settings(settings["initial"])
         if model.n != record.model.n or (site_order(model) != site_order(record.model)).any():
             raise ValueError(f"model must have the {record.model.n} atoms of initial, in their order; got {model!r}")
+        if (letters := atom_of(record.model).levels) != atom_of(model).levels:
+            raise ValueError(f"model must have the levels {letters!r} of initial, got {atom_of(model).levels!r}")
         if times[0] < end:
             raise ValueError(f"times count from the first start, so they must be {end!r} or later; got {times[0]:g}")
         is_unchanged = first_difference("model", settings["model"], to_settings(model)) is None
@@ -45,11 +47,14 @@ class Earlier:
             before, continuation=Continuation(end, settings["state_bond_dim"], is_unchanged, earlier)
         )
 
-    def require_usable(self, problem: Problem, seed: int) -> None:
+    def require_usable(self, problem: Problem, method: Method, seed: int) -> None:
         if seed != self.seed:
             raise ValueError(f"a run that goes on keeps the seed {self.seed}: leave seed out, got {seed}")
         if problem.needs("current") and not self.record.has_built_in("current"):
             raise ValueError("current is summed from t = 0, so the run given as initial must have recorded it too")
+        detections = [getattr(either, "detection", None) for either in (self.record.method, method)]
+        if problem.needs("current") and detections[0] != detections[1]:
+            raise ValueError(f"current is summed from t = 0, so detection must stay {detections[0]!r}")
 
     def numbers(self, trajectories: Any) -> np.ndarray:
         """Those that the `trajectories` argument picks: all, the first so many, or a range of indices."""

@@ -14,8 +14,22 @@ from qsdmps.measure.observables import OPERATORS, STATE
 from qsdmps.measure.operators import Expectation
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Batch, Method, Problem
+from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, is_disordered, levels, review, review_light, site_order, to_settings
+from qsdmps.model.atom import bands
+from qsdmps.model.base import (
+    Model,
+    atom_of,
+    envelope,
+    is_disordered,
+    levels,
+    require_two_levels,
+    review,
+    review_light,
+    site_order,
+    terms,
+    to_settings,
+)
 from qsdmps.model.initial import Initial
 from qsdmps.model.networks import full_bonds
 from qsdmps.model.waveguide import Waveguide
@@ -51,26 +65,26 @@ class Job:
             raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as MPS(bond_dim=20) or QSDMF(), got {checks.brief(method)}")
-        chosen = selection.select(observables, method.measures, model)
+        chosen = tuple(map(detector_of(method).recording, selection.select(observables, method.measures, model)))
         times = checks.times(times)
         limits.require_model_fits(model)
         review(model, float(times[-1]))
         earlier = Earlier(record_of(initial)) if isinstance(initial, Result) else None
         model = driving.prepared(model, times, earlier)
         if earlier is None:
-            problem = Problem(model, times, Initial.of(initial, model.n, lambda: site_order(model)), chosen)
+            problem = Problem(model, times, first_state(initial, model), chosen)
             warn_if_replayed(initial, seed)
         else:
             problem = Problem(model, times, earlier.initial(model, times), chosen)
-            earlier.require_usable(problem, seed)
+            earlier.require_usable(problem, method, seed)
             time_unit = time_unit or earlier.record.settings.get("time_unit")
         catalog.require_able(method, problem)
         _require_detectable(problem)
         limits.require_feasible(method, problem)
         duration.review(method, problem)
         if any(observable.needs == STATE for observable in chosen):
-            bonds = full_bonds(model.n, method.bond_limit(model), levels(model))
-            problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds) for o in chosen))
+            bonds = full_bonds(model.n, method.bond_limit(model), p := levels(model))
+            problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds, p) for o in chosen))
         problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
         noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
         job = cls(problem, method, checks.integer("seed", seed, 0), noise, earlier, unit)
@@ -107,6 +121,14 @@ class Job:
         }
 
 
+def first_state(initial: Any, model: Model) -> Initial:
+    """Check the argument `initial`, unless it is an earlier run."""
+    state = Initial.of(initial, model.n, lambda: site_order(model), atom_of(model).levels)
+    if state.area is not None:
+        require_two_levels("after_pulse", model)
+    return state
+
+
 def new_seed() -> int:
     return secrets.randbits(48)
 
@@ -123,12 +145,19 @@ def _require_detectable(problem: Problem) -> None:
         name, has_input = observable.name, observable.has_input
         if (has_input or name == "reflected") and model.cavity_decay is not None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
+        if (has_input or name == "reflected") and "bath_photons" in terms(model):
+            raise ValueError(f"{name} is not defined under a bath, whose own light is not followed: record the rates")
+        if has_input and len(bands(atom_of(model))[0].places) > 1:
+            raise ValueError(
+                f"{name} needs the first transition to be alone in its band, since only that one is driven"
+            )
         if has_input and model.drive != 0 and not _rightward(model):
             raise ValueError(f"{name} needs a coupling to the right, since the input is Ω/(2√γ_R); got γ_R = 0")
 
 
 def _rightward(model: Model) -> float:
-    return model.gamma * (1 + model.chirality) if isinstance(model, Waveguide) else 0.0
+    rate = atom_of(model).transitions[0].rate
+    return rate * model.gamma * (1 + model.chirality) if isinstance(model, Waveguide) else 0.0
 
 
 def _review_numbering(problem: Problem) -> None:

@@ -9,6 +9,7 @@ from qsdmps.measure import selection
 from qsdmps.measure.snapshot import Moment
 from qsdmps.methods import audit
 from qsdmps.methods.base import Batch, Method, Problem, Starts, Workload
+from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.model.base import envelope
 from qsdmps.model.initial import Initial
 
@@ -49,7 +50,7 @@ def record(method: Method, batch: Batch) -> Samples:
         if not is_due.any():
             break
     if batch.starts is not None:
-        _carry_over(batch, batch.starts, samples)
+        _carry_over(method, batch, batch.starts, samples)
     return samples
 
 
@@ -68,13 +69,14 @@ def _record_due(method: Method, batch: Batch, samples: Samples, is_due: np.ndarr
             samples[audit.KEY]["step_error"][rows] = audit.OVERFLOW
 
 
-def _carry_over(batch: Batch, starts: Starts, samples: Samples) -> None:
+def _carry_over(method: Method, batch: Batch, starts: Starts, samples: Samples) -> None:
     """A trajectory that goes on keeps its past: its record of the light, and any doubt about its steps."""
     entries = samples[audit.KEY]
     entries["revision"] = np.minimum(entries["revision"], starts.audit["revision"])
     entries["step_error"] = np.fmax(entries["step_error"], starts.audit["step_error"])
     if batch.problem.needs("current"):
-        samples["current"] += starts.current[:, None] - batch.paths.at(np.array([batch.problem.initial.time])).conj()
+        brownian = batch.paths.at(np.array([batch.problem.initial.time]))[:, 0]
+        samples["current"] += (starts.current - detector_of(method).record(0 * starts.current, brownian))[:, None]
 
 
 def _calls(workload: Workload, is_due: np.ndarray, refinements: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:

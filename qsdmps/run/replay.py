@@ -1,6 +1,7 @@
 """The `noise` argument: a user's own increments dW, and whether they could be those of Brownian paths.
 
 The means obey the master equation only if the increments are independent, with E dW = 0, E dW² = 0 and E|dW|² = dt.
+Under homodyne detection they are real instead.
 """
 
 import math
@@ -11,8 +12,9 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.methods.base import Method, Problem
+from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.methods.stepping import DEFAULT_STEP, LONGEST_STEP
-from qsdmps.model.base import Model, channel_count, draw_sites, is_disordered
+from qsdmps.model.base import Model, channel_count, draw_sites, is_disordered, is_two_level
 from qsdmps.model.rates import undriven_rate
 
 _SURPRISE = 20.0  # true noise fails one test with a chance of about exp(−_SURPRISE)
@@ -25,25 +27,28 @@ def checked(noise: Any, method: Method, problem: Problem) -> np.ndarray | None:
         return None
     if not method.replays:
         raise ValueError(f"noise is for methods that follow a Brownian path, such as MPS() or Dense(); got {method!r}")
-    channels = channel_count(problem.model)
-    expected = f"complex increments of shape (trajectories, steps, {channels})"
-    increments = checks.array("noise", noise, expected, complex)
+    channels, dtype = channel_count(problem.model), detector_of(method).dtype
+    expected = f"{'real' if dtype is float else 'complex'} increments of shape (trajectories, steps, {channels})"
+    increments = checks.array("noise", noise, expected, dtype)
     if increments.ndim != 3 or increments.shape[2] != channels or not increments.size:
         raise ValueError(f"noise must be {expected}, got shape {increments.shape}")
     if problem.times[-1] > problem.initial.time:
         _review(increments, problem)
-    return increments
+    return increments / (2**0.5 + 0j) if dtype is float else increments  # see `Quadratures`
 
 
 def _review(increments: np.ndarray, problem: Problem) -> None:
     end, steps = float(problem.times[-1]), increments.shape[1]
     dt, rate = end / steps, undriven_rate(problem.model)
     used = increments[:, min(int(problem.initial.time / dt + 1e-9), steps - 1) :]
-    z = used / math.sqrt(dt)
-    if (fault := next(_faults(z), None)) and (not z.imag.any() or any(_faults(_felt(z, problem.model)))):
+    z, recipe = used / math.sqrt(dt), "(rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)"
+    if z.dtype.kind == "f":  # two real increments that are right make a complex one that is right
+        z, recipe = (z[:, :-1:2] + 1j * z[:, 1::2]) / 2**0.5, "rng.normal(size=shape) * np.sqrt(dt)"
+    fault = next(_faults(z), None) if z.size else None
+    if fault and (not z.imag.any() or any(_faults(_felt(z, problem.model)))):
         checks.warn(
             f"noise {fault}, so the means and their errors cannot be trusted. Its {steps} steps from 0 to {end:g} have "
-            f"dt = {dt:.6g}. Draw it as (rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)"
+            f"dt = {dt:.6g}. Draw it as {recipe}"
         )
     elif dt * rate > LONGEST_STEP:
         checks.warn(
@@ -54,7 +59,7 @@ def _review(increments: np.ndarray, problem: Problem) -> None:
 
 def _felt(z: np.ndarray, model: Model) -> np.ndarray:
     """The combinations of channels that act on the atoms. Where Γ has a low rank, the others may hold anything."""
-    if is_disordered(model):
+    if is_disordered(model) or not is_two_level(model):
         return z
     mixtures, sizes, _ = np.linalg.svd(draw_sites(model, 0, [0]).emission[0], full_matrices=False)
     is_felt = sizes >= 1e-6 * sizes[0]

@@ -25,16 +25,16 @@ def with_setting(job: Job, setting: Setting) -> Job:
     observables = [o for o in problem.observables if not o.is_state and o.needs != DIAGNOSTIC]
     if (limit := setting.method.bond_limit(model)) != job.method.bond_limit(model):
         bonds = full_bonds(model.n, limit, levels(model))
-        observables = [o for o in observables if o.needs != STATE or _keeps_its_shape(o, bonds)]
+        observables = [o for o in observables if o.needs != STATE or _keeps_its_shape(o, bonds, levels(model))]
     problem = dataclasses.replace(problem, observables=tuple(observables), step_parts=setting.step_parts)
     problem = dataclasses.replace(problem, observables=problem.observables + setting.method.diagnostics(problem))
     return dataclasses.replace(job, problem=problem, method=setting.method)
 
 
-def _keeps_its_shape(observable: Observable, bonds: np.ndarray) -> bool:
+def _keeps_its_shape(observable: Observable, bonds: np.ndarray, p: int) -> bool:
     """A user's function may return something for each direction of a bond, or fail on other bonds."""
     with suppress(ValueError, TypeError):
-        return selection.sized(observable, bonds).sizes == observable.sizes
+        return selection.sized(observable, bonds, p).sizes == observable.sizes
     return False
 
 

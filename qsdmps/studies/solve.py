@@ -21,14 +21,13 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import DIAGNOSTIC
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import Setting
-from qsdmps.model.base import Model, levels, site_order, terms
-from qsdmps.model.initial import Initial
+from qsdmps.model.base import Model, levels, terms
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, rare_events
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference
 from qsdmps.run import limits, store
-from qsdmps.run.job import Job
+from qsdmps.run.job import Job, first_state
 from qsdmps.run.run import Run
 from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, UNLIMITED
 from qsdmps.run.twin_runs import with_setting
@@ -256,7 +255,7 @@ def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:
     method, initial = MPS(), given["initial"]
     if isinstance(model, Model):
         limits.require_model_fits(model)
-        d = max(_FIRST_BOND, Initial.of(initial, model.n, lambda: site_order(model)).bond_dim)
+        d = max(_FIRST_BOND, first_state(initial, model).bond_dim)
         precision: Any = "single" if model.n > _FEW_ATOMS and tolerance >= _FINEST_IN_SINGLE else "double"
         method = _with_bond(Setting(MPS(precision=precision)), d, model).method  # type: ignore[assignment]
     if isinstance(model, Model) and (unknown := {*terms(model)} - method.keywords()):

@@ -101,7 +101,8 @@ def test_the_modes_of_a_ring_are_plane_waves():
 @given(st.integers(1, 6), st.integers(0, 99), st.sampled_from([0, 0.3, 1.5]))
 def test_compressed_links_are_exact_for_a_matrix_within_the_tolerance(n, seed, tolerance):
     matrix = np.triu(np.random.default_rng(seed).normal(size=(n, n, 2)) @ [1, 1j], 1)
-    found, kept = links.of_pairs(matrix, RAISE, LOWER, tolerance)
+    found, kept = links.of_pairs(matrix[:, None, :, None], RAISE[None], LOWER[None], tolerance)
+    kept = kept[:, 0, :, 0]
     s = [a.full() for a in Oracle(n).s]
     assert np.allclose(links.to_mpo(found).to_dense(), sum(kept[i, j] * s[i].T @ s[j] for i, j in np.ndindex(n, n)))
     assert np.linalg.norm(kept - matrix, 2) <= n * tolerance + 1e-12

@@ -37,6 +37,8 @@ class Averages(State):
         return self._values["photon_overlaps"].reshape(len(PRODUCTS), -1)[np.ix_(places, places)][None]
 
     def total_pair_rate(self) -> np.ndarray:
+        if "total_pair_rate" in self._values:
+            return self._values["total_pair_rate"].real
         return self._values["pair_rates"].real if len(self._values["pair_rates"]) == 1 else super().total_pair_rate()
 
     def coherence(self) -> np.ndarray:
@@ -55,6 +57,22 @@ class Averages(State):
         if (both := self._values.get("excitation_pairs")) is not None:
             states[..., EXCITED, EXCITED, EXCITED, EXCITED] = both.real.reshape(n, n)[first, second]
         return states
+
+    def excitation_pairs(self) -> np.ndarray:
+        if "excitation_pairs" not in self._values:
+            return super().excitation_pairs()
+        return self._values["excitation_pairs"].real.reshape(1, self.sites.n, self.sites.n)
+
+    def atoms(self) -> np.ndarray:
+        """The values "atoms" have the legs (row, column, site). Atoms of two levels need none."""
+        if "atoms" not in self._values:
+            return super().atoms()
+        return np.moveaxis(self._values["atoms"].reshape(1, *[self.sites.levels] * 2, -1), -1, 1)
+
+    def level_population(self) -> np.ndarray:
+        if "atoms" not in self._values:
+            return super().level_population()
+        return self.atoms().diagonal(0, 2, 3).real.mean(axis=1)
 
     def expectation(self, name: str, operator: Sequence[np.ndarray]) -> np.ndarray:
         return self._values[f"operator {name}"]

@@ -7,18 +7,17 @@ each block is evolved in units of its own size. Time is counted in units of the 
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact.landmarks import inside, landmarks
-from qsdmps.methods.exact.open_system import Matrix
 from qsdmps.model import drive
-from qsdmps.model.base import envelope
 from qsdmps.model.rates import undriven_rate
 from qsdmps.model.realization import import_qutip
+from qsdmps.model.sparse import Matrix
 
 _OPTIONS = {
     "method": "vern7",
@@ -39,26 +38,27 @@ class _Sizes:
 
     def __init__(self, generators: list[Matrix], blocks: np.ndarray) -> None:
         self._members = [np.flatnonzero(blocks == block) for block in range(_BLOCKS)]
-        self._links = np.zeros((2, _BLOCKS, _BLOCKS))  # the largest entries without the drive, and for |Ω| = 1
-        for links, generator in zip(self._links, generators, strict=False):
+        self._links = np.zeros((len(generators) // 2 + 1, _BLOCKS, _BLOCKS))
+        for links, generator in zip(self._links, generators[::2], strict=True):  # without envelopes, and with each at 1
             entries = generator.tocoo()
             np.maximum.at(links, (blocks[entries.row], blocks[entries.col]), abs(entries.data))
 
-    def ahead(self, rho: np.ndarray, interval: float, strength: float) -> np.ndarray:
+    def ahead(self, rho: np.ndarray, interval: float, strengths: list[float]) -> np.ndarray:
         sizes = np.array([abs(rho[members]).max(initial=_FAINTEST) for members in self._members])
-        shares = np.minimum(interval * (self._links[0] + strength * self._links[1]), 1)
+        shares = np.minimum(interval * np.tensordot([1, *strengths], self._links, 1), 1)
         for _ in range(4):  # the steps from the ground state to two excitations on either side of ρ
             sizes = np.maximum(sizes, (shares * sizes).max(axis=1))
         return sizes
 
 
 def solve(
-    problem: Problem, generators: list[Matrix], rho: np.ndarray, blocks: np.ndarray, seconds: float
+    problem: Problem, generators: list[Matrix], pulses: list[Any], rho: np.ndarray, blocks: np.ndarray, seconds: float
 ) -> Iterator[np.ndarray]:
     """The entries `rho` at each output time. They form no matrix, so QuTiP evolves them as a vector under iℒ.
 
     Args:
         generators: Those of `open_system.generators`.
+        pulses: The envelopes of those that depend on time.
         blocks: 3 × the excitations of each entry's column + those of its row, both counted up to 2.
         seconds: How long it may take. Stops about a second apart let Ctrl-C through.
     """
@@ -66,21 +66,24 @@ def solve(
 
     qutip, model, end = import_qutip(), problem.model, float(problem.times[-1])
     rate = max(undriven_rate(model) + (model.cavity_decay or 0), 1 / (end or 1))
-    outputs, corners = set(problem.times.tolist()), set(landmarks(envelope(model), end).tolist())
+    outputs, corners = set(problem.times.tolist()), {t for own in pulses for t in landmarks(own, end).tolist()}
     count = math.ceil(max(seconds, rate * end / _LONGEST, 1))
     stops = heapq.merge(sorted(outputs | corners), (end * k / count for k in range(1, count)))
     sizes, units, span = _Sizes(generators, blocks), np.zeros(_BLOCKS), [0.0, 0.0]
 
-    def amplitude(clock: float) -> complex:
+    def amplitude(pulse: Any, clock: float) -> complex:
         if span[1] - span[0] < 1e-8 * span[1]:  # on so steep an edge, the rounding of the clock would look like noise
-            return inside(envelope(model), (span[0] + span[1]) / 2, *span)
-        return inside(envelope(model), clock / rate, *span)
+            return inside(pulse, (span[0] + span[1]) / 2, *span)
+        return inside(pulse, clock / rate, *span)
+
+    def factor(pulse: Any, phase: complex) -> Callable[[float], float]:
+        return lambda t: (phase * amplitude(pulse, t)).real
 
     def solver_in(scales: np.ndarray) -> Any:
         scaled = (diags_array(1j / rate / scales) @ generator @ diags_array(scales) for generator in generators)
         fixed, *driven = (qutip.Qobj(csr_matrix(matrix)) for matrix in scaled)
-        factors = (lambda t: amplitude(t).real, lambda t: amplitude(t).imag)
-        terms = [fixed, *map(list, zip(driven, factors, strict=False))]
+        factors = [factor(own, phase) for own in pulses for phase in (1, -1j)]
+        terms = [fixed, *map(list, zip(driven, factors, strict=True))]
         return qutip.SESolver(qutip.QobjEvo(terms, compress=False), options=_OPTIONS)
 
     must_start = True
@@ -88,7 +91,7 @@ def solve(
         span[:] = span[1], stop
         must_start |= span[0] in corners
         if stop - span[0] > 1e-13 * stop:  # the integrator cannot take a step of a few bits
-            wanted = sizes.ahead(rho, stop - span[0], drive.strength_within(envelope(model), *span))
+            wanted = sizes.ahead(rho, stop - span[0], [drive.strength_within(own, *span) for own in pulses])
             if (wanted > _DRIFT * units).any() or (units > _DRIFT * wanted).any():
                 units, scales, must_start = wanted, wanted[blocks], True
                 solver = solver_in(scales)

@@ -13,13 +13,26 @@ from qsdmps.methods.exact import integration, open_system, ordered
 from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.ladder import excitation_range
 from qsdmps.methods.exact.landmarks import is_weakly_driven, turns
-from qsdmps.methods.exact.open_system import Matrix, OpenSystem
+from qsdmps.methods.exact.open_system import OpenSystem
 from qsdmps.methods.exact.ordered_state import Symmetric
 from qsdmps.model import drive
-from qsdmps.model.base import LOCAL_RATES, Model, changed_keywords, envelope, has_local_channels, scales
+from qsdmps.model.base import (
+    BEYOND_TWO_LEVELS,
+    LOCAL_RATES,
+    Model,
+    atom_of,
+    envelope,
+    envelopes,
+    has_local_channels,
+    is_two_level,
+    levels,
+    scales,
+    terms,
+)
 from qsdmps.model.distributions import typical
 from qsdmps.model.realization import import_qutip
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import Sites, of_two_levels
+from qsdmps.model.sparse import Matrix
 
 _PHOTON_TAIL = 1e-7  # a bound on the probability of more photons than the cavities can hold
 _SECONDS_PER_ENTRY = 2e-8  # of the Liouvillian, for the time in which the fastest decay takes its course
@@ -31,9 +44,9 @@ class MasterEquation(Method):
 
         dρ/dt = −i[H, ρ] + Σ_k D[L_k]ρ + the local channels
 
-    The local channels are loss, pump and dephasing. It holds about 10 atoms, or 6 with cavities. Equal atoms that are a
-    multiple of half a wavelength apart need only their total spin and one cavity. Then hundreds fit, and dozens with a
-    cavity or with local channels.
+    The local channels are loss, pump and dephasing. It holds about 10 atoms, or 6 with cavities or with three levels.
+    Equal two-level atoms that are a multiple of half a wavelength apart need only their total spin and one cavity. Then
+    hundreds fit, and dozens with a cavity or with local channels.
 
     Examples:
         A lone atom decays as exp(−γt).
@@ -49,7 +62,12 @@ class MasterEquation(Method):
     replays = False
 
     def keywords(self) -> frozenset[str]:
-        return frozenset({*LOCAL_RATES, "drive", "cavity_decay", "hamiltonian"})
+        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive", "cavity_decay", "hamiltonian"}
+
+    def obstacle(self, problem: Problem) -> str | None:
+        if problem.model.cavity_decay is not None and not is_two_level(problem.model):
+            return f"do cavities together with {min(BEYOND_TWO_LEVELS & {*terms(problem.model)})}"
+        return super().obstacle(problem)
 
     def review(self, problem: Problem) -> None:
         import_qutip()
@@ -68,7 +86,8 @@ class MasterEquation(Method):
         problem, sites = batch.problem, batch.sites.take(0)
         is_ordered = ordered.disorder(problem) is None
         system = _system(problem, sites, is_ordered)
-        generators = open_system.generators(system, drive.strength(envelope(problem.model)) > 0)
+        acting = {e: own for e, own in enumerate(envelopes(problem.model)) if drive.strength(own)}
+        generators = open_system.generators(system, list(acting))
         column = csr_array(system.start[:, None])
         start = kron(column.conj(), column).toarray()[:, 0]
         kept = _reachable(generators, start)
@@ -78,10 +97,10 @@ class MasterEquation(Method):
             name: vstack([operator.reshape(1, -1) for operator in operators], "csr")[:, kept]
             for name, operators in system.observables.items()
         }
-        levels = system.excitations.clip(max=2).astype(int)
-        blocks = 3 * levels[kept // len(levels)] + levels[kept % len(levels)]
+        counts = system.excitations.clip(max=2).astype(int)
+        blocks = 3 * counts[kept // len(counts)] + counts[kept % len(counts)]
         seconds = _stiffness(problem) * (3e-5 + _SECONDS_PER_ENTRY * sum(g.nnz for g in generators))
-        for rho in integration.solve(problem, generators, start[kept], blocks, seconds):
+        for rho in integration.solve(problem, generators, list(acting.values()), start[kept], blocks, seconds):
             values = {name: trace @ rho for name, trace in traces.items()}
             yield Snapshot((Symmetric if is_ordered else Averages)(batch.sites, values))
 
@@ -96,12 +115,12 @@ class MasterEquation(Method):
 def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:
     system = (open_system.total_spin if is_ordered else open_system.any_atoms)(problem, sites)
     if (kappa := problem.model.cavity_decay) is not None:
-        system = open_system.with_cavities(system, kappa, _photons(problem, float(sites.decay.mean())))
+        system = open_system.with_cavities(system, kappa, _photons(problem, float(of_two_levels(sites).decay.mean())))
     return system if _has_gain(problem.model) else open_system.without_gain(system)
 
 
 def _has_gain(model: Model) -> bool:
-    return bool(drive.strength(envelope(model)) or {"pump", "hamiltonian"} & {*changed_keywords(model)})
+    return bool(drive.strength(envelope(model)) or {"pump", "hamiltonian", *BEYOND_TWO_LEVELS} & {*terms(model)})
 
 
 def _mean_decay(model: Model) -> float:
@@ -129,6 +148,9 @@ def _entries(problem: Problem) -> tuple[float, float]:
     """Roughly how many numbers the operators hold, and how many of them a step uses."""
     model, photons = problem.model, _photons(problem, _mean_decay(problem.model))
     n, has_gain = float(model.n), _has_gain(model)
+    if not is_two_level(model):
+        entries = float(levels(model)) ** (2 * min(n, 100)) * (n * n + 10) * len(atom_of(model).transitions)
+        return entries, entries
     sectors = 1.0 if drive.strength(envelope(model)) or model.hamiltonian is not None else n + 1
     if ordered.disorder(problem) is None:
         if any(typical(getattr(model, name)).any() for name in LOCAL_RATES):

@@ -1,4 +1,4 @@
-"""One realization as sparse operators: on all 2ⁿ states or on the total spin, and with or without its cavities."""
+"""One realization as sparse operators: on all pⁿ states or on the total spin, and with or without its cavities."""
 
 import dataclasses
 import math
@@ -15,27 +15,27 @@ from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
 from qsdmps.methods.exact.averages import PAIRS, PRODUCTS
+from qsdmps.model.atom import lowerings
 from qsdmps.model.base import has_ports
-from qsdmps.model.realization import Realization, import_qutip, on_atom
-from qsdmps.model.sites import LOWER, Sites
-
-Matrix = Any
-"""In annotations: a SciPy sparse array."""
+from qsdmps.model.realization import import_qutip
+from qsdmps.model.sites import Sites, TwoLevelSites
+from qsdmps.model.sparse import Matrix, SparseOperators
 
 
 @dataclass(frozen=True, eq=False)
 class OpenSystem:
-    """dρ/dt = −i[H + Ω lift + Ω* lift†, ρ] + Σ D[guided]ρ + Σ D[local]ρ.
+    """dρ/dt = −i[H + Σ_e (f_e lifts[e] + h.c.), ρ] + Σ D[guided]ρ + Σ D[local]ρ.
 
     Attributes:
         channels: The L_k, as sums of the `guided` jump operators: a matrix (channel, jump).
-        excitations: Their number in each basis state.
+        lifts: One for each of the model's `envelopes` f_e.
+        excitations: Their number in each basis state. See `_excitations`.
         start: The initial state vector.
         observables: A list of operators for each name in `MOMENTS` that the run needs.
     """
 
     hamiltonian: Matrix
-    lift: Matrix
+    lifts: list[Matrix]
     guided: list[Matrix]
     channels: np.ndarray
     local: list[Matrix]
@@ -71,7 +71,7 @@ def _light_of_many(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matr
     if not problem.needs("pair_rates"):
         return {"rates": rates}
     total = sum(rates)
-    return {"rates": rates, "pair_rates": [sum(jump.conj().T @ total @ jump for jump in jumps)]}
+    return {"rates": rates, "total_pair_rate": [sum(jump.conj().T @ total @ jump for jump in jumps)]}
 
 
 def _from_mpo(tensors: Sequence[np.ndarray]) -> Matrix:
@@ -90,31 +90,45 @@ def _from_mpo(tensors: Sequence[np.ndarray]) -> Matrix:
 
 def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     """Factor j of the tensor product is site j."""
-    n = sites.n
-    by_site = dataclasses.replace(sites, atoms=np.arange(n))
-    hamiltonian, jumps = Realization(by_site, problem.model.hamiltonian).to_qutip()
-    jumps, channels = list(map(_matrix, jumps)), len(sites.emission)
-    lowering = [on_atom(LOWER, j, n) for j in range(n)]
-    observables = (_light if has_ports(problem.model) else _light_of_many)(jumps[:channels], problem)
+    operators, p = SparseOperators(dataclasses.replace(sites, atoms=np.arange(sites.n))), sites.levels
+    light, guided, start = operators.own_light(), operators.collective_jumps(), problem.initial.vector(sites)
+    lowering, numbers = operators.placed(sites.lowering), operators.placed(sites.number)
+    observables = _light(light, problem) if has_ports(problem.model) else {}
+    if len(light) != 2 or not observables:
+        observables |= _light_of_many(light, problem)
     if problem.needs("coherence"):
-        observables["coherence"] = [first.T @ second for first in lowering for second in lowering]
+        observables["coherence"] = [first.conj().T @ second for first in lowering for second in lowering]
     if problem.needs("pairs"):
-        paulis = [on_atom(pauli, j, n) for j in range(n) for pauli in PAULI]
-        observables["pairs"] = [first @ second for first in paulis for second in paulis]
-        numbers = [lower.T @ lower for lower in lowering]
         observables["excitation_pairs"] = [first @ second for first in numbers for second in numbers]
+    if problem.needs("pairs") and p == 2:
+        paulis = [own for site in zip(*map(operators.placed, PAULI), strict=True) for own in site]
+        observables["pairs"] = [first @ second for first in paulis for second in paulis]
+    if not isinstance(sites, TwoLevelSites):
+        observables["atoms"] = [own for entry in np.eye(p * p) for own in operators.placed(entry.reshape(p, p).T)]
     for own in (o.measure for o in problem.observables if isinstance(o.measure, Expectation)):
         observables[f"operator {own.name}"] = [_from_mpo(own.tensors)]
     return OpenSystem(
-        hamiltonian=_matrix(hamiltonian),
-        lift=sum(w / 2 * lower.T for w, lower in zip(sites.phasors, lowering, strict=True)),
-        guided=jumps[:channels],
-        channels=np.eye(channels),
-        local=jumps[channels:],
-        excitations=n - np.bitwise_count(np.arange(2**n)).astype(int),
-        start=problem.initial.vector(sites),
-        observables=observables | {"excitation": [op.T @ op for op in lowering], "dipoles": lowering},
+        hamiltonian=operators.hamiltonian(problem.model.hamiltonian),
+        lifts=operators.driven(),
+        guided=guided,
+        channels=np.eye(len(guided)),
+        local=operators.local_jumps(),
+        excitations=_excitations(sites, start),
+        start=start,
+        observables=observables | {"excitation": numbers, "dipoles": lowering},
     )
+
+
+def _excitations(sites: Sites, start: np.ndarray) -> np.ndarray:
+    """For each basis state, how many atoms are not at rest. The integrator keeps the digits of each such number.
+
+    At rest are the levels that cannot emit. If an atom starts mostly in one of those, then just that one is.
+    """
+    shape, is_dark = [sites.levels] * sites.n, ~lowerings(sites.atom).any(axis=(0, 1))
+    counts = np.zeros(1, int)
+    for first in np.unravel_index(abs(start).argmax(), shape):
+        counts = np.add.outer(counts, np.arange(sites.levels) != first if is_dark[first] else ~is_dark).ravel()
+    return counts
 
 
 def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
@@ -134,7 +148,7 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
     total = math.hypot(*strengths)
     return OpenSystem(
         hamiltonian=sites.detunings[0] * number,
-        lift=abs(sites.couplings[0]) / 2 * lower.T,
+        lifts=[abs(sites.couplings[0]) / 2 * lower.T],
         guided=[total * lower],
         channels=strengths[:, None] / (total or 1),
         local=_local_jumps(sites, j, m),
@@ -199,7 +213,7 @@ def with_cavities(system: OpenSystem, kappa: float, photons: int) -> OpenSystem:
     flows = [sum(share**2 * emit for share, emit in zip(row, emits, strict=True)) for row in system.channels]
     return OpenSystem(
         hamiltonian=widen(system.hamiltonian) + sum(0.5j * (emit - emit.conj().T) for emit in emits),
-        lift=widen(system.lift),
+        lifts=[widen(lift) for lift in system.lifts],
         guided=[kappa**0.5 * kron(atoms, a, "csr") for a in modes],
         channels=system.channels,
         local=[widen(jump) for jump in system.local],
@@ -220,7 +234,7 @@ def without_gain(system: OpenSystem) -> OpenSystem:
     return dataclasses.replace(
         system,
         hamiltonian=cut(system.hamiltonian),
-        lift=cut(system.lift),
+        lifts=[cut(lift) for lift in system.lifts],
         guided=[cut(jump) for jump in system.guided],
         local=[cut(jump) for jump in system.local],
         excitations=system.excitations[kept],
@@ -229,9 +243,9 @@ def without_gain(system: OpenSystem) -> OpenSystem:
     )
 
 
-def generators(system: OpenSystem, is_driven: bool) -> list[Matrix]:
-    """The Liouvillian on ρ stacked by columns; and under a drive, the factors of Re Ω and Im Ω."""
-    lifts = [system.lift, 1j * system.lift] if is_driven else []
+def generators(system: OpenSystem, acting: list[int]) -> list[Matrix]:
+    """The Liouvillian on ρ stacked by columns, and then the factors of Re f_e and Im f_e for each e that is `acting`."""
+    lifts = [factor * system.lifts[e] for e in acting for factor in (1, 1j)]
     fixed = _liouvillian(system.hamiltonian, [*system.guided, *system.local])
     return [fixed, *(_liouvillian(lift + lift.conj().T, []) for lift in lifts)]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qsdmps.measure.observables import OPERATORS
 from qsdmps.methods.base import Problem
-from qsdmps.model.base import LOCAL_RATES, draw_sites
+from qsdmps.model.base import LOCAL_RATES, draw_sites, is_two_level
 from qsdmps.model.distributions import PerAtom, Scipy, typical
 from qsdmps.model.sites import EXCITED, Sites
 from qsdmps.model.waveguide import Waveguide
@@ -23,6 +23,8 @@ def disorder(problem: Problem) -> str | None:
     model, initial = problem.model, problem.initial
     if not isinstance(model, Waveguide):
         return "no waveguide"
+    if not is_two_level(model):
+        return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"
     if model.hamiltonian is not None:

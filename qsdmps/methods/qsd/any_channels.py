@@ -1,8 +1,8 @@
 """The Kraus operators of the local channels of any atom, from its exact evolution in them.
 
 That evolution is ρ → Σ_k K_k ρ K_k†. Its Choi matrix Σ_k vec(K_k) vec(K_k)† has many factorisations, each of which is
-another measurement. Cholesky's is taken, with a diagonal entry first. Its first operator is then the one in which nothing
-happens, and the others are close to the jump operators. It also changes little when the rates do.
+another measurement. Cholesky's is taken, with a diagonal entry first. Its first operator is then the one in which
+nothing happens, and the others are close to the jump operators. It also changes little when the rates do.
 """
 
 import numpy as np

@@ -10,12 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
+from qsdmps.measure.observables import Observable
 from qsdmps.model.base import Model, channel_count, has_ports
 from qsdmps.model.equation import Equation
 
 
 class Heterodyne:
     """Both quadratures of each channel. This is what `detection=None` means."""
+
+    dtype: type = complex  # of its noise and its record
+
+    def recording(self, observable: Observable) -> Observable:
+        """The same observable, described as this detection gives it."""
+        return observable
 
     def equation(self, plain: Equation) -> Equation:
         """With the squares of the noise that it makes. See `Coupling`."""
@@ -68,8 +75,15 @@ class Homodyne:
 class Quadratures(Heterodyne):
     """Homodyne detection. Its real paths are √2 times the real parts of the complex ones."""
 
+    dtype = float
+
     def __init__(self, detection: Homodyne) -> None:
         self._factors = np.exp(-1j * np.asarray(detection.phase))
+
+    def recording(self, observable: Observable) -> Observable:
+        definition = "homodyne record from 0: ∫ ⟨exp(−iφ) L_k + h.c.⟩ dt + dW_k"
+        is_record = observable.needs == "current"
+        return dataclasses.replace(observable, definition=definition, dtype=float) if is_record else observable
 
     def equation(self, plain: Equation) -> Equation:
         squares = np.broadcast_to(self._factors**2, plain.couplings[0].channels[-1].stop)

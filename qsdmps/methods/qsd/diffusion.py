@@ -4,12 +4,21 @@ import dataclasses
 from typing import Self
 
 from qsdmps.measure.observables import MOMENTS
-from qsdmps.methods.base import Problem, WarmUp
+from qsdmps.methods.base import Method, Problem, WarmUp
 from qsdmps.methods.matrix import matrix_seconds
 from qsdmps.methods.qsd import detection as detections
 from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
 from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import BEYOND_TWO_LEVELS, LOCAL_RATES, Model, has_running_sums, matrix_bytes, terms
+from qsdmps.model.base import (
+    BEYOND_TWO_LEVELS,
+    LOCAL_RATES,
+    Model,
+    has_ports,
+    has_running_sums,
+    is_two_level,
+    matrix_bytes,
+    terms,
+)
 from qsdmps.model.equation import Equation
 from qsdmps.model.sites import Sites
 
@@ -38,6 +47,9 @@ class Diffusion(Stepped):
     def obstacle(self, problem: Problem) -> str | None:
         if problem.needs("current") and "bath_photons" in terms(problem.model):
             return "record the current under a bath, whose own noise it does not follow"
+        is_total = any(o.name == "pair_rate" and o.needs == "pair_rates" for o in problem.observables)
+        if is_total and not (has_ports(problem.model) or is_two_level(problem.model)):
+            return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
         return self.detector.obstacle(problem.model) or super().obstacle(problem)
 
     def _fluctuation(self, problem: Problem) -> float:
@@ -67,3 +79,8 @@ class Diffusion(Stepped):
     def compiled_equation(self, model: Model, sites: Sites) -> Equation | None:
         """As a `LaneEngine` takes it."""
         return None if self.takes_running_sums(model) else self.equation(sites)
+
+
+def detector_of(method: Method) -> Heterodyne:
+    """Any other method that follows a Brownian path follows a complex one."""
+    return method.detector if isinstance(method, Diffusion) else Heterodyne()

@@ -1,6 +1,6 @@
 """The mean field of any `Equation`, by products of its n × n matrices with the atoms' means.
 
-The flows N and U take the exact matrices. The flow C takes the compressed ones of its links, M̃, and is centred with them:
+The flows N and U take the exact matrices. The flow C takes the compressed ones of its links, M̃, and is centred by them:
 
     C = Σ_{i≠j} M̃^αβ_ij (B^α_i − ⟨B^α_i⟩)(B^β_j − ⟨B^β_j⟩) + each atom's own decay, and the feedback of its own light
 

@@ -8,7 +8,7 @@ from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below, conj
 from qsdmps.compiled.linalg import scale
 
-_ORDER = 9  # of the series of an exponential, which is then exact to 10⁻¹⁰ up to the norm 0.45
+EXPONENTIAL_ORDER = 9  # of the series, which is then exact to 10⁻¹⁰ up to the norm 0.45
 
 
 @helper
@@ -44,7 +44,7 @@ def exponential(out: LaneArray, x: LaneArray, scratch: LaneArray) -> None:
         out[0, 1], out[1, 0] = odd * x[0, 1], odd * x[1, 0]
         return
     scale(scratch, 1.0, x)
-    for order in range(_ORDER, 0, -1):
+    for order in range(EXPONENTIAL_ORDER, 0, -1):
         scale(out, 1 / order, scratch)
         for s in range(len(x)):
             out[s, s] += 1

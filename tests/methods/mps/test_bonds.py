@@ -46,7 +46,7 @@ def test_the_engines_agree_within_the_cutoff():
 
 @given(st.lists(st.integers(1, 40), min_size=3, max_size=14), st.integers(1, 40))
 def test_sizes_with_room_are_those_of_some_state(needed, bond_dim):
-    limits = full_bonds(len(needed) - 1, bond_dim)
+    limits = full_bonds(len(needed) - 1, bond_dim, 2)
     (sizes,) = with_room(np.array([needed]), limits)
     assert (np.minimum(needed, limits) <= sizes).all() and (sizes <= limits).all()
     assert (sizes[1:] <= 2 * sizes[:-1]).all() and (sizes[:-1] <= 2 * sizes[1:]).all()

@@ -79,6 +79,7 @@ class Cutoff:
 
     def __init__(self, cutoff: float, scalar: type = np.float64) -> None:
         self._cutoff, self._rounding, self._brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
+        self.padding = PADDING["double" if scalar is np.float64 else "single"]
 
     def allowed(self, excitation: np.ndarray) -> np.ndarray:
         """From ⟨σ⁺σ⁻⟩ at this step, with the shape (trajectory, site)."""

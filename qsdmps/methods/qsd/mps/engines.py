@@ -19,7 +19,7 @@ from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
-from qsdmps.methods.qsd.mps.lane_product import LaneAtoms, LaneProduct
+from qsdmps.methods.qsd.mps.lane_product import LaneProduct, state_of
 from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Tensors
@@ -60,6 +60,12 @@ class Choice(ABC):
         return [(small.for_two_atoms(), miniature(self.problem.model))]
 
     @property
+    def is_mean_field(self) -> bool:
+        """Whether each atom moves on its own in the field of the others, so that no sweep is needed."""
+        is_plain = self.problem.model.hamiltonian is None and not branches(self.problem)
+        return self.method.bond_limit(self.problem.model) == 1 and is_plain
+
+    @property
     def steps(self) -> float:
         """Those of a trajectory and of its branches. An output counts as a quarter of one."""
         outputs = len(self.problem.times)
@@ -73,8 +79,7 @@ class Choice(ABC):
 
 class _Product(Choice):
     def accepts(self) -> bool:
-        is_plain = self.problem.model.hamiltonian is None and not branches(self.problem)
-        return self.method.engine == "compiled" and self.method.bond_limit(self.problem.model) == 1 and is_plain
+        return self.method.engine == "compiled" and self.is_mean_field
 
     def _workload(self, groups: float) -> Workload:
         model, count = self.problem.model, self.layout().lanes * int(groups)
@@ -110,7 +115,7 @@ class AnyProduct(_Product):
         def start(sites: Sites, tensors: Tensors) -> LaneProduct:
             return LaneProduct(sites, method.equation(sites), layout, tensors)
 
-        grouped = partial(Groups, batch.sites, layout.lanes, start, LaneAtoms)
+        grouped = partial(Groups, batch.sites, layout.lanes, start, state_of)
         return splitting.evolve(grouped, batch, method.schedule_of(batch), batch.first_tensors(), method.detector)
 
     def workload(self) -> Workload:

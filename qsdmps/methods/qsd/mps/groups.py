@@ -35,7 +35,7 @@ class Groups(Engine):
             engine.kick(increments[rows])
 
     def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
-        if self._operators[0] is not operators:  # an engine packs a operators again unless it is the very same
+        if self._operators[0] is not operators:  # an engine packs them again unless they are the very same
             self._operators = operators, [operators[rows] for rows in self._rows]
         for engine, part, rows in zip(self._engines, self._operators[1], self._rows, strict=True):
             engine.scatter(part, uniforms[rows])

@@ -11,6 +11,7 @@ from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray
 from qsdmps.measure.chain import Chain
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
+from qsdmps.model.guide_sites import GuideSites
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import Sites
 
@@ -48,18 +49,13 @@ class LaneChain(Chain):
         parts = zip(self._engines, np.split(candidates, len(self._engines)), strict=True)
         return np.concatenate([engine.last_weight(part) for engine, part in parts])
 
-    def excitation(self) -> np.ndarray:
-        return self._joined(lambda engine: lanes.unpack(engine.atoms[:, 0, 0]).real)
-
-    def dipoles(self) -> np.ndarray:
-        return self._joined(lambda engine: lanes.unpack(engine.atoms[:, 0, 1]))
+    @cached_property
+    def _atoms(self) -> np.ndarray:
+        return self._joined(lambda engine: lanes.unpack(engine.atoms))
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return self._joined(LaneMPS.rates)
-
-    def rates(self) -> np.ndarray:
-        return self._rates
+        return self._joined(LaneMPS.rates) if isinstance(self.sites, GuideSites) else self._rates_by_sums()
 
     def decay_rate(self) -> np.ndarray:
         return self._joined(LaneMPS.decay_rate) if isinstance(self.sites, MatrixSites) else super().decay_rate()

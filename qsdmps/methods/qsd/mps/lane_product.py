@@ -11,12 +11,14 @@ from qsdmps.compiled import lanes
 from qsdmps.compiled.jit import helper, kernel
 from qsdmps.compiled.lanes import LaneArray, Layout, conj
 from qsdmps.compiled.linalg import normalize, scale
+from qsdmps.measure.chain import Chain
 from qsdmps.measure.product import Amplitudes
+from qsdmps.measure.state import State
 from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.splitting import Tensors
 from qsdmps.model.equation import Equation
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import Sites, TwoLevelSites
 
 
 class LaneProduct(LaneEngine):
@@ -44,7 +46,17 @@ class LaneProduct(LaneEngine):
         _flow(self.amplitudes, self.onsite, h, self._gates, self._scratch)
 
 
-class LaneAtoms(Amplitudes):
+def state_of(sites: Sites, engines: list[LaneProduct]) -> State:
+    """Two levels have closed forms for their observables. Other atoms are measured as an MPS with bonds of 1."""
+    atoms = _LaneAtoms(sites, engines)
+    if isinstance(sites, TwoLevelSites):
+        return atoms
+    amplitudes = atoms.amplitudes.astype(complex)
+    amplitudes /= np.linalg.norm(amplitudes, axis=-1, keepdims=True)
+    return Chain(sites, list(amplitudes.swapaxes(0, 1)[..., None, None]))
+
+
+class _LaneAtoms(Amplitudes):
     def __init__(self, sites: Sites, engines: list[LaneProduct]) -> None:
         super().__init__(sites)
         self._engines = engines

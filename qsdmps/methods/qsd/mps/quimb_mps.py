@@ -1,228 +1,258 @@
-"""The method as one would write it down: one trajectory, on quimb's MPS and MPO.
+"""The method as one would write it down, for a batch of trajectories, in any array library. Read this engine first.
 
-It knows the physics only through MPOs and the factors of the jump operators. K is the exact no-jump generator of the
-atoms and their coupling, and gives the mean field. The sweep takes the links of `operator`, as the kernels do.
+The step itself is in `splitting`, and the physics is in an `Equation`. Every array has the trajectory k first, and
+nothing is changed in place. Within a step no number leaves the backend, except that a `cutoff` sets the bonds in NumPy.
+
+The contractions name their legs alike:
+
+    k  trajectory        i j  sites        s t u  levels of an atom        a b  its operators B^α        c  channel
+    x y  the left bond of the bra and of the ket        q r  the right bond        v w  the left and right bond of an MPO
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
-from autoray import do
+from autoray import do, to_numpy
 
 from qsdmps.measure.chain import Chain
-from qsdmps.methods.base import Batch
-from qsdmps.methods.qsd import local, step_error
+from qsdmps.methods.qsd import step_error
 from qsdmps.methods.qsd.mps import bonds
-from qsdmps.methods.qsd.mps.operator import Operator
-from qsdmps.methods.qsd.mps.tdvp import series_order
+from qsdmps.methods.qsd.mps.backends import Backend, contract
+from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
+from qsdmps.methods.qsd.mps.tdvp import Series
+from qsdmps.methods.qsd.one_site import EXPONENTIAL_ORDER
 from qsdmps.methods.qsd.splitting import Engine, Tensors
-from qsdmps.model import links, networks
-from qsdmps.model.sites import EXCITED, GROUND, LOWER, NUMBER, RAISE
+from qsdmps.model import networks
+from qsdmps.model.sites import Sites
 
-
-def _contract(*tensors: Any) -> Any:
-    """A few tensors at a time, so the best order can be found. cotengra caches it only for a preset's name."""
-    return qtn.tensor_contract(*tensors, optimize="optimal", preserve_tensor=True, drop_tags=True)
-
-
-def _traceless(operators: Any) -> Any:
-    return operators - do("einsum", "jss->j", operators)[:, None, None] * do("eye", 2, like=operators) / 2
-
-
-def _averaged(operator: list[Any], atoms: Any) -> Any:
-    """For each atom, the MPO with these tensors averaged over all the others as if they were uncorrelated."""
-    traced = [do("einsum", "lrst,ts->lr", w, rho) for w, rho in zip(operator, atoms, strict=True)]
-    lefts, rights = [do("ones", 1, like=atoms)], [do("ones", 1, like=atoms)]
-    for j in range(len(atoms) - 1):
-        lefts.append(lefts[-1] @ traced[j])
-        rights.append(traced[-1 - j] @ rights[-1])
-    parts = zip(lefts, operator, reversed(rights), strict=True)
-    return do("stack", [do("einsum", "l,lrst,r->st", *part) for part in parts])
+Array = Any
+"""An array of the backend."""
 
 
 class QuimbMPS(Engine):
-    def __init__(self, batch: Batch, room: bonds.Room, rate: float, operator: Operator, tensors: Tensors) -> None:
-        self.sites, self.n = batch.sites, batch.sites.n
-        self.psi = networks.to_mps([tensor[0] for tensor in tensors])
-        self._limits, self._shares = room.limits, room.shares
-        self._cutoff = None if room.cutoff is None else bonds.Cutoff(room.cutoff)
-        self._rate, self._worst = rate, np.zeros(2)
-        own = self.sites.take(0)
-        onsite = links.on_sites(np.multiply.outer(-1j * own.frequencies - own.decay / 2, NUMBER))
-        self._exact = links.to_tensors(links.joined(onsite, own.generator_links(0)))
-        self._compressed = links.to_tensors(links.joined(onsite, own.generator_links(operator.tolerance)))
-        self._generator = links.joined(onsite, operator.links_of(own))
-        self._emission = self.sites.emission[0]  # (channel, site)
-        self._order = list(range(self.n))  # of the last sweep
-        self._change, self._light = np.zeros((self.n, 2, 2), complex), np.zeros(len(self._emission), complex)
+    """`_psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep."""
+
+    def __init__(
+        self, sites: Sites, terms: DenseTerms, plan: bonds.BondPlan, series: Series, backend: Backend, tensors: Tensors
+    ) -> None:
+        self._sites, self._terms, self._plan, self._series, self._put = sites, terms, plan, series, backend.put
+        self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, backend.scalar)
+        count, p = len(sites), sites.levels
+        self._psi = [self._put(np.broadcast_to(a, (count, *a.shape[1:])).swapaxes(2, 3)) for a in tensors]
+        self._mirrored = False  # whether `_psi` begins with the rightmost atom
+        self._one, self._identity = self._put(np.ones((count, 1, 1))), self._put(np.eye(p))
+        self._change, self._emitted = (self._put(np.zeros((count, len(terms.operators), sites.n))) for _ in range(2))
+        self._imbalance = self._turn = self._put(np.zeros(count)).real
 
     def kick(self, increments: np.ndarray) -> None:
         if self._cutoff is not None:
             self._resize(self._cutoff)
-        self._apply(np.eye(2) + (increments[0] @ self._emission)[:, None, None] * LOWER)
+        factors = contract("kc,kcaj->kaj", self._put(increments), self._terms.emission)
+        gates = self._along(self._exponential(self._on_atoms(factors)))
+        self._transform(lambda j, centre: gates[j])
 
-    def scatter(self, table: np.ndarray, uniforms: np.ndarray) -> None:
-        where: dict[str, Any] = {}  # quimb keeps the centre's place here
-        for j in self._order:
-            self.psi.canonicalize_(j, info=where)
-            operators = local.kraus(table[0, j])
-            chances = do("einsum", "kab,bc,kac->k", operators, self._density(j), operators).real
-            outcome = int(np.searchsorted(chances.cumsum()[:-1], uniforms[0, j] * chances.sum(), side="right"))
-            self.psi[j].gate_(operators[outcome], self.psi.site_ind(j)).normalize_()
+    def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
+        """Outcome o is drawn if the uniform number lies between tr(edges[o] ρ) and tr(edges[o + 1] ρ)."""
+        effects = operators.conj().mT @ operators
+        edges = np.concatenate([0 * effects[:, :, :1], effects.cumsum(axis=2)], axis=2)
+        edges[:, :, -1] *= 2  # so that no rounding lets a number pass the last edge
+        margins = edges - uniforms[:, :, None, None, None] * np.eye(self._sites.levels)
+        outcomes, limits, densities = *(self._along(self._put(own)) for own in (operators, margins)), self._densities()
 
-    def rotate(self, tau: float, drive: complex) -> None:
-        atoms, lift = self._atoms(), (-0.5j * drive * self.sites.phasors[0])[:, None, None] * RAISE
-        driving = lift - do("conj", do("swapaxes", lift, 1, 2))
-        field = self._mean_field(atoms) + driving
+        def drawn(j: int, centre: Array) -> Array:
+            is_passed = contract("kost,kts->ko", limits[j], _atom(centre, densities[j + 1])).real <= 0
+            is_chosen = (is_passed[:, :-1] & ~is_passed[:, 1:])[:, :, None, None]
+            return do("sum", outcomes[j] * is_chosen, axis=1)
+
+        self._transform(drawn)
+
+    def rotate(self, tau: float, drives: np.ndarray) -> None:
+        atoms = self._atoms()
+        driven = contract("e,kejst->kjst", self._put(drives), self._terms.driven)
+        own = -1j * (self._terms.hamiltonian + driven + _dagger(driven))
+        field = own + self._mean_field(atoms)
         middle = atoms + tau / 2 * (field @ atoms - atoms @ field)
-        turns = tau * (self._mean_field(middle) + driving)
-        self._apply(do("scipy.linalg.expm", turns))
-        angles_squared = do("sum", abs(turns) ** 2, axis=(1, 2)) / 2
-        self._note(step_error.TURN, do("mean", angles_squared**2))
+        turns = self._traceless(tau * (own + self._mean_field(middle)))
+        self._apply_unitaries(self._exponential(turns))
+        angles_squared = do("sum", abs(turns) ** 2, axis=(2, 3)) / 2
+        self._turn = do("maximum", self._turn, do("mean", angles_squared**2, axis=1))
 
     def correlate(self, h: float, lead: float) -> None:
-        before = self._atoms()
-        centre = before + lead * self._change
-        light = self._emission @ centre[:, EXCITED, GROUND]
-        onsite = (light.conj() @ self._emission)[:, None, None] * LOWER - self._mean_field(centre)
-        onsite += _averaged(self._exact, centre) - _averaged(self._compressed, centre)  # the mean field stays exact
-        generator = links.to_tensors(links.joined(self._generator, links.on_sites(onsite)))
-        if self.n == 1 or self.psi.max_bond() == 1:
-            self._apply(do("scipy.linalg.expm", h * _traceless(_averaged(generator, centre))))
+        """Its pair terms are centred on the means, since `rotate` has supplied what they do in mean field."""
+        terms, before = self._terms, self._means(self._atoms())
+        means = before + lead * self._change
+        onsite = terms.own_decay + self._on_atoms(self._own_feedback(means))
+        if terms.generator is None:
+            gates = self._along(self._exponential(h * onsite))
+            self._transform(lambda j, centre: gates[j])
         else:
-            for share in self._shares:
-                self._sweep(networks.to_mpo(generator), share * h)
-        self._change, self._light = self._atoms() - before, self._light + h * light
+            onsite = onsite - self._on_atoms(contract("kaibj,kbj->kai", terms.linked_pairs, means))
+            for share in self._plan.shares:
+                self._sweep(terms.with_onsite(onsite), share * h)
+        self._change, self._emitted = self._means(self._atoms()) - before, self._emitted + h * means
 
     def light(self) -> np.ndarray:
-        return self._light[None]
+        return to_numpy(contract("kcaj,kaj->kc", self._terms.emission[:, :2], self._emitted)).astype(complex)
 
     def step_error(self) -> np.ndarray:
-        return step_error.combined(self._worst[None])
-
-    def _note(self, place: int, value: Any) -> None:
-        self._worst[place] = np.maximum(self._worst[place], float(value))
+        return step_error.combined(np.stack([to_numpy(self._imbalance), to_numpy(self._turn)], axis=1).astype(float))
 
     def state(self) -> Chain:
-        self.psi.left_canonicalize_()
-        tensors = networks.to_tensors("state", self.psi, self.n, check=False)
-        return Chain(self.sites, [tensor.transpose(2, 0, 1)[None] for tensor in tensors])
+        return Chain(self._sites, [to_numpy(a).astype(complex).swapaxes(1, 2) for a in self._psi], self._mirrored)
 
-    def _apply(self, gates: Any) -> None:
-        """One gate on each site. Then normalise, site by site so that nothing overflows."""
-        for j in range(self.n):
-            self.psi[j].gate_(gates[j], self.psi.site_ind(j))
-        for j in range(self.n):
-            if j:
-                self.psi.left_canonize_site(j - 1)
-            self.psi[j].normalize_()
+    def _along(self, by_site: Array) -> list[Array]:
+        """An array (k, site, ...) as a list in the order of `_psi`."""
+        return [by_site[:, j] for j in range(self._sites.n)][:: -1 if self._mirrored else 1]
 
-    def _atoms(self) -> Any:
-        """The density matrix of each atom."""
-        densities = []
-        self.psi.right_canonicalize_()
-        for j in range(self.n):
-            if j:
-                self.psi.left_canonize_site(j - 1)
-            densities.append(self._density(j))
-        return do("stack", densities)
+    def _densities(self) -> list[Array]:
+        """For each bond, the density matrix of all that lies before it."""
+        densities = [self._one]
+        for a in reversed(self._psi):
+            densities.append(contract("kysr,krq,kxsq->kyx", a, densities[-1], a.conj()))
+        return densities[::-1]
 
-    def _density(self, j: int) -> Any:
-        """Of atom j, which must be the centre."""
-        centre, leg = self.psi[j], self.psi.site_ind(j)
-        rows = centre.to_dense([leg], [other for other in centre.inds if other != leg])
-        return rows @ do("conj", rows).T
+    def _atoms(self) -> Array:
+        """The density matrix of each atom, with the legs (k, site, s, t)."""
+        atoms = list(map(_atom, self._psi, self._densities()[1:]))
+        return do("stack", atoms[:: -1 if self._mirrored else 1], axis=1)
+
+    def _means(self, atoms: Array) -> Array:
+        """⟨B^α_j⟩."""
+        return contract("ast,kjts->kaj", self._terms.operators, atoms)
+
+    def _on_atoms(self, factors: Array) -> Array:
+        """Σ_α factors[α, j] B^α for each site j."""
+        return contract("kaj,ast->kjst", factors, self._terms.operators)
+
+    def _feedback(self, light: Array) -> Array:
+        """The factors of B^α_j in Σ_c (λ_cj* + u_c λ_cj) L_c, where atom j feels the light λ_cj in channel c."""
+        return contract("kcj,kcaj->kaj", light.conj() + self._terms.squares[:, None] * light, self._terms.emission)
+
+    def _own_feedback(self, means: Array) -> Array:
+        return self._feedback(contract("kcaj,kaj->kcj", self._terms.emission, means))
+
+    def _mean_field(self, atoms: Array) -> Array:
+        """What the other atoms and their light do to each atom. It is anti-Hermitian, and so a rotation."""
+        means = self._means(atoms)
+        own = contract("kcaj,kaj->kcj", self._terms.emission, means)
+        others = do("sum", own, axis=2)[:, :, None] - own
+        total = self._on_atoms(contract("kaibj,kbj->kai", self._terms.pairs, means) + self._feedback(others))
+        return (total - _dagger(total)) / 2
+
+    def _traceless(self, operators: Array) -> Array:
+        """A multiple of the identity in a generator changes only the norm and the phase."""
+        traces = contract("kjst,ts->kj", operators, self._identity)
+        return operators - traces[:, :, None, None] * self._identity / self._sites.levels
+
+    def _exponential(self, generators: Array) -> Array:
+        """By its Taylor series, which every backend can do for a whole stack of small matrices."""
+        generators = self._traceless(generators)
+        series = self._identity + generators / EXPONENTIAL_ORDER
+        for order in range(EXPONENTIAL_ORDER - 1, 0, -1):
+            series = self._identity + generators @ series / order
+        return series
+
+    def _apply_unitaries(self, gates: Array) -> None:
+        """They leave the canonical form as it is."""
+        self._psi = [contract("kts,kysr->kytr", *pair) for pair in zip(self._along(gates), self._psi, strict=True)]
+
+    def _transform(self, gate: Callable[[int, Array], Array]) -> None:
+        """Act on site after site with `gate(j, centre)`, and restore the canonical form and the norm on the way."""
+        bond = self._one
+        for j, a in enumerate(self._psi):
+            centre = _absorbed(bond, a)
+            self._psi[j], bond, _ = _split(contract("kts,kysr->kytr", gate(j, centre), centre))
+
+    def _sweep(self, generator: list[Array], h: float) -> None:
+        """exp(h·generator) by the one-site time-dependent variational principle (TDVP), against the last sweep.
+
+        The centre evolves under the generator's MPO as it is seen between two environments:
+
+            ┌── centre ──┐
+          behind ── W ── ahead
+            └──     │   ──┘
+        """
+        mpo = _reversed(generator, (0, 2, 1, 3, 4)) if self._mirrored else generator
+        ahead = [self._one[..., None]]
+        for a, w in zip(self._psi, mpo, strict=True):
+            ahead.append(_extended(ahead[-1], a, w))
+        self._psi, mpo, ahead = _reversed(self._psi, (0, 3, 2, 1)), _reversed(mpo, (0, 2, 1, 3, 4)), ahead[::-1]
+        self._mirrored = not self._mirrored
+
+        behind, bond, growth, means = self._one[..., None], self._one, 1.0, []
+        for j, w in enumerate(mpo):
+            on_bond, on_site = partial(_on_bond, behind, ahead[j]), partial(_on_site, behind, w, ahead[j + 1])
+            centre, mean = _evolved(bond, on_bond, self._psi[j], on_site, h, self._series.order(h))
+            self._psi[j], bond, norm = _split(centre)
+            behind, growth = _extended(behind, self._psi[j], w), growth * norm
+            means.append(mean)
+        expected = do("exp", h * (means[-1] - means[0]).real / 2)
+        self._imbalance = do("maximum", self._imbalance, (growth - expected) ** 2)
 
     def _resize(self, cutoff: bonds.Cutoff) -> None:
-        """Drop what weighs less than the cutoff, and then make room to grow."""
-        (allowed,) = cutoff.allowed(self._atoms()[None, :, EXCITED, EXCITED].real)
-        self.psi.right_canonicalize_()
-        self.psi.left_compress(cutoff=allowed / 100, cutoff_mode="rsum2")
-        tensors = [tensor[None] for tensor in networks.to_tensors("state", self.psi, self.n, check=False)]
-        sizes = np.array([[1, *(tensor.shape[2] for tensor in tensors)]])
-        self.psi = networks.to_mps(
-            [tensor[0] for tensor in bonds.padded(tensors, bonds.with_room(sizes, self._limits)[0])]
-        )
-
-    def _mean_field(self, atoms: Any) -> Any:
-        """The generators of U: the unitary part of what K and the light of the other atoms do to each atom."""
-        own = self._emission * atoms[:, EXCITED, GROUND]
-        feedback = do("sum", do("conj", do("sum", own, axis=1)[:, None] - own) * self._emission, axis=0)
-        total = _averaged(self._exact, atoms) + feedback[:, None, None] * LOWER
-        return _traceless(total - do("conj", do("swapaxes", total, 1, 2))) / 2
-
-    def _sweep(self, operator: Any, h: float) -> None:
-        """exp(h·operator) by the one-site time-dependent variational principle (TDVP).
-
-        It goes against the direction of the last sweep.
-
-        The centre evolves under the operator as it is seen between the two environments:
-
-            ┌── ket ──┐
-          behind  W  ahead
-            └──  │  ──┘
-        """
-        psi, order, terms = self.psi, self._order[::-1], series_order(self.n, self._rate, h)
-        self._order = order
-        psi.canonicalize_(order[0])
-        operator = _acting_on(operator, psi)
-
-        def extended(environment: list[Any], j: int) -> list[Any]:
-            bra = psi[j].conj().reindex({leg: f"{leg}*" for leg in psi[j].inds})
-            return [_contract(*environment, psi[j], operator[j], bra)]
-
-        ahead: dict[int, list[Any]] = {order[-1]: []}
-        for j, following in zip(order[-2::-1], order[:0:-1], strict=True):
-            ahead[j] = extended(ahead[following], following)
-        behind: list[Any] = []
-        on_bond: list[Any] = []
-        bond, growth, means = qtn.Tensor(1.0), 1.0, []
-        for j, following in zip(order, [*order[1:], -1], strict=True):
-            centre, mean = _evolved(bond, on_bond, psi[j], [*behind, operator[j], *ahead[j]], h, terms)
-            growth *= centre.norm()
-            means.append(mean)
-            centre.normalize_()
-            if following < 0:
-                psi[j].modify(data=centre.data)
-                break
-            leg = psi.bond(j, following)
-            q, bond = centre.split(None, right_inds=[leg], method="qr", bond_ind="new", get="tensors")
-            psi[j].modify(data=q.reindex({"new": leg}).transpose_like(psi[j]).data)
-            behind = extended(behind, j)
-            on_bond = [behind[0].reindex({leg: "new", f"{leg}*": "new*"}), *ahead[j]]
-        self._note(step_error.IMBALANCE, (growth - np.exp(h * (means[-1] - means[0]).real / 2)) ** 2)
+        """For a batch of one: drop what weighs less than the cutoff, and then make room to grow."""
+        sites, state = self._sites, self.state()
+        (allowed,) = cutoff.allowed(state.excitation())
+        psi = networks.to_mps([to_numpy(a[0]).astype(complex).swapaxes(1, 2) for a in self._psi])
+        psi.right_canonicalize_()
+        psi.left_compress(cutoff=allowed / 100, cutoff_mode="rsum2")
+        tensors = [a[None] for a in networks.to_tensors("state", psi, sites.n, check=False, levels=sites.levels)]
+        needed = np.array([[1, *(a.shape[2] for a in tensors)]])
+        roomy = bonds.padded(tensors, bonds.with_room(needed, self._plan.limits, sites.levels)[0], cutoff.padding)
+        self._psi = [self._put(a.swapaxes(2, 3)) for a in roomy]
 
 
-def _acting_on(operator: Any, psi: Any) -> Any:
-    """The MPO with the state's physical legs as its input, and the same names with a star as its output."""
-    names = {operator.lower_ind(j): psi.site_ind(j) for j in range(psi.L)}
-    return operator.reindex(names | {operator.upper_ind(j): f"{psi.site_ind(j)}*" for j in range(psi.L)})
+def _dagger(operators: Array) -> Array:
+    return do("transpose", operators.conj(), (0, 1, 3, 2))
 
 
-def _applied(operator: list[Any], tensor: Any) -> Any:
-    """`operator` holds the tensors of an effective operator, whose output legs are those of `tensor` with a star."""
-    image = _contract(tensor, *operator).transpose(*(f"{leg}*" for leg in tensor.inds))
-    return qtn.Tensor(image.data, tensor.inds)
+def _reversed(tensors: list[Array], legs: tuple[int, ...]) -> list[Array]:
+    """The same network, read from its other end."""
+    return [do("transpose", tensor, legs) for tensor in reversed(tensors)]
 
 
-def _absorbed(bond: Any, site: Any) -> Any:
-    """bond · site. The free leg of the bond takes the name and the place of the one that is summed over."""
-    return qtn.Tensor(_contract(bond, site).transpose_like(site).data, site.inds)
+def _atom(a: Array, density: Array) -> Array:
+    """The density matrix of an atom, from its tensor and the density matrix at the bond after it."""
+    return contract("kysr,krq,kytq->kst", a, density, a.conj())
 
 
-def _evolved(bond: Any, on_bond: list[Any], site: Any, on_site: list[Any], h: float, order: int) -> tuple[Any, complex]:
-    """exp(hC) (exp(−hB) bond) site as the one series of `tdvp._evolve`, and ⟨C⟩.
+def _absorbed(bond: Array, a: Array) -> Array:
+    return contract("kxy,kysr->kxsr", bond, a)
 
-    B and C are the operators `on_bond` and `on_site`. Before the first site, the bond is the number 1 and B is absent.
-    """
-    centre, term = _absorbed(bond, site), bond
-    for k in range(1, order + 1):
-        image = _applied(on_site, centre)
-        if k == 1:
-            mean = do("sum", do("conj", centre.data) * image.data)
-        if on_bond:
-            term = (_applied(on_bond, term) - term * mean) * (-h / k)
-            bond = bond + term
-        centre = _absorbed(bond, site) + (image - centre * mean) * (h / (order - k + 1))
+
+def _split(centre: Array) -> tuple[Array, Array, Array]:
+    """centre = norm · a · bond, with a left-canonical tensor a and a normalised bond."""
+    count, left, p, right = centre.shape
+    a, bond = do("linalg.qr", do("reshape", centre, (count, left * p, right)))
+    norm = do("sum", abs(bond) ** 2, axis=(1, 2)) ** 0.5
+    return do("reshape", a, centre.shape), bond / norm[:, None, None], norm
+
+
+def _extended(environment: Array, a: Array, w: Array) -> Array:
+    """An environment has the legs (k, bra, MPO, ket). This one takes in one more site."""
+    return contract("kxvy,kysr,kvwts,kxtq->kqwr", environment, a, w, a.conj())
+
+
+def _on_site(behind: Array, w: Array, ahead: Array, centre: Array) -> Array:
+    return contract("kxvy,kysr,kvwts,kqwr->kxtq", behind, centre, w, ahead)
+
+
+def _on_bond(behind: Array, ahead: Array, bond: Array) -> Array:
+    return contract("kxvy,kyr,kqvr->kxq", behind, bond, ahead)
+
+
+def _evolved(
+    bond: Array, on_bond: Callable[[Array], Array], a: Array, on_site: Callable[[Array], Array], h: float, order: int
+) -> tuple[Array, Array]:
+    """exp(hC) (exp(−hB) bond) a as the one series of `tdvp._evolve`, and ⟨C⟩. B is `on_bond`, and C is `on_site`."""
+    centre, term = _absorbed(bond, a), bond
+    for step in range(1, order + 1):
+        image = on_site(centre)
+        if step == 1:
+            mean = do("sum", centre.conj() * image, axis=(1, 2, 3))
+        term = (on_bond(term) - term * mean[:, None, None]) * (-h / step)
+        bond = bond + term
+        centre = _absorbed(bond, a) + (image - centre * mean[:, None, None, None]) * (h / (order - step + 1))
     return centre, mean

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+import qutip
+
+import qsdmps as q
+from tests.atoms.written_out import control, sweep
+
+QUIET = {"seed": 1, "workers": 1, "trajectories": 8}
+LAMBDA = q.Waveguide(4, phases=q.Uniform(5), atom=q.atoms.lambda_system((2, 1)))
+NAMES = ["decay_rate", "level_population", "band_rate", "atom_state"]
+
+
+def test_a_run_with_functions_of_time_is_stored_resumed_saved_and_shown(tmp_path):
+    model = LAMBDA.replace(atom=q.atoms.lambda_system(control=control), detunings=sweep, bath_photons=0.1)
+    keywords = QUIET | {"method": q.MPS(3, detection=q.Homodyne([0, 1] * 3)), "observables": NAMES}
+    whole = q.simulate(model, [0, 0.1, 0.2], **keywords | {"trajectories": 16})
+    q.simulate(model, [0, 0.1, 0.2], store=tmp_path / "store", **keywords)
+    q.simulate(model, [0, 0.1, 0.2], store=tmp_path / "store", **keywords | {"trajectories": 16}).save(
+        tmp_path / "a.h5"
+    )
+    loaded = q.load(tmp_path / "a.h5")
+    assert loaded.samples.equals(whole.samples)
+    assert (loaded.model, loaded.method) == (whole.model, whole.method)
+    labels = {dim: loaded.mean[dim].values.tolist() for dim in ("level", "band", "row")}
+    assert labels == {"level": ["e", "g", "s"], "band": ["eg", "es"], "row": ["e", "g", "s"]}
+    assert loaded.mean["band_rate"].sum("band").values == pytest.approx(loaded.mean["decay_rate"].values)
+    assert "level_population" in str(loaded)
+    loaded.plot(["level_population", "band_rate"])
+
+
+@pytest.mark.parametrize("detection", [None, q.Homodyne(0.3)])
+def test_a_run_goes_on_from_its_states(detection):
+    keywords = QUIET | {"method": q.MPS(9, dt=0.01, detection=detection), "observables": ["current", "final_state"]}
+    whole, first = (q.simulate(LAMBDA, times, **keywords) for times in ([0.1, 0.2], [0.1]))
+    rest = q.simulate(LAMBDA, [0.2], initial=first, **keywords)
+    assert rest.samples["current"].values[:, 0] == pytest.approx(whole.samples["current"].values[:, 1], abs=1e-3)
+    assert abs(rest.final_states[3].H @ whole.final_states[3]) == pytest.approx(1, abs=1e-4)
+
+
+def test_kets_operators_and_functions_take_any_levels():
+    ket, operator = qutip.rand_ket([3] * 3, seed=1), qutip.rand_herm([3] * 3, seed=2)
+    model, expected = LAMBDA.replace(n=3, phases=[0, 1, 2]), qutip.expect(operator, ket)
+    own = {"matrix": operator, "function": lambda psi: np.vdot(v := psi.to_dense(), operator.full() @ v).real}
+    for method, names in ((q.MPS(3), own), (q.Dense(), own), (q.MasterEquation(), {"matrix": operator})):
+        mean = q.simulate(model, [0], method=method, initial=ket, observables=names, seed=1).mean
+        assert mean.to_array().values == pytest.approx(expected)
+
+
+@pytest.mark.twins
+def test_twins_and_solve_take_any_atom():
+    model, times = LAMBDA.replace(phases=[0, 1, 2.5, 3]), [0.2, 0.4]
+    exact = q.simulate(model, times, method=q.MasterEquation(), observables=["level_population"]).mean
+    solution = q.solve(model, times, tolerance=0.1, observables=["level_population"], seed=1, workers=1)
+    assert solution.converged
+    assert (abs(solution.mean - exact) <= 1.5 * solution.error).to_array().all()
+    with pytest.warns(q.AccuracyWarning, match="twins show"):
+        q.simulate(model, [1.5], method=q.MPS(2), observables=["entropy"], check=64, **QUIET | {"trajectories": 400})
+
+
+def test_the_total_g2_is_not_put_together_from_one_band():
+    names = ["rate_right", "rate_left", "pair_rate_right_right", "pair_rate_left_left", "pair_rate_right_left"]
+    assert "g2_total" not in q.g2(q.simulate(LAMBDA, [0.1], observables=names, **QUIET)).mean
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_the_quimb_engine_computes_the_same_in_jax(precision):
+    model, names = LAMBDA.replace(n=2, loss=1, drive=1), ["atom_state", "current"]
+    methods = (q.MPS(3, engine="quimb", backend=name, precision=precision) for name in ("numpy", "jax:cpu"))
+    plain, other = (q.simulate(model, [0.03], method=m, observables=names, **QUIET).samples for m in methods)
+    assert abs(plain - other).to_array().max() < (1e-10 if precision == "double" else 1e-3)
+
+
+def simulate(model=LAMBDA, **keywords):
+    return q.simulate(model, [0.1], **QUIET | keywords)
+
+
+LIFT = np.outer([1, 0], [0, 1])
+EG = [q.Transition("eg")]
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: q.Atom("eg", EG, hamiltonian=LIFT), "must be Hermitian"),
+        (lambda: simulate(q.Waveguide(2, atom=q.Atom("eg", EG, hamiltonian=[(LIFT, sweep)]))), "Hermitian.* at t ="),
+        (lambda: q.Atom("egs", EG, hamiltonian=np.eye(2)), "must be 3 × 3"),
+        (lambda: q.Atom("eg", [q.Transition("ex")]), "unknown letter 'x'"),
+        (lambda: q.Atom("ege", EG), "must not repeat a letter"),
+        (lambda: q.Waveguide(2, bath_photons=1, bath_pairs=1.5), r"N\(N \+ 1\)"),
+        (lambda: q.Atom("egs", [q.Transition("eg", band=1), q.Transition("es", band=1, wavenumber=2)]), "one wave"),
+        (lambda: simulate(initial="eegx"), "each 'e', 'g' or 's'"),
+        (lambda: simulate(initial=q.after_pulse(1)), "after_pulse needs atoms with the two levels"),
+        (lambda: simulate(observables=["bloch"]), "'bloch' needs atoms with the two levels"),
+        (lambda: simulate(method=q.DTWA()), "cannot do a model with atom; use MPS"),
+        (lambda: simulate(method=q.Jumps()), "cannot do a model with atom"),
+        (lambda: simulate(q.Waveguide(2, detunings=sweep), method=q.Dicke()), "detunings that change in time"),
+        (lambda: simulate(q.Waveguide(2, bath_photons=1), observables=["transmitted"]), "not defined under a bath"),
+        (lambda: simulate(method=q.MPS(detection=q.Homodyne([0, 1]))), "2 phases for the 4 channels"),
+        (lambda: simulate(method=q.MPS(detection=q.Homodyne()), noise=np.ones((8, 4, 4)) * 1j), "real increments"),
+        (lambda: q.MPS(backend="jax"), "needs engine='quimb'"),
+        (lambda: LAMBDA.draw(1).modes(), "use to_qutip"),
+    ],
+)
+def test_bad_input_gets_one_clear_message(call, words):
+    with pytest.raises((ValueError, TypeError), match=words):
+        call()
+
+
+def test_a_backend_that_is_not_installed_is_named():
+    with pytest.raises(ImportError, match="'absent' is not installed"):
+        simulate(method=q.MPS(engine="quimb", backend="absent"))
