@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qsdmps.disk import PathLike
     from qsdmps.measure.observables import Observable
     from qsdmps.methods.base import Method
+    from qsdmps.model.atom import Atom
     from qsdmps.model.distributions import PerAtom
     from qsdmps.model.drive import Pulse
     from qsdmps.model.initial import Initial
@@ -49,7 +50,10 @@ InitialState: TypeAlias = "str | ArrayLike | Qobj | Sequence[Qobj] | Network | I
 DriveLike: TypeAlias = "complex | Callable[[float], complex] | Pulse | tuple[ArrayLike, ArrayLike]"
 """A Rabi frequency: a constant, a function of time, or a `Pulse` or its two arguments."""
 
-ModelValue: TypeAlias = "PerAtom | ArrayLike | DriveLike | Network | None"
+Detunings: TypeAlias = "PerAtom | Callable[[float], float] | Pulse"
+"""The detunings of the atoms: as any value for each atom, or one function of time for all."""
+
+ModelValue: TypeAlias = "PerAtom | ArrayLike | DriveLike | Atom | Network | None"
 """What some keyword of a model takes."""
 
 TargetErrors: TypeAlias = Mapping[str, ArrayLike]

@@ -179,4 +179,6 @@ def _clebsch_gordan(f: Fraction, m: Fraction, turn: int, e: Fraction) -> float:
     square = (2 * e + 1) * factorials(e + f - 1, e - f + 1, f + 1 - e) / factorials(f + e + 2)
     square *= factorials(e + top, e - top, f + m, f - m, 1 + turn, 1 - turn)
     terms = ((k, f + 1 - e - k, f - m - k, 1 + turn - k, e - 1 + m + k, e - f - turn + k) for k in range(3))
-    return math.sqrt(square) * sum((-1) ** int(term[0]) / factorials(*term) for term in terms if min(term) >= 0)
+    return math.sqrt(square) * sum(
+        (-1) ** int(term[0]) / factorials(*term) for term in terms if all(k >= 0 for k in term)
+    )

@@ -10,8 +10,7 @@ from qsdmps import checks
 from qsdmps.analysis.spins import require_result
 from qsdmps.model import drive
 from qsdmps.model.atom import constant_hamiltonian
-from qsdmps.model.base import atom_of, is_swept, require_ports, scales
-from qsdmps.model.distributions import typical
+from qsdmps.model.base import atom_of, largest_detuning, require_ports, scales
 from qsdmps.result import timegrid
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
@@ -90,5 +89,5 @@ def _fastest_line(result: Result) -> float:
     """That of a detuned atom, or the sideband of a steady drive."""
     model = result.model
     rabi = 0.0 if isinstance(model.drive, drive.Pulse) else abs(model.drive) * abs(scales(model).lift).max()
-    detuning = drive.strength(model.detunings) if is_swept(model) else abs(typical(model.detunings)).max()
-    return float(np.hypot(detuning + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom_of(model)))), rabi))
+    splitting = np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom_of(model))))
+    return float(np.hypot(largest_detuning(model) + splitting, rabi))

@@ -55,7 +55,7 @@ def _weight(v: LaneArray) -> Lanes:
     """‖v‖² of a column of a tensor."""
     top = bottom = 0.0
     for s in range(0, len(v), 2):
-        t, is_second = min(s + 1, len(v) - 1), float(s + 1 < len(v))
+        t, is_second = min(s + 1, len(v) - 1), 1.0 if s + 1 < len(v) else 0.0
         for i in range(v.shape[1]):
             top += abs2(v[s, i])
             bottom += is_second * abs2(v[t, i])
@@ -74,7 +74,7 @@ def _project_out(q: LaneArray, k: int, v: LaneArray, overlaps: LaneArray, where:
         x, y = q[:, :, j], q[:, :, min(j + 1, k - 1)]
         along_x = along_y = zero
         for s in range(0, len(v), 2):
-            t, is_second = min(s + 1, len(v) - 1), float(s + 1 < len(v))
+            t, is_second = min(s + 1, len(v) - 1), 1.0 if s + 1 < len(v) else 0.0
             x0 = x1 = y0 = y1 = zero
             for i in range(q.shape[1]):
                 x0, x1 = multiply_add(x0, conj(x[s, i]), v[s, i]), multiply_add(x1, conj(x[t, i]), v[t, i])

@@ -71,7 +71,7 @@ def two_time(first: str, second: str, snapshot: Snapshot, moment: Moment) -> np.
 
 
 def _after_photon(tensors: list[np.ndarray], emission: Jumps, field: complex) -> list[np.ndarray]:
-    """(field + L) ψ for the jump operator of one channel, normalised, left-canonical, and cut back to the bonds of ψ."""
+    """(field + L) ψ for one channel's L, normalised, left-canonical, and cut back to the bonds of ψ."""
     doubled = []
     for j, a in enumerate(tensors):
         count, left, right, p = a.shape

@@ -7,6 +7,7 @@ import numpy as np
 from qsdmps.measure import pairs
 from qsdmps.measure.state import State, with_diagonal
 from qsdmps.model.matrix_sites import MatrixSites
+from qsdmps.model.sites import of_two_levels
 
 
 class Uncorrelated(State):
@@ -46,7 +47,9 @@ class Uncorrelated(State):
     def _fields(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The field Γm, the light m†Γm of the dipoles, and each atom's ⟨σ⁺σ⁻⟩ − |m|²."""
         m = self.dipoles()
-        field = np.array([own @ dipoles for own, dipoles in zip(self.sites.decay_matrix, m, strict=True)])
+        field = np.array(
+            [own @ dipoles for own, dipoles in zip(of_two_levels(self.sites).decay_matrix, m, strict=True)]
+        )
         return field, (m.conj() * field).real.sum(1), self.excitation() - abs(m) ** 2
 
     def decay_rate(self) -> np.ndarray:

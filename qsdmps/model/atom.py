@@ -148,7 +148,7 @@ class Atom:
         members: dict[Any, list[int]] = {}
         for place, transition in enumerate(self.transitions):
             members.setdefault((place,) if transition.band is None else transition.band, []).append(place)
-        bands = []
+        bands: list[Band] = []
         for key, places in members.items():
             first = self.transitions[places[0]]
             label = (
@@ -160,12 +160,12 @@ class Atom:
 
     @cached_property
     def _constant(self) -> np.ndarray:
-        parts = [term for term in self.hamiltonian if not isinstance(term, tuple)]  # type: ignore[union-attr]
+        parts: list[Any] = [term for term in self.hamiltonian if not isinstance(term, tuple)]  # type: ignore[union-attr]
         return sum(parts, np.zeros((len(self.levels),) * 2, complex))
 
     @property
     def _timed(self) -> list[tuple[np.ndarray, Any]]:
-        return [term for term in self.hamiltonian if isinstance(term, tuple)]  # type: ignore[union-attr,misc]
+        return [term for term in self.hamiltonian if isinstance(term, tuple)]  # type: ignore[union-attr]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Atom) and to_settings(self) == to_settings(other)
@@ -196,6 +196,11 @@ def brightness(atom: Atom) -> float:
     apart = sum(a.conj().T @ a for own in jumps for a in own)
     together = sum(own.sum(axis=0).conj().T @ own.sum(axis=0) for own in jumps)
     return float(max(np.linalg.eigvalsh(rates)[-1] for rates in (apart, together)))
+
+
+def local_jumps(atom: Atom) -> list[np.ndarray]:
+    """Its `channels`."""
+    return [np.asarray(jump) for jump in atom.channels]
 
 
 def constant_hamiltonian(atom: Atom) -> np.ndarray:

@@ -19,7 +19,7 @@ from qsdmps.arguments import ModelValue
 from qsdmps.model import atom as atoms
 from qsdmps.model import distributions, drive, networks, streams
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
-from qsdmps.model.distributions import Distribution, PerAtom
+from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.light import Light
 from qsdmps.model.realization import Realization
 from qsdmps.model.sites import LOWER, SIGMA_Z, AnySites, Sites
@@ -75,7 +75,7 @@ class Model(ABC):
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     n: int
-    detunings: PerAtom
+    detunings: Any
     loss: PerAtom
     pump: PerAtom
     dephasing: PerAtom
@@ -253,6 +253,10 @@ def _is_function(value: Any) -> bool:
 def is_swept(model: Model) -> bool:
     """Whether its `detunings` change in time."""
     return isinstance(model.detunings, drive.Pulse) or _is_function(model.detunings)
+
+
+def largest_detuning(model: Model) -> float:
+    return drive.strength(model.detunings) if is_swept(model) else float(abs(typical(model.detunings)).max())
 
 
 def atom_of(model: Model) -> Atom:

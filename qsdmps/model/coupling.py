@@ -62,7 +62,8 @@ class Coupling:
     @cached_property
     def factors(self) -> dict[int, np.ndarray]:
         """For some α, ℓ^α of all channels."""
-        n, found = next(iter(self.emission[0].values())).shape[1], {}
+        n = next(iter(self.emission[0].values())).shape[1]
+        found: dict[int, np.ndarray] = {}
         for own, rows in zip(self.emission, self.channels, strict=True):
             for alpha, matrix in own.items():
                 found.setdefault(alpha, np.zeros((self.channels[-1].stop, n), complex))[rows] = matrix
@@ -101,7 +102,7 @@ class Coupling:
 
         That is their exchange in mean field, and ½ Σ_k (⟨L_k⟩* L_k − h.c.) for their light. Every B^α here raises.
         """
-        parts = [(key, -matrix / 2) for key, matrix in self._measured.items()]
+        parts = [(key, -matrix / (2 + 0j)) for key, matrix in self._measured.items()]
         for (a, b), matrix in self.exchange.items():
             parts += [((a, b), -0.5j * matrix), ((b, a), -0.5j * matrix.T)]
         raises = len(self.operators) // 2

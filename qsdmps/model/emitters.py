@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import DriveLike, Network
+from qsdmps.arguments import Detunings, DriveLike, Network
 from qsdmps.model import drive
 from qsdmps.model.atom import Atom, bands, lowerings
 from qsdmps.model.base import atom_of
@@ -36,7 +36,7 @@ class Emitters(MatrixModel):
         decay: Γ, a Hermitian n × n matrix with no negative eigenvalue.
         exchange: J, a Hermitian n × n matrix, or 0.
         detunings: δ_j, the shift of each atom's frequency. Like the next three, it is a number, n numbers or a
-            distribution.
+            distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
         loss: The rate at which each atom decays on its own, beside Γ.
         pump: The rate at which each atom is excited incoherently.
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
@@ -58,7 +58,7 @@ class Emitters(MatrixModel):
     decay: ArrayLike
     exchange: ArrayLike = 0.0
     _: KW_ONLY
-    detunings: PerAtom = 0.0
+    detunings: Detunings = 0.0
     loss: PerAtom = 0.0
     pump: PerAtom = 0.0
     dephasing: PerAtom = 0.0
@@ -70,12 +70,10 @@ class Emitters(MatrixModel):
 
     def __post_init__(self) -> None:
         count = len(self.atom.transitions) if isinstance(self.atom, Atom) else 1
-        (flat, shape), is_absent = (
-            _flattened("decay", self.decay, count),
-            np.isscalar(self.exchange) and self.exchange == 0,
-        )
-        decay, exchange = _without_gain(_hermitian("decay", flat), _rounding(self.decay)), 0.0
-        if not is_absent:
+        flat, shape = _flattened("decay", self.decay, count)
+        decay = _without_gain(_hermitian("decay", flat), _rounding(self.decay))
+        exchange: ArrayLike = 0.0
+        if not (np.isscalar(self.exchange) and self.exchange == 0):
             flat, own = _flattened("exchange", self.exchange, count)
             if own != shape:
                 raise ValueError(f"exchange must be 0 or have the shape of decay, {shape or decay.shape}")

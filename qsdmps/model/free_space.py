@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import DriveLike, Network
+from qsdmps.arguments import Detunings, DriveLike, Network
 from qsdmps.model import drive, streams
 from qsdmps.model.atom import Atom, bands, lowerings
 from qsdmps.model.base import atom_of
@@ -42,7 +42,7 @@ class FreeSpace(MatrixModel):
         gamma: γ, the decay rate of a lone atom.
         exchange: Whether H includes J, the exchange of photons between the atoms.
         detunings: δ_j, the shift of each atom's frequency. Like the next three, it is a number, n numbers or a
-            distribution.
+            distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
         loss: The rate at which each atom decays on its own, beside Γ.
         pump: The rate at which each atom is excited incoherently.
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
@@ -65,7 +65,7 @@ class FreeSpace(MatrixModel):
     jitter: ArrayLike = 0.0
     gamma: float = 1.0
     exchange: bool = True
-    detunings: PerAtom = 0.0
+    detunings: Detunings = 0.0
     loss: PerAtom = 0.0
     pump: PerAtom = 0.0
     dephasing: PerAtom = 0.0

@@ -78,7 +78,8 @@ def of_blocks(blocks: Blocks, operators: np.ndarray, tolerance: float) -> tuple[
     for (a, b), matrix in blocks.items():
         for key, part in (((a, b), matrix), ((b, a), matrix.T)):
             ordered[key] = ordered.get(key, 0) + np.triu(part, 1)
-    n, found, upper = len(next(iter(blocks.values()))), [], {}
+    n, found = len(next(iter(blocks.values()))), []
+    upper: Blocks = {}
     for firsts, seconds in _families(list(ordered)):
         parts = [[ordered.get((a, b), np.zeros((n, n))) for b in seconds] for a in firsts]
         own, kept = of_pairs(np.array(parts).transpose(2, 0, 3, 1), operators[firsts], operators[seconds], tolerance)

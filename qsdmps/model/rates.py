@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps.model import drive
-from qsdmps.model.atom import constant_hamiltonian, lowerings, timed_terms
-from qsdmps.model.base import Model, atom_of, envelope, envelopes, is_swept, levels, scales
+from qsdmps.model.atom import constant_hamiltonian, local_jumps, lowerings, timed_terms
+from qsdmps.model.base import Model, atom_of, envelope, envelopes, largest_detuning, levels, scales
 from qsdmps.model.distributions import typical
 
 
@@ -31,11 +31,12 @@ class Rates(NamedTuple):
         """`fluctuation` scales the collective rate."""
         sizes = scales(model)
         atom, first = atom_of(model), float(np.linalg.norm(lowerings(atom_of(model))[0], 2))
-        own = np.linalg.eigvalsh(sum((jump.conj().T @ jump for jump in atom.channels), np.zeros((levels(model),) * 2)))
+        own = np.linalg.eigvalsh(
+            sum((jump.conj().T @ jump for jump in local_jumps(atom)), np.zeros((levels(model),) * 2))
+        )
         local = first**2 * sum(typical(getattr(model, name)).max() for name in ("loss", "pump"))
         local += first**4 * typical(model.dephasing).max() + own[-1]
-        detuning = drive.strength(model.detunings) if is_swept(model) else np.abs(typical(model.detunings)).max()
-        energies = first**2 * detuning + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom)))
+        energies = first**2 * largest_detuning(model) + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom)))
         energies += sum(drive.strength(f) * np.linalg.norm(matrix, 2) for matrix, f in timed_terms(atom))
         single = max(10 * sizes.decay.max(), 2 * energies, 4 * local, *map(drive.bandwidth, envelopes(model)[1:]))
         added = 0 if model.hamiltonian is None else 4 * model.hamiltonian.rate

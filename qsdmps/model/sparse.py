@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.model import networks
+from qsdmps.model.atom import local_jumps
 from qsdmps.model.sites import Sites
 
 Matrix = Any
@@ -91,7 +92,7 @@ class SparseOperators:
             (sites.pump, sites.lowering.conj().T),
             (2 * sites.dephasing, sites.energy),
         ]
-        for rates, operator in (*kinds, *((np.ones(sites.n), np.asarray(own)) for own in sites.atom.channels)):
+        for rates, operator in (*kinds, *((np.ones(sites.n), own) for own in local_jumps(sites.atom))):
             placed = self.placed(np.multiply.outer(np.sqrt(rates), operator)) if rates.any() else []
             jumps += [jump for jump, rate in zip(placed, rates, strict=False) if rate]
         return jumps

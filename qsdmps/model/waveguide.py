@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import DriveLike, Network
+from qsdmps.arguments import Detunings, DriveLike, Network
 from qsdmps.model import distributions, drive
 from qsdmps.model.atom import Atom, bands, brightness, lowerings
 from qsdmps.model.base import Model, Scales, Trajectories, atom_of, is_two_level
@@ -21,7 +21,7 @@ from qsdmps.model.sites import Sites
 
 
 class _SharedKeywords(TypedDict, total=False):
-    detunings: PerAtom
+    detunings: Detunings
     couplings: PerAtom
     exchange: bool
     cavity_decay: float | None
@@ -94,7 +94,7 @@ class Waveguide(Model):
     _: KW_ONLY
     spacing: float = 0.0
     phases: PerAtom = 0.0
-    detunings: PerAtom = 0.0
+    detunings: Detunings = 0.0
     couplings: PerAtom = 1.0
     gamma: float = 1.0
     exchange: bool = True
@@ -207,7 +207,9 @@ class Waveguide(Model):
         positions = np.arange(self.n) * self.spacing + values.pop("phases")
         if isinstance(self.phases, Distribution):
             positions = np.sort(positions)
-        arrays = {name: np.take(value, atoms, axis=1) for name, value in (values | {"positions": positions}).items()}
+        arrays: dict[str, Any] = {
+            name: np.take(value, atoms, axis=1) for name, value in (values | {"positions": positions}).items()
+        }
         right, left = (self.gamma * (1 + sign * self.chirality) / 2 for sign in (1, -1))
         if is_two_level(self):
             return GuideSites(atoms=atoms, **arrays, gamma_right=right, gamma_left=left, exchange=self.exchange)

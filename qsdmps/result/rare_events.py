@@ -11,6 +11,7 @@ import numpy as np
 
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.model import distributions
+from qsdmps.model.atom import local_jumps
 from qsdmps.model.base import Model, atom_of, per_atom_keywords, scales
 from qsdmps.result.record import Record
 
@@ -83,8 +84,8 @@ def _events(record: Record) -> Iterator[Event]:
     dwell, present, is_known = integral(excited), min(float(excited.max()), 1), found is not None
     yield Event("a lost photon", _mean(model.loss) * dwell, present, is_known, only_takes=True)
     yield Event("a pumped atom", _mean(model.pump) * model.n * times[-1], 1)
-    if channels := atom_of(model).channels:
-        rate = sum(np.linalg.norm(np.asarray(jump), 2) ** 2 for jump in channels)
+    if channels := local_jumps(atom_of(model)):
+        rate = sum(np.linalg.norm(jump, 2) ** 2 for jump in channels)
         yield Event("a jump in the atom's own channels", float(rate * model.n * times[-1]), 1, is_known=False)
     if unravelling == "diffusion":
         yield Event("an atom that dephasing finds excited", _mean(model.dephasing) * dwell, 1, is_known)

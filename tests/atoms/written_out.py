@@ -10,6 +10,12 @@ def ket_bra(p, row, column):
     return np.outer(np.eye(p)[row], np.eye(p)[column])
 
 
+def d(a, b=None):
+    """ρ → a ρ b† − ½{b†a, ρ}."""
+    b = a if b is None else b
+    return qutip.sprepost(a, b.dag()) - (qutip.spre(b.dag() * a) + qutip.spost(b.dag() * a)) / 2
+
+
 class WrittenOut:
     """Each band is (wave number, the sum of √rate·A over its transitions). The first A is that of the drive."""
 
@@ -33,7 +39,6 @@ class WrittenOut:
                 hop = -0.5j * rate * np.exp(1j * wavenumber * abs(xi[i] - xi[j])) * atoms[i].dag() * atoms[j]
                 self.fixed += hop + hop.dag()
         for jump in own:
-            d = qutip.lindblad_dissipator
             squeezing = pairs * d(jump, jump.dag()) + np.conj(pairs) * d(jump.dag(), jump)
             self.dissipators.append((photons + 1) * d(jump) + photons * d(jump.dag()) + squeezing)
         self.light.append(own)
@@ -50,7 +55,7 @@ class WrittenOut:
                 green = -1.5j * np.exp(1j * x) * ((green - c) / x + (green - 3 * c) * (1j / x**2 - 1 / x**3))
             for a, b in np.ndindex(3, 3):
                 self.fixed += green[a, b].imag / 2 * parts[i][a].dag() * parts[j][b]
-                self.dissipators.append(green[a, b].real * qutip.lindblad_dissipator(parts[j][b], parts[i][a]))
+                self.dissipators.append(green[a, b].real * d(parts[j][b], parts[i][a]))
         return self
 
     def term(self, operator, factors=1, envelope=None):
@@ -64,7 +69,7 @@ class WrittenOut:
         return self.term(self.first.conj().T, amplitudes / 2).term(self.first, np.conj(amplitudes) / 2)
 
     def local(self, operator):
-        self.dissipators += [qutip.lindblad_dissipator(self.on(operator, j)) for j in range(self.n)]
+        self.dissipators += [d(self.on(operator, j)) for j in range(self.n)]
         return self
 
     def states(self, levels, times):

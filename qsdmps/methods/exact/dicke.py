@@ -14,6 +14,7 @@ from qsdmps.methods.exact import ordered
 from qsdmps.methods.exact.averages import PAIRS
 from qsdmps.methods.exact.ordered_state import Symmetric
 from qsdmps.model.base import miniature, scales
+from qsdmps.model.sites import of_two_levels
 
 _TICKS = 600.0  # on average, in one series: e⁶⁰⁰ is still a double
 _NOTHING = 1e-100
@@ -44,7 +45,7 @@ class Dicke(Method):
         return None if reason is None else f"do a model that is not the ordered one: it has {reason}"
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        sites, times = batch.sites.take(0), batch.problem.times
+        sites, times = of_two_levels(batch.sites.take(0)), batch.problem.times
         n, k = sites.n, np.arange(sites.n + 1.0)
         r, channels = k * (n - k + 1), abs(sites.emission[:, 0]) ** 2
         amplitudes, clock = ordered.initial_amplitudes(batch.problem, sites), sites.decay[0] * times

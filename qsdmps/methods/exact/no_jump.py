@@ -13,7 +13,7 @@ from qsdmps.methods.exact.ladder import Ladder, Window, below, links, states
 from qsdmps.methods.guide import Guide
 from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import Sites, of_two_levels
 
 Weights = tuple[float, float, float]
 
@@ -42,6 +42,7 @@ class Generator(NamedTuple):
 
     @classmethod
     def of(cls, sites: Sites, strength: float) -> "Generator":
+        sites = of_two_levels(sites)
         if isinstance(sites, MatrixSites):
             guide, hops = Guide(*[0.0] * 6), np.array([-own.cross / 2 for own in sites.distinct()])
             collective = abs(hops).sum(axis=2)

@@ -124,7 +124,7 @@ def _excitations(sites: Sites, start: np.ndarray) -> np.ndarray:
 
     At rest are the levels that cannot emit. If an atom starts mostly in one of those, then just that one is.
     """
-    shape, is_dark = [sites.levels] * sites.n, ~lowerings(sites.atom).any(axis=(0, 1))
+    shape, is_dark = [sites.levels] * sites.n, abs(lowerings(sites.atom)).sum(axis=(0, 1)) == 0
     counts = np.zeros(1, int)
     for first in np.unravel_index(abs(start).argmax(), shape):
         counts = np.add.outer(counts, np.arange(sites.levels) != first if is_dark[first] else ~is_dark).ravel()
@@ -244,7 +244,7 @@ def without_gain(system: OpenSystem) -> OpenSystem:
 
 
 def generators(system: OpenSystem, acting: list[int]) -> list[Matrix]:
-    """The Liouvillian on ρ stacked by columns, and then the factors of Re f_e and Im f_e for each e that is `acting`."""
+    """The Liouvillian on ρ stacked by columns, then the factors of Re f_e and Im f_e for each e that is `acting`."""
     lifts = [factor * system.lifts[e] for e in acting for factor in (1, 1j)]
     fixed = _liouvillian(system.hamiltonian, [*system.guided, *system.local])
     return [fixed, *(_liouvillian(lift + lift.conj().T, []) for lift in lifts)]

@@ -8,6 +8,7 @@ nothing happens, and the others are close to the jump operators. It also changes
 import numpy as np
 from scipy.linalg import expm
 
+from qsdmps.model.atom import local_jumps
 from qsdmps.model.sites import Sites
 
 _ROUNDING = 1e-14  # of a chance
@@ -24,7 +25,7 @@ def kraus(sites: Sites, tau: float) -> np.ndarray:
     p, rates = sites.levels, np.stack([sites.loss, sites.pump, 2 * sites.dephasing], axis=-1)
     distinct, places = np.unique(rates.reshape(-1, 3), axis=0, return_inverse=True)
     parts = [_dissipator(jump) for jump in (sites.lowering, sites.lowering.conj().T, sites.number)]
-    own = sum(map(_dissipator, sites.atom.channels), np.zeros((p * p, p * p)))
+    own = sum(map(_dissipator, local_jumps(sites.atom)), np.zeros((p * p, p * p)))
     evolutions = expm(tau * (np.einsum("rk,kab->rab", distinct, parts) + own))
     rest = evolutions.reshape(-1, p, p, p, p).swapaxes(2, 3).reshape(-1, p * p, p * p)
     columns = []

@@ -15,7 +15,7 @@ from qsdmps.methods.semiclassical import spin_kernels
 from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps
 from qsdmps.model import drive
 from qsdmps.model.base import LOCAL_RATES, changed_keywords, channel_count, envelope
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import Sites, of_two_levels
 from qsdmps.model.streams import Stream
 
 _SITE_STEPS = 10**8  # in one call of the kernel: a fraction of a second
@@ -42,7 +42,7 @@ class Ensemble(ABC):
             m=m,
             z=lanes.pack(np.ones((len(batch), n)), grouped=True),
             w=lanes.pack(sites.phasors, grouped=True),
-            detunings=lanes.pack(sites.frequencies, grouped=True),
+            detunings=lanes.pack(of_two_levels(sites).frequencies, grouped=True),
             damping=lanes.pack((sites.loss + sites.pump) / 2 + sites.dephasing, grouped=True),
             relaxation=lanes.zeros((groups, local, 3), float),
             coins=lanes.zeros((groups, local), float),

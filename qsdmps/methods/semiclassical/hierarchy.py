@@ -24,7 +24,7 @@ from qsdmps.methods.guide import Guide
 from qsdmps.methods.semiclassical import cumulant_kernels as kernels
 from qsdmps.model.guide_sites import GuideSites, on_guide
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites
+from qsdmps.model.sites import Sites, of_two_levels
 
 _LOWER = np.array([0.5, -0.5j, 0])  # σ⁻ in terms of x, y, z
 _TURN = np.array([[[0, 0, 1], [0, 0, 0], [-1, 0, 0]], [[0, 0, 0], [0, 0, -1], [0, 1, 0]]], float)  # (Re or Im F, f, s)
@@ -52,10 +52,11 @@ class Hierarchy:
         else:
             self._along_a_guide(on_guide(sites))
 
-        down = sites.loss + (0 if kappa else sites.decay)
+        down = sites.loss + (0 if kappa else of_two_levels(sites).decay)
         self._local, self._bias = np.zeros((n, 3, 3)), np.outer(sites.pump - down, [0, 0, 1])
         self._local[:, 0, 0] = self._local[:, 1, 1] = -(down + sites.pump) / 2 - sites.dephasing
-        self._local[:, 0, 1], self._local[:, 1, 0] = -sites.frequencies, sites.frequencies
+        self._local[:, 1, 0] = of_two_levels(sites).frequencies
+        self._local[:, 0, 1] = -self._local[:, 1, 0]
         self._local[:, 2, 2] = -down - sites.pump
 
     def _along_a_guide(self, sites: GuideSites) -> None:

@@ -6,7 +6,7 @@ nothing is changed in place. Within a step no number leaves the backend, except 
 The contractions name their legs alike:
 
     k  trajectory        i j  sites        s t u  levels of an atom        a b  its operators B^α        c  channel
-    x y  the left bond of the bra and of the ket        q r  the right bond        v w  the left and right bond of an MPO
+    x y  the left bond of the bra and of the ket        q r  the right bond        v w  the two bonds of an MPO
 """
 
 from collections.abc import Callable
