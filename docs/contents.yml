@@ -10,6 +10,7 @@ subtrees:
       - file: docs/scans
       - file: docs/experiment
       - file: docs/geometry
+      - file: docs/atoms
       - file: docs/analysis
       - file: docs/running
       - file: docs/methods

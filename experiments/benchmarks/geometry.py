@@ -1,4 +1,4 @@
-"""The speed of atoms in free space, and of a Hamiltonian term. Arrays have the spacing 0.2 λ."""
+"""The speed of atoms in free space. Arrays have the spacing 0.2 λ."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -16,24 +16,19 @@ def _chain(n: int) -> q.FreeSpace:
     return q.FreeSpace(q.lattice.chain(n, 0.2))
 
 
-def _step_seconds(model: Any, bond_dim: int, steps: int, trajectories: int = 8, engine: str = "compiled") -> float:
+def _step_seconds(model: Any, bond_dim: int, steps: int, trajectories: int = 8) -> float:
     """As `timing.step_seconds`, for any model."""
-    keywords = {"method": q.MPS(bond_dim, dt=_STEP, engine=engine), "trajectories": trajectories, "seed": 1}
+    keywords = {"method": q.MPS(bond_dim, dt=_STEP), "trajectories": trajectories, "seed": 1}
     run = partial(q.simulate, model, observables=["population"], workers=1, check=False, **keywords)
     short, long = side_by_side(partial(run, [_STEP]), partial(run, [(1 + steps) * _STEP]), repeats=2)
     return (long - short) / steps / trajectories
 
 
 def free_space() -> Iterator[Row]:
-    import quimb.tensor as qtn
-
     free, guide = in_turns(partial(_step_seconds, _chain(100), 16, 4), partial(_step_seconds, disordered(100), 16, 12))
     yield slower("Step of a chain in free space, n = 100, d = 16; on a waveguide", free, guide, 5)
     small, large = in_turns(partial(_step_seconds, _chain(50), 8, 40), partial(_step_seconds, _chain(500), 8, 4))
     yield slower("Step of a chain in free space, n = 500, d = 8; a tenth of the atoms", large, small, 20)
-    step = partial(_step_seconds, disordered(20).replace(hamiltonian=qtn.MPO_ham_heis(20)), 8)
-    compiled, readable = in_turns(partial(step, 60), partial(step, 4, 1, "quimb"))
-    yield faster("Step with a Heisenberg term, n = 20, d = 8; the quimb engine", compiled, readable, 50)
 
 
 def against_mcsolve() -> Iterator[Row]:

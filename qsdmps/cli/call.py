@@ -80,7 +80,7 @@ def prepare(description: Description) -> Callable[..., Any]:
 
     model = _model(description) if earlier is None else _changed(earlier.model, description)
     times = _times(description, 0.0 if earlier is None else float(earlier.times[-1]))
-    keywords["initial"] = description.get("initial") if earlier is None else earlier
+    keywords["initial"] = _letters(description) if earlier is None else earlier
     parameters = {key: description[key] for key in values.METHOD if key in description}
     if kind == "solve":
         return partial(qsdmps.solve, model, times(model), **keywords)
@@ -102,11 +102,17 @@ def prepare(description: Description) -> Callable[..., Any]:
     return partial(function, model, times(model), **keywords)
 
 
+def _letters(description: Description) -> str | None:
+    """Their case matters only for an atom that has capitals among its own."""
+    letters, own = description.get("initial"), getattr(description.get("atom"), "levels", "")
+    return letters.lower() if letters and own == own.lower() else letters
+
+
 def _earlier(initial: Any) -> qsdmps.Result | None:
     if not isinstance(initial, Path):
         return None
     if not initial.exists():
-        raise ValueError(f"initial must be letters, each 'e' or 'g', or a saved run, and there is no file {initial}")
+        raise ValueError(f"initial must be letters, such as 'e' or 'g', or a saved run, and there is no file {initial}")
     if not isinstance(found := qsdmps.load(initial), qsdmps.Result):
         raise ValueError(f"initial must be a single run, and {initial} holds a {type(found).__name__}")
     return found

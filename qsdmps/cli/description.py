@@ -54,7 +54,7 @@ def _read(file: Path) -> Description:
 def _flattened(table: dict[str, Any], parent: str = "") -> Iterator[tuple[str, Any]]:
     for written, value in table.items():
         key = values.key_name(written)
-        if isinstance(value, dict) and not parent and key not in ("over", "target", *values.MODEL):
+        if isinstance(value, dict) and not parent and key not in ("over", "target", "detection", *values.MODEL):
             yield from _flattened(value, checks.choice("table", key, [*_TABLES, "over", "target"]))
         else:
             yield parent if key == "name" and parent in ("method", "study") else key, value

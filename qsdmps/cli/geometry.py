@@ -10,7 +10,7 @@ from qsdmps import checks
 from qsdmps.cli import arrays, measured
 from qsdmps.model.base import Model
 
-_EVERYWHERE = ("n", "detunings", "loss", "pump", "dephasing", "drive")
+_EVERYWHERE = ("n", "detunings", "loss", "pump", "dephasing", "drive", "atom")
 _IN_FREE_SPACE = (*_EVERYWHERE, "dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction")
 _KEYS = {  # what picks the kind of model, and what may go with that
     "lattice": (*_IN_FREE_SPACE, "shape", "spacing"),
@@ -29,6 +29,8 @@ _OF_A_WAVEGUIDE = (
     "exchange",
     "chirality",
     "cavity_decay",
+    "bath_photons",
+    "bath_pairs",
 )
 
 

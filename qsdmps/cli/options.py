@@ -51,6 +51,12 @@ class Common:
     """The Rabi frequency of the driving light. On a waveguide it comes from the left."""
     drive_until: OfModel = None
     """Switch the drive off at this time, for a square pulse."""
+    atom: OfModel = None
+    """Other levels than two: lambda, v, ladder, transmon or zeeman, with parameters as in "lambda(rates=[2,1])"."""
+    bath_photons: OfModel = None
+    """The mean number of photons N of the thermal or squeezed light in a waveguide."""
+    bath_pairs: OfModel = None
+    """M, with which that light is squeezed. It may be complex."""
 
     lattice: OfGeometry = None
     """Atoms in free space: chain, ring, square, triangular or cubic. It needs --spacing, and --n or --shape."""
@@ -83,6 +89,10 @@ class Common:
     """double or single."""
     engine: OfMethod = None
     """compiled or quimb."""
+    backend: OfMethod = None
+    """The array library of the engine quimb, such as jax. [default: numpy]"""
+    detection: OfMethod = None
+    """heterodyne, homodyne or homodyne(phase). [default: heterodyne]"""
     mpo_tolerance: OfMethod = None
     """Without a waveguide: how much of the coupling the correlations may neglect. [default: 0.001]"""
     order: OfMethod = None

@@ -1,6 +1,7 @@
 """From the text of a flag, or a TOML value, to what the library takes."""
 
 import dataclasses
+import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -91,6 +92,61 @@ def _distribution(name: str, kind: Any, written: str) -> Any:
     return kind(*by_place, **by_name)
 
 
+def _called(name: str, value: Any, known: dict[str, Callable[..., Any]]) -> Any:
+    """From `ladder`, `zeeman(1, 2)` or `v(rates=[1, 2], interfere=yes)`; or from a TOML table with a `name`."""
+    by_place: list[Any] = []
+    if isinstance(value, dict):
+        by_name = {key_name(key): entry for key, entry in value.items()}
+        kind = word(f"the name of {name}", by_name.pop("name", None))
+    elif match := re.fullmatch(r"([^()]*?)\s*(?:\((.*)\))?", word(name, value), re.DOTALL):
+        kind, by_name = match[1], {}
+        for item in filter(str.strip, re.split(r",(?![^(\[]*[)\]])", match[2] or "")):
+            key, _, written = item.rpartition("=")
+            if key_name(key) in by_name or (by_name and not key):
+                raise _expected(name, "written with each parameter once, and those with a name last", value)
+            if key:
+                by_name[key_name(key)] = written
+            else:
+                by_place.append(written)
+    else:
+        raise _expected(name, f"written like {next(iter(known))} or {next(iter(known))}(parameter=value)", value)
+    function = known[checks.choice(name, key_name(kind).removesuffix("_system"), known)]
+    signature = inspect.signature(function)
+    for key in by_name:
+        checks.choice(f"parameter of {kind}", key, signature.parameters)
+    try:
+        given = signature.bind(*by_place, **by_name).arguments
+    except TypeError as error:
+        raise ValueError(f"{name} {kind} takes {', '.join(signature.parameters)}: {error}") from None
+    return function(**{key: _PARAMETERS.get(key, _numbers)(key, entry) for key, entry in given.items()})
+
+
+def _numbers(name: str, value: Any) -> float | list[float]:
+    is_bracketed = isinstance(value, str) and re.fullmatch(r"\s*(\[.*\]|\(.*\))\s*", value, re.DOTALL)
+    return one_or_more(name, value.strip()[1:-1] if is_bracketed else value)
+
+
+def amplitude(name: str, value: Any) -> complex:
+    if (number := _complex(value)) is None:
+        raise _expected(name, "a number such as 0.5 or 0.3+0.4j", value)
+    return number
+
+
+_PARAMETERS: dict[str, Reader] = {"levels": integer, "interfere": switch, "control": amplitude}
+
+
+def atom(name: str, value: Any) -> Any:
+    from qsdmps import atoms
+
+    return _called(name, value, {own.removesuffix("_system"): getattr(atoms, own) for own in atoms.__all__})
+
+
+def detection(name: str, value: Any) -> Any:
+    from qsdmps.methods.qsd.detection import Homodyne
+
+    return _called(name, value, {"homodyne": Homodyne, "heterodyne": lambda: None})
+
+
 def vector(name: str, value: Any) -> list[complex]:
     """An axis such as z or -x, or three numbers, which may be complex."""
     if isinstance(value, str) and (axis := re.fullmatch(r"\s*([+-]?)([xyz])\s*", value.lower())):
@@ -132,12 +188,9 @@ def times(name: str, value: Any) -> Any:
 
 def initial(name: str, value: Any) -> str | Path:
     """Letters, or the file or store of an earlier run."""
-    letters = word(name, value)
-    return (
-        letters
-        if re.fullmatch("[eg]+", letters) or (not path(name, value).exists() and letters.isalpha())
-        else path(name, value)
-    )
+    is_of_two_levels, letters = re.fullmatch("[eg]+", word(name, value)), value.strip()
+    could_be_letters = letters.isalpha() or letters.isdigit()
+    return letters if is_of_two_levels or (could_be_letters and not path(name, value).exists()) else path(name, value)
 
 
 def label(name: str, value: Any) -> str:
@@ -185,7 +238,7 @@ def target(name: str, value: Any) -> dict[str, float]:
 def over(name: str, value: Any) -> dict[str, list[Any]]:
     entries = _assignments(name, value, "n=10,20,50")
     for key in entries:
-        checks.choice("keyword in over", key, [key for key in MODEL if key not in ("drive_until", *ARRAYS)])
+        checks.choice("keyword in over", key, [key for key in MODEL if key not in ("drive_until", "atom", *ARRAYS)])
     return {key: [MODEL[key](key, item) for item in given] for key, given in entries.items()}
 
 
@@ -210,6 +263,9 @@ MODEL: dict[str, Reader] = {
     "exchange": switch,
     **dict.fromkeys(("theta", "spacing", "gamma", "chirality", "cavity_decay", "drive", "drive_until"), real),
     **dict.fromkeys(("phases", "detunings", "couplings", "loss", "pump", "dephasing"), per_atom),
+    "atom": atom,
+    "bath_photons": real,
+    "bath_pairs": amplitude,
     "lattice": word,
     "shape": shape,
     "wavelength": real,
@@ -220,7 +276,8 @@ MODEL: dict[str, Reader] = {
 METHOD: dict[str, Reader] = {
     **dict.fromkeys(("bond_dim", "order"), integer),
     **dict.fromkeys(("dt", "cutoff", "mpo_tolerance"), real),
-    **dict.fromkeys(("precision", "engine"), word),
+    **dict.fromkeys(("precision", "engine", "backend"), word),
+    "detection": detection,
 }
 RUN: dict[str, Reader] = {
     "trajectories": trajectories,

@@ -30,7 +30,9 @@ def test_two_levels_in_another_order_give_the_same_trajectories(method, kind):
         for own in (model, model.replace(atom=UPSIDE_DOWN))
     )
     for name in plain:
-        assert general[name].values == pytest.approx(plain[name].values, abs=1e-3 * abs(plain[name].values).max() + 1e-12)
+        assert general[name].values == pytest.approx(
+            plain[name].values, abs=1e-3 * abs(plain[name].values).max() + 1e-12
+        )
 
 
 def branching(n, rates):

@@ -3,6 +3,8 @@ import pytest
 import qutip
 
 import qsdmps as q
+from qsdmps.cli import call, values
+from qsdmps.cli.description import describe
 from tests.atoms.written_out import control, sweep
 
 QUIET = {"seed": 1, "workers": 1, "trajectories": 8}
@@ -79,7 +81,7 @@ EG = [q.Transition("eg")]
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("attempt", "words"),
     [
         (lambda: q.Atom("eg", EG, hamiltonian=LIFT), "must be Hermitian"),
         (lambda: simulate(q.Waveguide(2, atom=q.Atom("eg", EG, hamiltonian=[(LIFT, sweep)]))), "Hermitian.* at t ="),
@@ -101,11 +103,40 @@ EG = [q.Transition("eg")]
         (lambda: LAMBDA.draw(1).modes(), "use to_qutip"),
     ],
 )
-def test_bad_input_gets_one_clear_message(call, words):
+def test_bad_input_gets_one_clear_message(attempt, words):
     with pytest.raises((ValueError, TypeError), match=words):
-        call()
+        attempt()
 
 
 def test_a_backend_that_is_not_installed_is_named():
     with pytest.raises(ImportError, match="'absent' is not installed"):
         simulate(method=q.MPS(engine="quimb", backend="absent"))
+
+
+@pytest.mark.parametrize(
+    ("written", "atom"),
+    [
+        ("Lambda(rates=[2, 1], control=1+2j)", q.atoms.lambda_system((2, 1), control=1 + 2j)),
+        ("v_system((1, 0.5), interfere=yes)", q.atoms.v_system((1, 0.5), interfere=True)),
+        (" ladder ", q.atoms.ladder()),
+        ("zeeman(1/2, 3/2)", q.atoms.zeeman(0.5, 1.5)),
+        ({"name": "transmon", "levels": 4, "anharmonicity": "-2pi"}, q.atoms.transmon(4, anharmonicity=-2 * np.pi)),
+    ],
+)
+def test_the_command_line_takes_atoms_by_name(written, atom):
+    assert values.atom("atom", written) == atom
+
+
+@pytest.mark.parametrize("written", ["lamda", "ladder(rate=1)", "zeeman(1)", "v(1", "transmon(levels=3, levels=4)"])
+def test_the_command_line_refuses_an_atom_that_it_cannot_read(written):
+    with pytest.raises(ValueError, match=r"atom|parameter"):
+        values.atom("atom", written)
+
+
+def test_a_toml_file_keeps_the_capitals_of_an_atoms_letters(tmp_path):
+    lines = ["n = 2", "atom = {name = 'zeeman', lower = 0, upper = 1}", "initial = 'Aa'", "detection = 'homodyne(pi)'"]
+    lines += ["observables = 'level_population'", "times = [0]", "trajectories = 2", "bond_dim = 1"]
+    (tmp_path / "run.toml").write_text("\n".join(lines))
+    result = call.prepare(describe(tmp_path / "run.toml", {}))()
+    assert result.mean["level_population"].values.tolist() == [[0.5, 0, 0, 0.5]]
+    assert result.method == q.QSDMF(detection=q.Homodyne(np.pi))
