@@ -106,6 +106,7 @@ class FreeSpace(MatrixModel):
     def _matrices(self, seed: int, trajectory: int) -> Matrices:
         points = points_of(self, seed, trajectory)
         decay, exchange = _dipole_coupling(2 * np.pi / self.wavelength * points, np.array([self.dipole]))
+        np.fill_diagonal(decay[:, 0, :, 0], 1)  # the dipole's norm is 1 only up to rounding
         return Matrices(
             self.gamma * decay[:, 0, :, 0].real, self.gamma * self.exchange * exchange[:, 0, :, 0].real, points
         )

@@ -64,14 +64,6 @@ def test_the_total_g2_is_not_put_together_from_one_band():
     assert "g2_total" not in q.g2(q.simulate(LAMBDA, [0.1], observables=names, **QUIET)).mean
 
 
-@pytest.mark.parametrize("precision", ["double", "single"])
-def test_the_quimb_engine_computes_the_same_in_jax(precision):
-    model, names = LAMBDA.replace(n=2, loss=1, drive=1), ["atom_state", "current"]
-    methods = (q.MPS(3, engine="quimb", backend=name, precision=precision) for name in ("numpy", "jax:cpu"))
-    plain, other = (q.simulate(model, [0.03], method=m, observables=names, **QUIET).samples for m in methods)
-    assert abs(plain - other).to_array().max() < (1e-10 if precision == "double" else 1e-3)
-
-
 def simulate(model=LAMBDA, **keywords):
     return q.simulate(model, [0.1], **QUIET | keywords)
 

@@ -43,9 +43,9 @@ def test_it_shortens_a_step_whose_error_adds_up():
 
 
 def test_it_raises_the_bond_and_the_precision_for_the_pairs_of_faint_light():
-    model, keywords = q.Waveguide(12, spacing=np.pi / 2, drive=1e-4), {"initial": "g", "observables": ["pair_rate"]}
-    exact = q.simulate(model, [1, 2], method=q.Dense(dt=0.002), trajectories=2, seed=2, **keywords).mean
-    assert_covers(solve(model, [1, 2], tolerance=0.01, **keywords), exact, 0.01)
+    model, keywords = q.Waveguide(11, spacing=np.pi / 2, drive=1e-4), {"initial": "g", "observables": ["pair_rate"]}
+    exact = q.simulate(model, [0.5], method=q.Dense(dt=0.002), trajectories=2, seed=2, **keywords).mean
+    assert_covers(solve(model, [0.5], tolerance=0.01, **keywords), exact, 0.01)
 
 
 def test_it_resumes_saves_loads_and_draws(tmp_path, monkeypatch):

@@ -39,6 +39,7 @@ class Diffusion(Stepped):
 
     @property
     def detector(self) -> Heterodyne:
+        """What its `detection` does to the noise, the equation and the record."""
         return detections.of(self.detection)
 
     def keywords(self) -> frozenset[str]:
@@ -64,6 +65,7 @@ class Diffusion(Stepped):
         return matrix_bytes(model, trajectories, has_matrices=not self.takes_running_sums(model))
 
     def matrix_seconds(self, model: Model, steps: float) -> float:
+        """As `matrix.matrix_seconds`, for that many steps."""
         return matrix_seconds(model, steps, has_matrices=not self.takes_running_sums(model))
 
     def for_two_atoms(self) -> Self:
@@ -74,6 +76,7 @@ class Diffusion(Stepped):
         return Stepped.warm_ups(self.for_two_atoms(), problem)
 
     def equation(self, sites: Sites) -> Equation:
+        """That of those atoms under its detection."""
         return self.detector.equation(sites.equation)
 
     def compiled_equation(self, model: Model, sites: Sites) -> Equation | None:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import qsdmps as q
 from qsdmps.methods.qsd import splitting
-from qsdmps.methods.qsd.mps.method import MPS
+from qsdmps.methods.qsd.mps import backends, engines
 from tests.oracle import Oracle, increments, infidelity
 
 CASE = {"n": 4, "phases": [1.9, -0.6, 0.2, -2.4], "detunings": [1, 0, -2, 0.5], "chirality": 0.2, "drive": 1.5}
@@ -74,7 +74,7 @@ def test_the_general_kernels_at_bond_dimension_1_agree_with_the_special_one(monk
         ]
 
     special = run()
-    monkeypatch.setattr(MPS, "_is_product", lambda self, problem: False)
+    monkeypatch.setattr(engines.Choice, "is_mean_field", False)
     assert 0 < abs(run() - special).max() < 1e-4
 
 
@@ -128,6 +128,7 @@ def test_the_quimb_engine_looks_for_each_order_of_contraction_once(monkeypatch):
 
     searches, search = [], cotengra.OptimalOptimizer.ssa_path
     monkeypatch.setattr(cotengra.OptimalOptimizer, "ssa_path", lambda *a, **k: searches.append(1) or search(*a, **k))
+    backends._expression.cache_clear()
     cotengra.interface._PATH_CACHE.clear()
     cotengra.interface._CONTRACT_EXPR_CACHE.clear()
     run()
