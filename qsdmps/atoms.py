@@ -30,8 +30,8 @@ def lambda_system(
     Args:
         rates: Those of the decays to g and to s.
         wavenumbers: Those of the two kinds of photons.
-        control: The Rabi frequency Ω_c of a field that acts on all atoms alike, in H = Ω_c |e⟩⟨s|/2 + h.c. It is a
-            number, a `Pulse`, or a function of time.
+        control: The Rabi frequency Ω_c of a field that acts on all atoms alike, in `H = Ω_c |e⟩⟨s|/2 + h.c.` It is
+            a number, a `Pulse`, or a function of time.
 
     Returns:
         An `Atom` with the levels "egs".

@@ -34,8 +34,8 @@ class Transition:
     """A way in which an `Atom` emits a photon. It couples to the light as σ⁻ does in an atom of two levels.
 
     Args:
-        operator: The operator A that lowers the atom: a matrix, a QuTiP operator, or two letters. "es" is |s⟩⟨e|, which
-            takes the atom from the level e to the level s.
+        operator: The operator A that lowers the atom: a matrix, a QuTiP operator, or two letters. "es" is `|s⟩⟨e|`,
+            which takes the atom from the level e to the level s.
         rate: The rate of this transition in a lone atom, in units of the model's γ.
         wavenumber: The wave number of its photons, in units of the model's. Every phase is multiplied by it.
         band: Transitions with the same name here emit the same photons, and so interfere. None is a band of its own.

@@ -38,7 +38,7 @@ def negligible(record: Record, name: str, largest: float) -> np.ndarray:
         return np.array(_ENTROPY_ROUNDING)
     has_pairs = rare_events.has_pairs(record, name)
     present = _excitations(record).clip(max=1) ** (1 + has_pairs)
-    has_input = record.has_built_in(name) and BUILT_IN[name].has_input
+    has_input = name in BUILT_IN and record.has_built_in(name) and BUILT_IN[name].has_input
     floor = max(
         (_ROUNDING if has_input else _STRAY) * largest, _ROUNDING * effect * present.max(), _PADDING * (effect or 1)
     )

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 import qsdmps as q
 from qsdmps.cli import main
+from qsdmps.measure.observables import BUILT_IN
 from qsdmps.result.result import record_of
 from qsdmps.run import compute
 from qsdmps.run.dump import dump
@@ -210,3 +211,11 @@ def test_the_commands_check_a_run_a_file_and_a_store(tmp_path, monkeypatch, caps
         xr.testing.assert_identical(q.load(name).bias.mean, q.load("eight.h5").bias.mean)
     assert main(f"{line} --check often".split()) == 2
     assert "auto, yes, no or a number" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", [q.bulk_asymmetry(1), *BUILT_IN], ids=lambda name: getattr(name, "name", name))
+def test_every_observable_can_have_twins(name):
+    model = q.Waveguide(3, spacing=1, drive=1)
+    result = q.simulate(model, [0, 0.05], method=q.MPS(2), observables=[name], trajectories=8, check=True, seed=1)
+    assert list(result.bias.mean) == list(result.mean)
+    assert "twins" in str(result)
