@@ -34,7 +34,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", q.BondWarning)
     points: dict[str, list[np.ndarray]] = {kind: [] for kind in METHODS}
     for model, initial in MODELS.values():
-        simulate = partial(q.simulate, model, TIMES, initial=initial, trajectories=32, seed=1)
+        simulate = partial(q.simulate, model, TIMES, initial=initial, trajectories=32, seed=1, check=False)
         exact = simulate(method=q.Dense())
         for kind, methods in METHODS.items():
             points[kind] += [strains_and_errors(simulate(method=method), exact) for method in methods]
