@@ -55,7 +55,7 @@ class _Array(NamedTuple):
             )
             atoms = atoms.replace(phases=middle).draw(0)
         if not isinstance(sites := atoms._sites, GuideSites):
-            raise ValueError("the paper's theory holds for a Waveguide alone")
+            raise ValueError("the paper's theory holds for a Waveguide alone, with atoms of two levels in a vacuum")
         if sites.gamma_right != sites.gamma_left or (sites.couplings != 1).any():
             raise ValueError("the paper's theory holds for couplings=1 and chirality=0")
         return cls(2 * sites.gamma_right, sites.positions, scatter)

@@ -43,6 +43,8 @@ def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
     model, record = result.model, record_of(result)
     if not isinstance(model, FreeSpace):
         raise ValueError(f"far_field needs a FreeSpace model, whose atoms have places and dipoles; got {model!r}")
+    if model.atom is not None:
+        raise ValueError(f"far_field needs the plain atom of two levels, with the model's dipole; got {model.atom!r}")
     units = _unit_vectors(directions)
     if not record.has_built_in("coherence"):
         raise ValueError("this run did not record the built-in coherence: pass observables=['coherence']")

@@ -93,6 +93,8 @@ EG = [q.Transition("eg")]
         (lambda: simulate(method=q.MPS(detection=q.Homodyne()), noise=np.ones((8, 4, 4)) * 1j), "real increments"),
         (lambda: q.MPS(backend="jax"), "needs engine='quimb'"),
         (lambda: LAMBDA.draw(1).modes(), "use to_qutip"),
+        (lambda: q.theory.loose_bound(LAMBDA), "two levels in a vacuum"),
+        (lambda: q.far_field(simulate(q.FreeSpace(np.eye(3), atom=LAMBDA.atom)), [0, 0, 1]), "plain atom"),
     ],
 )
 def test_bad_input_gets_one_clear_message(attempt, words):
