@@ -4,7 +4,7 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.methods.base import Method, Problem
-from qsdmps.methods.exact.landmarks import turns
+from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.stepping import DEFAULT_STEP
 from qsdmps.model import drive
 from qsdmps.model.base import Model, draw_sites, envelope, is_two_level, scales

@@ -146,3 +146,11 @@ def test_twins_and_solutions_of_format_3_open_and_go_on(tmp_path):
     for again in (q.load(V3 / "solution-store"), resumed):
         xr.testing.assert_allclose(again.budget, solution.budget)
     assert solution.converged
+
+
+def test_a_file_of_format_3_keeps_an_atom_a_bath_and_a_detector():
+    saved, atom = q.load(V3 / "other-atoms.h5"), q.atoms.lambda_system((2, 1), control=q.Pulse([0, 1], [1, 2j]))
+    light = {"detunings": q.Pulse([0, 1], [0, 1]), "bath_photons": 0.5, "bath_pairs": 0.25j}
+    assert saved.model == q.Waveguide(2, spacing=1, atom=atom, **light)
+    assert saved.method == q.MPS(3, detection=q.Homodyne(0.5))
+    assert saved.mean["level_population"].sel(level="s").values == pytest.approx([0, 0.107197], abs=1e-6)

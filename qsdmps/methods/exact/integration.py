@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.methods.base import Problem
-from qsdmps.methods.exact.landmarks import inside, landmarks
+from qsdmps.methods.exact.breakpoints import breakpoints, inside
 from qsdmps.model import drive
 from qsdmps.model.rates import undriven_rate
 from qsdmps.model.realization import import_qutip
@@ -66,7 +66,7 @@ def solve(
 
     qutip, model, end = import_qutip(), problem.model, float(problem.times[-1])
     rate = max(undriven_rate(model) + (model.cavity_decay or 0), 1 / (end or 1))
-    outputs, corners = set(problem.times.tolist()), {t for own in pulses for t in landmarks(own, end).tolist()}
+    outputs, corners = set(problem.times.tolist()), {t for own in pulses for t in breakpoints(own, end).tolist()}
     count = math.ceil(max(seconds, rate * end / _LONGEST, 1))
     stops = heapq.merge(sorted(outputs | corners), (end * k / count for k in range(1, count)))
     sizes, units, span = _Sizes(generators, blocks), np.zeros(_BLOCKS), [0.0, 0.0]

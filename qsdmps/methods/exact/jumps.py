@@ -13,9 +13,9 @@ from qsdmps.measure.state import State
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact import jump_kernels
+from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
 from qsdmps.methods.exact.jump_kernels import Channels, Scratch, Segments, Walkers
 from qsdmps.methods.exact.ladder import Ladder, amplitudes, displaced, excitation_range, ladder_of, tensor_order
-from qsdmps.methods.exact.landmarks import is_weakly_driven, turns
 from qsdmps.methods.exact.no_jump import ORDER, Generator
 from qsdmps.methods.matrix import matrix_seconds
 from qsdmps.model import drive

@@ -11,8 +11,8 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact import integration, open_system, ordered
 from qsdmps.methods.exact.averages import Averages
+from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
 from qsdmps.methods.exact.ladder import excitation_range
-from qsdmps.methods.exact.landmarks import is_weakly_driven, turns
 from qsdmps.methods.exact.open_system import OpenSystem
 from qsdmps.methods.exact.ordered_state import Symmetric
 from qsdmps.model import drive

@@ -12,7 +12,7 @@ from qsdmps import checks
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact.averages import Averages
-from qsdmps.methods.exact.landmarks import inside, landmarks, turns
+from qsdmps.methods.exact.breakpoints import breakpoints, inside, turns
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
 from qsdmps.model import drive
 from qsdmps.model.base import LOCAL_RATES, Model, envelope, has_ports, miniature
@@ -66,7 +66,9 @@ class Cumulants(Method):
         state, times = hierarchy.start(problem.initial.product(sites)), problem.times
         if times[0] == 0:
             yield _snapshot(batch, hierarchy, state)
-        for start, end in pairwise(np.unique([0, *landmarks(envelope(problem.model), times[-1]), times[-1]]).tolist()):
+        for start, end in pairwise(
+            np.unique([0, *breakpoints(envelope(problem.model), times[-1]), times[-1]]).tolist()
+        ):
             solver = _solver(hierarchy, problem.model, state, start, end)
             while solver.status == "running":
                 if solver.step() or not abs(solver.y[: 3 * sites.n]).max() < _DIVERGED:

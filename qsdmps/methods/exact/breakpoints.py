@@ -10,7 +10,7 @@ from qsdmps.model.rates import fastest_rate, undriven_rate
 _OUTLINE = 0.005  # of the largest amplitude
 
 
-def landmarks(pulse: Drive, end: float) -> np.ndarray:
+def breakpoints(pulse: Drive, end: float) -> np.ndarray:
     """The corners of a coarse outline of the drive between 0 and `end`, by Douglas and Peucker's bisection.
 
     Between them the integrator's own error control sees the drive. Stopping at every sample would cost far more.
