@@ -26,9 +26,8 @@ def run(name, method, **keywords):
 @pytest.mark.parametrize("name", CASES)
 def test_the_master_equation_is_that_of_qutip(name):
     result, exact = run(name, q.MasterEquation())
-    sampled = 1e-4 if "control" in name else 1e-6  # a function of time is followed by straight pieces
     for observable, values in exact.items():
-        assert result.mean[observable].values == pytest.approx(values, abs=sampled * abs(values).max()), observable
+        assert result.mean[observable].values == pytest.approx(values, abs=1e-6 * abs(values).max()), observable
 
 
 @pytest.mark.parametrize(

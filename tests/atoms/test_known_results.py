@@ -91,3 +91,19 @@ def test_each_upper_sublevel_decays_at_one_rate_with_the_coefficients_of_qutip(d
     for place, row, column in np.argwhere(operators):
         expected = qutip.clebsch(lower, 1, upper, row - count - lower, (0, 1, -1)[place], column - upper)
         assert operators[place, row, column] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("by_transition", [False, True])
+def test_emitters_with_the_matrices_of_a_guide_are_that_guide(by_transition):
+    guide, atom = q.Waveguide(3, spacing=0.8, chirality=0.5), q.atoms.lambda_system((2, 1))
+    matrices = [guide.draw(0).decay, guide.draw(0).exchange]
+    if by_transition:
+        matrices = [np.einsum("ij,ab->iajb", own, np.diag([2, 1])) for own in matrices]
+    keywords = {"observables": ["decay_rate", "atom_state"], "initial": "ees"}
+    exact = q.simulate(guide.replace(atom=atom), [0.4], method=q.MasterEquation(), **keywords).mean
+    model = q.Emitters(*matrices, atom=atom)
+    own = q.simulate(model, [0.4], method=q.MasterEquation(), **keywords).mean
+    sampled = q.simulate(model, [0.4], method=q.MPS(3), trajectories=400, **keywords, **QUIET)
+    for name in exact:
+        assert own[name].values == pytest.approx(exact[name].values, abs=1e-7)
+        assert (abs(sampled.mean[name] - exact[name]) <= 4 * abs(sampled.stderr[name]) + 1e-3).all()
