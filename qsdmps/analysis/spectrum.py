@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis.spins import require_result
 from qsdmps.model import drive
-from qsdmps.model.atom import constant_hamiltonian
+from qsdmps.model.atom import energy_spread
 from qsdmps.model.base import atom_of, largest_detuning, require_ports, scales
 from qsdmps.result import timegrid
 from qsdmps.result.estimate import Estimate
@@ -89,5 +89,4 @@ def _fastest_line(result: Result) -> float:
     """That of a detuned atom, or the sideband of a steady drive."""
     model = result.model
     rabi = 0.0 if isinstance(model.drive, drive.Pulse) else abs(model.drive) * abs(scales(model).lift).max()
-    splitting = np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom_of(model))))
-    return float(np.hypot(largest_detuning(model) + splitting, rabi))
+    return float(np.hypot(largest_detuning(model) + energy_spread(atom_of(model)), rabi))

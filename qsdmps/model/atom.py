@@ -207,6 +207,11 @@ def constant_hamiltonian(atom: Atom) -> np.ndarray:
     return atom._constant
 
 
+def energy_spread(atom: Atom) -> float:
+    """From the lowest energy of its `constant_hamiltonian` to the highest."""
+    return float(np.ptp(np.linalg.eigvalsh(atom._constant)))
+
+
 def timed_terms(atom: Atom) -> list[tuple[np.ndarray, Any]]:
     """Each matrix of its Hamiltonian that has an envelope, with that envelope."""
     return atom._timed

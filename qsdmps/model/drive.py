@@ -109,6 +109,11 @@ def require_known(drive: Drive, time: float, keyword: str = "drive") -> None:
         )
 
 
+def area(pulse: Pulse, start: float, end: float) -> float:
+    """∫|Ω| dt between two times."""
+    return float(average(Pulse(pulse.times, abs(pulse.amplitudes)), start, end).real) * (end - start)
+
+
 def amplitude(drive: Drive, times: Any) -> np.ndarray:
     """Ω at those times."""
     if isinstance(drive, Pulse):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps.model import drive
-from qsdmps.model.atom import constant_hamiltonian, local_jumps, lowerings, timed_terms
+from qsdmps.model.atom import energy_spread, local_jumps, lowerings, timed_terms
 from qsdmps.model.base import Model, atom_of, envelope, envelopes, largest_detuning, levels, scales
 from qsdmps.model.distributions import typical
 
@@ -36,7 +36,7 @@ class Rates(NamedTuple):
         )
         local = first**2 * sum(typical(getattr(model, name)).max() for name in ("loss", "pump"))
         local += first**4 * typical(model.dephasing).max() + own[-1]
-        energies = first**2 * largest_detuning(model) + np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom)))
+        energies = first**2 * largest_detuning(model) + energy_spread(atom)
         energies += sum(drive.strength(f) * np.linalg.norm(matrix, 2) for matrix, f in timed_terms(atom))
         single = max(10 * sizes.decay.max(), 2 * energies, 4 * local, *map(drive.bandwidth, envelopes(model)[1:]))
         added = 0 if model.hamiltonian is None else 4 * model.hamiltonian.rate

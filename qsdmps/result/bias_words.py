@@ -7,7 +7,7 @@ from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import has_local_channels
 from qsdmps.result.bias import LIKELY, Evidence, Finding
-from qsdmps.result.display import as_bias, listed
+from qsdmps.result.display import as_bias, listed, per_cent
 from qsdmps.result.record import Record
 from qsdmps.result.twins import Notes
 
@@ -80,4 +80,4 @@ def _limits(record: Record) -> list[str]:
 
 
 def _per_cent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g} %" if math.isfinite(share) else "any size"
+    return f"{per_cent(share)} %" if math.isfinite(share) else "any size"

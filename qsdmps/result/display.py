@@ -26,6 +26,11 @@ def as_bias(value: complex, error: float) -> str:
     return with_error(value, error) if error > 1e-3 * abs(value) else f"{value:.3g}"
 
 
+def per_cent(share: float) -> str:
+    """To two digits, and without the sign."""
+    return f"{float(f'{100 * share:.2g}'):g}"
+
+
 def listed(words: list[str], last: str) -> str:
     """`a, b and c`, with the word `last` before the last one."""
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -4,7 +4,7 @@ An event with the chance p in each trajectory moves a mean by p times its effect
 chance of about 1/N. The effect is taken to be that of one excitation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,9 @@ _WATCHED: tuple[str, ...] = (
     *_RATES,
     "pair_rate",
     "pair_rate_left_left",
+    "pair_rate_right_right",
+    "pair_rate_right_left",
 )
-_WATCHED += ("pair_rate_right_right", "pair_rate_right_left")
 
 
 class Event(NamedTuple):
@@ -107,9 +108,14 @@ def effect(record: Record, name: str) -> float:
 
 def enough_for(record: Record, name: str, error: float) -> float:
     """How many trajectories it takes until no unseen event can move that observable by more than `error`."""
+    return _enough(((event, event.excitations * effect(record, name)) for event in _events(record)), error)
+
+
+def _enough(shifts: Iterable[tuple[Event, float]], error: float) -> float:
+    """The same for events that each move a trajectory's value by so much."""
     counts = [0.0]
-    for event in _events(record):
-        if event.chance * (shift := event.excitations * effect(record, name)) > error:
+    for event, shift in shifts:
+        if event.chance * shift > error:
             counts.append(min(shift / error, _WELL_SAMPLED / event.chance if event.is_known else np.inf))
     return max(counts)
 
@@ -132,11 +138,7 @@ def unseen(record: Record, name: str) -> np.ndarray:
 
 def enough_to_see(record: Record, name: str, error: float) -> float:
     """How many trajectories it takes until `unseen` is at most that error."""
-    counts = [0.0]
-    for event, shift in _rare(record, name):
-        if event.chance * (most := shift.max(initial=0)) > error:
-            counts.append(min(most / error, _WELL_SAMPLED / event.chance if event.is_known else np.inf))
-    return max(counts)
+    return _enough(((event, shift.max(initial=0)) for event, shift in _rare(record, name)), error)
 
 
 def thin_tail(record: Record) -> tuple[str, float] | None:

@@ -182,7 +182,7 @@ class Record:
             labels | {dim: names for dim, names in self._labels.items() if dim in dataset.dims}
         )
 
-    @property
+    @cached_property
     def _labels(self) -> dict[str, list[str]]:
         """The names along those dimensions that have any."""
         letters = list(atom_of(self.model).levels)

@@ -30,14 +30,9 @@ def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
     return model
 
 
-def _area(pulse: Pulse, start: float, end: float) -> float:
-    """∫|Ω| dt between two times."""
-    return float(drive.average(Pulse(pulse.times, abs(pulse.amplitudes)), start, end).real) * (end - start)
-
-
 def _review_start(pulse: Pulse) -> None:
     first, last = pulse.times[[0, -1]]
-    if first < 0 and (lost := _area(pulse, first, 0)) > _NEGLIGIBLE * (whole := _area(pulse, first, last)):
+    if first < 0 and (lost := drive.area(pulse, first, 0)) > _NEGLIGIBLE * (whole := drive.area(pulse, first, last)):
         checks.warn(
             f"{100 * lost / whole:.3g} % of the pulse's area lies before t = 0, where the run starts, and never "
             f"reaches the atoms. To keep it, add {-first:g} to the times of the pulse"
@@ -51,9 +46,9 @@ def _review_past(pulse: Pulse, earlier: Earlier) -> None:
     middles = (past[1:] + past[:-1]) / 2
     own, acted = (drive.amplitude(either, middles) for either in (pulse, before))
     lost = float(np.minimum(abs(own - acted), abs(own)) @ np.diff(past))
-    ahead = _area(pulse, start, max(start, pulse.times[-1]))
+    ahead = drive.area(pulse, start, max(start, pulse.times[-1]))
     is_over = ahead < _NEGLIGIBLE * lost and pulse.times[-1] > start
-    if lost > _NEGLIGIBLE * _area(pulse, *pulse.times[[0, -1]]) and (is_over or not isinstance(pulse, Sampled)):
+    if lost > _NEGLIGIBLE * drive.area(pulse, *pulse.times[[0, -1]]) and (is_over or not isinstance(pulse, Sampled)):
         checks.warn(
             f"this run goes on from t = {start:g}, and the new drive has an area of {lost:.3g} before then that never "
             f"reaches the atoms. Its times count from the first start: to keep all of it, delay it by {start:g}"

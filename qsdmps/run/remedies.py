@@ -9,6 +9,8 @@ import numpy as np
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.stepping import MOST_SHORTENING, rounded_down
 from qsdmps.methods.tightening import Setting
+from qsdmps.model.base import levels
+from qsdmps.model.networks import exact_bond
 from qsdmps.result.bias import Finding
 
 _NOTABLE = 0.25  # of the bias
@@ -26,7 +28,8 @@ def better(method: Method, problem: Problem, causes: list[str], found: Finding |
     """A bond doubles. A step gets as short as the bias calls for, which goes as its square."""
     changes: dict[str, Any] = {}
     if "bond" in causes:
-        changes["bond_dim"] = min(2 * method.bond_limit(problem.model), Method.bond_limit(method, problem.model))
+        model = problem.model
+        changes["bond_dim"] = min(2 * method.bond_limit(model), exact_bond(model.n, levels(model)))
     if "step" in causes and found is not None and (schedule := method.schedule(problem)) is not None:
         step = min(*schedule.steps, schedule.longest(problem.times, problem.initial.time))
         shortening = math.sqrt(4 / 3 * found.share / _AIM)  # half the step shows three quarters of the error

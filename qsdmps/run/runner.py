@@ -68,7 +68,8 @@ class Runner:
     def check(self, run: Run, request: Any, left_alone: Iterable[str] = ()) -> Check:
         """Have `finish` compute twins of that run. See `Check`."""
         self._checks[run] = check = Check(run, request, left_alone)
-        check.time_limit = self._time_limit * (self._count or cores())
+        if self._time_limit < math.inf:  # counting the cores reads several files
+            check.time_limit = self._time_limit * (self._count or cores())
         return check
 
     def check_of(self, run: Run) -> Check:

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.arguments import SimulateKeywords
-from qsdmps.methods.qsd.dense import Dense
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS
-from qsdmps.model.base import Model
+from qsdmps.model.base import Model, levels
+from qsdmps.model.networks import exact_bond
 from qsdmps.result import display, timegrid
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
@@ -169,7 +169,8 @@ class Convergence(Paired):
         return extrapolation.extrapolated(list(self.results.values())[-3:])
 
     def _reference_is_exact(self) -> bool:
-        return self._dimension == "bond_dim" and self._values[-1] >= Dense().bond_limit(self._reference.model)
+        model = self._reference.model
+        return self._dimension == "bond_dim" and self._values[-1] >= exact_bond(model.n, levels(model))
 
     def _label(self, value: Any) -> str:
         return f"{'d' if self._dimension == 'bond_dim' else 'dt'} = {value:g}"

@@ -173,8 +173,8 @@ class Solution(Study, Curves):
     def _shares(self, name: str) -> str:
         shares = self._worst(name) * self.tolerance
         shares = shares * (shares > 1e-3 * shares.max()) if np.isfinite(shares).all() else shares
-        parts = ", ".join(f"{source} {_per_cent(share)}" for source, share in zip(SOURCES, shares, strict=True))
-        return f"{_per_cent(shares.sum())} % ({parts})"
+        parts = ", ".join(f"{source} {display.per_cent(share)}" for source, share in zip(SOURCES, shares, strict=True))
+        return f"{display.per_cent(shares.sum())} % ({parts})"
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows, end = [("model", repr(self.model))], len(self.times) - 1
@@ -205,10 +205,6 @@ class Solution(Study, Curves):
                 f"not converged: the error of {name} is up to {self._shares(name)} of its maximum, as {reason}"
             )
         return found
-
-
-def _per_cent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}"
 
 
 def _shortest_step(record: Record) -> float:

@@ -258,10 +258,10 @@ def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:
         d = max(_FIRST_BOND, first_state(initial, model).bond_dim)
         precision: Any = "single" if model.n > _FEW_ATOMS and tolerance >= _FINEST_IN_SINGLE else "double"
         method = _with_bond(Setting(MPS(precision=precision)), d, model).method  # type: ignore[assignment]
-    if isinstance(model, Model) and (unknown := {*terms(model)} - method.keywords()):
-        raise ValueError(
-            f"solve follows matrix product states, which cannot do a model with {min(unknown)}: use simulate"
-        )
+        if unknown := {*terms(model)} - method.keywords():
+            raise ValueError(
+                f"solve follows matrix product states, which cannot do a model with {min(unknown)}: use simulate"
+            )
     job = Job.of(model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"])
     recorded = {o.name for o in job.problem.observables if o.needs != DIAGNOSTIC}
     larger = with_setting(job, _with_bond(Setting(method), 2 * method.bond_dim, job.problem.model))

@@ -39,8 +39,7 @@ def turns(model: Model, end: float) -> float:
     """The fastest rate, integrated up to `end`. A strong pulse counts only while it lasts."""
     if not isinstance(pulse := envelope(model), Pulse):
         return fastest_rate(model) * end
-    area = drive.average(Pulse(pulse.times, abs(pulse.amplitudes)), 0.0, end).real * end
-    return undriven_rate(model) * end + 2 * float(area)
+    return undriven_rate(model) * end + 2 * drive.area(pulse, 0.0, end)
 
 
 def is_weakly_driven(model: Model) -> bool:
