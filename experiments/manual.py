@@ -1,9 +1,13 @@
-"""Writing measured tables into the pages of the manual."""
+"""Writing measured tables and figures into the pages of the manual."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-DOCS = Path(__file__).parents[1] / "docs"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DOCS, STORES = (Path(__file__).parents[1] / name for name in ("docs", "stores"))
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[str]:
@@ -16,3 +20,7 @@ def publish(page: str, mark: str, lines: Iterable[str]) -> None:
     before, start, rest = (DOCS / page).read_text(encoding="utf-8").partition(f"<!-- {mark} -->\n")
     after = rest[rest.index("<!-- end -->") :]
     (DOCS / page).write_text(before + start + "\n".join([*lines, "", after]), encoding="utf-8")
+
+
+def save_picture(figure: "Figure", name: str) -> None:
+    figure.savefig(DOCS / "pictures" / name, dpi=110, bbox_inches="tight")

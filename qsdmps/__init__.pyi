@@ -4,7 +4,6 @@ from . import theory as theory
 from ._version import __version__ as __version__
 from .analysis.correlations import g2 as g2
 from .analysis.correlations import g2_two_time as g2_two_time
-from .analysis.distance import by_distance as by_distance
 from .analysis.entanglement import pair_entanglement as pair_entanglement
 from .analysis.entanglement import spin_squeezing as spin_squeezing
 from .analysis.radiation import far_field as far_field
@@ -41,6 +40,7 @@ from .run.recovery import recover as recover
 from .run.simulate import simulate as simulate
 from .studies.comparison import compare as compare
 from .studies.convergence import convergence as convergence
+from .studies.distance import by_distance as by_distance
 from .studies.multilevel import multilevel as multilevel
 from .studies.ordering import spin_ordering as spin_ordering
 from .studies.scan import scan as scan

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.arguments import DriveLike
 from qsdmps.model import drive
 from qsdmps.model.atom import Atom, Transition
+from qsdmps.model.drive import DriveLike
 
 __all__ = ["ladder", "lambda_system", "transmon", "v_system", "zeeman"]
 

@@ -4,12 +4,12 @@ import subprocess
 import sys
 
 import qsdmps
-from qsdmps import arguments
 from qsdmps.model.base import Model
 from qsdmps.model.realization import Modes, Realization
 from qsdmps.result.peak import Peak
 from qsdmps.studies.comparison import Comparison
 from qsdmps.studies.convergence import Convergence, Verdict
+from qsdmps.studies.keywords import ScanKeywords, SimulateKeywords
 from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
 from qsdmps.studies.scan import Scan
@@ -63,7 +63,7 @@ def test_public_names_have_a_docstring_an_example_and_types():
 
 def test_typed_keywords_of_studies_are_those_of_simulate():
     keywords = inspect.signature(qsdmps.simulate).parameters.keys() - {"model", "times"}
-    assert arguments.SimulateKeywords.__optional_keys__ == arguments.ScanKeywords.__optional_keys__ == keywords
+    assert SimulateKeywords.__optional_keys__ == ScanKeywords.__optional_keys__ == keywords
 
 
 def test_help_imports_nothing_heavy():

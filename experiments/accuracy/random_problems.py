@@ -1,5 +1,6 @@
 """Random problems with an exact answer. Problem k follows from k alone."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ Random = np.random.Generator
 
 _SECONDS = 2.0  # for one run, by the cost formula; a longer one is cut short in time
 _KINDS = (*["few atoms"] * 7, "one excitation", "two excitations", "weak probe")
+FIRST_OF_OTHER_ATOMS = 400
+_OTHER_KINDS = ("other atoms", "other atoms", "bath", "homodyne")
 _ANYWHERE = ("decay_rate", "population", "excitation", "bloch", "coherence", "pair_rate", "excitation_pairs")
 _ON_A_GUIDE = ("rate_right", "reflected", "transmitted", "pair_rate_left_left", "pair_rate_transmitted_transmitted")
 
@@ -102,6 +105,39 @@ def _few_atoms(random: Random) -> tuple[Any, dict[str, Any], Callable[[np.ndarra
     return model, keywords, partial(_master_equation, model, keywords)
 
 
+def _atom(random: Random) -> q.Atom:
+    rates, wavenumbers = (1, _log(random, 0.1, 3)), (1, _log(random, 0.5, 2))
+    control = _pick(random, 0, _log(random, 0.3, 10), q.Pulse([0, 0.5, 2], [0, _log(random, 0.3, 10), 0]))
+    return _pick(
+        random,
+        q.atoms.lambda_system(rates, wavenumbers=wavenumbers, control=control),
+        q.atoms.v_system(rates, splitting=_log(random, 0.1, 10), interfere=bool(random.integers(2))),
+        q.atoms.ladder(rates, wavenumbers=wavenumbers),
+        q.atoms.transmon(anharmonicity=-_log(random, 1, 30)),
+    )
+
+
+def _beyond_two_levels(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callable[[np.ndarray], Means]]:
+    n, names = int(random.integers(1, 5 if kind == "other atoms" else 7)), [*_ANYWHERE[:3], "coherence", "atom_state"]
+    terms = _sometimes(random, 0.5, drive=_log(random, 1e-3, 30)) | _sometimes(random, 0.25, loss=_log(random, 0.01, 5))
+    terms |= _sometimes(random, 0.3, detunings=_log(random, 0.1, 10) * random.normal(size=n))
+    method, build = _mps(random, 2, 9), _waveguide
+    if kind == "other atoms":
+        terms["atom"], build = _atom(random), _pick(random, _waveguide, _waveguide, _free_space)
+    elif kind == "bath":
+        photons, squeezing = _log(random, 0.01, 3), _pick(random, 0, 1, random.random()) * np.exp(6j * random.random())
+        terms |= {"bath_photons": photons, "bath_pairs": squeezing * (photons * (photons + 1)) ** 0.5}
+    else:
+        method = dataclasses.replace(method, detection=q.Homodyne(round(random.uniform(0, np.pi), 2)))
+    model = build(random, n, **terms)
+    letters = model.atom.levels if model.atom else "eg"
+    initial = "g" if "g" in letters and "drive" in terms and random.random() < 0.6 else None
+    initial = initial or _pick(random, None, "".join(random.choice([*letters], n)), _complex(random, n, len(letters)))
+    names += ["rate_left", "pair_rate"] * (build is _waveguide)
+    keywords = {"initial": initial, "method": method, "observables": random.choice(names, 3, replace=False).tolist()}
+    return model, keywords, partial(_master_equation, model, keywords)
+
+
 def _shared_excitation(amplitudes: np.ndarray) -> Any:
     """Σ c_j σ⁺_j |g…g⟩, whose bond says whether the excitation has come."""
     tensors = np.zeros((len(amplitudes), 2, 2, 2), complex)
@@ -137,13 +173,18 @@ def _generator(number: int) -> Random:
     return np.random.default_rng([2, number])
 
 
+def _kind(random: Random, number: int) -> str:
+    return _pick(random, *(_KINDS if number < FIRST_OF_OTHER_ATOMS else _OTHER_KINDS))
+
+
 def kind(number: int) -> str:
-    return _pick(_generator(number), *_KINDS)
+    return _kind(_generator(number), number)
 
 
 def problem(number: int) -> Problem:
-    kind = _pick(random := _generator(number), *_KINDS)
-    model, keywords, exact = _few_atoms(random) if kind == "few atoms" else _long_chain(random, kind)
+    kind = _kind(random := _generator(number), number)
+    build = _beyond_two_levels if kind in _OTHER_KINDS else _long_chain
+    model, keywords, exact = _few_atoms(random) if kind == "few atoms" else build(random, kind)
     times, count = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22)), _pick(random, 32, 100, 100, 400)
     for attempt in range(12):
         job = Job.of(model, times, keywords["method"], 0, keywords["observables"], keywords["initial"])

@@ -21,7 +21,7 @@ from qsdmps.result.record import Record
 from qsdmps.result.result import record_of
 
 TABLE = Path(__file__).with_suffix(".csv")
-PROBLEMS = 400
+PROBLEMS = 520
 WRONG, NOTABLE = (0.05, 4), (0.02, 3)  # a share of the scale, and standard errors; a value must pass both
 _MORE = 32  # times the trajectories, to tell whether a silent error is a bias
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale

@@ -2,11 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure import fingerprint, operators, stored_states
@@ -14,6 +15,15 @@ from qsdmps.measure.observables import BUILT_IN, DEFAULTS, DIMENSIONS, FINAL_STA
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
 from qsdmps.model.base import Model, band_labels, has_ports, levels, require_ports, require_two_levels
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductState
+    from qutip import Qobj
+
+OwnObservables: TypeAlias = "Mapping[str, Callable[[MatrixProductState], ArrayLike] | networks.Network | Qobj]"
+"""Operators and functions of a quimb MPS, by name."""
+Observables: TypeAlias = "str | OwnObservables | Observable | Sequence[str | OwnObservables | Observable] | None"
+"""What to record. None is the default set."""
 
 _RESERVED = (
     *RESERVED,

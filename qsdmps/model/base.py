@@ -10,12 +10,12 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import ModelValue
 from qsdmps.model import atom as atoms
 from qsdmps.model import distributions, drive, networks, streams
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
@@ -25,6 +25,10 @@ from qsdmps.model.realization import Realization
 from qsdmps.model.sites import LOWER, SIGMA_Z, AnySites, Sites
 
 Trajectories = Sequence[int] | np.ndarray
+Detunings: TypeAlias = "PerAtom | Callable[[float], float] | drive.Pulse"
+"""The detunings of the atoms: as any value for each atom, or one function of time for all."""
+ModelValue: TypeAlias = "PerAtom | ArrayLike | drive.DriveLike | Atom | networks.Network | None"
+"""What some keyword of a model takes."""
 
 # Each parameter draws from the random stream of its place here, so new ones go at the end.
 PER_ATOM = ("phases", "detunings", "couplings", "loss", "pump", "dephasing")

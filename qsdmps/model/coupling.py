@@ -69,6 +69,10 @@ class Coupling:
                 found.setdefault(alpha, np.zeros((self.channels[-1].stop, n), complex))[rows] = matrix
         return dict(sorted(found.items()))
 
+    def jump_operators(self) -> np.ndarray:
+        """The part of L_k on each site, with the shape (channel, site, p, p)."""
+        return np.sum([np.multiply.outer(own, self.operators[alpha]) for alpha, own in self.factors.items()], axis=0)
+
     def _products(self) -> Iterator[tuple[int, np.ndarray, int, np.ndarray, slice]]:
         """Each two operators that share a set of channels, with their factors there and the places of that set."""
         for own, rows in zip(self.emission, self.channels, strict=True):

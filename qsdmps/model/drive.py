@@ -5,9 +5,10 @@ A run turns a function into samples before it starts. From then on the drive is 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +77,8 @@ class Sampled(Pulse):
 
 
 Drive = complex | Pulse
+DriveLike: TypeAlias = complex | Callable[[float], complex] | Pulse | tuple[ArrayLike, ArrayLike]
+"""A Rabi frequency: a constant, a function of time, or a `Pulse` or its two arguments."""
 
 
 def from_settings(settings: dict[str, Any]) -> Pulse:

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import Detunings, DriveLike, Network
 from qsdmps.model import drive, streams
 from qsdmps.model.atom import Atom, bands, lowerings
-from qsdmps.model.base import atom_of
+from qsdmps.model.base import Detunings, atom_of
 from qsdmps.model.distributions import PerAtom
+from qsdmps.model.drive import DriveLike
 from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
+from qsdmps.model.networks import Network
 
 _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which a wrong unit is likely
 _MOST_STEPS = 1e6

@@ -7,11 +7,18 @@ quimb's, the end tensors keep their outer bond of size 1. quimb is slow to impor
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from qsdmps import checks
+
+
+class Network(Protocol):
+    """A matrix product state (MPS) or a matrix product operator (MPO) of quimb."""
+
+    @property
+    def L(self) -> int: ...
 
 
 def _without_outer_bonds(tensors: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -141,6 +141,23 @@ class Sites(ABC):
         return self.number - np.trace(self.number) / self.levels * np.eye(self.levels)
 
     @property
+    def local_channels(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The rates on each site and the jump operator of loss, pump and dephasing, and then of the atom's own."""
+        usual = [(self.loss, self.lowering), (self.pump, self.lowering.conj().T), (2 * self.dephasing, self.energy)]
+        return usual + [(np.ones(self.loss.shape), own) for own in atoms.local_jumps(self.atom)]
+
+    def excitations(self, start: np.ndarray) -> np.ndarray:
+        """For each of the pⁿ basis states, how many atoms are not at rest. Integrators keep the digits of each number.
+
+        At rest are the levels that cannot emit. If an atom is mostly in one of those in the vector `start`, then just
+        that one is.
+        """
+        is_dark, counts = abs(atoms.lowerings(self.atom)).sum(axis=(0, 1)) == 0, np.zeros(1, int)
+        for first in np.unravel_index(abs(start).argmax(), [self.levels] * self.n):
+            counts = np.add.outer(counts, np.arange(self.levels) != first if is_dark[first] else ~is_dark).ravel()
+        return counts
+
+    @property
     def own_hamiltonian(self) -> np.ndarray:
         """The constant terms of each atom, with the shape (..., site, p, p). The coupling's shifts are not in it."""
         return np.multiply.outer(self.detunings, self.energy) + atoms.constant_hamiltonian(self.atom)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from qsdmps.model import networks
-from qsdmps.model.atom import local_jumps
 from qsdmps.model.sites import Sites
 
 Matrix = Any
@@ -72,9 +71,7 @@ class SparseOperators:
 
     def collective_jumps(self) -> list[Matrix]:
         """Those of the `Coupling`, in which a bath mixes L and L†."""
-        coupling = self._light.coupling
-        parts = (np.multiply.outer(factors, coupling.operators[alpha]) for alpha, factors in coupling.factors.items())
-        return [self.summed(operators) for operators in _total(parts)]
+        return [self.summed(operators) for operators in self._light.coupling.jump_operators()]
 
     def own_light(self) -> list[Matrix]:
         """The L_k of `Sites.jumps`."""
@@ -86,13 +83,8 @@ class SparseOperators:
 
     def local_jumps(self) -> list[Matrix]:
         """Those of loss, pump and dephasing whose rates are not 0, and then the atom's own channels."""
-        sites, jumps = self._sites, []
-        kinds = [
-            (sites.loss, sites.lowering),
-            (sites.pump, sites.lowering.conj().T),
-            (2 * sites.dephasing, sites.energy),
-        ]
-        for rates, operator in (*kinds, *((np.ones(sites.n), own) for own in local_jumps(sites.atom))):
+        jumps = []
+        for rates, operator in self._sites.local_channels:
             placed = self.placed(np.multiply.outer(np.sqrt(rates), operator)) if rates.any() else []
             jumps += [jump for jump, rate in zip(placed, rates, strict=False) if rate]
         return jumps

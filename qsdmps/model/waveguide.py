@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import Detunings, DriveLike, Network
 from qsdmps.model import distributions, drive
 from qsdmps.model.atom import Atom, bands, brightness, lowerings
-from qsdmps.model.base import Model, Scales, Trajectories, atom_of, is_two_level
+from qsdmps.model.base import Detunings, Model, Scales, Trajectories, atom_of, is_two_level
 from qsdmps.model.distributions import Distribution, PerAtom, Uniform, typical
+from qsdmps.model.drive import DriveLike
 from qsdmps.model.guide_sites import GuideSites, guided_exchange
 from qsdmps.model.light import Light, Radiation
+from qsdmps.model.networks import Network
 from qsdmps.model.sites import Sites
 
 

@@ -1,7 +1,8 @@
 """The figures of the studies."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,18 @@ from matplotlib.figure import Figure
 
 from qsdmps.plot import style
 from qsdmps.plot.run import draw
-from qsdmps.result.estimate import Estimate
+
+
+class Values(Protocol):
+    """Means with their errors, such as an `Estimate`."""
+
+    @property
+    def mean(self) -> Any: ...
+
+    @property
+    def stderr(self) -> Any: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
 
 
 def _require_some(names: list[str]) -> None:
@@ -19,7 +31,7 @@ def _require_some(names: list[str]) -> None:
 
 
 def plot_paired(
-    estimate: Estimate, bias: Estimate, names: list[str], labels: list[str], reference: int, title: str
+    estimate: Values, bias: Values, names: list[str], labels: list[str], reference: int, title: str
 ) -> Figure:
     _require_some(names)
     figure, axes = style.panels(2 * len(names), title, columns=len(names))
@@ -37,7 +49,7 @@ def plot_paired(
     return style.finished(figure)
 
 
-def plot_multilevel(estimate: Estimate, names: list[str], levels: xr.Dataset, title: str) -> Figure:
+def plot_multilevel(estimate: Values, names: list[str], levels: xr.Dataset, title: str) -> Figure:
     figure, axes = style.panels(len(names) + 1, title)
     for name, panel in zip(names, axes, strict=False):
         draw(panel, estimate.mean[name], estimate.stderr[name])
@@ -47,7 +59,7 @@ def plot_multilevel(estimate: Estimate, names: list[str], levels: xr.Dataset, ti
     return style.finished(figure)
 
 
-def plot_solution(estimate: Estimate, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
+def plot_solution(estimate: Values, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
     """`estimate` holds the whole errors in place of the standard ones."""
     _require_some(list(allowed))
     figure, axes = style.panels(2 * len(allowed), title, columns=len(allowed))
@@ -75,7 +87,7 @@ def _points(panel: Axes, x: list[Any], mean: np.ndarray, stderr: np.ndarray, ind
         style.log_ticks(panel, x)
 
 
-def plot_scan(rows: dict[str, Estimate], names: list[str], grid: dict[str, list[Any]], title: str) -> Figure:
+def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list[Any]], title: str) -> Figure:
     _require_some(names)
     figure, axes = style.panels(len(rows) * len(names), title, columns=len(names))
     first, *others = grid
@@ -95,7 +107,7 @@ def plot_scan(rows: dict[str, Estimate], names: list[str], grid: dict[str, list[
     return style.finished(figure)
 
 
-def plot_densities(densities: list[Estimate], title: str) -> Figure:
+def plot_densities(densities: Sequence[Values], title: str) -> Figure:
     figure, axes = style.panels(len(densities), title)
     for panel, estimate in zip(axes, densities, strict=True):
         draw(panel, *estimate)

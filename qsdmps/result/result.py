@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-    from qsdmps.arguments import DaskClient
+    from qsdmps.run.workers import DaskClient
 
 Value = TypeVar("Value", float, np.ndarray, xr.DataArray)
 

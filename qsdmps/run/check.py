@@ -7,7 +7,7 @@ takes the same ones.
 import math
 from collections.abc import Callable, Generator, Iterable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from qsdmps.run.run import Run
 from qsdmps.run.stopping import Indices
 from qsdmps.run.twin_runs import TwinRun, folder_name, with_setting
 
+CheckRequest: TypeAlias = Literal["auto"] | bool | int
+"""Whether trajectories get twins, or how many of them."""
 _Value = TypeVar("_Value")
 Rounds = Generator[list[Run], None, _Value]
 """A procedure that yields the runs which it waits for, and goes on once they are finished."""

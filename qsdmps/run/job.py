@@ -3,10 +3,12 @@
 import dataclasses
 import hashlib
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure import selection
@@ -31,12 +33,18 @@ from qsdmps.model.base import (
     to_settings,
 )
 from qsdmps.model.initial import Initial
-from qsdmps.model.networks import full_bonds
+from qsdmps.model.networks import Network, full_bonds
 from qsdmps.model.waveguide import Waveguide
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
 from qsdmps.run.going_on import Earlier, warn_if_replayed
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+InitialState: TypeAlias = "str | ArrayLike | Qobj | Sequence[Qobj] | Network | Initial | Result | None"
+"""Letters, amplitudes, kets, a quimb MPS, `after_pulse(area)` or an earlier result. None excites every atom."""
 
 
 @dataclass(frozen=True, eq=False)

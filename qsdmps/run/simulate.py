@@ -9,17 +9,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qsdmps import checks, disk
-from qsdmps.arguments import CheckRequest, DaskClient, InitialState, Observables, TargetErrors
 from qsdmps.disk import PathLike
+from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.model.base import Model
 from qsdmps.result import doubts
 from qsdmps.result.result import Result, record_of
-from qsdmps.run.job import Job, new_seed
+from qsdmps.run.check import CheckRequest
+from qsdmps.run.job import InitialState, Job, new_seed
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
+from qsdmps.run.stopping import TargetErrors
 from qsdmps.run.store import claim, stored_seed
+from qsdmps.run.workers import DaskClient
 
 _DEFAULT_METHOD = MPS()
 

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.result import rare_events
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.job import Job
+
+TargetErrors: TypeAlias = Mapping[str, ArrayLike]
+"""The standard error wanted of each observable: one number, or one for each time."""
 
 DEFAULT_TRAJECTORIES = 100
 FIRST_ROUND = 128  # no target is believed on fewer trajectories, which might agree by chance

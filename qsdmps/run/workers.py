@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, InvalidStateError
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import loky
 from loky.process_executor import ShutdownExecutorError
@@ -24,6 +24,12 @@ _ANSWER_SECONDS = 5.0  # for a Dask scheduler; a client that is being closed nev
 
 
 Pending = Future[Samples | None]
+
+
+class DaskClient(Protocol):
+    """A `distributed.Client`."""
+
+    def get_executor(self) -> Executor: ...
 
 
 class Workers:

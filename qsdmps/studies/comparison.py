@@ -8,10 +8,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import CompareKeywords
 from qsdmps.measure import selection
 from qsdmps.methods.base import Method
 from qsdmps.model.base import Model
+from qsdmps.studies.keywords import CompareKeywords
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
 from qsdmps.studies.study import Plan

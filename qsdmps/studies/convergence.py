@@ -14,7 +14,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import SimulateKeywords
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
@@ -25,6 +24,7 @@ from qsdmps.result import display, timegrid
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
 from qsdmps.studies import extrapolation, growth
+from qsdmps.studies.keywords import SimulateKeywords
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
 from qsdmps.studies.study import Plan

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import MultilevelKeywords, TargetErrors
 from qsdmps.model.base import Model
 from qsdmps.result.result import Result
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
 from qsdmps.run.simulate import warn_if_doubtful
-from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, Target
+from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, Target, TargetErrors
 from qsdmps.studies.convergence import checked_bond_dims
+from qsdmps.studies.keywords import MultilevelKeywords
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.setup import Setup
 from qsdmps.studies.study import Plan

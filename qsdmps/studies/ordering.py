@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis import histograms, spins
 from qsdmps.analysis.histograms import angle_axis, centres, density
-from qsdmps.arguments import SimulateKeywords
 from qsdmps.compiled.jit import announcing
 from qsdmps.methods.qsd.mps.method import QSDMF
 from qsdmps.model.base import Model, require_ports
@@ -21,6 +20,7 @@ from qsdmps.result import display, timegrid
 from qsdmps.result.estimate import Estimate, over_trajectories
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.store import read_manifest
+from qsdmps.studies.keywords import SimulateKeywords
 from qsdmps.studies.setup import Setup
 from qsdmps.studies.study import Plan, Study
 

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
-from qsdmps.arguments import ModelValue, PerPoint, ScanKeywords
-from qsdmps.model.base import Model, scales
+from qsdmps.model.base import Model, ModelValue, scales
 from qsdmps.result import display, files, peak
 from qsdmps.result.bias import Evidence
 from qsdmps.result.curves import Curves
@@ -24,6 +23,7 @@ from qsdmps.result.result import Result, record_of
 from qsdmps.run.run import Run
 from qsdmps.run.simulate import warn_if_doubtful
 from qsdmps.studies import grid, growth
+from qsdmps.studies.keywords import PerPoint, ScanKeywords
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.multilevel import PILOT, Sampler, sample
 from qsdmps.studies.points import Points, point_names

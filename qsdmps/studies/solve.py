@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.arguments import DaskClient, InitialState, Observables
 from qsdmps.disk import PathLike
 from qsdmps.measure.observables import DIAGNOSTIC
+from qsdmps.measure.selection import Observables
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import Setting
 from qsdmps.model.base import Model, levels, terms
@@ -27,10 +27,11 @@ from qsdmps.result import doubts, rare_events
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference
 from qsdmps.run import limits, store
-from qsdmps.run.job import Job, first_state
+from qsdmps.run.job import InitialState, Job, first_state
 from qsdmps.run.run import Run
 from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, UNLIMITED
 from qsdmps.run.twin_runs import with_setting
+from qsdmps.run.workers import DaskClient
 from qsdmps.studies import allotment
 from qsdmps.studies.ladders import SOURCES, Term
 from qsdmps.studies.multilevel import PILOT

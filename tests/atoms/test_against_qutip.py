@@ -31,11 +31,16 @@ def test_the_master_equation_is_that_of_qutip(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "detection"),
-    [*((name, None) for name in CASES), ("V with interference", q.Homodyne(0.4)), ("thermal light", q.Homodyne())],
+    ("name", "method"),
+    [
+        *((name, method) for name in CASES for method in (q.MPS(9), q.Jumps())),
+        ("V with interference", q.MPS(9, detection=q.Homodyne(0.4))),
+        ("thermal light", q.MPS(9, detection=q.Homodyne())),
+    ],
+    ids=str,
 )
-def test_the_mean_of_trajectories_is_that_of_qutip(name, detection):
-    result, exact = run(name, q.MPS(9, detection=detection), trajectories=800)
+def test_the_mean_of_trajectories_is_that_of_qutip(name, method):
+    result, exact = run(name, method, trajectories=800)
     for observable, values in exact.items():
         allowed = 4 * abs(result.stderr[observable].values) + 0.01 * abs(values).max()
         assert (abs(result.mean[observable].values - values) <= allowed).all(), observable

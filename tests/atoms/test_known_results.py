@@ -35,6 +35,17 @@ def test_two_levels_in_another_order_give_the_same_trajectories(method, kind):
         )
 
 
+@pytest.mark.parametrize("drive", [q.Pulse([0.05, 0.2, 0.25], [1, 4j, 2]), 1e-7])
+def test_two_levels_in_another_order_make_the_same_jumps(drive):
+    model = q.Waveguide(4, phases=q.Uniform(4), chirality=0.4, drive=drive, loss=0.5)
+    keywords = {"observables": ["rate_left", "pair_rate"], "initial": "g" if drive == 1e-7 else "egee", **QUIET}
+    plain, general = (
+        q.simulate(own, [0.1, 0.6], method=q.Jumps(), trajectories=8, **keywords).samples.to_array().values
+        for own in (model, model.replace(atom=UPSIDE_DOWN))
+    )
+    assert general == pytest.approx(plain, rel=1e-5, abs=1e-45)
+
+
 def branching(n, rates):
     """Ordered Λ atoms stay symmetric: a decay into a level with k atoms has a rate in proportion to k + 1."""
     chances = np.ones(1)

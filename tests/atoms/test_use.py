@@ -86,7 +86,6 @@ EG = [q.Transition("eg")]
         (lambda: simulate(initial=q.after_pulse(1)), "after_pulse needs atoms with the two levels"),
         (lambda: simulate(observables=["bloch"]), "'bloch' needs atoms with the two levels"),
         (lambda: simulate(method=q.DTWA()), "cannot do a model with atom; use MPS"),
-        (lambda: simulate(method=q.Jumps()), "cannot do a model with atom"),
         (lambda: simulate(q.Waveguide(2, detunings=sweep), method=q.Dicke()), "detunings that change in time"),
         (lambda: simulate(q.Waveguide(2, bath_photons=1), observables=["transmitted"]), "not defined under a bath"),
         (lambda: simulate(method=q.MPS(detection=q.Homodyne([0, 1]))), "2 phases for the 4 channels"),

@@ -10,14 +10,9 @@ from qsdmps.model.rates import fastest_rate, undriven_rate
 _OUTLINE = 0.005  # of the largest amplitude
 
 
-def breakpoints(pulse: Drive, end: float) -> np.ndarray:
-    """The corners of a coarse outline of the drive between 0 and `end`, by Douglas and Peucker's bisection.
-
-    Between them the integrator's own error control sees the drive. Stopping at every sample would cost far more.
-    """
-    if not isinstance(pulse, Pulse):
-        return np.zeros(0)
-    times, amplitudes, tolerance = pulse.times, pulse.amplitudes, _OUTLINE * drive.strength(pulse)
+def outline(pulse: Pulse, share: float) -> np.ndarray:
+    """The places of the samples that give the pulse to that share of its height, by Douglas and Peucker's method."""
+    times, amplitudes, tolerance = pulse.times, pulse.amplitudes, share * drive.strength(pulse)
     corners, spans = [0, len(times) - 1], [(0, len(times) - 1)]
     while spans:
         first, last = spans.pop()
@@ -26,7 +21,17 @@ def breakpoints(pulse: Drive, end: float) -> np.ndarray:
         if misses.max() > tolerance:
             corners.append(worst := first + int(misses.argmax()))
             spans += [(first, worst), (worst, last)]
-    found = np.sort(times[corners])
+    return np.sort(corners)
+
+
+def breakpoints(pulse: Drive, end: float) -> np.ndarray:
+    """The corners of a coarse outline of the drive between 0 and `end`.
+
+    Between them the integrator's own error control sees the drive. Stopping at every sample would cost far more.
+    """
+    if not isinstance(pulse, Pulse):
+        return np.zeros(0)
+    found = pulse.times[outline(pulse, _OUTLINE)]
     return found[(found > 0) & (found < end)]
 
 

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
-from qsdmps.methods.exact.ladder import Ladder, Window, below, links, lower, spins, states
-from qsdmps.methods.exact.no_jump import Generator, rescale, step
-
-LOSS, PUMP, DEPHASING = range(3)
+from qsdmps.methods.exact.ladder import Ladder, Window, below, links, lower, rescale, spins, states
+from qsdmps.methods.exact.no_jump import Ramp, Terms, jump, jump_rates, step
 
 
 class Walkers(NamedTuple):
@@ -21,23 +19,16 @@ class Walkers(NamedTuple):
     hazards: np.ndarray  # the next jump comes when −log ‖ψ‖² has grown by this much
     uniforms: np.ndarray  # (trajectory, jump, 2): for the channel of a jump, and for the hazard after it
     used: np.ndarray  # how many rows of `uniforms`
-
-
-class Channels(NamedTuple):
-    emission: np.ndarray  # (trajectory, channel, site)
-    local: np.ndarray  # (trajectory, kind, site): the rates of D[σ⁻], D[σ⁺] and D[σᶻ]
-    is_driven: bool
+    counts: np.ndarray  # the jumps so far in each collective channel
 
 
 class Scratch(NamedTuple):
     terms: np.ndarray  # (order, state)
-    excitation: np.ndarray
-    dipoles: np.ndarray
-    weights: np.ndarray  # the collective channels, and then the local ones by (kind, site)
+    rates: np.ndarray  # of each channel
 
 
 class Segments(NamedTuple):
-    """The drive is `amplitudes[i] + slopes[i]·(t − knots[i])` up to knots[i + 1]. The last knot is infinite."""
+    """Envelope e is `amplitudes[i, e] + slopes[i, e]·(t − knots[i])` up to knots[i + 1]. The last knot is infinite."""
 
     knots: np.ndarray
     amplitudes: np.ndarray
@@ -62,55 +53,20 @@ def _segment(knots: np.ndarray, time: float) -> int:
 
 
 @helper
-def _choose(psi: np.ndarray, u: float, channels: Channels, k: int, ladder: Ladder, at: Window, work: Scratch) -> int:
-    """The place in `weights` of the channel that fires, or −1 if none can."""
-    weights, local, n, count = work.weights, channels.local[k], len(work.excitation), channels.emission.shape[1]
-    for channel in range(count):
-        weights[channel] = lower(work.terms[0], psi, channels.emission[k, channel], ladder, at)
-    if local[LOSS].any() or local[PUMP].any():
-        spins(work.excitation, work.dipoles, psi, ladder, at)
-    for j in range(n):
-        weights[count + LOSS * n + j] = local[LOSS, j] * work.excitation[j]
-        weights[count + PUMP * n + j] = local[PUMP, j] * max(1 - work.excitation[j], 0) * (at[0] < n)
-        weights[count + DEPHASING * n + j] = local[DEPHASING, j]
-    remaining, chosen = u * weights.sum(), -1
-    for place in range(len(weights)):
-        if weights[place] > 0 and remaining >= 0:
-            remaining, chosen = remaining - weights[place], place
-    return chosen
-
-
-@helper
-def _jump_locally(out: np.ndarray, psi: np.ndarray, kind: int, j: int, ladder: Ladder, at: Window) -> Window:
-    """out = σ⁻_j psi, σ⁺_j psi or −σᶻ_j psi. Returns the window of `out`."""
-    top = len(ladder.starts) - 2
-    after = below(at) if kind == LOSS else (at[0] + 1, min(at[1] + 1, top)) if kind == PUMP else at
-    for s in states(ladder, after):
-        out[s] = psi[s] if kind == DEPHASING else 0
-    for s in states(ladder, below(after if kind == PUMP else at)):
-        for link in links(ladder, s):
-            if ladder.site[link] == j:
-                upper = ladder.upper[link]
-                if kind == LOSS:
-                    out[s] = psi[upper]
-                else:
-                    out[upper] = psi[s] if kind == PUMP else -psi[upper]
-    return after
-
-
-@helper
-def _jump(walkers: Walkers, u: float, channels: Channels, k: int, ladder: Ladder, work: Scratch) -> None:
-    psi, at = walkers.psi[k], _window(walkers, k)
-    chosen = _choose(psi, u, channels, k, ladder, at, work)
+def _jump(walkers: Walkers, u: float, op: Terms, k: int, ladder: Ladder, work: Scratch, is_driven: bool) -> None:
+    """The uniform number u picks the channel. Under a drive, the window stays whole."""
+    psi, at, out = walkers.psi[k], _window(walkers, k), work.terms[0]
+    jump_rates(op, work.rates, out, psi, k, ladder, at)
+    remaining, chosen = u * work.rates.sum(), -1
+    for channel in range(len(work.rates)):
+        if work.rates[channel] > 0 and remaining >= 0:
+            remaining, chosen = remaining - work.rates[channel], channel
     if chosen < 0:
         return
-    out, after, count = work.terms[0], below(at), channels.emission.shape[1]
-    if chosen < count:
-        lower(out, psi, channels.emission[k, chosen], ladder, at)
-    else:
-        kind, j = divmod(chosen - count, len(work.excitation))
-        after = _jump_locally(out, psi, kind, j, ladder, at)
-    if channels.is_driven:
+    after = jump(op, out, psi, chosen, k, ladder, at)
+    if chosen < walkers.counts.shape[1]:
+        walkers.counts[k, chosen] += 1
+    if is_driven:
         psi[:] = 0
     else:
         walkers.windows[k, 0], walkers.windows[k, 1] = after
@@ -119,14 +75,7 @@ def _jump(walkers: Walkers, u: float, channels: Channels, k: int, ladder: Ladder
 
 @kernel
 def advance(
-    walkers: Walkers,
-    end: float,
-    op: Generator,
-    channels: Channels,
-    drive: Segments,
-    ladder: Ladder,
-    work: Scratch,
-    steps: int,
+    walkers: Walkers, end: float, op: Terms, drive: Segments, is_driven: bool, ladder: Ladder, work: Scratch, steps: int
 ) -> None:
     """Take the trajectories towards `end`, in that many steps at most. One that runs out of random numbers waits.
 
@@ -138,15 +87,14 @@ def advance(
                 return
             steps, now = steps - 1, walkers.clocks[k]
             i = _segment(drive.knots, now)
-            stop, slope = min(end, drive.knots[i + 1]), drive.slopes[i]
-            omega, at = drive.amplitudes[i] + slope * (now - drive.knots[i]), _window(walkers, k)
+            stop, ramp = min(end, drive.knots[i + 1]), Ramp(drive.amplitudes[i], drive.slopes[i], now - drive.knots[i])
             taken, walkers.hazards[k] = step(
-                walkers.psi[k], stop - now, walkers.hazards[k], omega, slope, op, k, ladder, at, work.terms
+                walkers.psi[k], stop - now, walkers.hazards[k], ramp, op, k, ladder, _window(walkers, k), work.terms
             )
             walkers.clocks[k] = now + taken if taken < stop - now else stop
             if walkers.hazards[k] == 0:
                 uniforms = walkers.uniforms[k, walkers.used[k]]
-                _jump(walkers, uniforms[0], channels, k, ladder, work)
+                _jump(walkers, uniforms[0], op, k, ladder, work, is_driven)
                 walkers.hazards[k] = -math.log1p(-uniforms[1])
                 walkers.used[k] += 1
 

@@ -3,37 +3,43 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from qsdmps.measure.observables import MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.measure.state import State
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact import jump_kernels
-from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
-from qsdmps.methods.exact.jump_kernels import Channels, Scratch, Segments, Walkers
-from qsdmps.methods.exact.ladder import Ladder, amplitudes, displaced, excitation_range, ladder_of, tensor_order
-from qsdmps.methods.exact.no_jump import ORDER, Generator
+from qsdmps.methods.exact.any_terms import AnyTerms
+from qsdmps.methods.exact.breakpoints import is_weakly_driven, outline, turns
+from qsdmps.methods.exact.jump_kernels import Scratch, Segments, Walkers
+from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, single_sector
+from qsdmps.methods.exact.ladder_state import OnLadder
+from qsdmps.methods.exact.no_jump import ORDER, Terms
+from qsdmps.methods.exact.spin_terms import SpinTerms
 from qsdmps.methods.matrix import matrix_seconds
-from qsdmps.model import drive
+from qsdmps.model import drive, sampling
 from qsdmps.model.base import (
+    BEYOND_TWO_LEVELS,
     LOCAL_RATES,
     Model,
+    atom_of,
     changed_keywords,
     channel_count,
     envelope,
+    envelopes,
     has_ports,
+    is_two_level,
+    levels,
     matrix_bytes,
     miniature,
 )
 from qsdmps.model.distributions import typical
-from qsdmps.model.sites import Sites
+from qsdmps.model.networks import to_vector
 from qsdmps.model.streams import Stream
 
-_STREAM = Stream.JUMPS
 _JUMPS_DRAWN = 64  # at a time
 _LINK_STEPS = 5 * 10**6  # in one call of the kernel: a fraction of a second
 
@@ -46,7 +52,8 @@ class Jumps(Method):
 
     The state moves smoothly, and makes a quantum jump whenever a photon leaves. There is no time step to choose. The
     L_k are the collective jump operators, and σ⁻, σ⁺ and σᶻ of each atom for loss, pump and dephasing. Without a drive,
-    a state with a fixed number of excitations needs only the amplitudes with that number. The entanglement of these
+    two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms and baths
+    take all amplitudes, which holds about 11 atoms of three levels. The entanglement of these
     trajectories is not that of `MPS`, so it is not recorded.
 
     Examples:
@@ -63,42 +70,37 @@ class Jumps(Method):
     unravelling = "jumps"
 
     def keywords(self) -> frozenset[str]:
-        return frozenset({*LOCAL_RATES, "drive"})
+        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive"}
 
     def fault(self, revision: int, model: Model) -> str | None:
         return "pair rates under a weak drive were inexact" if revision == 1 and is_weakly_driven(model) else None
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        problem, sites, n = batch.problem, batch.sites, batch.sites.n
-        strength, ladder = drive.strength(envelope(problem.model)), ladder_of(n, _top(problem))
-        generator, segments = Generator.of(sites, strength), _segments(envelope(problem.model))
-        local = np.stack([sites.loss, sites.pump, sites.dephasing / 2], axis=1)
-        channels = Channels(np.array(sites.emission, order="C"), np.ascontiguousarray(local), strength > 0)
-        terms = np.zeros((ORDER + 1, ladder.starts[-1]), complex)
-        work = Scratch(terms, np.zeros(n), np.zeros(n, complex), np.zeros(channel_count(problem.model) + 3 * n))
-        streams = batch.streams(_STREAM)
-        walkers, steps = (
-            _start(batch, ladder, streams),
-            int(_LINK_STEPS / (len(ladder.upper) + 20) / _partners(problem)) + 1,
-        )
+        problem, sites, model = batch.problem, batch.sites, batch.problem.model
+        terms, ladder, psi, window = (_on_the_ladder if is_two_level(model) else _on_all_states)(batch)
+        segments, is_driven = _segments(envelopes(model)), drive.strength(envelope(model)) > 0
+        streams, channels = batch.streams(Stream.JUMPS), channel_count(model) + model.n * len(sites.local_channels)
+        walkers = _walkers(batch, psi, window, streams)
+        work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
+        steps = int(_LINK_STEPS / (_links(problem) + 20)) + 1
         for time in problem.times.tolist():
             while walkers.clocks.min() < time:
                 for k in np.flatnonzero(walkers.used == _JUMPS_DRAWN):
                     streams[k].random(out=walkers.uniforms[k])
                     walkers.used[k] = 0
-                jump_kernels.advance(walkers, time, generator, channels, segments, ladder, work, steps)
-            yield Snapshot(_Counted(sites, walkers, ladder, terms))
+                jump_kernels.advance(walkers, time, terms, segments, is_driven, ladder, work, steps)
+            yield Snapshot(OnLadder(sites, walkers, ladder, work.terms) if is_two_level(model) else Vector(sites, psi))
 
     def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return [(self, miniature(problem.model))]
 
     def cost(self, problem: Problem) -> float:
         model, top, end = problem.model, _top(problem), float(problem.times[-1])
-        links = _states(problem) * min(top, model.n / 2) * _partners(problem)
+        links = _links(problem)
         local = model.n * sum(float(typical(getattr(model, name)).mean()) for name in LOCAL_RATES)
-        steps = len(problem.times) + len(_segments(envelope(model)).knots) + turns(model, end) + local * end
+        steps = len(problem.times) + len(_segments(envelopes(model)).knots) + turns(model, end) + local * end
         # A decay from above half filling passes quickly through the largest sectors.
-        share = 1 if drive.strength(envelope(model)) or 2 * top < model.n else 1 / math.sqrt(1 + 2 * model.n)
+        share = 1 if _fills_all_sectors(model) or 2 * top < model.n else 1 / math.sqrt(1 + 2 * model.n)
         pairs = problem.needs("pair_rates") * model.n * channel_count(model)
         return (
             1e-4
@@ -112,126 +114,96 @@ class Jumps(Method):
         n, top, size = problem.model.n, _top(problem), _states(problem)
         if size >= 2**32:  # more than a link can name
             return Workload(1e4 * size)
-        needs_vectors = problem.needs(STATE) or problem.needs(OPERATORS)
+        needs_vectors = (problem.needs(STATE) or problem.needs(OPERATORS)) and is_two_level(problem.model)
         largest = 2.0 ** min(n, 30) if needs_vectors else size
         capacity = int(np.clip(2**19 / (largest + 5 * n * channel_count(problem.model)), 1, 256))
         whole = 100.0 * capacity * 2.0 ** min(n, 200) * needs_vectors
         memory = size * (16.0 * (ORDER + 6 + capacity) + 8 * min(top, n / 2)) + 300.0 * n * capacity + whole
         memory += 600.0 * n * n * capacity * problem.needs("pairs")
+        if not is_two_level(problem.model):  # `Vector` works on copies
+            memory += 16.0 * size * capacity * (3 + n * problem.needs("coherence"))
         return Workload(memory + matrix_bytes(problem.model, capacity), groups=capacity)
 
 
 def _top(problem: Problem) -> int:
     """The most excitations that there can ever be."""
     model = problem.model
-    return (
-        model.n
-        if drive.strength(envelope(model)) or "pump" in changed_keywords(model)
-        else excitation_range(problem)[1]
-    )
+    return model.n if _fills_all_sectors(model) or "pump" in changed_keywords(model) else excitation_range(problem)[1]
 
 
-def _partners(problem: Problem) -> float:
-    """How much more a link costs than on a waveguide: a matrix couples it to every other link of its state."""
-    return 1 if has_ports(problem.model) else max((problem.model.n - _top(problem) / 2) / 5, 1)
+def _fills_all_sectors(model: Model) -> bool:
+    return not is_two_level(model) or drive.strength(envelope(model)) > 0
+
+
+def _links(problem: Problem) -> float:
+    """The work of one product with K, in links of a waveguide. A matrix couples each to all others of its state."""
+    model, top = problem.model, _top(problem)
+    if not is_two_level(model):
+        return _states(problem) * model.n * (levels(model) + model.n * len(atom_of(model).transitions) / 4) / 2
+    return _states(problem) * min(top, model.n / 2) * (1 if has_ports(model) else max((model.n - top / 2) / 5, 1))
 
 
 def _states(problem: Problem) -> float:
     """The size of the basis, as far as 10⁶⁰."""
     n, total, size = problem.model.n, 1.0, 1.0
+    if not is_two_level(problem.model):
+        return min(float(levels(problem.model)) ** min(n, 200), 1e60)
     for k in range(min(_top(problem), 200)):
         size = min(size * (n - k) / (k + 1), 1e60)
         total += size
     return total
 
 
-def _segments(pulse: drive.Drive) -> Segments:
-    if not isinstance(pulse, drive.Pulse):
-        return Segments(np.array([0, np.inf]), np.array([pulse], complex), np.zeros(1, complex))
-    knots = np.concatenate([[min(pulse.times[0], 0) - 1], pulse.times, [np.inf]])
-    return Segments(
-        knots, np.pad(pulse.amplitudes[:-1], 1), np.pad(np.diff(pulse.amplitudes) / np.diff(pulse.times), 1)
-    )
+@lru_cache(8)
+def _thinned(pulse: drive.Drive) -> drive.Drive:
+    """Each sample costs a step, and a function has been sampled far more finely than its tolerance needs."""
+    if not isinstance(pulse, drive.Sampled):
+        return pulse
+    places = outline(pulse, sampling.TOLERANCE / 10)
+    return drive.Sampled(pulse.times[places], pulse.amplitudes[places])
 
 
-def _start(batch: Batch, ladder: Ladder, streams: list[np.random.Generator]) -> Walkers:
-    problem, count = batch.problem, len(batch)
-    window = (0, problem.model.n) if drive.strength(envelope(problem.model)) else excitation_range(problem)
-    psi = np.zeros((count, ladder.starts[-1]), complex)
+def _segments(pulses: tuple[drive.Drive, ...]) -> Segments:
+    """Each envelope is straight between two knots, but may jump at one."""
+    pulses = tuple(map(_thinned, pulses))
+    inner = np.unique(np.concatenate([[0.0], *(own.times for own in pulses if isinstance(own, drive.Pulse))]))
+    starts, spans = np.append(inner[0] - 1, inner), np.concatenate([[1], np.diff(inner), [1]])
+    amplitudes, slopes = np.zeros((2, len(starts), len(pulses)), complex)
+    for e, own in enumerate(pulses):
+        is_on = (starts >= own.times[0]) & (starts < own.times[-1]) if isinstance(own, drive.Pulse) else True
+        amplitudes[:, e] = is_on * drive.amplitude(own, starts)
+        slopes[:, e] = is_on * (drive.amplitude(own, np.append(inner, inner[-1])) - amplitudes[:, e]) / spans
+    return Segments(np.append(starts, np.inf), amplitudes, slopes)
+
+
+def _on_the_ladder(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
+    """The terms, the basis, the first states and their window, for two levels in a vacuum."""
+    problem, strength = batch.problem, drive.strength(envelope(batch.problem.model))
+    ladder = ladder_of(problem.model.n, _top(problem))
+    window = (0, problem.model.n) if strength else excitation_range(problem)
+    psi = np.zeros((len(batch), ladder.starts[-1]), complex)
     first, last = ladder.starts[window[0]], ladder.starts[window[1] + 1]
     starts = zip(*batch.first_tensors(), strict=True)
     psi[:, first:last] = [amplitudes(list(tensors), window[1])[first:] for tensors in starts]
+    return SpinTerms.of(batch.sites, strength), ladder, psi, window
+
+
+def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
+    """The same for any equation. Which levels count as excited follows from the problem, and not from the batch."""
+    sites, vectors = batch.sites, to_vector(batch.first_tensors())
+    excitations = sites.excitations(batch.problem.initial.vector(sites.take(0)))
+    terms = AnyTerms.of(sites, list(map(drive.strength, envelopes(batch.problem.model))), excitations)
+    psi = np.array(np.broadcast_to(vectors, (len(batch), len(excitations))), complex, order="C")
+    return terms, single_sector(len(excitations)), psi, (0, 0)
+
+
+def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.random.Generator]) -> Walkers:
     return Walkers(
         psi=psi,
-        windows=np.tile(np.array(window, np.int64), (count, 1)),
-        clocks=np.full(count, problem.initial.time),
+        windows=np.tile(np.array(window, np.int64), (len(batch), 1)),
+        clocks=np.full(len(batch), batch.problem.initial.time),
         hazards=np.array([stream.exponential() for stream in streams]),
-        uniforms=np.empty((count, _JUMPS_DRAWN, 2)),
-        used=np.full(count, _JUMPS_DRAWN, np.int64),
+        uniforms=np.empty((len(batch), _JUMPS_DRAWN, 2)),
+        used=np.full(len(batch), _JUMPS_DRAWN, np.int64),
+        counts=np.zeros((len(batch), channel_count(batch.problem.model))),
     )
-
-
-class _Counted(State):
-    def __init__(self, sites: Sites, walkers: Walkers, ladder: Ladder, scratch: np.ndarray) -> None:
-        super().__init__(sites)
-        self._walkers, self._ladder, self._scratch = walkers, ladder, scratch
-
-    def _light(self, *channels: int) -> np.ndarray:
-        out, jumps = np.empty(len(self.sites)), np.ascontiguousarray(self.sites.emission[:, channels])
-        jump_kernels.measure_light(out, jumps, self._walkers, self._ladder, self._scratch)
-        return out
-
-    @cached_property
-    def _rates(self) -> np.ndarray:
-        return np.stack([self._light(channel) for channel in range(self.sites.emission.shape[1])], axis=1)
-
-    @cached_property
-    def _spins(self) -> tuple[np.ndarray, np.ndarray]:
-        excitation, dipoles = (np.empty((len(self.sites), self.sites.n), kind) for kind in (float, complex))
-        jump_kernels.measure_spins(excitation, dipoles, self._walkers, self._ladder)
-        return excitation, dipoles
-
-    def rates(self) -> np.ndarray:
-        return self._rates
-
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return self._light(first, second)
-
-    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
-        ladder, rates = self._ladder, []
-        for psi, (low, top), jumps in zip(self._walkers.psi, self._walkers.windows, self.sites.emission, strict=True):
-            vector = psi[: ladder.starts[top + 1]].copy()
-            vector[: ladder.starts[low]] = 0
-            for field, channel in ((alpha, first), (beta, second)):
-                vector = displaced(vector, field, jumps[channel], ladder, top)
-            rates.append((vector.real**2 + vector.imag**2).sum())
-        return np.array(rates)
-
-    def coherence(self) -> np.ndarray:
-        out = np.zeros((len(self.sites), self.sites.n, self.sites.n), complex)
-        jump_kernels.measure_coherence(out, self._walkers, self._ladder)
-        return out
-
-    @cached_property
-    def _pairs(self) -> np.ndarray:
-        out = np.zeros((len(self.sites), self.sites.n, self.sites.n, 4, 4), complex)
-        jump_kernels.measure_pairs(out, self._walkers, self._ladder, *np.zeros((2, self.sites.n), complex))
-        out[..., 3, 3] = 1 - out[..., :3, :3].trace(0, 3, 4)
-        return out
-
-    def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self._pairs[:, first, second].reshape(len(self.sites), len(first), 2, 2, 2, 2)
-
-    def excitation(self) -> np.ndarray:
-        return self._spins[0]
-
-    def dipoles(self) -> np.ndarray:
-        return self._spins[1]
-
-    def tensors(self) -> list[np.ndarray]:
-        starts, vectors = self._ladder.starts, np.zeros((len(self.sites), 2**self.sites.n), complex)
-        places = tensor_order(self.sites.n, len(starts) - 2)
-        for vector, psi, (lowest, highest) in zip(vectors, self._walkers.psi, self._walkers.windows, strict=True):
-            window = slice(starts[lowest], starts[highest + 1])
-            vector[places[window]] = psi[window]
-        return Vector(self.sites, vectors).tensors()

@@ -15,6 +15,8 @@ from qsdmps.methods.base import Problem
 from qsdmps.model.sites import EXCITED, GROUND
 
 Window = tuple[int, int]
+Weights = tuple[float, float, float]
+"""A squared norm in three parts: of no excitation, of one, and of more."""
 
 
 class Ladder(NamedTuple):
@@ -35,6 +37,11 @@ def ladder_of(n: int, top: int) -> Ladder:
     ladder = Ladder(np.concatenate([[0], sizes.cumsum()]), first, *np.empty((2, int(first[-1])), np.uint32))
     _link(ladder, binomials, np.empty(top + 1, np.int64))
     return ladder
+
+
+def single_sector(size: int) -> Ladder:
+    """For a basis that is not sorted. It has no links, and its one window is (0, 0)."""
+    return Ladder(np.array([0, size]), np.zeros(1, np.uint64), *np.empty((2, 0), np.uint32))
 
 
 @kernel
@@ -127,6 +134,22 @@ def below(window: Window) -> Window:
 @inline
 def links(ladder: Ladder, state: int) -> range:
     return range(ladder.first[state], ladder.first[state + np.uint64(1)])
+
+
+@inline
+def scaled(factor: float, value: complex) -> complex:
+    """Two products, where Numba would make `factor` complex and take four."""
+    return complex(factor * value.real, factor * value.imag)
+
+
+@helper
+def rescale(out: np.ndarray, psi: np.ndarray, factor: float, ladder: Ladder, at: Window) -> float:
+    """out = factor·psi. Returns its squared norm."""
+    size = 0.0
+    for s in states(ladder, at):
+        out[s] = value = scaled(factor, psi[s])
+        size += value.real**2 + value.imag**2
+    return size
 
 
 @helper

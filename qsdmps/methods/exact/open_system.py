@@ -15,7 +15,6 @@ from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
 from qsdmps.methods.exact.averages import PAIRS, PRODUCTS
-from qsdmps.model.atom import lowerings
 from qsdmps.model.base import has_ports
 from qsdmps.model.realization import import_qutip
 from qsdmps.model.sites import Sites, TwoLevelSites
@@ -29,7 +28,7 @@ class OpenSystem:
     Attributes:
         channels: The L_k, as sums of the `guided` jump operators: a matrix (channel, jump).
         lifts: One for each of the model's `envelopes` f_e.
-        excitations: Their number in each basis state. See `_excitations`.
+        excitations: Their number in each basis state. See `Sites.excitations`.
         start: The initial state vector.
         observables: A list of operators for each name in `MOMENTS` that the run needs.
     """
@@ -113,22 +112,10 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
         guided=guided,
         channels=np.eye(len(guided)),
         local=operators.local_jumps(),
-        excitations=_excitations(sites, start),
+        excitations=sites.excitations(start),
         start=start,
         observables=observables | {"excitation": numbers, "dipoles": lowering},
     )
-
-
-def _excitations(sites: Sites, start: np.ndarray) -> np.ndarray:
-    """For each basis state, how many atoms are not at rest. The integrator keeps the digits of each such number.
-
-    At rest are the levels that cannot emit. If an atom starts mostly in one of those, then just that one is.
-    """
-    shape, is_dark = [sites.levels] * sites.n, abs(lowerings(sites.atom)).sum(axis=(0, 1)) == 0
-    counts = np.zeros(1, int)
-    for first in np.unravel_index(abs(start).argmax(), shape):
-        counts = np.add.outer(counts, np.arange(sites.levels) != first if is_dark[first] else ~is_dark).ravel()
-    return counts
 
 
 def total_spin(problem: Problem, sites: Sites) -> OpenSystem:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -64,28 +63,18 @@ def _amplitudes(model: Model) -> float:
     return float(levels(model)) ** min(model.n, 150)
 
 
-def _any_pairs(equation: Equation) -> dense_kernels.AnyPairs:
-    """The moves that any block of the coupling makes, each with its summed factors."""
-    factors: dict[tuple[int, ...], Any] = {}
-    for a, b in equation.couplings[0].pairs:
-        matrices = np.array([coupling.pairs[a, b] for coupling in equation.couplings])
-        for (left, right), own in (((a, b), matrices), ((b, a), matrices.mT)):
-            entries = np.einsum("us,vt->stuv", equation.operators[left], equation.operators[right])
-            for move in map(tuple, np.argwhere(entries).tolist()):
-                factors[move] = factors.get(move, 0) + entries[move] * own
-    return dense_kernels.AnyPairs(
-        np.array(list(factors), np.intp), lanes.pack(np.stack(list(factors.values()), axis=1))
-    )
-
-
 class _LaneVector(LaneEngine, splitting.Engine):
     def __init__(self, batch: Batch, equation: Equation | None, tensors: splitting.Tensors) -> None:
         super().__init__(batch.sites, equation, lanes.DOUBLE, tolerance=0.0)
         self._psi = lanes.pack(to_vector(tensors))
         self._scratch, self._small = lanes.zeros((3, len(self._psi))), lanes.zeros((2, *self.atoms.shape[1:]))
-        self._pairs = self._running_pairs() if equation is None else _any_pairs(equation)
+        self._pairs = self._running_pairs() if equation is None else self._any_pairs(equation)
         self._norm_bound = fastest_rate(batch.problem.model) * batch.refinement * batch.sites.n / 4
         self.measure()
+
+    def _any_pairs(self, equation: Equation) -> dense_kernels.Pairs:
+        moves, factors = dense_kernels.pair_moves(equation)
+        return dense_kernels.AnyPairs(moves, self.pack(factors))
 
     def _running_pairs(self) -> dense_kernels.Pairs:
         opens, closes = map(self.pack, on_guide(self.sites).running_links())

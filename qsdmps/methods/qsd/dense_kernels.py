@@ -1,6 +1,7 @@
 """The three flows of `splitting` on pⁿ amplitudes in lanes. Site 0 is the most significant digit of their index.
 
 The *stride* of a site is the distance between two amplitudes that differ by one level on that site alone.
+`add_on_site` and `generate_any` also take plain complex numbers, as `Jumps` has them.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from qsdmps.compiled.jit import by_kind, helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, sqrt
 from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.step_error import note_balance
+from qsdmps.model.equation import Equation
 
 _TAYLOR_ORDER = 4
 
@@ -35,6 +37,18 @@ class AnyPairs(NamedTuple):
 
 
 Pairs = RunningPairs | AnyPairs
+
+
+def pair_moves(equation: Equation) -> tuple[np.ndarray, np.ndarray]:
+    """The moves that any block of the coupling makes, and their summed factors for each of the couplings."""
+    factors: dict[tuple[int, ...], np.ndarray] = {}
+    for a, b in equation.couplings[0].pairs:
+        matrices = np.array([coupling.pairs[a, b] for coupling in equation.couplings])
+        for (left, right), own in (((a, b), matrices), ((b, a), matrices.mT)):
+            entries = np.einsum("us,vt->stuv", equation.operators[left], equation.operators[right])
+            for move in map(tuple, np.argwhere(entries).tolist()):
+                factors[move] = factors.get(move, 0) + entries[move] * own
+    return np.array(list(factors), np.intp), np.stack(list(factors.values()), axis=1)
 
 
 @inline
@@ -78,7 +92,7 @@ def _measure(density: LaneArray, psi: LaneArray, j: int) -> None:
 
 
 @helper
-def _add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) -> None:
+def add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) -> None:
     p = len(operator)
     stride = len(psi) // p ** (j + 1)
     for s in range(p):
@@ -86,7 +100,7 @@ def _add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) ->
             factor = operator[s, t]
             for block in range(0, len(psi), p * stride):
                 for i in range(block, block + stride):
-                    out[i + s * stride] = multiply_add(out[i + s * stride], factor, psi[i + t * stride])
+                    out[i + s * stride] += factor * psi[i + t * stride]
 
 
 @helper
@@ -99,7 +113,7 @@ def _transform(psi: LaneArray, gate: LaneArray, j: int, copy: LaneArray) -> None
         return
     for i in range(len(psi)):
         copy[i], psi[i] = psi[i], 0
-    _add_on_site(psi, gate, copy, j)
+    add_on_site(psi, gate, copy, j)
 
 
 @kernel
@@ -148,10 +162,10 @@ def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray, onsit
 
 
 @helper
-def _generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
+def generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
     p = onsite.shape[1]
     for j in range(len(onsite)):
-        _add_on_site(out, onsite[j], psi, j)
+        add_on_site(out, onsite[j], psi, j)
         short = len(psi) // p ** (j + 1)
         for i in range(j):
             long = len(psi) // p ** (i + 1)
@@ -161,10 +175,10 @@ def _generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray, onsite: LaneA
                 for outer in range(0, len(psi), p * long):
                     for middle in range(outer, outer + long, p * short):
                         for place in range(middle, middle + short):
-                            out[place + target] = multiply_add(out[place + target], factor, psi[place + source])
+                            out[place + target] += factor * psi[place + source]
 
 
-_generate = by_kind({RunningPairs: _generate_running, AnyPairs: _generate_any})
+_generate = by_kind({RunningPairs: _generate_running, AnyPairs: generate_any})
 
 
 @kernel

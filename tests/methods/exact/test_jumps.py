@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import qsdmps as q
 from qsdmps.methods.exact import jumps, ladder
 from qsdmps.methods.exact.jumps import Jumps
+from qsdmps.model.streams import Stream
 from tests.methods.semiclassical.written_out import (
     ONE_PHOTON,
     PAIR_RATES,
@@ -46,7 +47,7 @@ def test_a_trajectory_is_the_dense_one_until_its_first_jump(seed):
     states = run(case, [time], Jumps(), initial=initial, observables=["state"], trajectories=24, seed=seed).states
     vectors = [np.asarray(states[k][0].to_dense())[:, 0] for k in range(24)]
     overlaps = np.array([abs(np.vdot(vector, exact)) / np.linalg.norm(exact) for vector in vectors])
-    streams = (np.random.SeedSequence(seed, spawn_key=(k, jumps._STREAM)) for k in range(24))
+    streams = (np.random.SeedSequence(seed, spawn_key=(k, Stream.JUMPS)) for k in range(24))
     survives = np.array([np.random.default_rng(s).exponential() for s in streams]) > -2 * np.log(np.linalg.norm(exact))
     assert survives.any()
     assert np.array_equal(overlaps > 1 - 1e-13, survives)

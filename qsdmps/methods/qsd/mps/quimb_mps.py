@@ -32,7 +32,12 @@ Array = Any
 
 
 class QuimbMPS(Engine):
-    """`_psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep."""
+    """`_psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep.
+
+    Attributes:
+        _atoms: The density matrix of each atom, with the legs (k, site, s, t).
+        _densities: For each bond, the density matrix of all that lies before it.
+    """
 
     def __init__(
         self, sites: Sites, terms: DenseTerms, plan: bonds.BondPlan, series: Series, backend: Backend, tensors: Tensors
@@ -45,6 +50,7 @@ class QuimbMPS(Engine):
         self._one, self._identity = self._put(np.ones((count, 1, 1))), self._put(np.eye(p))
         self._change, self._emitted = (self._put(np.zeros((count, len(terms.operators), sites.n))) for _ in range(2))
         self._imbalance = self._turn = self._put(np.zeros(count)).real
+        self._measure()
 
     def kick(self, increments: np.ndarray) -> None:
         if self._cutoff is not None:
@@ -59,17 +65,17 @@ class QuimbMPS(Engine):
         edges = np.concatenate([0 * effects[:, :, :1], effects.cumsum(axis=2)], axis=2)
         edges[:, :, -1] *= 2  # so that no rounding lets a number pass the last edge
         margins = edges - uniforms[:, :, None, None, None] * np.eye(self._sites.levels)
-        outcomes, limits, densities = *(self._along(self._put(own)) for own in (operators, margins)), self._densities()
+        outcomes, limits = (self._along(self._put(own)) for own in (operators, margins))
 
         def drawn(j: int, centre: Array) -> Array:
-            is_passed = contract("kost,kts->ko", limits[j], _atom(centre, densities[j + 1])).real <= 0
+            is_passed = contract("kost,kts->ko", limits[j], _traced(centre, self._densities[j + 1])[0]).real <= 0
             is_chosen = (is_passed[:, :-1] & ~is_passed[:, 1:])[:, :, None, None]
             return do("sum", outcomes[j] * is_chosen, axis=1)
 
         self._transform(drawn)
 
     def rotate(self, tau: float, drives: np.ndarray) -> None:
-        atoms = self._atoms()
+        atoms = self._atoms
         driven = contract("e,kejst->kjst", self._put(drives), self._terms.driven)
         own = -1j * (self._terms.hamiltonian + driven + _dagger(driven))
         field = own + self._mean_field(atoms)
@@ -81,7 +87,7 @@ class QuimbMPS(Engine):
 
     def correlate(self, h: float, lead: float) -> None:
         """Its pair terms are centred on the means, since `rotate` has supplied what they do in mean field."""
-        terms, before = self._terms, self._means(self._atoms())
+        terms, before = self._terms, self._means(self._atoms)
         means = before + lead * self._change
         onsite = terms.own_decay + self._on_atoms(self._own_feedback(means))
         if terms.generator is None:
@@ -91,7 +97,8 @@ class QuimbMPS(Engine):
             onsite = onsite - self._on_atoms(contract("kaibj,kbj->kai", terms.linked_pairs, means))
             for share in self._plan.shares:
                 self._sweep(terms.with_onsite(onsite), share * h)
-        self._change, self._emitted = self._means(self._atoms()) - before, self._emitted + h * means
+            self._measure()
+        self._change, self._emitted = self._means(self._atoms) - before, self._emitted + h * means
 
     def light(self) -> np.ndarray:
         return to_numpy(contract("kcaj,kaj->kc", self._terms.emission[:, :2], self._emitted)).astype(complex)
@@ -106,17 +113,13 @@ class QuimbMPS(Engine):
         """An array (k, site, ...) as a list in the order of `_psi`."""
         return [by_site[:, j] for j in range(self._sites.n)][:: -1 if self._mirrored else 1]
 
-    def _densities(self) -> list[Array]:
-        """For each bond, the density matrix of all that lies before it."""
-        densities = [self._one]
+    def _measure(self) -> None:
+        atoms, densities = [], [self._one]
         for a in reversed(self._psi):
-            densities.append(contract("kysr,krq,kxsq->kyx", a, densities[-1], a.conj()))
-        return densities[::-1]
-
-    def _atoms(self) -> Array:
-        """The density matrix of each atom, with the legs (k, site, s, t)."""
-        atoms = list(map(_atom, self._psi, self._densities()[1:]))
-        return do("stack", atoms[:: -1 if self._mirrored else 1], axis=1)
+            atom, density = _traced(a, densities[-1])
+            atoms.append(atom)
+            densities.append(density)
+        self._atoms, self._densities = do("stack", atoms[:: 1 if self._mirrored else -1], axis=1), densities[::-1]
 
     def _means(self, atoms: Array) -> Array:
         """⟨B^α_j⟩."""
@@ -155,15 +158,17 @@ class QuimbMPS(Engine):
         return series
 
     def _apply_unitaries(self, gates: Array) -> None:
-        """They leave the canonical form as it is."""
-        self._psi = [contract("kts,kysr->kytr", *pair) for pair in zip(self._along(gates), self._psi, strict=True)]
+        """They leave the canonical form and the densities of the bonds as they are."""
+        self._psi = list(map(_gated, self._along(gates), self._psi))
+        self._atoms = gates @ self._atoms @ _dagger(gates)
 
     def _transform(self, gate: Callable[[int, Array], Array]) -> None:
         """Act on site after site with `gate(j, centre)`, and restore the canonical form and the norm on the way."""
         bond = self._one
         for j, a in enumerate(self._psi):
             centre = _absorbed(bond, a)
-            self._psi[j], bond, _ = _split(contract("kts,kysr->kytr", gate(j, centre), centre))
+            self._psi[j], bond, _ = _split(_gated(gate(j, centre), centre))
+        self._measure()
 
     def _sweep(self, generator: list[Array], h: float) -> None:
         """exp(h·generator) by the one-site time-dependent variational principle (TDVP), against the last sweep.
@@ -213,9 +218,15 @@ def _reversed(tensors: list[Array], legs: tuple[int, ...]) -> list[Array]:
     return [do("transpose", tensor, legs) for tensor in reversed(tensors)]
 
 
-def _atom(a: Array, density: Array) -> Array:
-    """The density matrix of an atom, from its tensor and the density matrix at the bond after it."""
-    return contract("kysr,krq,kytq->kst", a, density, a.conj())
+def _traced(a: Array, density: Array) -> tuple[Array, Array]:
+    """The density matrices of an atom and of the bond before it, from its tensor and that of the bond after it."""
+    weighted, bra = contract("kysr,krq->kysq", a, density), a.conj()
+    return contract("kysq,kytq->kst", weighted, bra), contract("kysq,kxsq->kyx", weighted, bra)
+
+
+def _gated(gate: Array, a: Array) -> Array:
+    """A matrix (k, out, in) on the third of four legs. A plain product does that without moving any leg."""
+    return gate[:, None] @ a
 
 
 def _absorbed(bond: Array, a: Array) -> Array:
@@ -230,17 +241,25 @@ def _split(centre: Array) -> tuple[Array, Array, Array]:
     return do("reshape", a, centre.shape), bond / norm[:, None, None], norm
 
 
+def _through(behind: Array, w: Array, a: Array) -> Array:
+    """An environment (k, bra, MPO, ket), a site's MPO tensor and a ket, joined. The legs are (k, x, t, w, r)."""
+    (count, left, p, right), links = a.shape, w.shape[2]
+    matrix = do("reshape", do("transpose", w, (0, 3, 2, 1, 4)), (count, p * links, -1))
+    ket = do("reshape", contract("kxvy,kysr->kxvsr", behind, a), (count, left, -1, right))
+    return do("reshape", _gated(matrix, ket), (count, left, p, links, right))
+
+
 def _extended(environment: Array, a: Array, w: Array) -> Array:
-    """An environment has the legs (k, bra, MPO, ket). This one takes in one more site."""
-    return contract("kxvy,kysr,kvwts,kxtq->kqwr", environment, a, w, a.conj())
+    """The environment with one more site in it."""
+    return contract("kxtq,kxtwr->kqwr", a.conj(), _through(environment, w, a))
 
 
 def _on_site(behind: Array, w: Array, ahead: Array, centre: Array) -> Array:
-    return contract("kxvy,kysr,kvwts,kqwr->kxtq", behind, centre, w, ahead)
+    return contract("kxtwr,kqwr->kxtq", _through(behind, w, centre), ahead)
 
 
 def _on_bond(behind: Array, ahead: Array, bond: Array) -> Array:
-    return contract("kxvy,kyr,kqvr->kxq", behind, bond, ahead)
+    return contract("kxvr,kqvr->kxq", contract("kxvy,kyr->kxvr", behind, bond), ahead)
 
 
 def _evolved(
@@ -250,9 +269,10 @@ def _evolved(
     centre, term = _absorbed(bond, a), bond
     for step in range(1, order + 1):
         image = on_site(centre)
+        moved = on_bond(term) if step > 1 else contract("kxsr,kysr->kxy", image, a.conj())  # the same, but cheaper
         if step == 1:
-            mean = do("sum", centre.conj() * image, axis=(1, 2, 3))
-        term = (on_bond(term) - term * mean[:, None, None]) * (-h / step)
+            mean = do("sum", bond.conj() * moved, axis=(1, 2))
+        term = (moved - term * mean[:, None, None]) * (-h / step)
         bond = bond + term
         centre = _absorbed(bond, a) + (image - centre * mean[:, None, None, None]) * (h / (order - step + 1))
     return centre, mean

@@ -1,0 +1,114 @@
+"""The terms of quantum jumps for any `Equation`, on all pⁿ amplitudes. `no_jump` says what each function does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsdmps.compiled.jit import helper
+from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled
+from qsdmps.methods.qsd.dense_kernels import AnyPairs, add_on_site, generate_any, pair_moves
+from qsdmps.model.coupling import Coupling
+from qsdmps.model.sites import Sites
+
+
+class AnyTerms(NamedTuple):
+    """Arrays go by trajectory, and end with an operator for each site. `factors` and `collective` may have one for all.
+
+    Attributes:
+        onsite: The terms of one atom in K. Those of two are `moves` and `factors`, as in `AnyPairs`.
+        driven: X of `Equation`, for each envelope.
+        collective: The jump operator of each channel is the sum of these over the sites.
+        local: For each kind of local channel, the jump operators of the sites.
+        excitations: Their number in each basis state, counted up to 2.
+    """
+
+    onsite: np.ndarray
+    moves: np.ndarray
+    factors: np.ndarray
+    driven: np.ndarray
+    collective: np.ndarray
+    local: np.ndarray
+    excitations: np.ndarray
+    shortest: np.ndarray  # one over a bound on K
+    lift: np.ndarray  # the largest factor with which the drive acts
+    small: np.ndarray  # scratch for one operator
+
+    @classmethod
+    def of(cls, sites: Sites, strengths: list[float], excitations: np.ndarray) -> "AnyTerms":
+        """`strengths` are the largest sizes of the envelopes."""
+        equation = sites.equation
+        local = np.stack([np.multiply.outer(np.sqrt(rates), jump) for rates, jump in sites.local_channels], axis=1)
+        onsite = equation.each(_own_decay) - 1j * equation.hamiltonian - (local.conj().mT @ local).sum(axis=1) / 2
+        moves, factors = pair_moves(equation)
+        parts = (onsite, factors, 2 * max(strengths) * equation.driven)
+        bound = sum(abs(own).reshape(len(own), -1).sum(axis=1) for own in parts)
+        terms = onsite, factors, equation.driven, equation.each(Coupling.jump_operators), local
+        onsite, factors, driven, collective, local = (np.array(own, complex, order="C") for own in terms)
+        return cls(
+            onsite=onsite,
+            moves=moves,
+            factors=factors,
+            driven=driven,
+            collective=collective,
+            local=local,
+            excitations=excitations.clip(max=2).astype(np.uint8),
+            shortest=1 / np.add(bound, 1e-100),
+            lift=np.array(abs(sites.couplings).max(axis=1), float),
+            small=np.zeros((sites.levels, sites.levels), complex),
+        )
+
+
+def _own_decay(coupling: Coupling) -> np.ndarray:
+    return coupling.own_decay
+
+
+@helper
+def apply(op: AnyTerms, out: np.ndarray, psi: np.ndarray, shift: complex, k: int, ladder: Ladder, at: Window) -> None:
+    for s in range(len(psi)):
+        out[s] = shift * psi[s]
+    generate_any(AnyPairs(op.moves, op.factors[k % len(op.factors)]), out, psi, op.onsite[k])
+
+
+@helper
+def drive(
+    op: AnyTerms, out: np.ndarray, psi: np.ndarray, omega: complex, e: int, k: int, ladder: Ladder, at: Window
+) -> None:
+    for j in range(op.driven.shape[2]):
+        for s in range(len(op.small)):
+            for t in range(len(op.small)):
+                op.small[s, t] = -1j * (
+                    omega * op.driven[k, e, j, s, t] + (omega * op.driven[k, e, j, t, s]).conjugate()
+                )
+        add_on_site(out, op.small, psi, j)
+
+
+@helper
+def weights(op: AnyTerms, out: np.ndarray, psi: np.ndarray, factor: float, ladder: Ladder, at: Window) -> Weights:
+    none = one = more = 0.0
+    for s in range(len(psi)):
+        out[s] = value = scaled(factor, psi[s])
+        size, count = value.real**2 + value.imag**2, op.excitations[s]
+        none, one, more = none + size * (count == 0), one + size * (count == 1), more + size * (count == 2)
+    return none, one, more
+
+
+@helper
+def jump(op: AnyTerms, out: np.ndarray, psi: np.ndarray, channel: int, k: int, ladder: Ladder, at: Window) -> Window:
+    collective, n = op.collective[k % len(op.collective)], op.local.shape[2]
+    out[:] = 0
+    if channel < len(collective):
+        for j in range(n):
+            add_on_site(out, collective[channel, j], psi, j)
+    else:
+        kind, j = divmod(channel - len(collective), n)
+        if op.local[k, kind, j].any():
+            add_on_site(out, op.local[k, kind, j], psi, j)
+    return at
+
+
+@helper
+def jump_rates(
+    op: AnyTerms, rates: np.ndarray, out: np.ndarray, psi: np.ndarray, k: int, ladder: Ladder, at: Window
+) -> None:
+    for channel in range(len(rates)):
+        rates[channel] = rescale(out, out, 1.0, ladder, jump(op, out, psi, channel, k, ladder, at))
