@@ -26,12 +26,15 @@ from .methods.semiclassical.dtwa import DTWA as DTWA
 from .methods.semiclassical.dtwa import SphericalDTWA as SphericalDTWA
 from .model.atom import Atom as Atom
 from .model.atom import Transition as Transition
+from .model.beam import Beam as Beam
+from .model.cloud import Cloud as Cloud
 from .model.distributions import Normal as Normal
 from .model.distributions import Uniform as Uniform
 from .model.drive import Pulse as Pulse
 from .model.emitters import Emitters as Emitters
 from .model.free_space import FreeSpace as FreeSpace
 from .model.initial import after_pulse as after_pulse
+from .model.initial import one_excitation as one_excitation
 from .model.waveguide import Waveguide as Waveguide
 from .result.estimate import Estimate as Estimate
 from .result.merge import merge as merge
@@ -45,3 +48,4 @@ from .studies.multilevel import multilevel as multilevel
 from .studies.ordering import spin_ordering as spin_ordering
 from .studies.scan import scan as scan
 from .studies.solve import solve as solve
+from .studies.steady_light import steady_light as steady_light

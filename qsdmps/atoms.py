@@ -3,6 +3,8 @@
 Every rate is in units of the model's γ, and every frequency is in the frame that turns with the light.
 """
 
+from __future__ import annotations
+
 import math
 import string
 from collections.abc import Sequence

@@ -1,5 +1,6 @@
 """Checks of user input. Each error names the argument, what was expected and what was given."""
 
+import dataclasses
 import difflib
 import inspect
 import math
@@ -75,6 +76,13 @@ def rounded(value: Any, is_angle: bool = False) -> str:
         return f"{value:.6g}"
     top = {1: "", -1: "-"}.get(share.numerator, share.numerator)
     return f"{top}π/{share.denominator}".removesuffix("/1")
+
+
+def as_call(value: Any) -> str:
+    """A dataclass as the call that makes it, without the keywords that have their defaults."""
+    given = [(field, getattr(value, field.name)) for field in dataclasses.fields(value)]
+    shown = (f"{field.name}=" * bool(field.kw_only) + rounded(own) for field, own in given if own != field.default)
+    return f"{type(value).__name__}({', '.join(shown)})"
 
 
 def integer(name: str, value: Any, minimum: int) -> int:

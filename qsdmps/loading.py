@@ -19,13 +19,16 @@ from qsdmps.studies.ordering import SpinOrdering
 from qsdmps.studies.points import GROWING, Points
 from qsdmps.studies.scan import Scan
 from qsdmps.studies.solution import Solution
+from qsdmps.studies.steady_light import SteadyLight
 
 _STUDIES: dict[str, Any] = {
-    study.kind: study for study in (Comparison, Convergence, Multilevel, Scan, Solution, SpinOrdering)
+    study.kind: study for study in (Comparison, Convergence, Multilevel, Scan, Solution, SpinOrdering, SteadyLight)
 }
 
 
-def load(path: PathLike) -> Result | Estimate | Scan | Convergence | Comparison | Multilevel | Solution | SpinOrdering:
+def load(
+    path: PathLike,
+) -> Result | Estimate | Scan | Convergence | Comparison | Multilevel | Solution | SpinOrdering | SteadyLight:
     """Read a saved result, study or estimate, or what a store holds so far, even while its run goes on.
 
     It warns if the trajectories come from a revision of the integrator that has since been found at fault.

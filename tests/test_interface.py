@@ -14,15 +14,17 @@ from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
 from qsdmps.studies.scan import Scan
 from qsdmps.studies.solution import Solution
+from qsdmps.studies.steady_light import SteadyLight
 
 EXPORTED = """
     AccuracyWarning BondWarning Cumulants DTWA Dense Dicke Estimate Jumps MPS MasterEquation Normal Pulse QSDMF Result
     SphericalDTWA Uniform Waveguide __version__ after_pulse asymmetry bulk_asymmetry compare convergence g2 g2_two_time
     load merge multilevel order_parameters recover scan simulate spectrum spin_ordering theory
     Emitters FreeSpace by_distance far_field lattice pair_entanglement spin_squeezing
-    solve Atom Homodyne Transition atoms
+    solve Atom Homodyne Transition atoms Beam Cloud one_excitation steady_light
 """
 RETURNED = [Comparison, Convergence, Model, Modes, Multilevel, Peak, Realization, Scan, Solution, SpinOrdering, Verdict]
+RETURNED += [SteadyLight]
 
 
 def public_parts():

@@ -2,22 +2,18 @@
 
 from functools import partial
 from itertools import product
-from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from qsdmps import checks
-from qsdmps.measure.detectors import PORTS
 from qsdmps.model import drive
-from qsdmps.model.base import band_labels, envelope, has_ports, require_ports
-from qsdmps.model.waveguide import Waveguide
+from qsdmps.model.base import band_labels, envelope, has_ports, is_guide, require_ports, rightward
+from qsdmps.model.ports import STANDARD
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.statistics import Arrays
-
-Port = Literal["right", "left", "transmitted"]
 
 _PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
 NEEDED = ["decay_rate", "rate_right", "rate_left", *(f"pair_rate_{a}_{b}" for a, b in _PAIRS)]
@@ -32,23 +28,28 @@ _SCATTERED = 'Under a drive, "right" and the total are the light of the atoms al
 
 def _rate_at(port: str, record: Record) -> str:
     """The name under which the rate at a port was recorded, or else its usual one."""
-    return next(filter(record.has_built_in, _RATES[port]), PORTS[port])
+    names = _RATES.get(port, (f"rate_{port}",))
+    return next(filter(record.has_built_in, names), names[0])
+
+
+def _ports(record: Record) -> list[str]:
+    return [*STANDARD, *record.settings.get("ports", ())]
 
 
 def _sources(record: Record) -> dict[str, tuple[str, ...]]:
     """For each g² whose pair rate was recorded, the names of that and of the two rates."""
     sources = {
         f"g2_{a}_{b}": (f"pair_rate_{a}_{b}", _rate_at(a, record), _rate_at(b, record))
-        for a, b in dict.fromkeys([*_PAIRS, *product(PORTS, repeat=2)])
+        for a, b in dict.fromkeys([*_PAIRS, *product(_ports(record), repeat=2)])
     }
     sources["g2_total"] = ("pair_rate", "decay_rate", "decay_rate")
     return {name: parts for name, parts in sources.items() if record.has_built_in(parts[0])}
 
 
-def _ratios(sources: dict[str, tuple[str, ...]], has_one_band: bool, mean: Arrays) -> Arrays:
-    """Right and left are all of the light only if there is one band."""
+def _ratios(sources: dict[str, tuple[str, ...]], is_all: bool, mean: Arrays) -> Arrays:
+    """Right and left are all of the light only on a waveguide with one band."""
     ratios = {name: mean[pairs] / (mean[a] * mean[b]) for name, (pairs, a, b) in sources.items()}
-    if has_one_band and all(f"g2_{a}_{b}" in sources for a, b in _PAIRS):
+    if is_all and all(f"g2_{a}_{b}" in sources for a, b in _PAIRS):
         pairs = mean["pair_rate_right_right"] + mean["pair_rate_left_left"] + 2 * mean["pair_rate_right_left"]
         ratios["g2_total"] = pairs / sum(mean[rate] for rate in sources["g2_right_left"][1:]) ** 2
     return ratios
@@ -60,7 +61,7 @@ def _is_lit(result: Result) -> bool:
     A pulse that ends at an output time is over.
     """
     model = result.model
-    is_open = isinstance(model, Waveguide) and model.cavity_decay is None and model.chirality > -1
+    is_open = has_ports(model) and model.cavity_decay is None and bool(rightward(model)[0])
     return is_open and bool(drive.amplitude(envelope(model), np.nextafter(result.times, np.inf)).any())
 
 
@@ -80,7 +81,11 @@ def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:
         raise ValueError(f"g2 needs {missing}, which this run did not record: {advice}")
     if left_out := sorted(found.keys() - usable.keys() - {"g2_total"}):  # the total may follow from its parts
         checks.warn(f"{', '.join(left_out)} is left out, as the run did not record {', '.join(lacking)}", UserWarning)
-    if _is_lit(result) and usable.keys() - {"g2_left_left"} and not any("transmitted" in name for name in found):
+    if (
+        _is_lit(result)
+        and any("right" in name or "total" in name for name in usable)
+        and not any("transmitted" in name for name in found)
+    ):
         checks.warn(f"{_SCATTERED}. For the light that a detector behind them sees, record {_TRANSMITTED}", UserWarning)
     return usable
 
@@ -95,7 +100,7 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
 
     Args:
         result: A run that recorded rates and pair rates. For any model, "decay_rate" and "pair_rate" give `g2_total`.
-            On a waveguide, "rate_right", "rate_left" and "pair_rate_right_left" give `g2_right_left`, and so on.
+            For two ports, "rate_right", "rate_left" and "pair_rate_right_left" give `g2_right_left`, and so on.
             So "transmitted" and "pair_rate_transmitted_transmitted" give `g2_transmitted_transmitted`.
 
     Returns:
@@ -111,7 +116,7 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
     if not isinstance(result, Result):
         raise TypeError(f"g2 needs the result of simulate, got {checks.brief(result)}")
     record = record_of(result)
-    ratios = partial(_ratios, _usable_sources(result), len(band_labels(result.model)) == 1)
+    ratios = partial(_ratios, _usable_sources(result), is_guide(result.model) and len(band_labels(result.model)) == 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = ratios(record.moments.mean)
         errors = record.moments.jackknife(lambda means: np.array(list(ratios(means).values())))
@@ -120,13 +125,14 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
     return Estimate(*(xr.Dataset({k: ("time", v, attrs) for k, v in part.items()}, coords) for part in (mean, stderr)))
 
 
-def g2_two_time(result: Result, first: Port = "right", second: Port | None = None) -> Estimate[xr.DataArray]:
+def g2_two_time(result: Result, first: str = "right", second: str | None = None) -> Estimate[xr.DataArray]:
     """The correlation g²(t₁, t₂) of a photon at the time t₁ with one at the time t₂.
 
     Args:
-        result: A run on a waveguide that recorded `two_time_<first>_<second>` and the rate at each of the two ports,
-            and kept its samples. Those rates are "rate_right", "rate_left" and "transmitted".
-        first: The port where the photon at t₁ leaves: "right", "left", or "transmitted", which includes the drive.
+        result: A run that recorded `two_time_<first>_<second>` and `rate_<port>` at each of the two ports, and kept
+            its samples. For a steady state, `steady_light` costs far less.
+        first: The port where the photon at t₁ leaves: "right", "left", "transmitted", which includes the drive, or one
+            of your own.
         second: The port of the photon at t₂. None takes `first`.
 
     Returns:
@@ -142,8 +148,9 @@ def g2_two_time(result: Result, first: Port = "right", second: Port | None = Non
     """
     if not isinstance(result, Result):
         raise TypeError(f"g2_two_time needs the result of simulate, got {checks.brief(result)}")
-    require_ports("g2_two_time", result.model)
-    a, b = (checks.choice("port", port, PORTS) for port in (first, second or first))
+    a, b = (checks.choice("port", port, _ports(record_of(result))) for port in (first, second or first))
+    if {a, b} & {*STANDARD}:
+        require_ports(f"g2_two_time at the port {min({a, b} & {*STANDARD})!r}", result.model)
     names = [f"two_time_{a}_{b}", *(_rate_at(port, record_of(result)) for port in (a, b))]
     if names[0] not in result.mean and "right" in (a, b) and _is_lit(result):
         raise ValueError(

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.analysis.spins import require_result
-from qsdmps.model import drive
-from qsdmps.model.atom import energy_spread
-from qsdmps.model.base import atom_of, largest_detuning, require_ports, scales
+from qsdmps.model.base import require_guide
+from qsdmps.model.rates import fastest_line
 from qsdmps.result import timegrid
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
@@ -25,7 +24,8 @@ def spectrum(
         S(ω) = (1/2π) ∫∫ ⟨L†(t) L(t′)⟩ e^{−iω(t − t′)} dt dt′ = (E|∫ e^{iωt} dI|² − T) / 2π
 
     I is the current of the detectors, and E is the mean over trajectories. T, the length of the window, is the shot
-    noise. An atom detuned by δ shines at ω = δ. The input field of a drive is not in the spectrum.
+    noise. For a steady state in any model, `steady_light` is more precise.
+    An atom detuned by δ shines at ω = δ. The input field of a drive is not in the spectrum.
 
     The current is known only at the output times, so these must resolve the light's frequencies. Summing it over an
     interval Δt dims a line by sinc²(ωΔt/2), which is divided out.
@@ -46,7 +46,7 @@ def spectrum(
         {'frequency': 3, 'channel': 2}
     """
     require_result(result)
-    require_ports("spectrum", result.model)
+    require_guide("spectrum", result.model)
     result._require("current")
     if getattr(result.method, "detection", None) is not None:
         raise ValueError("spectrum needs the heterodyne record, got a run with homodyne detection")
@@ -63,7 +63,7 @@ def spectrum(
         raise ValueError(f"frequencies must be a list of numbers, got {checks.brief(frequencies)}")
     if abs(omega).max() > nyquist * (1 + 1e-9):
         checks.warn(f"frequencies beyond ±{nyquist:.3g} are aliased: record the current at finer times")
-    elif (fastest := _fastest_line(result)) > nyquist:
+    elif (fastest := fastest_line(result.model)) > nyquist:
         checks.warn(
             f"the model has light near the frequency {fastest:.3g}, which these output times fold into "
             f"±{nyquist:.3g}: record the current at finer times"
@@ -83,10 +83,3 @@ def spectrum(
     coords = {"frequency": ("frequency", omega, {"units": unit("1/time")}), "channel": result.mean["channel"]}
     parts = moments.mean["spectrum"], moments.stderr()["spectrum"]
     return Estimate(*(xr.DataArray(part, coords, list(coords), "spectrum", {"units": unit("time")}) for part in parts))
-
-
-def _fastest_line(result: Result) -> float:
-    """That of a detuned atom, or the sideband of a steady drive."""
-    model = result.model
-    rabi = 0.0 if isinstance(model.drive, drive.Pulse) else abs(model.drive) * abs(scales(model).lift).max()
-    return float(np.hypot(largest_detuning(model) + energy_spread(atom_of(model)), rabi))

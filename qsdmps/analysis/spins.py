@@ -12,7 +12,7 @@ from qsdmps.measure.observables import Observable, order
 from qsdmps.measure.product import Uncorrelated
 from qsdmps.measure.snapshot import on_state
 from qsdmps.measure.state import State
-from qsdmps.model.base import draw_sites, require_ports
+from qsdmps.model.base import draw_sites, require_guide
 from qsdmps.model.guide_sites import LEFT, RIGHT
 from qsdmps.model.sites import Sites
 from qsdmps.result.result import Result, record_of
@@ -91,7 +91,7 @@ def bulk_asymmetry(boundary: int) -> Observable:
         "1",
         definition,
         on_state(partial(bulk_contrast, boundary)),
-        needs_ports=True,
+        needs_guide=True,
         needs_two_levels=True,
     )
 
@@ -123,7 +123,7 @@ def asymmetry(result: Result, boundary: int = 0) -> xr.DataArray:
 
 def asymmetry_at(result: Result, boundary: int, outputs: list[int] | None) -> xr.DataArray:
     require_result(result)
-    require_ports("asymmetry", result.model)
+    require_guide("asymmetry", result.model)
     boundary, samples = checks.integer("boundary", boundary, 0), result.samples
     outputs = list(range(len(result.times))) if outputs is None else outputs
     if boundary == 0 and ("bloch" not in samples or {"rate_right", "rate_left"} <= samples.keys()):
@@ -165,7 +165,7 @@ def order_parameters(result: Result) -> xr.Dataset:
 
 def order_parameters_at(result: Result, outputs: list[int] | None) -> xr.Dataset:
     require_result(result)
-    require_ports("order_parameters", result.model)
+    require_guide("order_parameters", result.model)
     outputs = list(range(len(result.times))) if outputs is None else outputs
     channels = {"order_right": RIGHT, "order_left": LEFT}
     if channels.keys() <= result.samples.keys():

@@ -48,7 +48,7 @@ def g2(file: Path, /, *, ports: Words = None, output: Output = None, overwrite: 
     """
     names = _read("observables", "ports", ports) or []
     if len(names) > 2:
-        raise ValueError(f"ports must be one or two of right, left and transmitted, got {', '.join(names)}")
+        raise ValueError(f"ports must be one or two names, such as right,left; got {', '.join(names)}")
     _derive(file, output, overwrite, lambda run: qsdmps.g2_two_time(run, *names) if names else qsdmps.g2(run))
 
 

@@ -182,6 +182,29 @@ def compare(file: Path | None = None, /, *, methods: Words = None, common: Commo
     _perform(file, common, study="compare", methods=methods)
 
 
+@app.command(sort_key=5.5)
+def steady_light(
+    file: Path | None = None,
+    /,
+    *,
+    after: Text = None,
+    port: Text = None,
+    second_order: Annotated[bool | None, Parameter(negative="--no-second-order")] = None,
+    common: Common | None = None,
+) -> None:
+    """Find g1, g2, the spectrum and the linewidth of a steady state. The flags for times give the delays.
+
+    qsdmps steady-light --n 10 --pump 5 --after 2 --t-max 3 --bond-dim 4 --output light.h5
+
+    Args:
+        file: A TOML file whose keys are the flags below.
+        after: The time from which on the state is steady.
+        port: right, left, transmitted, or one of --ports. By default it is the only one of those, or else right.
+        second_order: Whether to find g2. [default: yes]
+    """
+    _perform(file, common, study="steady_light", after=after, port=port, second_order=second_order)
+
+
 @app.command(sort_key=6)
 def show(file: Path, /) -> None:
     """Print a saved result or study, or what a store holds so far."""
@@ -217,8 +240,8 @@ def plot(
     from qsdmps.cli.output import draw
 
     result, output = qsdmps.load(file), _writable(output, file, ".png", overwrite)
-    if observables and getattr(result, "kind", "") == "spin_ordering":
-        raise ValueError("the figure of spin ordering has fixed panels: leave out --observables")
+    if observables and "observables" not in inspect.signature(result.plot).parameters:
+        raise ValueError(f"the figure of a {type(result).__name__} has fixed panels: leave out --observables")
     keywords: dict[str, Any] = {"observables": values.items(observables)} if observables else {}
     if at is not None:
         if "at" not in inspect.signature(result.plot).parameters:

@@ -28,6 +28,7 @@ _STUDY_KEYS = {
     "scan": ("over", "bond_dims", "pilot"),
     "compare": ("methods",),
     "spin_ordering": ("at",),
+    "steady_light": ("after", "port", "second_order"),
 }
 _COMMANDS = {"converge": "convergence", "ordering": "spin_ordering"}
 _CHOSEN_BY_SOLVE = {"method", *values.METHOD, *resume.REQUEST_KEYWORDS, "check"}
@@ -61,13 +62,14 @@ def prepare(description: Description) -> Callable[..., Any]:
     """The call, which lacks only its executor."""
     kind = study_kind(description)
     keywords = {key: description[key] for key in (*values.RUN, *values.STUDY) if key in description}
-    beside = _BESIDE_THE_RUN | ({"study"} if kind == "solve" else set())
+    beside = _BESIDE_THE_RUN | ({"study"} if kind in ("solve", "steady_light") else set())
     if "store" in description and description.keys() <= beside and read_manifest(description["store"]):
         return partial(resume.resume, **keywords)
     earlier = _earlier(description.get("initial"))
     if kind == "run" and earlier is None and not description.keys() & {*values.MODEL, "target", "time_limit"}:
         keywords.setdefault("trajectories", _EXAMPLE_TRAJECTORIES)
     required = {"multilevel": ("bond_dims", "target"), "scan": ("over",), "compare": ("methods",)}
+    required["steady_light"] = ("after",)
     if missing := [key for key in required.get(kind, ()) if key not in description]:
         raise ValueError(f"{kind} needs --{missing[0].replace('_', '-')}; see --help")
     if kind == "solve" and (chosen := description.keys() & _CHOSEN_BY_SOLVE):
@@ -79,7 +81,9 @@ def prepare(description: Description) -> Callable[..., Any]:
             raise ValueError(f"the study varies {fixed} over {fixed}s, so leave {fixed} out")
 
     model = _model(description) if earlier is None else _changed(earlier.model, description)
-    times = _times(description, 0.0 if earlier is None else float(earlier.times[-1]))
+    times = _times(description, 0.0 if earlier is None or kind == "steady_light" else float(earlier.times[-1]))
+    if kind == "steady_light" and len(description.get("ports", ())) == 1:
+        keywords.setdefault("port", *description["ports"])
     keywords["initial"] = _letters(description) if earlier is None else earlier
     parameters = {key: description[key] for key in values.METHOD if key in description}
     if kind == "solve":

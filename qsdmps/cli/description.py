@@ -54,8 +54,12 @@ def _read(file: Path) -> Description:
 def _flattened(table: dict[str, Any], parent: str = "") -> Iterator[tuple[str, Any]]:
     for written, value in table.items():
         key = values.key_name(written)
-        if isinstance(value, dict) and not parent and key not in ("over", "target", "detection", *values.MODEL):
-            yield from _flattened(value, checks.choice("table", key, [*_TABLES, "over", "target"]))
+        if (
+            isinstance(value, dict)
+            and not parent
+            and key not in ("over", "target", "ports", "detection", *values.MODEL)
+        ):
+            yield from _flattened(value, checks.choice("table", key, [*_TABLES, "over", "target", "ports"]))
         else:
             yield parent if key == "name" and parent in ("method", "study") else key, value
 

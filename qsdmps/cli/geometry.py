@@ -11,10 +11,11 @@ from qsdmps.cli import arrays, measured
 from qsdmps.model.base import Model
 
 _EVERYWHERE = ("n", "detunings", "loss", "pump", "dephasing", "drive", "atom")
-_IN_FREE_SPACE = (*_EVERYWHERE, "dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction")
+_IN_FREE_SPACE = (*_EVERYWHERE, "dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction", "beam")
 _KEYS = {  # what picks the kind of model, and what may go with that
     "lattice": (*_IN_FREE_SPACE, "shape", "spacing"),
     "positions": _IN_FREE_SPACE,
+    "cloud": (*_IN_FREE_SPACE, "min_distance"),
     "decay_matrix": (*_EVERYWHERE, "exchange_matrix"),
 }
 _DIMENSIONS = {"chain": 1, "ring": 1, "square": 2, "triangular": 2, "cubic": 3}
@@ -87,6 +88,12 @@ def build(given: dict[str, Any], **point: Any) -> Model:
     elif "lattice" in keywords:
         lattice = (keywords.pop(key, None) for key in ("lattice", "shape", "spacing"))
         keywords["positions"] = _lattice(n, *lattice)
+    elif "cloud" in keywords:
+        if n is None:
+            raise ValueError("a cloud needs --n, the number of its atoms")
+        keywords["positions"] = qsdmps.Cloud(n, keywords.pop("cloud"), min_distance=keywords.pop("min_distance", 0))
+    if "beam" in keywords:
+        keywords["beam"] = qsdmps.Beam(keywords["beam"], direction=keywords.pop("drive_direction", (0, 0, 1)))
     built: Model = model or qsdmps.FreeSpace(**keywords)
     if n not in (None, built.n):
         raise ValueError(f"n is {n}, but the geometry has {built.n} atoms")

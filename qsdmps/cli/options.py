@@ -72,6 +72,12 @@ class Common:
     """The standard deviation of each atom's position: one number, or one for each axis."""
     drive_direction: OfGeometry = None
     """Where the driving light goes, given like the dipole. [default: z]"""
+    beam: OfGeometry = None
+    """The waist of a Gaussian beam along --drive-direction, with its focus at the origin."""
+    cloud: OfGeometry = None
+    """Atoms at random places in free space: the three widths of a Gaussian, such as 0.5,0.5,20. It needs --n."""
+    min_distance: OfGeometry = None
+    """How close two atoms of a cloud may be. [default: 0]"""
     decay_matrix: OfGeometry = None
     """Any reservoir: a text, CSV or .npy file with the matrix of collective decay."""
     exchange_matrix: OfGeometry = None
@@ -112,6 +118,8 @@ class Common:
     """Fixes disorder and noise. By default it is the store's, or a new one."""
     observables: Annotated[Words, _RUN] = None
     """What to record. By default: rates, population, entropy and mutual information."""
+    ports: Annotated[Words, _RUN] = None
+    """Directions in which to detect light in free space, such as axial=z side=1,1,0."""
     initial: OfRun = None
     """Letters such as eegg, one letter for all atoms, or a saved run with final_state to go on from. [default: e]"""
     target: Annotated[Words, _RUN] = None

@@ -5,11 +5,9 @@ from typing import Any
 
 from qsdmps import checks
 from qsdmps.loading import read
-from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, STATE
 from qsdmps.result.result import Result
-from qsdmps.result.settings import is_built_in
 from qsdmps.run import batch_files
-from qsdmps.run.checking import stored_job
+from qsdmps.run.checking import stored_job, stored_names
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
@@ -26,7 +24,8 @@ from qsdmps.studies.solve import solved
 
 RUNNER_KEYWORDS = ("workers", "executor", "progress", "time_limit")
 REQUEST_KEYWORDS = ("trajectories", "target", "keep_samples")
-_RESUMABLE = ("run", "scan", "convergence", "comparison", "multilevel", "solution")  # not spin ordering, which moves
+# Spin ordering is not among these, since it moves its times.
+_RESUMABLE = ("run", "scan", "convergence", "comparison", "multilevel", "solution", "steady_light")
 
 
 def resume(store: Path, **keywords: Any) -> Any:
@@ -76,15 +75,10 @@ def _job(folder: Path) -> tuple[Job, Store]:
     if (manifest := read_manifest(folder)) is None:
         raise ValueError(f"the run {folder} was never begun: repeat the command that began its store")
     settings = manifest["settings"]
-    names = [name for name, entry in settings["observables"].items() if not entry["diagnostic"]]
-    if (
-        settings["noise"] is not None
-        or "goes_on" in (settings["initial"] or {})
-        or not {*names} <= {*BUILT_IN, STATE, FINAL_STATE}
-        or not all(is_built_in(settings, name) for name in names)
-    ):
+    names = stored_names(settings)
+    if settings["noise"] is not None or "goes_on" in (settings["initial"] or {}) or not all(names.values()):
         raise ValueError(f"the store {folder} needs a function, noise or states that are not in it: repeat its call")
-    return stored_job(settings, names), Store(folder, manifest)
+    return stored_job(settings, list(names)), Store(folder, manifest)
 
 
 def _sampler(

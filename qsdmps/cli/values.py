@@ -235,10 +235,25 @@ def target(name: str, value: Any) -> dict[str, float]:
     return {key: real(f"the target of {key}", given[0] if len(given) == 1 else given) for key, given in entries}
 
 
+def ports(name: str, value: Any) -> dict[str, Any]:
+    """Directions. A TOML file may also give a port the table {weights = [...]}."""
+    tables = {key: own for key, own in value.items() if isinstance(own, dict)} if isinstance(value, dict) else {}
+    rest = {key: own for key, own in value.items() if key not in tables} if tables else value
+    found: dict[str, Any] = {
+        key: vector(f"the direction of the port {key}", given[0] if len(given) == 1 else given)
+        for key, given in _assignments(name, rest, "axial=0,0,1").items()
+    }
+    for key, table in tables.items():
+        found[key_name(key)] = {key_name(own): list_of(amplitude)(own, entry) for own, entry in table.items()}
+    return found
+
+
 def over(name: str, value: Any) -> dict[str, list[Any]]:
     entries = _assignments(name, value, "n=10,20,50")
     for key in entries:
-        checks.choice("keyword in over", key, [key for key in MODEL if key not in ("drive_until", "atom", *ARRAYS)])
+        checks.choice(
+            "keyword in over", key, [key for key in MODEL if key not in ("drive_until", "atom", "cloud", *ARRAYS)]
+        )
     return {key: [MODEL[key](key, item) for item in given] for key, given in entries.items()}
 
 
@@ -268,8 +283,8 @@ MODEL: dict[str, Reader] = {
     "bath_pairs": amplitude,
     "lattice": word,
     "shape": shape,
-    "wavelength": real,
-    "jitter": one_or_more,
+    **dict.fromkeys(("wavelength", "beam", "min_distance"), real),
+    **dict.fromkeys(("jitter", "cloud"), one_or_more),
     **dict.fromkeys(("dipole", "drive_direction"), vector),
     **dict.fromkeys(ARRAYS, rows),
 }
@@ -283,6 +298,7 @@ RUN: dict[str, Reader] = {
     "trajectories": trajectories,
     "observables": list_of(word),
     "target": target,
+    "ports": ports,
     "time_limit": seconds,
     "store": path,
     "time_unit": label,
@@ -299,6 +315,9 @@ STUDY: dict[str, Reader] = {
     "pilot": integer,
     "methods": list_of(word),
     "at": moment,
+    "after": real,
+    "port": word,
+    "second_order": switch,
 }
 READERS: dict[str, Reader] = {
     **MODEL,

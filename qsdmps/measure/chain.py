@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from qsdmps.measure.photon_pairs import ordered_square
 from qsdmps.measure.state import AnyLevels, shannon, shared_information, spectrum, with_diagonal
 from qsdmps.model import links
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites, entries
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import Jumps, Sites, entries
 
 
 def _dagger(a: np.ndarray) -> np.ndarray:
@@ -63,15 +63,22 @@ class Chain(AnyLevels):
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return self._rates_by_sums()
+        return self._rates_by_sums(self.sites.jumps)
 
-    def _rates_by_sums(self) -> np.ndarray:
+    def _rate_of(self, detector: Detector) -> np.ndarray:
+        return self._rates_by_sums({key: own[:, None] for key, own in detector.jumps.items()})[:, 0]
+
+    @property
+    def is_product(self) -> bool:
+        return bool(self._tensors) and self.sites.n > 1 and all(a.shape[3] == 1 for a in self._tensors)
+
+    def _rates_by_sums(self, jumps: Jumps) -> np.ndarray:
         """`so_far[:, k]` is the part of L_k on the tensors before j, in their basis."""
-        count, channels, p = len(self.sites), self.sites.channel_count, self.sites.levels
+        count, channels, p = len(self.sites), next(iter(jumps.values())).shape[1], self.sites.levels
         rates, so_far = np.zeros((count, channels)), np.zeros((count, channels, 1, 1), complex)
         for j, site in enumerate(range(self.sites.n)[self._order]):
             a, own = self._tensor(j)[:, None], np.zeros((count, channels, p, p), complex)
-            for (s, t), factors in self.sites.jumps.items():
+            for (s, t), factors in jumps.items():
                 own[..., s, t] = factors[..., site]
             before, here = so_far[:, :, None] @ a, np.einsum("kcst,ktlr->kcslr", own, a[:, 0])
             weighted = here @ self._density(j + 1)[:, None, None]
@@ -118,27 +125,29 @@ class Chain(AnyLevels):
         upper = self._correlation(self.sites.lowering.conj().T, self.sites.lowering)
         return with_diagonal((upper + _dagger(upper))[:, self._order, self._order], self.excitation())
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return self._emitted(first, second)
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
+        weights = np.array([first.field * second.field, second.field, first.field, 1])
+        return (np.outer(weights.conj(), weights) * self._photon_overlaps(first, second)).real.sum(axis=(1, 2))
 
-    def _emitted(self, *channels: int) -> np.ndarray:
-        """‖Π_k L_k ψ‖²."""
-        return self.photon_overlaps(*channels)[:, -1, -1].real
-
-    def photon_overlaps(self, *channels: int) -> np.ndarray:
-        """For any number of photons. Π_k L_k is an MPO whose bond state says which of them have been emitted so far."""
-        count, states = len(self.sites), 2 ** len(channels)
-        jumps = {key: own[:, channels, self._order, None, None, None] for key, own in self.sites.jumps.items()}
+    def _photon_overlaps(self, *detectors: Detector) -> np.ndarray:
+        """Those of ψ, L_1 ψ, L_2 ψ and L_2 L_1 ψ. L_2 L_1 is an MPO whose bond says which photons have been emitted."""
+        count, states = len(self.sites), 2 ** len(detectors)
+        moves = [
+            (state, state | 1 << k, s, t, factors[:, self._order, None, None, None])
+            for k, detector in enumerate(detectors)
+            for state in range(states)
+            for (s, t), factors in detector.jumps.items()
+            if not state >> k & 1
+        ]
         block = np.zeros((count, states, states, 1, 1), complex)  # (trajectory, bra state, ket state, bra, ket)
         block[:, 0, 0] = 1
         for j in range(self.sites.n):
             a = self._tensor(j)
             mapped = block[:, None] @ a[:, :, None, None]
-            moves = [(k, state) for k in range(len(channels)) for state in range(states) if not state >> k & 1]
-            for (k, state), ((s, t), factors) in product(moves, jumps.items()):
-                mapped[:, s, :, state | 1 << k] += factors[:, k, j] * mapped[:, t, :, state]
-            for (k, state), ((s, t), factors) in product(reversed(moves), jumps.items()):
-                mapped[:, t, state | 1 << k] += factors[:, k, j].conj() * mapped[:, s, state]
+            for before, after, s, t, factors in moves:
+                mapped[:, s, :, after] += factors[:, j] * mapped[:, t, :, before]
+            for before, after, s, t, factors in reversed(moves):
+                mapped[:, t, after] += factors[:, j].conj() * mapped[:, s, before]
             block = (_dagger(a)[:, :, None, None] @ mapped).sum(1)
         return block[..., 0, 0]
 

@@ -13,9 +13,11 @@ from qsdmps.measure import detectors
 from qsdmps.measure.snapshot import Measure, Moment, Snapshot, on_state
 from qsdmps.measure.state import State
 from qsdmps.model.guide_sites import LEFT, RIGHT
+from qsdmps.model.ports import STANDARD, Port
 
 STATE, FINAL_STATE = "state", "final_state"
 OPERATORS = "operators"  # as `needs`: the expectation value of any operator
+BRANCHES = "branches"  # as `needs`: other states branch off from a trajectory, and are evolved too
 DIAGNOSTIC = "diagnostic"  # as `needs`: recorded in every run, and kept apart from the observables
 MOMENTS = frozenset(
     {"rates", "pair_rates", "excitation", "dipoles", "coherence", "pairs"}
@@ -35,7 +37,8 @@ class Observable:
         measure: Gives an array (trajectory, *dims) at one output time.
         sizes: The sizes of `dims`, where they do not follow from the number of atoms.
         timed: If not, the variable is taken once, at the last time, and has no time dimension.
-        needs_ports: Whether it has a meaning only where the light goes right and left.
+        needs_guide: Whether it has a meaning only on a waveguide.
+        needs_sides: Whether it needs the ports right and left, which a beam has too.
         needs_two_levels: Whether it has a meaning only for a spin.
         has_input: Whether the field of the drive is part of it.
         fingerprint, trials: Tell apart two of a user's functions, so that a store does not mix them.
@@ -50,7 +53,8 @@ class Observable:
     sizes: tuple[int, ...] | None = None
     dtype: type = float
     timed: bool = True
-    needs_ports: bool = False
+    needs_guide: bool = False
+    needs_sides: bool = False
     needs_two_levels: bool = False
     has_input: bool = False
     fingerprint: str = ""
@@ -78,10 +82,6 @@ class Observable:
         described = {"dims": dims, "units": self.unit, "definition": self.definition}
         known = {"fingerprint": self.fingerprint} | ({} if self.trials is None else {"trials": self.trials})
         return described | known | {"diagnostic": self.needs == DIAGNOSTIC}
-
-
-def _rate(channel: int, state: State) -> np.ndarray:
-    return state.rates()[:, channel]
 
 
 def _entropy(state: State) -> np.ndarray:
@@ -123,6 +123,11 @@ def _current(snapshot: Snapshot, moment: Moment) -> np.ndarray:
     return snapshot.current
 
 
+def _counts(snapshot: Snapshot, moment: Moment) -> np.ndarray:
+    assert snapshot.counts is not None
+    return snapshot.counts
+
+
 def order(channel: int, state: State) -> np.ndarray:
     """|Σ e^{i(φ_j ± ξ_j)}|/n. An atom at a pole has no azimuth φ, and adds nothing."""
     m = state.dipoles()
@@ -142,24 +147,37 @@ def _of_state(
     return Observable(name, needs, unit, definition, on_state(function), dims, timed=timed)
 
 
-def _two_time(first: str, second: str) -> Observable:
-    definition = f"rate of a photon ({first}) at `time` and one ({second}) at `later_time`; 0 where that is earlier"
-    name, measure = f"two_time_{first}_{second}", partial(detectors.two_time, first, second)
-    has_input = "transmitted" in (first, second)
-    return Observable(name, "branches", "1/time^2", definition, measure, ("later_time",), has_input=has_input)
+def _rate(name: str, port: Port, definition: str) -> Observable:
+    needs, measure = "dipoles" if port.has_input else "rates", partial(detectors.rate, port)
+    return Observable(name, needs, "1/time", definition, measure, **_demands(port))
 
 
-def _pair_rate(first: str, second: str) -> Observable:
-    a, b = ({"right": "L_R", "left": "L_L", "transmitted": "(α + L_R)"}[port] for port in (first, second))
-    name, measure = f"pair_rate_{first}_{second}", partial(detectors.pair_rate, first, second)
-    definition, has_input = f"⟨{a}† {b}† {b} {a}⟩", "transmitted" in (first, second)
-    return Observable(name, "pair_rates", "1/time^2", definition, measure, needs_ports=True, has_input=has_input)
+def _two_time(a: Port, b: Port) -> Observable:
+    definition = f"rate of a photon ({a.name}) at `time` and one ({b.name}) at `later_time`; 0 where that is earlier"
+    name, measure = f"two_time_{a.name}_{b.name}", partial(detectors.two_time, a, b)
+    return Observable(name, BRANCHES, "1/time^2", definition, measure, ("later_time",), **_demands(a, b))
+
+
+def _pair_rate(a: Port, b: Port) -> Observable:
+    name, definition = f"pair_rate_{a.name}_{b.name}", f"⟨{a.symbol}† {b.symbol}† {b.symbol} {a.symbol}⟩"
+    return Observable(name, "pair_rates", "1/time^2", definition, partial(detectors.pair_rate, a, b), **_demands(a, b))
+
+
+def _demands(*ports: Port) -> dict[str, Any]:
+    return {"needs_sides": any(p.side is not None for p in ports), "has_input": any(p.has_input for p in ports)}
+
+
+def of_own_ports(own: tuple[Port, ...]) -> list[Observable]:
+    """The rate at each, and the pairs of each with any port."""
+    rates = [_rate(f"rate_{port.name}", port, f"⟨{port.symbol}† {port.symbol}⟩") for port in own]
+    pairs = [pair for pair in product((*STANDARD.values(), *own), repeat=2) if {*pair} & {*own}]
+    return rates + [kind(*pair) for kind in (_pair_rate, _two_time) for pair in pairs]
 
 
 # fmt: off
-_FIRST_PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
-_TRANSMITTED = Observable("transmitted", "dipoles", "1/time", "photons that leave to the right, the drive included",
-                          detectors.transmitted, has_input=True)
+_RIGHT, _LEFT, _THROUGH = STANDARD.values()
+_FIRST_PAIRS = ((_RIGHT, _RIGHT), (_LEFT, _LEFT), (_RIGHT, _LEFT))
+_TRANSMITTED = _rate("transmitted", _THROUGH, "photons that leave to the right, the drive included")
 _ANYWHERE = (
     _of_state("decay_rate", "rates", "1/time", "Σ_k ⟨L_k†L_k⟩, the photons emitted; with cavities, the flow into them",
               methodcaller("decay_rate")),
@@ -176,15 +194,17 @@ _ANYWHERE = (
     _of_state("loss_rate", "excitation", "1/time", "photons lost to free space, Σ loss_j ⟨σ⁺σ⁻⟩", detectors.lost),
 )
 _AT_PORTS = (
-    _of_state("rate_right", "rates", "1/time", "the part of decay_rate that goes to the right", partial(_rate, RIGHT)),
-    _of_state("rate_left", "rates", "1/time", "the part of decay_rate that goes to the left", partial(_rate, LEFT)),
-    _of_state("position", "sites", "rad", "ξ = k₀z of each atom", _position, ("atom",), timed=False),
+    _rate("rate_right", _RIGHT, "the part of decay_rate that goes to the right"),
+    _rate("rate_left", _LEFT, "the part of decay_rate that goes to the left"),
     *(_pair_rate(*ports) for ports in _FIRST_PAIRS),
     _TRANSMITTED,
-    _of_state("reflected", "rates", "1/time", "the same as rate_left", partial(_rate, LEFT)),
+    _rate("reflected", _LEFT, "the same as rate_left"),
     Observable("incident", "sites", "1/time", "photons that the drive sends in, |Ω|²/(4γ_R)", detectors.incident,
-               has_input=True),
-    *(_two_time(first, second) for first in detectors.PORTS for second in detectors.PORTS),
+               needs_sides=True, has_input=True),
+    *(_two_time(*ports) for ports in product(STANDARD.values(), repeat=2)),
+)
+_ON_A_GUIDE = (
+    _of_state("position", "sites", "rad", "ξ = k₀z of each atom", _position, ("atom",), timed=False),
     _of_state("order_right", "dipoles", "1", "|Σ exp i(φ_j + ξ_j)|/n", partial(order, RIGHT)),
     _of_state("order_left", "dipoles", "1", "|Σ exp i(φ_j − ξ_j)|/n", partial(order, LEFT)),
     Observable("current", "current", "time^0.5", "heterodyne record from 0: ∫ ⟨L_k⟩ dt + dW_k*", _current,
@@ -202,18 +222,20 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
               ("axis",)),
     _of_state("spin_products", "pairs", "1", "Re⟨S_axis S_other_axis⟩", methodcaller("spin_products"),
               ("axis", "other_axis")),
-    replace(_TRANSMITTED, name="rate_transmitted", needs_ports=True),
-    *(_pair_rate(*ports) for ports in product(detectors.PORTS, repeat=2) if ports not in _FIRST_PAIRS),
+    replace(_TRANSMITTED, name="rate_transmitted"),
+    *(_pair_rate(*ports) for ports in product(STANDARD.values(), repeat=2) if ports not in _FIRST_PAIRS),
     _of_state("level_population", "excitation", "1", "the share of the atoms in each level",
               methodcaller("level_population"), ("level",)),
     _of_state("band_rate", "rates", "1/time", "the part of decay_rate in each band", methodcaller("band_rates"),
               ("band",)),
     Observable("atom_state", "dipoles", "1", "the density matrix of each atom", on_state(_atom_state),
                ("atom", "row", "column"), dtype=complex),
+    Observable("counts", "counts", "1", "the photons counted so far in each channel", _counts, ("channel",)),
 )
 # fmt: on
-BUILT_IN = {o.name: o for o in (*_ANYWHERE, *(replace(o, needs_ports=True) for o in _AT_PORTS), *_UNRESERVED)}
+BUILT_IN = {o.name: o for o in (*_ANYWHERE, *_AT_PORTS, *_UNRESERVED)}
+BUILT_IN |= {o.name: replace(o, needs_guide=True) for o in _ON_A_GUIDE}
 _OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "spin", "spin_products")
 BUILT_IN |= {name: replace(BUILT_IN[name], needs_two_levels=True) for name in _OF_SPINS}
-RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS))
+RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS, *_ON_A_GUIDE))
 DEFAULTS = ("decay_rate", "rate_right", "rate_left", "population", "entropy", "mutual_information")

@@ -7,30 +7,33 @@ import numpy as np
 from qsdmps.measure import pairs
 from qsdmps.measure.state import State, with_diagonal
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import of_two_levels
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import EXCITED, GROUND, of_two_levels
 
 
 class Uncorrelated(State):
     """Atoms that are independent of each other. Everything follows from `dipoles` and `excitation`."""
 
     def rates(self) -> np.ndarray:
-        m, emission = self.dipoles()[:, None], self.sites.emission
-        return (abs(emission) ** 2 * (self.excitation()[:, None] - abs(m) ** 2)).sum(2) + abs(
-            (emission * m).sum(2)
-        ) ** 2
+        return self._rates_of(self.sites.emission)
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return self.displaced_pair_rate(first, second, 0, 0)
+    def _rate_of(self, detector: Detector) -> np.ndarray:
+        return self._rates_of(detector.jumps[GROUND, EXCITED][:, None])[:, 0]
 
-    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
+    def _rates_of(self, emission: np.ndarray) -> np.ndarray:
+        m = self.dipoles()[:, None]
+        incoherent = (abs(emission) ** 2 * (self.excitation()[:, None] - abs(m) ** 2)).sum(2)
+        return incoherent + abs((emission * m).sum(2)) ** 2
+
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
         """The moment of four operators as a sum over their cumulants, each of which is a sum over single atoms.
 
         An input field moves only the first cumulants, the means.
         """
-        a, b, m = self.sites.emission[:, first], self.sites.emission[:, second], self.dipoles()
+        a, b, m = first.jumps[GROUND, EXCITED], second.jumps[GROUND, EXCITED], self.dipoles()
         aa, bb, mm, am, bm = abs(a) ** 2, abs(b) ** 2, abs(m) ** 2, a * m, b * m
         spread = self.excitation() - mm
-        mean_a, mean_b = alpha + am.sum(1), beta + bm.sum(1)
+        mean_a, mean_b = first.field + am.sum(1), second.field + bm.sum(1)
         cov_aa, cov_bb, cov_ab = ((weight * spread).sum(1) for weight in (aa, bb, a.conj() * b))
         third = mean_a.conj() * (am * bb * spread).sum(1) + mean_b.conj() * (bm * aa * spread).sum(1)
         return (
@@ -129,6 +132,10 @@ class Amplitudes(Uncorrelated):
 
     def excitation(self) -> np.ndarray:
         return self._spins[1]
+
+    @property
+    def is_product(self) -> bool:
+        return self.sites.n > 1
 
     def tensors(self) -> list[np.ndarray]:
         return list(self.amplitudes.swapaxes(0, 1)[:, :, None, None])

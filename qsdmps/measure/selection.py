@@ -11,10 +11,29 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure import fingerprint, operators, stored_states
-from qsdmps.measure.observables import BUILT_IN, DEFAULTS, DIMENSIONS, FINAL_STATE, RESERVED, STATE, Observable
+from qsdmps.measure.observables import (
+    BUILT_IN,
+    DEFAULTS,
+    DIMENSIONS,
+    FINAL_STATE,
+    RESERVED,
+    STATE,
+    Observable,
+    of_own_ports,
+)
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
-from qsdmps.model.base import Model, band_labels, has_ports, levels, require_ports, require_two_levels
+from qsdmps.model.base import (
+    Model,
+    band_labels,
+    channel_count,
+    has_ports,
+    levels,
+    require_guide,
+    require_ports,
+    require_two_levels,
+)
+from qsdmps.model.ports import Port
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductState
@@ -73,16 +92,27 @@ _NAMED = BUILT_IN | {
 }
 
 
-def defaults(measures: frozenset[str], model: Model) -> list[str]:
-    """Those of `DEFAULTS` that the method and the model have."""
+def named(ports: tuple[Port, ...] = ()) -> dict[str, Observable]:
+    """All that can be asked for by name, with those ports of the user's."""
+    found = dict(_NAMED)
+    for observable in of_own_ports(ports):
+        if found.setdefault(observable.name, observable) is not observable:
+            raise ValueError(f"the names of the ports give {observable.name!r} two meanings: rename one of them")
+    return found
+
+
+def defaults(measures: frozenset[str], model: Model, ports: tuple[Port, ...] = ()) -> list[str]:
+    """Those of `DEFAULTS` that the method and the model have, and the rate at each port of the user's."""
     usual = (BUILT_IN[name] for name in DEFAULTS)
-    return [o.name for o in usual if o.needs in measures and (has_ports(model) or not o.needs_ports)]
+    names = [o.name for o in usual if o.needs in measures and (has_ports(model) or not o.needs_sides)]
+    return names + [f"rate_{port.name}" for port in ports]
 
 
-def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observable, ...]:
+def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port, ...] = ()) -> tuple[Observable, ...]:
     """Check the argument. States and functions of them still have to be `sized`."""
+    by_name = named(ports)
     if value is None:
-        value = defaults(measures, model)
+        value = defaults(measures, model, ports)
     if isinstance(value, str | Mapping | Observable):
         value = [value]
     if operators.is_operator(value):
@@ -103,12 +133,14 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
                 f"each of observables must be a name or a dict name → function or operator, got {checks.brief(entry)}"
             )
         else:
-            known = _NAMED[checks.choice("observable", entry, _NAMED)]
+            known = by_name[checks.choice("observable", entry, by_name)]
             if chosen.setdefault(entry, known) is not known:
                 raise ValueError(f"observables must have different names, got {entry!r} twice")
     if not chosen:
         raise ValueError(f"observables must name something to record, got {checks.brief(value)}")
-    for name in (name for name, observable in chosen.items() if observable.needs_ports):
+    for name in (name for name, observable in chosen.items() if observable.needs_guide):
+        require_guide(f"the observable {name!r}", model)
+    for name in (name for name, observable in chosen.items() if observable.needs_sides):
         require_ports(f"the observable {name!r}", model)
     if taken := chosen.keys() & {dim for observable in chosen.values() for dim in observable.dims}:
         raise ValueError(f"an observable of your own needs a new name, got {min(taken)!r}, which is a dimension here")
@@ -120,6 +152,7 @@ def select(value: Any, measures: frozenset[str], model: Model) -> tuple[Observab
         raise ValueError("pair_state and atom_state both name their dimensions row and column: record one of them")
     p = levels(model)
     sizes = {"level_population": (p,), "band_rate": (len(band_labels(model)),), "atom_state": (model.n, p, p)}
+    sizes["counts"] = (channel_count(model),)
     return tuple(
         dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o is BUILT_IN[name] else o
         for name, o in chosen.items()

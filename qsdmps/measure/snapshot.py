@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qsdmps.measure.state import State
-from qsdmps.model.drive import Drive
+from qsdmps.model.base import Model
 
 
 class Snapshot(NamedTuple):
@@ -15,14 +15,18 @@ class Snapshot(NamedTuple):
 
     Attributes:
         current: The heterodyne record so far, with the shape (trajectory, channel).
-        branch: Goes on from here with other tensors, and gives a snapshot at this output time and each later one.
+        counts: The jumps so far, with the shape (trajectory, channel).
+        branch: Evolves a `State.start` from the first of some times, and gives a snapshot at each of them.
+        delayed: At the end of a run for steady light, `Correlator.means`.
         step_error: Gives that of each trajectory so far.
         violation: How far the state is from any physical one, if the method can leave those.
     """
 
     state: State
     current: np.ndarray | None = None
-    branch: Callable[[list[np.ndarray]], Iterator["Snapshot"]] | None = None
+    counts: np.ndarray | None = None
+    branch: Callable[[Any, np.ndarray], Iterator["Snapshot"]] | None = None
+    delayed: dict[str, np.ndarray] | None = None
     step_error: Callable[[], np.ndarray] | None = None
     violation: float | None = None
 
@@ -32,7 +36,7 @@ class Moment(NamedTuple):
 
     times: np.ndarray
     output: int
-    drive: Drive
+    model: Model
 
     @property
     def time(self) -> float:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 
-from qsdmps.measure import pairs
+from qsdmps.measure import pairs, transformed
 from qsdmps.model import networks
-from qsdmps.model.sites import Sites, TwoLevelSites, entries
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites, entries
 
 
 class State:
@@ -34,25 +36,46 @@ class State:
         ends = np.cumsum([len(band.emission) for band in self.sites.lights[0].bands])
         return np.add.reduceat(self.rates(), [0, *ends[:-1]], axis=1)
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        """‖L_second L_first ψ‖²."""
-        raise NotImplementedError
+    def amplitude(self, detector: Detector) -> np.ndarray:
+        """⟨a⟩ of its field a."""
+        return detector.field + (detector.jumps[GROUND, EXCITED] * self.dipoles()).sum(axis=1)
 
-    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
-        """‖(β + L_second)(α + L_first) ψ‖², the rate of pairs where input fields join the atoms' light."""
-        weights = np.array([alpha * beta, beta, alpha, 1])
-        return (np.outer(weights.conj(), weights) * self.photon_overlaps(first, second)).real.sum(axis=(1, 2))
+    def rate(self, detector: Detector) -> np.ndarray:
+        """⟨a†a⟩."""
+        own = self._rate_of(detector) if detector.channel is None else self.rates()[:, detector.channel]
+        if not np.any(field := detector.field):
+            return own
+        return own + abs(field) ** 2 + 2 * (np.conj(field) * self.amplitude(detector._replace(field=0))).real
 
-    def photon_overlaps(self, first: int, second: int) -> np.ndarray:
-        """The overlaps (trajectory, bra, ket) of the four states ψ, L_first ψ, L_second ψ and L_second L_first ψ."""
+    def _rate_of(self, detector: Detector) -> np.ndarray:
+        """Without the input, for a detector that is no channel."""
+        factors = detector.jumps[GROUND, EXCITED]
+        return (factors.conj()[:, :, None] * self.coherence() * factors[:, None]).real.sum(axis=(1, 2))
+
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
+        """‖b a ψ‖², for their fields a and b."""
         raise NotImplementedError
 
     def total_pair_rate(self) -> np.ndarray:
         """The sum of `pair_rate` over all channels. Their order matters only if the atoms have several transitions."""
-        channels, zero = range(self.sites.channel_count), np.zeros(len(self.sites))
+        channels = [Detector.of_channel(self.sites, k) for k in range(self.sites.channel_count)]
         if len(self.sites.atom.transitions) > 1:
-            return sum((self.pair_rate(a, b) for a, b in product(channels, repeat=2)), zero)
-        return sum(((1 + (a != b)) * self.pair_rate(a, b) for a, b in combinations_with_replacement(channels, 2)), zero)
+            return np.sum([self.pair_rate(a, b) for a, b in product(channels, repeat=2)], axis=0)
+        pairs = combinations_with_replacement(channels, 2)
+        return np.sum([(1 + (a is not b)) * self.pair_rate(a, b) for a, b in pairs], axis=0)
+
+    def start(self) -> Any:
+        """This state, in the form in which its method starts a branch. See `Batch.branch`."""
+        return transformed.left_canonical(self.tensors())
+
+    def start_after(self, detector: Detector) -> Any:
+        """The same for the state a ψ."""
+        return transformed.after_photon(self.tensors(), detector)
+
+    @property
+    def is_product(self) -> bool:
+        """Whether its method holds only product states, so that a ψ does not fit."""
+        return False
 
     def coherence(self) -> np.ndarray:
         """⟨σ⁺_i σ⁻_j⟩, with the shape (trajectory, i, j)."""
@@ -189,6 +212,11 @@ class AnyLevels(State):
 
     def dipoles(self) -> np.ndarray:
         return self._on_each_site(self.sites.lowering)
+
+    def amplitude(self, detector: Detector) -> np.ndarray:
+        return detector.field + sum(
+            (own * self._atoms[..., t, s]).sum(axis=1) for (s, t), own in detector.jumps.items()
+        )
 
     def level_population(self) -> np.ndarray:
         return self._atoms.diagonal(0, 2, 3).real.mean(axis=1)

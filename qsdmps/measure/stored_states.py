@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qsdmps.measure import transformed
 from qsdmps.model import networks
 
 SEED_MARK = "_qsdmps_seed"  # an attribute of a state that is handed out: the seed of the noise that made it
@@ -33,12 +34,7 @@ def to_rows(tensors: list[np.ndarray], bonds: np.ndarray) -> np.ndarray:
 
 def left_canonical(rows: np.ndarray, bonds: np.ndarray) -> list[np.ndarray]:
     """Tensors (trajectory, left, right, physical) from which an engine can go on. The padding gets directions."""
-    tensors, carry = [], np.ones((1, 1, 1))
-    for a in _views(rows, bonds):
-        count, left, _, p = a.shape
-        q, carry = np.linalg.qr((carry @ a.swapaxes(2, 3).reshape(count, left, -1)).reshape(count, p * left, -1))
-        tensors.append(q.reshape(count, left, p, -1).swapaxes(2, 3))
-    return [*tensors[:-1], tensors[-1] * (carry / abs(carry))[..., None]]
+    return transformed.left_canonical(_views(rows, bonds))
 
 
 def from_row(row: np.ndarray, bonds: np.ndarray) -> Any:

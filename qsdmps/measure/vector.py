@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from qsdmps.measure.state import AnyLevels, shared_information, von_neumann
+from qsdmps.model.ports import Detector
 from qsdmps.model.sites import Sites, entries
 
 
@@ -34,24 +35,23 @@ class Vector(AnyLevels):
     def _atoms(self) -> np.ndarray:
         return np.stack([self._density(j) for j in range(self.sites.n)], axis=1)
 
-    def _lowered(self, channel: int, vectors: np.ndarray) -> np.ndarray:
-        lowered = np.zeros(vectors.shape, complex)
+    def _applied(self, detector: Detector, vectors: np.ndarray) -> np.ndarray:
+        result = np.ascontiguousarray(detector.field * vectors, complex)
         for j in range(self.sites.n):
             shape = (len(vectors), self._p**j, self._p, -1)
-            for (s, t), factors in self.sites.jumps.items():
-                lowered.reshape(shape)[:, :, s] += factors[:, channel, j, None, None] * vectors.reshape(shape)[:, :, t]
-        return lowered
+            for (s, t), factors in detector.jumps.items():
+                result.reshape(shape)[:, :, s] += factors[:, j, None, None] * vectors.reshape(shape)[:, :, t]
+        return result
 
     def rates(self) -> np.ndarray:
-        channels = range(self.sites.channel_count)
-        return np.stack([_norm_squared(self._lowered(channel, self._amplitudes)) for channel in channels], axis=1)
+        channels = (Detector.of_channel(self.sites, k) for k in range(self.sites.channel_count))
+        return np.stack(list(map(self.rate, channels)), axis=1)
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return _norm_squared(self._lowered(second, self._lowered(first, self._amplitudes)))
+    def rate(self, detector: Detector) -> np.ndarray:
+        return _norm_squared(self._applied(detector, self._amplitudes))
 
-    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
-        once = alpha * self._amplitudes + self._lowered(first, self._amplitudes)
-        return _norm_squared(beta * once + self._lowered(second, once))
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
+        return _norm_squared(self._applied(second, self._applied(first, self._amplitudes)))
 
     def coherence(self) -> np.ndarray:
         lowered = np.zeros((self.sites.n, *self._amplitudes.shape), complex)

@@ -11,13 +11,15 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure import stored_states
+from qsdmps.measure.delayed import Delays
 from qsdmps.measure.observables import DIAGNOSTIC, OPERATORS, STATE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model import optical_depth
 from qsdmps.model.base import Model, channel_count, draw_sites, levels, terms
-from qsdmps.model.initial import Initial
+from qsdmps.model.initial import Continuation, Initial
 from qsdmps.model.networks import exact_bond, full_bonds
+from qsdmps.model.ports import Port
 from qsdmps.model.sites import Sites
 from qsdmps.noise import Brownian, Paths, Replay
 
@@ -31,6 +33,8 @@ class Problem:
     Attributes:
         schedule: Set by a store, which keeps the steps that it began with.
         step_parts: Into how many parts each step is divided, as a power of two. A twin has 2.
+        ports: The user's own.
+        delays: If the steady light is wanted. `times` are then the edges of its windows.
     """
 
     model: Model
@@ -39,6 +43,8 @@ class Problem:
     observables: tuple[Observable, ...]
     schedule: Schedule | None = None
     step_parts: int = 1
+    ports: tuple[Port, ...] = ()
+    delays: Delays | None = None
 
     @cached_property
     def probe_step(self) -> float:
@@ -53,6 +59,11 @@ class Problem:
     def needs(self, quantity: str) -> bool:
         return any(observable.needs == quantity for observable in self.observables)
 
+    @property
+    def has_all_pairs(self) -> bool:
+        """Whether an observable goes through every pair of atoms."""
+        return any({"other_atom", "other_axis"} & {*observable.dims} for observable in self.observables)
+
     def record_bytes(self) -> float:
         """The size of one trajectory's record."""
         return sum(np.prod(shape, dtype=float) * np.dtype(dtype).itemsize for shape, dtype in self.shapes().values())
@@ -63,6 +74,7 @@ class Starts(NamedTuple):
 
     states: np.ndarray  # rows of `stored_states`
     current: np.ndarray  # the heterodyne record so far, if it was recorded
+    counts: np.ndarray  # the same for the photons that were counted
     audit: np.ndarray
 
 
@@ -71,6 +83,7 @@ class Batch:
     """Some trajectories of a problem. `noise` holds their increments if they are a replay.
 
     `refinement` is the factor by which their steps are shorter than the schedule says. See `Method.refinements`.
+    A part of a batch's course shares the atoms and the paths of its `whole`, and may have a `fork` to start from.
     """
 
     problem: Problem
@@ -79,6 +92,8 @@ class Batch:
     noise: np.ndarray | None = None
     refinement: int = 1
     starts: Starts | None = None
+    whole: "Batch | None" = None
+    fork: Any = None
 
     def __len__(self) -> int:
         return len(self.trajectories)
@@ -88,8 +103,19 @@ class Batch:
         starts = None if self.starts is None else Starts(*(part[places] for part in self.starts))
         return Batch(self.problem, self.seed, self.trajectories[places], noise, refinement, starts)
 
+    def branch(self, start: Any, times: np.ndarray) -> "Batch":
+        """The same trajectories, from a `State.start` at the first of the times.
+
+        All branches from one time meet the same noise and the same further random numbers.
+        """
+        initial = dataclasses.replace(self.problem.initial, continuation=Continuation(float(times[0]), 0, True, {}))
+        problem = dataclasses.replace(self.problem, times=times, initial=initial)
+        return dataclasses.replace(self, problem=problem, whole=self, fork=start)
+
     def first_tensors(self) -> list[np.ndarray]:
         """The states that it starts from, as in `Initial.batched`."""
+        if self.fork is not None:
+            return self.fork
         if self.starts is None:
             return self.problem.initial.batched(self.sites)
         bonds = full_bonds(self.problem.model.n, self.problem.initial.bond_dim, levels(self.problem.model))
@@ -97,6 +123,8 @@ class Batch:
 
     def first_amplitudes(self) -> np.ndarray:
         """The same for product states, with the shape (trajectory, site, level)."""
+        if self.fork is not None:
+            return np.stack([tensor[:, 0, 0] for tensor in self.fork], axis=1)
         shape = (len(self), self.problem.model.n, levels(self.problem.model))
         return (
             np.broadcast_to(self.problem.initial.product(self.sites), shape)
@@ -106,16 +134,19 @@ class Batch:
 
     def streams(self, *key: int) -> list[np.random.Generator]:
         """Random numbers for each trajectory beside its Brownian path. A run that goes on gets new ones."""
-        later = () if self.starts is None else (int(np.float64(self.problem.initial.time).view(np.uint64)),)
+        initial = self.problem.initial
+        later = () if initial.continuation is None else (int(np.float64(initial.time).view(np.uint64)),)
         keys = ((k, *key, *later) for k in self.trajectories.tolist())
         return [np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=own)) for own in keys]
 
     @cached_property
     def sites(self) -> Sites:
-        return draw_sites(self.problem.model, self.seed, self.trajectories)
+        return self.whole.sites if self.whole else draw_sites(self.problem.model, self.seed, self.trajectories)
 
     @cached_property
     def paths(self) -> Paths:
+        if self.whole:
+            return self.whole.paths
         if self.noise is None:
             return Brownian(self.seed, self.trajectories, channel_count(self.problem.model))
         return Replay(self.noise, self.problem.times[-1])
@@ -162,6 +193,11 @@ class Method(ABC):
     def cost(self, problem: Problem) -> float:
         """Rough seconds for one trajectory, from a formula and never from a clock."""
 
+    @property
+    def usual(self) -> frozenset[str]:
+        """Those of its `measures` that are cheap enough to be recorded by default."""
+        return self.measures
+
     def keywords(self) -> frozenset[str]:
         """Those of a model's `terms` that it takes into account."""
         return frozenset()
@@ -175,7 +211,7 @@ class Method(ABC):
             return "go on from the states of an earlier run"
         for observable in problem.observables:
             if observable.needs not in {*self.measures, "sites", DIAGNOSTIC}:
-                return f"record {observable.name!r}"
+                return "find correlations in time" if "delay" in observable.dims else f"record {observable.name!r}"
         return None
 
     def review(self, problem: Problem) -> None:  # noqa: B027

@@ -3,6 +3,7 @@
 from typing import Any
 
 from qsdmps import checks
+from qsdmps.methods import branching
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.exact.dicke import Dicke
 from qsdmps.methods.exact.jumps import Jumps
@@ -35,7 +36,7 @@ def from_settings(settings: dict[str, Any]) -> Method:
 def is_practical(method: Method, problem: Problem) -> bool:
     """Whether it can do the problem on an ordinary machine, so that it may be advised."""
     can_hold = method.obstacle(problem) is None and method.workload(problem).memory < _PRACTICAL_BYTES
-    return can_hold and method.cost(problem) < _PRACTICAL_SECONDS
+    return can_hold and branching.cost(method, problem) < _PRACTICAL_SECONDS
 
 
 def require_able(method: Method, problem: Problem) -> None:

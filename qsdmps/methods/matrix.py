@@ -8,7 +8,7 @@ from qsdmps.compiled import lanes
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper
 from qsdmps.compiled.lanes import LaneArray, Layout
-from qsdmps.model.base import Model, atom_of, channel_count, draws_coupling, has_ports, has_running_sums, is_disordered
+from qsdmps.model.base import Model, atom_of, channel_count, draws_coupling, has_running_sums, is_disordered, is_guide
 from qsdmps.model.matrix_sites import Matrices, MatrixSites
 
 
@@ -17,7 +17,7 @@ def matrix_seconds(model: Model, steps: float, has_matrices: bool = False) -> fl
     if has_running_sums(model) and not has_matrices:
         return 0.0
     n, blocks = float(model.n), len(atom_of(model).transitions)
-    drawing = is_disordered(model) * (2e-4 * n + 4e-7 * n * n) if has_ports(model) else 0
+    drawing = is_disordered(model) * (2e-4 * n + 4e-7 * n * n) if is_guide(model) else 0
     drawing += draws_coupling(model) * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
     return steps * (2e-5 + 3e-7 * channel_count(model) + 1e-9 * blocks * n * n) + blocks * drawing
 

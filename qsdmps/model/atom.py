@@ -198,6 +198,12 @@ def brightness(atom: Atom) -> float:
     return float(max(np.linalg.eigvalsh(rates)[-1] for rates in (apart, together)))
 
 
+def ground_level(atom: Atom) -> int:
+    """The first level that cannot emit, if possible one to which the first transition leads. Failing that, the last."""
+    is_dark, is_reached = ~atom._lowerings.any(axis=(0, 1)), atom._lowerings[0].any(axis=1)
+    return int((2 * is_dark + is_dark * is_reached).argmax()) if is_dark.any() else len(atom.levels) - 1
+
+
 def local_jumps(atom: Atom) -> list[np.ndarray]:
     """Its `channels`."""
     return [np.asarray(jump) for jump in atom.channels]

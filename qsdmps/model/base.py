@@ -17,17 +17,20 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import atom as atoms
-from qsdmps.model import distributions, drive, networks, streams
+from qsdmps.model import beam, cloud, distributions, drive, networks, ports, streams
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.light import Light
+from qsdmps.model.ports import Detector, Port
 from qsdmps.model.realization import Realization
 from qsdmps.model.sites import LOWER, SIGMA_Z, AnySites, Sites
 
 Trajectories = Sequence[int] | np.ndarray
 Detunings: TypeAlias = "PerAtom | Callable[[float], float] | drive.Pulse"
 """The detunings of the atoms: as any value for each atom, or one function of time for all."""
-ModelValue: TypeAlias = "PerAtom | ArrayLike | drive.DriveLike | Atom | networks.Network | None"
+ModelValue: TypeAlias = (
+    "PerAtom | ArrayLike | drive.DriveLike | Atom | beam.Beam | cloud.Cloud | networks.Network | None"
+)
 """What some keyword of a model takes."""
 
 # Each parameter draws from the random stream of its place here, so new ones go at the end.
@@ -88,7 +91,7 @@ class Model(ABC):
     cavity_decay: float | None
     atom: Atom | None
 
-    _has_ports: ClassVar[bool]
+    _is_guide: ClassVar[bool]
     _geometry: ClassVar[tuple[str, ...]]  # the keywords that `Sites` holds in a form which every method reads
 
     @abstractmethod
@@ -127,6 +130,25 @@ class Model(ABC):
     def _pair_rates(self, seed: int, trajectories: Trajectories) -> np.ndarray:
         """See `pair_rates`."""
         raise NotImplementedError
+
+    @property
+    def _has_ports(self) -> bool:
+        """See `has_ports`."""
+        return self._is_guide
+
+    def _rightward(self) -> np.ndarray:
+        """See `rightward`."""
+        raise NotImplementedError
+
+    def _detector(self, port: Port, sites: Sites) -> Detector:
+        """Of a side or a direction, without the input."""
+        raise NotImplementedError
+
+    def _review_direction(self, port: Port) -> None:
+        raise ValueError(
+            f"the port {port.name!r} is a direction, which needs FreeSpace: "
+            f'for {type(self).__name__}, give {{"weights": c}}'
+        )
 
     def _review(self, end: float) -> None:  # noqa: B027
         """See `review`."""
@@ -199,7 +221,7 @@ class Model(ABC):
         """
         seed, trajectory = checks.integer("seed", seed, 0), checks.integer("trajectory", trajectory, 0)
         sites = draw_sites(self, seed, [trajectory]).take(0)
-        return Realization(sites, self.hamiltonian, envelopes(self), self.cavity_decay, self._has_ports)
+        return Realization(sites, self.hamiltonian, envelopes(self), self.cavity_decay, self._is_guide)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and to_settings(self) == to_settings(other)
@@ -289,7 +311,7 @@ def is_two_level(model: Model) -> bool:
 
 def has_running_sums(model: Model) -> bool:
     """Whether its sites are `GuideSites`, on which every sum over pairs takes O(n). All others hold n × n matrices."""
-    return has_ports(model) and is_two_level(model)
+    return is_guide(model) and is_two_level(model)
 
 
 def require_two_levels(what: str, model: Model) -> None:
@@ -297,21 +319,72 @@ def require_two_levels(what: str, model: Model) -> None:
         raise ValueError(f'{what} needs atoms with the two levels "eg" and one transition "eg", got {model.atom!r}')
 
 
+def is_guide(model: Model) -> bool:
+    """Whether all its light leaves by two channels in each band, right and left."""
+    return model._is_guide
+
+
 def has_ports(model: Model) -> bool:
-    """Whether its light leaves by two channels, right and left."""
+    """Whether it has the `ports.STANDARD`."""
     return model._has_ports
 
 
 def require_ports(what: str, model: Model) -> None:
     if not has_ports(model):
+        hint = ". Name a direction or weights with ports=..., as in {'axial': (0, 0, 1)}"
+        raise ValueError(
+            f"{what} needs a Waveguide, or FreeSpace with a beam: {type(model).__name__} has no sides{hint}"
+        )
+
+
+def own_ports(model: Model, value: Any) -> tuple[Port, ...]:
+    """Check the argument `ports`."""
+    found = ports.checked(value, model.n)
+    if found and model.cavity_decay is not None:
+        raise ValueError("ports of your own are not defined with cavity_decay: record rate_right and rate_left")
+    for port in (port for port in found if port.direction is not None):
+        model._review_direction(port)
+    return found
+
+
+def rightward(model: Model) -> np.ndarray:
+    """The amplitude with which each transition of the first band emits into the port "right". The first is √γ_R."""
+    return model._rightward()
+
+
+def input_field(model: Model, time: float) -> complex:
+    """α, the field of the drive."""
+    amplitude = complex(drive.amplitude(envelope(model), time))
+    return 0.5j * amplitude / abs(rightward(model)[0]) if amplitude else 0j
+
+
+def detector(model: Model, port: Port, sites: Sites, time: float) -> Detector:
+    if port.weights is None:
+        found = model._detector(port, sites)
+    else:
+        factors = np.broadcast_to(np.take(port.weights, sites.atoms), sites.positions.shape)
+        found = Detector(ports.weighted(factors, sites.lowering))
+    return found._replace(field=input_field(model, time) if port.has_input else 0j, port=port.name)
+
+
+def require_guide(what: str, model: Model) -> None:
+    if not is_guide(model):
         raise ValueError(f"{what} needs a Waveguide: it has no meaning for {type(model).__name__}")
 
 
 def channel_count(model: Model) -> int:
     """Those of the noise. See `Light`."""
-    if has_ports(model):
+    if is_guide(model):
         return 2 * (len(atoms.bands(atom_of(model))) + ("bath_photons" in terms(model)))
     return model.n * len(atom_of(model).transitions)
+
+
+def channel_labels(model: Model) -> list[Any]:
+    """Without a bath. A waveguide has right and left in each band, and other channels have numbers."""
+    if not is_guide(model):
+        return list(range(channel_count(model)))
+    names = band_labels(model)
+    return [side + f" {band}" * (len(names) > 1) for band in names for side in ("right", "left")]
 
 
 def draws_coupling(model: Model) -> bool:
@@ -324,7 +397,7 @@ def matrix_bytes(model: Model, trajectories: int = 1, has_matrices: bool = False
     if has_running_sums(model) and not has_matrices:
         return 0.0
     blocks = 1 if is_two_level(model) else 4 * len(atom_of(model).transitions) ** 2
-    is_drawn = is_disordered(model) if has_ports(model) else draws_coupling(model)
+    is_drawn = is_disordered(model) if is_guide(model) else draws_coupling(model)
     return (150.0 + 120.0 * trajectories * is_drawn) * blocks * model.n**2 + 2e4 * trajectories * channel_count(model)
 
 
@@ -377,7 +450,7 @@ def has_local_channels(model: Model) -> bool:
 
 def to_settings(model: Model) -> dict[str, Any]:
     """The model as JSON values. Defaults are left out, so that a new keyword changes no stored run."""
-    kind = {} if has_ports(model) else {"kind": type(model).__name__}
+    kind = {} if is_guide(model) else {"kind": type(model).__name__}
     given = (keywords(model)[0], *changed_keywords(model))
     return kind | {"n": model.n} | {name: _for_json(getattr(model, name)) for name in given}
 
@@ -385,6 +458,10 @@ def to_settings(model: Model) -> dict[str, Any]:
 def _for_json(value: Any) -> Any:
     if isinstance(value, Atom):
         return atoms.to_settings(value)
+    if isinstance(value, beam.Beam):
+        return beam.to_settings(value)
+    if isinstance(value, cloud.Cloud):
+        return cloud.to_settings(value)
     if isinstance(value, Distribution | networks.Term | drive.Pulse):
         return value.settings()
     if not isinstance(value, np.ndarray | tuple | complex):

@@ -8,6 +8,8 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.model import atom, distributions, drive, networks
 from qsdmps.model.base import PER_ATOM, Model
+from qsdmps.model.beam import Beam
+from qsdmps.model.cloud import Cloud
 from qsdmps.model.emitters import Emitters
 from qsdmps.model.free_space import FreeSpace
 from qsdmps.model.waveguide import Waveguide
@@ -31,6 +33,10 @@ def restored(name: str, value: Any) -> Any:
         return distributions.from_settings(value)
     if name == "hamiltonian":
         return networks.Term(networks.tensors_from_settings(value))
+    if isinstance(value, dict) and "waist" in value:
+        return Beam(**value)
+    if isinstance(value, dict) and "widths" in value:
+        return Cloud(**value)
     if name == "atom":
         return atom.from_settings(value)
     return np.array(value["real"]) + 1j * np.array(value["imag"]) if isinstance(value, dict) else value

@@ -10,18 +10,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
+from qsdmps.model import beam as beams
+from qsdmps.model import cloud as clouds
 from qsdmps.model import drive, streams
 from qsdmps.model.atom import Atom, bands, lowerings
 from qsdmps.model.base import Detunings, atom_of
+from qsdmps.model.beam import Beam
+from qsdmps.model.cloud import Cloud
 from qsdmps.model.distributions import PerAtom
 from qsdmps.model.drive import DriveLike
+from qsdmps.model.guide_sites import RIGHT
 from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
 from qsdmps.model.networks import Network
+from qsdmps.model.ports import Detector, Port, weighted
+from qsdmps.model.sites import Sites
 
 _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which a wrong unit is likely
 _MOST_STEPS = 1e6
+_NO_LIGHT = 1e-12  # an amplitude that is the rounding of zero
 _ALONG = 0.99  # the share |e·k̂|² of a dipole that no plane wave reaches
 
 
@@ -34,8 +42,8 @@ class FreeSpace(MatrixModel):
     Here `x = 2π|r_i − r_j|/λ`, and `c = |e·r̂|²` for the dipole e and the unit vector r̂ from one atom to the other.
 
     Args:
-        positions: An array of the shape (n, 3), such as one from `qsdmps.lattice`. A matrix product state takes the
-            atoms in this order.
+        positions: An array of the shape (n, 3), such as one from `qsdmps.lattice`, or a `Cloud`. A matrix product state
+            takes the atoms in this order.
         dipole: The direction of every atom's dipole. It may be complex: (1, 1j, 0) is circular.
         wavelength: λ, in the unit of `positions` and `jitter`.
         jitter: The standard deviation of a Gaussian displacement that each trajectory draws for each atom: one number,
@@ -52,6 +60,8 @@ class FreeSpace(MatrixModel):
             default. So set one of them if you use light, or the run warns.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
         atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
+        beam: A `Beam` that takes the place of the plane wave. It also gives the model the ports of a waveguide, so
+            that "incident", "transmitted" and "reflected" can be recorded.
 
     Examples:
         >>> import qsdmps as q
@@ -59,7 +69,7 @@ class FreeSpace(MatrixModel):
         FreeSpace(<9 × 3 array>, jitter=0.01)
     """
 
-    positions: ArrayLike
+    positions: ArrayLike | Cloud
     _: KW_ONLY
     dipole: ArrayLike = (0, 0, 1)
     wavelength: float = 1.0
@@ -74,15 +84,14 @@ class FreeSpace(MatrixModel):
     drive_direction: ArrayLike = (0, 0, 1)
     hamiltonian: Network | None = None
     atom: Atom | None = None
+    beam: Beam | None = None
 
-    _geometry = ("dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction")
+    _geometry = ("dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction", "beam")
 
     def __post_init__(self) -> None:
-        positions = checks.array("positions", self.positions, expected := "an array of the shape (n, 3)")
-        if positions.ndim != 2 or positions.shape[1] != 3 or not len(positions):
-            raise ValueError(f"positions must be {expected}, got the shape {positions.shape}")
+        positions = self.positions if isinstance(self.positions, Cloud) else _checked_positions(self.positions)
         self._settle(
-            len(positions),
+            positions.n if isinstance(positions, Cloud) else len(positions),
             positions=positions,
             dipole=checks.unit_vector("dipole", self.dipole, complex),
             wavelength=checks.positive("wavelength", self.wavelength),
@@ -92,17 +101,76 @@ class FreeSpace(MatrixModel):
             drive=drive.checked(self.drive),
             drive_direction=checks.unit_vector("drive_direction", self.drive_direction, float),
         )
-        distances, neighbours = _nearest(positions)
-        if not self._draws_coupling and distances.min() <= 1e-14 * abs(positions).max():
-            atom = int(distances.argmin())
-            pair = " and ".join(map(str, sorted({atom, *neighbours[atom].tolist()})[:2]))
+        if isinstance(positions, Cloud) and np.any(self.jitter):
+            raise ValueError("jitter does not go with a Cloud, whose atoms are at random places already")
+        if not self._draws_coupling:
+            _require_apart(np.asarray(positions))
+        if self.beam is not None:
+            self._require_usable(self.beam)
+
+    def _require_usable(self, beam: Any) -> None:
+        if not isinstance(beam, Beam):
+            raise TypeError(f"beam must be a Beam, such as Beam(waist=2.5), got {checks.brief(beam)}")
+        if self.drive_direction not in ((0, 0, 1), beam.direction):
+            raise ValueError("drive_direction is that of a plane wave. A beam has its own: Beam(waist, direction=...)")
+        if abs(self._first_dipole @ np.asarray(beam.direction)) ** 2 > _ALONG:
             raise ValueError(
-                f"positions must all differ, got the atoms {pair} at one place, {positions[atom].tolist()}"
+                f"the beam runs along the dipole, {checks.rounded(beam.direction)}, and cannot drive it, since its "
+                "field is transverse. Set dipole or the beam's direction at right angles to the other"
+            )
+        if (wavelengths := beam.waist * self._wavenumber / (2 * np.pi)) < 1 - 1e-9:
+            checks.warn(
+                f"the beam's waist is only {wavelengths:.2g} wavelengths. A paraxial beam needs one or more, so its "
+                "light may be far off. Check that waist and wavelength are in the same unit"
             )
 
     @property
     def _draws_coupling(self) -> bool:
-        return bool(np.any(self.jitter))
+        return isinstance(self.positions, Cloud) or bool(np.any(self.jitter))
+
+    @property
+    def _has_ports(self) -> bool:
+        return self.beam is not None
+
+    @property
+    def _wavenumber(self) -> float:
+        """That of the first transition."""
+        return 2 * np.pi / self.wavelength * atom_of(self).transitions[0].wavenumber
+
+    @property
+    def _first_dipole(self) -> np.ndarray:
+        return np.asarray(atom_of(self).transitions[0].dipole or self.dipole)
+
+    def _radiating(self, direction: ArrayLike) -> np.ndarray:
+        """√(γ·rate) ε*·e for each transition of the first band, where ε is the first one's polarisation that way."""
+        atom, direction = atom_of(self), np.asarray(direction)
+        transitions = [atom.transitions[k] for k in bands(atom)[0].places]
+        dipoles = np.array([np.multiply((self.gamma * t.rate) ** 0.5, t.dipole or self.dipole) for t in transitions])
+        across = self._first_dipole - direction * (direction @ self._first_dipole)
+        amplitudes = dipoles @ across.conj() / max(float(np.linalg.norm(across)), _NO_LIGHT)
+        return np.where(abs(amplitudes) > _NO_LIGHT * self.gamma**0.5, amplitudes, 0)
+
+    def _rightward(self) -> np.ndarray:
+        assert self.beam is not None
+        return beams.share(self.beam, self._wavenumber) ** 0.5 * self._radiating(self.beam.direction)
+
+    def _detector(self, port: Port, sites: Sites) -> Detector:
+        if port.direction is None:
+            amplitudes, waves = self._rightward(), sites.phasors.conj() if port.side == RIGHT else sites.phasors
+        else:
+            amplitudes = (3 / (8 * np.pi)) ** 0.5 * self._radiating(port.direction)
+            waves = np.exp(-1j * self._wavenumber * (sites.points * port.direction).sum(axis=-1))
+        operators = lowerings(atom_of(self))[[*bands(atom_of(self))[0].places]]
+        jumps = weighted(waves, np.tensordot(amplitudes, operators, 1))
+        return Detector(jumps or weighted(0 * waves, operators[0]))
+
+    def _review_direction(self, port: Port) -> None:
+        amplitudes = self._radiating(np.asarray(port.direction))
+        if len(amplitudes) > 1 and not amplitudes[0]:
+            raise ValueError(
+                f"the port {port.name!r} looks along the dipole of the first transition, which then sets no "
+                "polarisation for it: put another transition first"
+            )
 
     def _matrices(self, seed: int, trajectory: int) -> Matrices:
         points = points_of(self, seed, trajectory)
@@ -124,8 +192,9 @@ class FreeSpace(MatrixModel):
         return Light(lowerings(atom), tuple(found), points=points)
 
     def _lighting(self, points: np.ndarray | None) -> np.ndarray:
-        wavenumber = 2 * np.pi / self.wavelength * atom_of(self).transitions[0].wavenumber
-        return np.exp(1j * wavenumber * np.dot(np.asarray(points), self.drive_direction))
+        if self.beam is not None:
+            return beams.mode(self.beam, np.asarray(points), self._wavenumber)
+        return np.exp(1j * self._wavenumber * np.dot(np.asarray(points), self.drive_direction))
 
     def _miniature(self, **terms: Any) -> FreeSpace:
         return FreeSpace(np.eye(2, 3) / 4, jitter=1e-3 * self._draws_coupling, **terms)
@@ -149,8 +218,8 @@ class FreeSpace(MatrixModel):
 
     def _review_light(self) -> None:
         """The field of a plane wave is at right angles to its direction. A lone atom does not feel that direction."""
-        dipole = np.asarray(atom_of(self).transitions[0].dipole or self.dipole)
-        if self.n > 1 and abs(dipole @ np.asarray(self.drive_direction)) ** 2 > _ALONG:
+        dipole = self._first_dipole
+        if self.n > 1 and self.beam is None and abs(dipole @ np.asarray(self.drive_direction)) ** 2 > _ALONG:
             across = tuple(int(axis == abs(dipole).argmin()) for axis in range(3))
             checks.warn(
                 f"the light runs along the dipoles, {checks.rounded(self.drive_direction)}, and no plane wave can "
@@ -162,6 +231,8 @@ class FreeSpace(MatrixModel):
 
 def points_of(model: FreeSpace, seed: int, trajectory: int) -> np.ndarray:
     """Where the atoms are in that trajectory."""
+    if isinstance(model.positions, Cloud):
+        return clouds.drawn(model.positions, streams.generator(seed, trajectory, streams.Stream.CLOUD))
     if not model._draws_coupling:
         return np.asarray(model.positions)
     normals = streams.generator(seed, trajectory, streams.Stream.JITTER).standard_normal((model.n, 3))
@@ -193,6 +264,21 @@ def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     distances, atoms = KDTree(points).query(points, k=2)
     return distances[:, 1], atoms
+
+
+def _checked_positions(value: Any) -> np.ndarray:
+    positions = checks.array("positions", value, expected := "an array of the shape (n, 3) or a Cloud")
+    if positions.ndim != 2 or positions.shape[1] != 3 or not len(positions):
+        raise ValueError(f"positions must be {expected}, got the shape {positions.shape}")
+    return positions
+
+
+def _require_apart(positions: np.ndarray) -> None:
+    distances, neighbours = _nearest(positions)
+    if distances.min() <= 1e-14 * abs(positions).max():
+        atom = int(distances.argmin())
+        pair = " and ".join(map(str, sorted({atom, *neighbours[atom].tolist()})[:2]))
+        raise ValueError(f"positions must all differ, got the atoms {pair} at one place, {positions[atom].tolist()}")
 
 
 def _checked_jitter(value: Any) -> float | tuple[float, ...]:

@@ -1,5 +1,7 @@
 """Initial states: a product of one-atom states, or an entangled MPS."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +9,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import networks
@@ -49,7 +52,7 @@ class Initial:
     is_from_vector: bool = False
 
     @classmethod
-    def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None, letters: str = "eg") -> "Initial":
+    def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None, letters: str = "eg") -> Initial:
         """Check the `initial` argument of `simulate`. `order` gives the atom on each site, and `letters` its levels.
 
         The work is in proportion to `value` and not to n, since a run with too many atoms is refused only after this.
@@ -82,7 +85,7 @@ class Initial:
         return cls() if (amplitudes == np.eye(p)[0]).all() else cls(amplitudes / norms[:, None])
 
     @classmethod
-    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray, letters: str) -> "Initial":
+    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray, letters: str) -> Initial:
         if not amplitudes.any():
             raise ValueError("initial must be a state with a norm, got a vector that is zero")
         tensors = networks.from_vector(amplitudes.transpose(order).ravel(), len(letters))
@@ -93,7 +96,7 @@ class Initial:
         return cls.of(atoms, len(order), letters=letters)
 
     @classmethod
-    def from_settings(cls, settings: dict[str, Any] | None) -> "Initial":
+    def from_settings(cls, settings: dict[str, Any] | None) -> Initial:
         if settings is not None and "goes_on" in settings:
             continuation = Continuation(**settings["goes_on"])
             return replace(cls.from_settings(continuation.earlier["initial"]), continuation=continuation)
@@ -190,6 +193,54 @@ def after_pulse(area: float) -> Initial:
         0.5
     """
     return Initial(area=checks.real("area", area))
+
+
+@dataclass(frozen=True, eq=False)
+class OneExcitation:
+    """What `one_excitation` returns. It becomes an MPS once the order of the model's atoms is known."""
+
+    amplitudes: np.ndarray
+
+    def on(self, order: np.ndarray, ground: np.ndarray, excited: np.ndarray) -> Initial:
+        """From the two states of one atom. The bond says whether the excitation has come yet."""
+        if len(self.amplitudes) != len(order):
+            raise ValueError(
+                f"one_excitation must have {len(order)} amplitudes, one for each atom, got {len(self.amplitudes)}"
+            )
+        if np.count_nonzero(self.amplitudes) == 1:
+            return Initial(np.where(self.amplitudes[:, None] != 0, excited, ground).astype(complex))
+        tensors = np.zeros((len(order), 2, 2, len(ground)), complex)
+        tensors[:, 0, 0] = tensors[:, 1, 1] = ground
+        tensors[:, 0, 1] = np.outer(self.amplitudes[order] / abs(self.amplitudes).max(), excited)
+        return Initial(mps=_canonical([tensors[0, :1], *tensors[1:-1], tensors[-1, :, 1:]]), is_from_vector=True)
+
+
+def one_excitation(amplitudes: ArrayLike) -> OneExcitation:
+    """The state in which the atoms share one excitation. It has the bond dimension 2, however many they are.
+
+        Σ_j c_j σ⁺_j |g…g⟩
+
+    Args:
+        amplitudes: c_j, one complex number for each atom. They need not be normalised. A column of the `vectors` of
+            `model.draw(0).modes()` gives that mode.
+
+    Returns:
+        A value for the argument `initial` of `simulate`.
+
+    Examples:
+        The bright mode of three atoms at one place decays three times as fast as a lone atom.
+
+        >>> import qsdmps as q
+        >>> model = q.Waveguide(3)
+        >>> bright = q.one_excitation(model.draw(0).modes().vectors[:, -1])
+        >>> result = q.simulate(model, [0], method=q.MasterEquation(), initial=bright)
+        >>> round(result.mean["decay_rate"].item(), 6)
+        3.0
+    """
+    values = checks.array("amplitudes", amplitudes, expected := "one number for each atom", complex)
+    if values.ndim != 1 or not values.any():
+        raise ValueError(f"amplitudes must be {expected}, and not all zero, got {checks.brief(amplitudes)}")
+    return OneExcitation(values)
 
 
 def _of_ket(value: Any, n: int, p: int) -> Any:

@@ -18,7 +18,7 @@ class MatrixModel(Model):
     """A subclass gives the matrices of a trajectory. The MPS takes the atoms in the order in which they are given."""
 
     cavity_decay = None
-    _has_ports = False
+    _is_guide = False
 
     @abstractmethod
     def _matrices(self, seed: int, trajectory: int) -> Matrices: ...

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -79,6 +80,10 @@ class MatrixSites(TwoLevelSites):
         """That array of every trajectory. A shared one is not copied."""
         values = np.array([part(own) for own in self.distinct()])
         return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.each(attrgetter("points"))
 
     @cached_property
     def emission(self) -> np.ndarray:

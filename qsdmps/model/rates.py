@@ -57,3 +57,10 @@ def fastest_rate(model: Model, fluctuation: float = 1.0) -> float:
 
 def undriven_rate(model: Model) -> float:
     return float(Rates.of(model).fastest())
+
+
+def fastest_line(model: Model) -> float:
+    """The frequency of a detuned atom's light, or of the sideband of a steady drive."""
+    pulse = envelope(model)
+    rabi = 0.0 if isinstance(pulse, drive.Pulse) else abs(pulse) * abs(scales(model).lift).max()
+    return float(np.hypot(largest_detuning(model) + energy_spread(atom_of(model)), rabi))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -122,6 +123,11 @@ class Sites(ABC):
         """The atoms' own light in every band, whatever the bath."""
 
     @property
+    def points(self) -> np.ndarray:
+        """In free space, where the atoms are, with the shape (..., site, 3)."""
+        raise NotImplementedError
+
+    @property
     def channel_count(self) -> int:
         """Those of `jumps`."""
         return next(iter(self.jumps.values())).shape[-2]
@@ -179,18 +185,18 @@ class Sites(ABC):
 
 @dataclass(frozen=True, eq=False)
 class AnySites(Sites):
-    """Atoms with any levels in any light. `own_lights` has an entry for each trajectory, even if they `are_shared`.
-
-    On a waveguide, `gamma_right` is the rate at which the first transition of a standard atom emits to the right.
-    """
+    """Atoms with any levels in any light. `own_lights` has an entry for each trajectory, even if they `are_shared`."""
 
     own_lights: tuple[Light, ...]
     are_shared: bool
-    gamma_right: float = 0.0
 
     def _each(self, part: Callable[[Light], np.ndarray]) -> np.ndarray:
         values = np.array([part(light) for light in self.lights])
         return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._each(attrgetter("points"))
 
     @cached_property
     def emission(self) -> np.ndarray:

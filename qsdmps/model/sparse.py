@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from qsdmps.model import networks
-from qsdmps.model.sites import Sites
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import Jumps, Sites
 
 Matrix = Any
 """In annotations: a SciPy sparse array."""
@@ -73,13 +74,16 @@ class SparseOperators:
         """Those of the `Coupling`, in which a bath mixes L and L†."""
         return [self.summed(operators) for operators in self._light.coupling.jump_operators()]
 
+    def of_entries(self, factors: Jumps) -> Matrix:
+        """Σ_j Σ_st factors[s, t][j] |s⟩⟨t|_j."""
+        operators = np.zeros((self._sites.n, self._sites.levels, self._sites.levels), complex)
+        for (s, t), own in factors.items():
+            operators[:, s, t] = own
+        return self.summed(operators)
+
     def own_light(self) -> list[Matrix]:
         """The L_k of `Sites.jumps`."""
-        sites = self._sites
-        operators = np.zeros((sites.channel_count, sites.n, sites.levels, sites.levels), complex)
-        for (s, t), factors in sites.jumps.items():
-            operators[..., s, t] = factors
-        return [self.summed(own) for own in operators]
+        return [self.of_entries(Detector.of_channel(self._sites, k).jumps) for k in range(self._sites.channel_count)]
 
     def local_jumps(self) -> list[Matrix]:
         """Those of loss, pump and dephasing whose rates are not 0, and then the atom's own channels."""

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     """Every use but the per-atom parameters. A new one takes a free number between 5 and `LATER_PARAMETERS`."""
 
     JITTER = 10
+    CLOUD = 11
     LOCAL_CHANNELS = 50
     JUMPS = 100
     CLASSICAL_SPINS = 101

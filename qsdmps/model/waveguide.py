@@ -18,6 +18,7 @@ from qsdmps.model.drive import DriveLike
 from qsdmps.model.guide_sites import GuideSites, guided_exchange
 from qsdmps.model.light import Light, Radiation
 from qsdmps.model.networks import Network
+from qsdmps.model.ports import Detector, Port
 from qsdmps.model.sites import Sites
 
 
@@ -110,7 +111,7 @@ class Waveguide(Model):
     bath_photons: float = 0.0
     bath_pairs: complex = 0.0
 
-    _has_ports = True
+    _is_guide = True
     _geometry = ("spacing", "phases", "couplings", "gamma", "exchange", "chirality")
 
     def __post_init__(self) -> None:
@@ -219,9 +220,16 @@ class Waveguide(Model):
         lights = [self._light(*row, np.sqrt([[right], [left]])) for row in rows] * (
             len(trajectories) if are_shared else 1
         )
-        first = atom_of(self).transitions[0]
-        arrays["positions"] = arrays["positions"] * first.wavenumber
-        return self._any_sites(lights, are_shared, atoms=atoms, gamma_right=right * first.rate, **arrays)
+        arrays["positions"] = arrays["positions"] * atom_of(self).transitions[0].wavenumber
+        return self._any_sites(lights, are_shared, atoms=atoms, **arrays)
+
+    def _rightward(self) -> np.ndarray:
+        rates = [atom_of(self).transitions[k].rate for k in bands(atom_of(self))[0].places]
+        return np.sqrt(self.gamma * (1 + self.chirality) / 2 * np.array(rates))
+
+    def _detector(self, port: Port, sites: Sites) -> Detector:
+        assert port.side is not None
+        return Detector.of_channel(sites, port.side)
 
     def _light(self, positions: np.ndarray, couplings: np.ndarray, roots: np.ndarray) -> Light:
         """`roots` are √γ_R and √γ_L, in a column."""

@@ -1,7 +1,8 @@
 """What the twins of a run show: whether it has a bias that matters, and how small a one they could have seen.
 
 A value's *scale* is the most that its curve reaches from that time on. So a small value on the way up does not count,
-and a faint tail does. A bias matters if it is above 2 % of the scale, and above two standard errors of the run.
+and a faint tail does. Over delays, the scale is the most that the whole curve reaches.
+A bias matters if it is above 2 % of the scale, and above two standard errors of the run.
 """
 
 from collections.abc import Iterator
@@ -44,6 +45,8 @@ def negligible(record: Record, name: str, largest: float) -> np.ndarray:
     )
     if not has_pairs:
         return np.array(floor)
+    if "time" not in entry["dims"]:
+        return np.array(max(floor, _STRAY_PAIRS * effect * present[-1]))
     return np.maximum(floor, _STRAY_PAIRS * effect * present).reshape(-1, *[1] * (len(entry["dims"]) - 1))
 
 
@@ -79,8 +82,10 @@ class Evidence:
         self._scales = {name: self._scale(name) for name, bias in self._bias.items() if bias.size}
 
     def _onwards(self, name: str, values: np.ndarray) -> np.ndarray:
-        is_timed = "time" in self._record.settings["observables"][name]["dims"]
-        return np.maximum.accumulate(abs(values)[::-1])[::-1] if is_timed else abs(values)
+        dims = self._record.settings["observables"][name]["dims"]
+        if "delay" in dims:
+            return np.full(values.shape, abs(values).max())
+        return np.maximum.accumulate(abs(values)[::-1])[::-1] if "time" in dims else abs(values)
 
     def _scale(self, name: str) -> np.ndarray:
         """A curve that the twins find to be zero has no scale of its own. It takes that of the whole observable."""

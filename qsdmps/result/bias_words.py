@@ -31,7 +31,8 @@ def _described(record: Record, found: Finding) -> str:
     size = as_bias(found.bias, found.stderr)
     level = found.scale / abs(record.moments.mean[found.name]).max(initial=found.scale)
     faint = f" (that is only {level:.0e} of its maximum)" * bool(level < _FAINT)
-    return f"{what} is off by {size}, which is {_per_cent(found.share)} of the most that it reaches from then on{faint}"
+    onwards = " from then on" * bool(when)
+    return f"{what} is off by {size}, which is {_per_cent(found.share)} of the most that it reaches{onwards}{faint}"
 
 
 def _remedy(notes: Notes) -> str:

@@ -154,6 +154,7 @@ def thin_tail(record: Record) -> tuple[str, float] | None:
         is_positive = entry["units"] in ("1/time", "1/time^2") or name in ("population", "excitation")
         if (
             not (is_positive and record.has_built_in(name) and can_be_lit(record, name))
+            or entry["dims"][:1] != ["time"]
             or "later_time" in entry["dims"]
         ):
             continue

@@ -11,7 +11,7 @@ from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
-from qsdmps.model.base import Model, atom_of, band_labels
+from qsdmps.model.base import Model, atom_of, band_labels, channel_labels
 from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_built_in, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
@@ -178,15 +178,20 @@ class Record:
         labels = {dim: np.arange(size) + (dim == "cut") for dim, size in dataset.sizes.items() if dim in _COUNTED}
         if "later_time" in dataset.dims:
             dataset = dataset.assign_coords(later_time=("later_time", self.times, {"units": self.unit("time")}))
+        if "delay" in dataset.dims and "delays" in self.settings:
+            delays = ("delay", self.settings["delays"]["values"], {"units": self.unit("time")})
+            dataset = dataset.assign_coords(delay=delays)
         return dataset.assign_coords(
             labels | {dim: names for dim, names in self._labels.items() if dim in dataset.dims}
         )
 
     @cached_property
-    def _labels(self) -> dict[str, list[str]]:
+    def _labels(self) -> dict[str, Any]:
         """The names along those dimensions that have any."""
         letters = list(atom_of(self.model).levels)
-        own = {"level": letters, "band": band_labels(self.model)}
+        own: dict[str, Any] = {"level": letters, "band": band_labels(self.model)}
+        if self.has_built_in("counts"):
+            own["channel"] = channel_labels(self.model)
         return LABELS | own | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def by_trajectory(self, arrays: Arrays) -> xr.Dataset:

@@ -36,14 +36,19 @@ def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model) -> Es
     if not lasting:
         raise ValueError("this run recorded nothing that has a steady value")
     late = samples[lasting].isel(time=inside)
-    means = over_trajectories(late.mean("time", keep_attrs=True), is_random)
+    if reason := doubt(late, is_random, model):
+        checks.warn(reason)
+    return over_trajectories(late.mean("time", keep_attrs=True), is_random)
+
+
+def doubt(late: xr.Dataset, is_random: bool, model: Model) -> str | None:
+    """The first sign that samples over (trajectory, time) are not those of a steady state."""
+    means, times = over_trajectories(late.mean("time", keep_attrs=True), is_random), late["time"].values
     doubts = [_about_drift(late, means, is_random) or _about_creep(late, means, is_random)]
-    doubts += [_about_periods(own, times[inside]) for own in envelopes(model)]
+    doubts += [_about_periods(own, times) for own in envelopes(model)]
     if is_random and not is_disordered(model):
         doubts += [_about_memory(late, means), _about_dark_states(model, float(times[-1]))]
-    if doubt := next(filter(None, doubts), None):
-        checks.warn(doubt)
-    return means
+    return next(filter(None, doubts), None)
 
 
 def _floor(mean: xr.DataArray, share: float) -> float:

@@ -106,7 +106,7 @@ class Check:
         fits = (
             limits.worker_bytes(job.method, job.problem) + self._pairs * job.problem.record_bytes() <= limits.memory()
         )
-        return job.method.cost(job.problem) if fits else math.inf
+        return job.cost if fits else math.inf
 
     def _affords(self, pairs: int, share: float, least: float) -> bool:
         budget = self._budget(share, least)

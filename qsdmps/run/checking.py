@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.measure.observables import BUILT_IN
+from qsdmps.measure import delayed, selection
 from qsdmps.methods import catalog
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model import catalog as models
+from qsdmps.model import ports
 from qsdmps.model.initial import Initial
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.settings import Settings, is_built_in
+from qsdmps.result.settings import Settings, is_built_in, is_state
 from qsdmps.run import store
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
@@ -50,7 +51,16 @@ def stored_job(settings: Settings, observables: list[str]) -> Job:
     """The job of a stored run, with those of its observables. It must neither replay noise nor go on from a run."""
     model, method = models.from_settings(settings["model"]), catalog.from_settings(settings["method"])
     initial, unit = Initial.from_settings(settings["initial"]), settings.get("time_unit")
-    return Job.of(model, settings["times"], method, settings["seed"], observables, initial, None, unit)
+    light = ports.from_settings(settings.get("ports", {})), settings.get("delays")
+    return Job.of(model, settings["times"], method, settings["seed"], observables, initial, None, unit, *light)
+
+
+def stored_names(settings: Settings) -> dict[str, bool]:
+    """The observables that a stored run was asked for, and whether each can be rebuilt from its name."""
+    own = ports.checked(ports.from_settings(settings.get("ports", {})), settings["model"]["n"])
+    known, added = selection.named(own), delayed.NAMES if "delays" in settings else ()
+    asked = (name for name, entry in settings["observables"].items() if not (entry["diagnostic"] or name in added))
+    return {name: name in known and is_built_in(settings, name) for name in asked}
 
 
 def _job_of(record: Record) -> Job:
@@ -62,7 +72,7 @@ def _job_of(record: Record) -> Job:
                 "twins of this run need its noise or its first states, which a file does not hold: "
                 "repeat its call with check=True"
             )
-        names = [name for name in settings["observables"] if name in BUILT_IN and is_built_in(settings, name)]
+        names = [name for name, known in stored_names(settings).items() if known and not is_state(settings, name)]
         if not names:
             raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
         job = stored_job(settings | {"seed": next(iter(record.indices))}, names)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qsdmps import checks
+from qsdmps.methods import branching
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.stepping import DEFAULT_STEP
@@ -21,7 +22,7 @@ _UNITS_ADVICE = "Check that times, dt and the model's rates are in matching unit
 
 def review(method: Method, problem: Problem) -> None:
     """Refuse a problem whose trajectories would never end, and warn about one that needs very many steps."""
-    steps, seconds = _steps(method, problem), method.cost(problem)
+    steps, seconds = _steps(method, problem), branching.cost(method, problem)
     is_absurd = any(not (steps <= many or seconds <= long) for many, long in _ABSURD)
     if not is_absurd and (steps <= _SLOW[0] or seconds <= _SLOW[1]):
         return

@@ -14,6 +14,8 @@ from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
 
+_SUMMED = ("current", "counts")
+
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
@@ -50,8 +52,9 @@ class Earlier:
     def require_usable(self, problem: Problem, method: Method, seed: int) -> None:
         if seed != self.seed:
             raise ValueError(f"a run that goes on keeps the seed {self.seed}: leave seed out, got {seed}")
-        if problem.needs("current") and not self.record.has_built_in("current"):
-            raise ValueError("current is summed from t = 0, so the run given as initial must have recorded it too")
+        for name in _SUMMED:
+            if problem.needs(name) and not self.record.has_built_in(name):
+                raise ValueError(f"{name} is summed from t = 0, so the run given as initial must have recorded it too")
         detections = [getattr(either, "detection", None) for either in (self.record.method, method)]
         if problem.needs("current") and detections[0] != detections[1]:
             raise ValueError(f"current is summed from t = 0, so detection must stay {detections[0]!r}")
@@ -71,8 +74,10 @@ class Earlier:
         record, places = self.record, np.searchsorted(self.record.numbers, trajectories)
         rows, samples = record.last_states(), record.samples or {}
         assert rows is not None
-        current = samples["current"][places, -1] if record.has_built_in("current") else np.zeros((len(places), 0))
-        return Starts(rows[places], current, record.audit[places])
+        current, counts = (
+            samples[name][places, -1] if record.has_built_in(name) else np.zeros((len(places), 0)) for name in _SUMMED
+        )
+        return Starts(rows[places], current, counts, record.audit[places])
 
 
 def warn_if_replayed(initial: Any, seed: int) -> None:

@@ -12,29 +12,32 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure import selection
+from qsdmps.measure.delayed import Delays
 from qsdmps.measure.observables import OPERATORS, STATE
 from qsdmps.measure.operators import Expectation
-from qsdmps.methods import catalog
+from qsdmps.methods import branching, catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.model import drive
-from qsdmps.model.atom import bands
+from qsdmps.model.atom import ground_level, lowerings
 from qsdmps.model.base import (
     Model,
     atom_of,
     envelope,
     is_disordered,
     levels,
+    own_ports,
     require_two_levels,
     review,
     review_light,
+    rightward,
     site_order,
     terms,
     to_settings,
 )
-from qsdmps.model.initial import Initial
+from qsdmps.model.initial import Initial, OneExcitation
 from qsdmps.model.networks import Network, full_bonds
-from qsdmps.model.waveguide import Waveguide
+from qsdmps.model.ports import to_settings as ports_to_settings
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
@@ -43,8 +46,8 @@ from qsdmps.run.going_on import Earlier, warn_if_replayed
 if TYPE_CHECKING:
     from qutip import Qobj
 
-InitialState: TypeAlias = "str | ArrayLike | Qobj | Sequence[Qobj] | Network | Initial | Result | None"
-"""Letters, amplitudes, kets, a quimb MPS, `after_pulse(area)` or an earlier result. None excites every atom."""
+InitialState: TypeAlias = "str | ArrayLike | Qobj | Sequence[Qobj] | Network | Initial | OneExcitation | Result | None"
+"""Letters, amplitudes, kets, a quimb MPS, `after_pulse`, `one_excitation` or a result. None excites every atom."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,23 +70,31 @@ class Job:
         initial: Any = None,
         noise: Any = None,
         time_unit: Any = None,
+        ports: Any = None,
+        delays: dict[str, Any] | None = None,
     ) -> "Job":
-        """Check the arguments of `simulate` that say what is computed. This does no real work."""
+        """Check the arguments of `simulate` that say what is computed. This does no real work.
+
+        `delays` are as `Delays.settings` gives them.
+        """
         if not isinstance(model, Model):
             raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as MPS(bond_dim=20) or QSDMF(), got {checks.brief(method)}")
-        chosen = tuple(map(detector_of(method).recording, selection.select(observables, method.measures, model)))
+        own = own_ports(model, ports)
+        chosen = tuple(map(detector_of(method).recording, selection.select(observables, method.usual, model, own)))
+        light = None if delays is None else Delays.from_settings(delays, own)
+        chosen += () if light is None else light.observables(chosen)
         times = checks.times(times)
         limits.require_model_fits(model)
         review(model, float(times[-1]))
         earlier = Earlier(record_of(initial)) if isinstance(initial, Result) else None
         model = driving.prepared(model, times, earlier)
         if earlier is None:
-            problem = Problem(model, times, first_state(initial, model), chosen)
+            problem = Problem(model, times, first_state(initial, model), chosen, ports=own, delays=light)
             warn_if_replayed(initial, seed)
         else:
-            problem = Problem(model, times, earlier.initial(model, times), chosen)
+            problem = Problem(model, times, earlier.initial(model, times), chosen, ports=own, delays=light)
             earlier.require_usable(problem, method, seed)
             time_unit = time_unit or earlier.record.settings.get("time_unit")
         catalog.require_able(method, problem)
@@ -106,6 +117,11 @@ class Job:
     def is_random(self) -> bool:
         return self.method.is_random or is_disordered(self.problem.model)
 
+    @property
+    def cost(self) -> float:
+        """Rough seconds for one trajectory."""
+        return branching.cost(self.method, self.problem)
+
     def batch(self, trajectories: np.ndarray) -> Batch:
         noise = None if self.noise is None else self.noise[trajectories]
         starts = None if self.earlier is None else self.earlier.starts(trajectories)
@@ -125,13 +141,21 @@ class Job:
             **({"time_step": None} if schedule is None else schedule.settings()),
             "state_bond_dim": self.method.bond_limit(problem.model) if has_states else None,
             "random": self.is_random,
+            **({"ports": ports_to_settings(problem.ports)} if problem.ports else {}),
+            **({} if problem.delays is None else {"delays": problem.delays.settings()}),
             **({} if self.time_unit is None else {"time_unit": self.time_unit}),
         }
 
 
 def first_state(initial: Any, model: Model) -> Initial:
     """Check the argument `initial`, unless it is an earlier run."""
-    state = Initial.of(initial, model.n, lambda: site_order(model), atom_of(model).levels)
+    atom = atom_of(model)
+    if isinstance(initial, OneExcitation):
+        lifted = lowerings(atom)[0, ground_level(atom)].conj()
+        if not lifted.any():
+            raise ValueError("one_excitation needs a first transition that ends in a level which cannot emit")
+        return initial.on(site_order(model), np.eye(len(lifted))[ground_level(atom)], lifted / np.linalg.norm(lifted))
+    state = Initial.of(initial, model.n, lambda: site_order(model), atom.levels)
     if state.area is not None:
         require_two_levels("after_pulse", model)
     return state
@@ -155,17 +179,12 @@ def _require_detectable(problem: Problem) -> None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
         if (has_input or name == "reflected") and "bath_photons" in terms(model):
             raise ValueError(f"{name} is not defined under a bath, whose own light is not followed: record the rates")
-        if has_input and len(bands(atom_of(model))[0].places) > 1:
+        if has_input and rightward(model)[1:].any():
             raise ValueError(
-                f"{name} needs the first transition to be alone in its band, since only that one is driven"
+                f"{name} needs the first transition to be alone in that mode, since only that one is driven"
             )
-        if has_input and model.drive != 0 and not _rightward(model):
+        if has_input and model.drive != 0 and not rightward(model)[0]:
             raise ValueError(f"{name} needs a coupling to the right, since the input is Ω/(2√γ_R); got γ_R = 0")
-
-
-def _rightward(model: Model) -> float:
-    rate = atom_of(model).transitions[0].rate
-    return rate * model.gamma * (1 + model.chirality) if isinstance(model, Waveguide) else 0.0
 
 
 def _review_numbering(problem: Problem) -> None:

@@ -7,10 +7,9 @@ import numpy as np
 
 from qsdmps.measure import selection
 from qsdmps.measure.snapshot import Moment
-from qsdmps.methods import audit
+from qsdmps.methods import audit, branching
 from qsdmps.methods.base import Batch, Method, Problem, Starts, Workload
 from qsdmps.methods.qsd.diffusion import detector_of
-from qsdmps.model.base import envelope
 from qsdmps.model.initial import Initial
 
 Samples = dict[str, np.ndarray]
@@ -74,6 +73,8 @@ def _carry_over(method: Method, batch: Batch, starts: Starts, samples: Samples) 
     entries = samples[audit.KEY]
     entries["revision"] = np.minimum(entries["revision"], starts.audit["revision"])
     entries["step_error"] = np.fmax(entries["step_error"], starts.audit["step_error"])
+    if batch.problem.needs("counts"):
+        samples["counts"] += starts.counts[:, None]
     if batch.problem.needs("current"):
         brownian = batch.paths.at(np.array([batch.problem.initial.time]))[:, 0]
         samples["current"] += (starts.current - detector_of(method).record(0 * starts.current, brownian))[:, None]
@@ -96,8 +97,8 @@ def _parts(workload: Workload, count: int) -> Iterator[np.ndarray]:
 
 def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarray) -> None:
     problem, count, entries = batch.problem, len(rows), samples[audit.KEY]
-    for output, snapshot in enumerate(method.evolve(batch)):
-        moment = Moment(problem.times, output, envelope(problem.model))
+    for output, snapshot in enumerate(branching.evolve(method, batch)):
+        moment = Moment(problem.times, output, problem.model)
         for observable in problem.observables:
             if observable.timed or output == len(problem.times) - 1:
                 place = (rows, output) if observable.timed else rows
@@ -111,5 +112,5 @@ def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarra
 def warm_up(method: Method, problem: Problem) -> None:
     """Compile the kernels, so that the workers find them in the cache."""
     for stand_in, model in method.warm_ups(problem):
-        small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.measures, model))
+        small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.usual, model))
         record(stand_in, Batch(small, 0, np.arange(1)))

@@ -64,7 +64,7 @@ class Run:
             "keep_samples": self.keeps_samples,
         }
         limits.require_room(job.problem, self.first_round, keep_samples)
-        self.cost = job.method.cost(job.problem)
+        self.cost = job.cost
         self.store: Store | None = None
         self.reused = 0
         self._have = np.zeros(0, bool)  # for each place in `indices`, up to the end of this round

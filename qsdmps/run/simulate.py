@@ -14,6 +14,7 @@ from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.model.base import Model
+from qsdmps.model.ports import Ports
 from qsdmps.result import doubts
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.check import CheckRequest
@@ -46,6 +47,7 @@ def simulate(
     time_limit: float | None = None,
     time_unit: str | None = None,
     check: CheckRequest = "auto",
+    ports: Ports = None,
 ) -> Result:
     """Follow trajectories of a model in time, and record observables along the way.
 
@@ -68,8 +70,9 @@ def simulate(
             information, as far as the method and the model have them.
         initial: The state at the start. None excites every atom. You can also give letters such as "eegg", or one
             letter for all atoms; amplitudes of the shape (n, 2); a state vector, a QuTiP ket or a list of one-atom
-            kets; a quimb MPS; or `after_pulse(area)`. If you give a result that recorded "final_state", its
-            trajectories go on, with its seed and by default its method. Then `times` count from its start.
+            kets; a quimb MPS; `after_pulse(area)`; or `one_excitation(amplitudes)`. If you give a result that recorded
+            "final_state", its trajectories go on, with its seed and by default its method. Then `times` count from its
+            start.
         noise: Your own increments dW of the noise, in place of those from the seed. Their shape is (trajectories,
             steps, channels), on an even grid from 0 to the last time. A waveguide has 2 channels, and the other models
             have n.
@@ -86,6 +89,9 @@ def simulate(
         check: Whether to measure the run's bias with twins, which are its first trajectories again with every
             approximation tightened. "auto" computes 8 or more if they add at most 15 % or about 3 seconds. True does
             so whatever they cost, a number computes that many, and False none. The samples are the same in every case.
+        ports: Further places at which to detect light, by name. In free space, `{"axial": (0, 0, 1)}` is a direction,
+            whose rate is for each unit of solid angle. For any model, `{"mode": {"weights": c}}` is the field
+            Σ c_j σ⁻_j. The port a gives the observables `rate_<a>`, `pair_rate_<a>_<b>` and `two_time_<a>_<b>`.
 
     Returns:
         A `Result`, with the `mean` of each observable, its standard error `stderr`, the `samples` of the
@@ -103,7 +109,7 @@ def simulate(
     """
     runner, folder = Runner(workers, executor, progress, time_limit), store_folder(store)
     method, seed = inherited(initial, method, seed)
-    job = Job.of(model, times, method, choose_seed(seed, folder), observables, initial, noise, time_unit)
+    job = Job.of(model, times, method, choose_seed(seed, folder), observables, initial, noise, time_unit, ports)
     run = Run(job, trajectories, folder, keep_samples, target, timed=time_limit is not None)
     runner.check(run, check)
     if seed is None and folder is not None:

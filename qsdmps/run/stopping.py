@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.result import rare_events
+from qsdmps.result.light import LightSamples
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.job import Job
 
@@ -100,6 +101,10 @@ class Target:
             raise TypeError(
                 f"target must map observables to errors, like {{'decay_rate': 1.0}}, got {checks.brief(value)}"
             )
+        if job.problem.delays is not None:
+            known = ["rate", "g1", "linewidth"] + ["g2"] * job.problem.delays.second_order
+            names = [checks.choice("quantity in target", name, known) for name in value]
+            return _LightTarget({name: checks.positive(f"target[{name!r}]", value[name]) for name in names})
         recorded = {
             observable.name: observable
             for observable in job.problem.observables
@@ -127,6 +132,17 @@ class Target:
         if factor <= 1 or math.isnan(factor):
             return result.trajectories
         return 16 * math.ceil(result.trajectories * min(1.05 * factor, 4) / 16)
+
+
+class _LightTarget(Target):
+    """Of the estimates of steady light."""
+
+    def shortfall(self, result: Any) -> float:
+        light = LightSamples(record_of(result))
+        return max(float(np.max(getattr(light, name)()[1] / error)) ** 2 for name, error in self.errors.items())
+
+    def against_rare_events(self, result: Result) -> float:
+        return 0.0
 
 
 def _checked_error(value: Any, observable: Observable, times: np.ndarray) -> float | list[float]:

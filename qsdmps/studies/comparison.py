@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.measure import selection
 from qsdmps.methods.base import Method
-from qsdmps.model.base import Model
+from qsdmps.model.base import Model, own_ports
 from qsdmps.studies.keywords import CompareKeywords
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
@@ -82,7 +82,8 @@ def compare(
         methods = [*methods, _method("reference", reference)]
     methods = distinct("methods", methods, _method, "[QSDMF(), MPS(8)]")
     if keywords.get("observables") is None and isinstance(model, Model):
-        keywords["observables"] = selection.defaults(frozenset.intersection(*(m.measures for m in methods)), model)
+        shared = frozenset.intersection(*(method.usual for method in methods))
+        keywords["observables"] = selection.defaults(shared, model, own_ports(model, keywords.get("ports")))
     plan: Plan = {
         "dimension": "method",
         "values": [method.written() for method in methods],

@@ -12,7 +12,7 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.measure.observables import DIMENSIONS, RESERVED
-from qsdmps.model.base import Model, has_ports, keywords
+from qsdmps.model.base import Model, is_guide, keywords
 from qsdmps.model.distributions import Normal, Scipy, Uniform, is_scipys, per_atom
 
 Grid = dict[str, list[Any]]
@@ -33,7 +33,7 @@ def checked(over: Any, model: Any) -> Grid:
         if isinstance(model, Model):
             if name == "n" and name not in keywords(model):
                 raise ValueError(f"n follows from the {keywords(model)[0]}: pass a function of n as the model")
-            checks.choice("keyword in over", name, keywords(model) + ["theta"] * has_ports(model))
+            checks.choice("keyword in over", name, keywords(model) + ["theta"] * is_guide(model))
         elif not str(name).isidentifier() or name in (*DIMENSIONS, *RESERVED, "t", "rate"):
             raise ValueError(f"over needs names for the model function's arguments that are not taken, got {name!r}")
         if isinstance(values, str) or not isinstance(values, Iterable):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qsdmps.disk import PathLike
 from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
+from qsdmps.model.ports import Ports
 from qsdmps.run.check import CheckRequest
 from qsdmps.run.job import InitialState
 from qsdmps.run.stopping import TargetErrors
@@ -34,6 +35,7 @@ class _SharedKeywords(TypedDict, total=False):
     time_limit: float | None
     time_unit: str | None
     check: CheckRequest
+    ports: Ports
 
 
 class _OneModelKeywords(_SharedKeywords, total=False):

@@ -15,7 +15,7 @@ from qsdmps.analysis import histograms, spins
 from qsdmps.analysis.histograms import angle_axis, centres, density
 from qsdmps.compiled.jit import announcing
 from qsdmps.methods.qsd.mps.method import QSDMF
-from qsdmps.model.base import Model, require_ports
+from qsdmps.model.base import Model, require_guide
 from qsdmps.result import display, timegrid
 from qsdmps.result.estimate import Estimate, over_trajectories
 from qsdmps.result.result import Result, record_of
@@ -190,7 +190,7 @@ def spin_ordering(
     at_peak = isinstance(at, str) and checks.choice("time for at", at, ["peak"])
     moment = 0.0 if at_peak else checks.real("at", at, low=0)
     if isinstance(source, Result | Model):
-        require_ports("spin_ordering", source.model if isinstance(source, Result) else source)
+        require_guide("spin_ordering", source.model if isinstance(source, Result) else source)
     if isinstance(source, Result):
         if times is not None or keywords:
             raise TypeError("with a result, spin_ordering takes only at=...: pass a model to make a new run")

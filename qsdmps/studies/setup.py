@@ -49,8 +49,8 @@ class Setup:
     ) -> Run:
         """A run whose input is sound. `changes` take the place of the user's keywords. See `Check` for `left_alone`."""
         given = self.keywords | changes
-        what = (given[key] for key in ("observables", "initial", "noise", "time_unit"))
-        job = Job.of(model, times, given["method"], self.seed, *what)
+        what = {key: given.get(key) for key in ("observables", "initial", "noise", "time_unit", "ports", "delays")}
+        job = Job.of(model, times, given["method"], self.seed, **what)
         folder, timed = self.folder and self.folder / name, given["time_limit"] is not None
         run = Run(job, given["trajectories"], folder, given["keep_samples"], given["target"], timed, first_round)
         self.runner.check(run, given["check"], left_alone)

@@ -23,6 +23,7 @@ from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import Setting
 from qsdmps.model.base import Model, levels, terms
 from qsdmps.model.networks import exact_bond
+from qsdmps.model.ports import Ports
 from qsdmps.result import doubts, rare_events
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference
@@ -211,7 +212,7 @@ class _Solver:
         job, top = with_setting(self._job, rung), self._runs[_name(self._ladders[source][-1])]
         d, seconds = (
             job.method.bond_limit(job.problem.model),
-            job.method.cost(job.problem) * self._cost(top) / top.cost,
+            job.cost * self._cost(top) / top.cost,
         )
         if rung.step_parts > _MOST_PARTS:
             return f"steps that are {_MOST_PARTS} times shorter than usual still change it"
@@ -263,7 +264,9 @@ def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:
             raise ValueError(
                 f"solve follows matrix product states, which cannot do a model with {min(unknown)}: use simulate"
             )
-    job = Job.of(model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"])
+    job = Job.of(
+        model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"], given["ports"]
+    )
     recorded = {o.name for o in job.problem.observables if o.needs != DIAGNOSTIC}
     larger = with_setting(job, _with_bond(Setting(method), 2 * method.bond_dim, job.problem.model))
     if unfit := recorded - {o.name for o in larger.problem.observables}:
@@ -285,6 +288,7 @@ def solve(
     executor: Executor | DaskClient | None = None,
     progress: bool | None = None,
     time_unit: str | None = None,
+    ports: Ports = None,
 ) -> Solution:
     """Compute the means of a model to a tolerance, with an error that holds every approximation.
 
@@ -306,6 +310,7 @@ def solve(
         executor: As in `simulate`.
         progress: As in `simulate`.
         time_unit: As in `simulate`.
+        ports: As in `simulate`.
 
     Returns:
         A `Solution`, with the `mean` of each observable, its whole `error`, and whether it has `converged`.
@@ -321,7 +326,8 @@ def solve(
     if tolerance < _FINEST:
         raise ValueError(f"tolerance must be at least {_FINEST:g}, which is close to the rounding; got {tolerance:g}")
     where = {"store": store, "time_limit": time_limit, "workers": workers, "executor": executor, "progress": progress}
-    setup = Setup({"observables": observables, "initial": initial, "seed": seed, "time_unit": time_unit} | where)
+    what = {"observables": observables, "initial": initial, "seed": seed, "time_unit": time_unit, "ports": ports}
+    setup = Setup(what | where)
     return solved(setup, _first_job(model, times, setup, tolerance), tolerance)
 
 

@@ -149,7 +149,7 @@ def test_a_model_survives_json(model):
         (lambda: q.Emitters(np.eye(2), drive=[1, 2, 3]), "or 2 numbers, got 3"),
         (lambda: q.FreeSpace([[0, 0, 0], [1, 0, 0], [0, 0, 0]]), "the atoms 0 and 2 at one place"),
         (lambda: q.FreeSpace([[0, 0, np.nan]]), "positions must be finite"),
-        (lambda: q.FreeSpace(np.eye(3, 2)), r"shape \(n, 3\), got the shape \(3, 2\)"),
+        (lambda: q.FreeSpace(np.eye(3, 2)), r"shape \(n, 3\) or a Cloud, got the shape \(3, 2\)"),
         (lambda: q.FreeSpace(PAIR, dipole=(0, 0, 0)), "dipole must be three numbers that are not all zero"),
         (lambda: q.FreeSpace(PAIR, jitter=-1), "jitter must be"),
         (lambda: q.lattice.square(2, 0, 1), "columns must be an integer of at least 1"),

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import qsdmps as q
-from qsdmps.methods.exact import jumps
 from qsdmps.model import streams
 from qsdmps.model.base import PER_ATOM, draw_sites
 
@@ -15,7 +14,6 @@ def numpys(stream):
 
 def test_no_number_of_per_atom_parameters_reaches_another_stream():
     others = {*streams.Stream}
-    assert jumps._STREAM in others
     assert max(others) == streams.Stream.LATER_PARAMETERS
     assert len({*map(streams.of_parameter, range(2000))} - others) == 2000
 

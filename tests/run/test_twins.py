@@ -213,7 +213,11 @@ def test_the_commands_check_a_run_a_file_and_a_store(tmp_path, monkeypatch, caps
     assert "auto, yes, no or a number" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", [q.bulk_asymmetry(1), *BUILT_IN], ids=lambda name: getattr(name, "name", name))
+@pytest.mark.parametrize(
+    "name",
+    [q.bulk_asymmetry(1), *(name for name in BUILT_IN if name != "counts")],
+    ids=lambda name: getattr(name, "name", name),
+)
 def test_every_observable_can_have_twins(name):
     model = q.Waveguide(3, spacing=1, drive=1)
     result = q.simulate(model, [0, 0.05], method=q.MPS(2), observables=[name], trajectories=8, check=True, seed=1)

@@ -7,18 +7,17 @@ import numpy as np
 from qsdmps.measure import pairs
 from qsdmps.measure.state import State
 from qsdmps.model.guide_sites import LEFT, RIGHT
+from qsdmps.model.ports import Detector
 from qsdmps.model.sites import EXCITED, Sites
 
 PAIRS = ((RIGHT, RIGHT), (RIGHT, LEFT), (LEFT, LEFT))
-PRODUCTS = ((), (RIGHT,), (LEFT,), (RIGHT, RIGHT), (RIGHT, LEFT))
-"""The products of jump operators that the pair rates of transmitted light need."""
 
 
 class Averages(State):
     """Of one realization. `values` has an array for each name in `MOMENTS` that the run needs.
 
-    On a waveguide the pair rates go by `PAIRS`, and otherwise there is only their sum. One number can stand for the
-    excitation of every atom.
+    The pair rates are those of a waveguide without a drive, and go by `PAIRS`. One number can stand for the excitation
+    of every atom.
     """
 
     def __init__(self, sites: Sites, values: Mapping[str, np.ndarray]) -> None:
@@ -28,18 +27,11 @@ class Averages(State):
     def rates(self) -> np.ndarray:
         return self._values["rates"].real[None]
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return self._values["pair_rates"].real[[PAIRS.index((min(first, second), max(first, second)))]]
-
-    def photon_overlaps(self, first: int, second: int) -> np.ndarray:
-        """The values "photon_overlaps" are ⟨A†B⟩ for all A and B in `PRODUCTS`."""
-        places = [PRODUCTS.index(tuple(sorted(own))) for own in ((), (first,), (second,), (first, second))]
-        return self._values["photon_overlaps"].reshape(len(PRODUCTS), -1)[np.ix_(places, places)][None]
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
+        return self._values["pair_rates"].real[[PAIRS.index(tuple(sorted([first.channel or 0, second.channel or 0])))]]
 
     def total_pair_rate(self) -> np.ndarray:
-        if "total_pair_rate" in self._values:
-            return self._values["total_pair_rate"].real
-        return self._values["pair_rates"].real if len(self._values["pair_rates"]) == 1 else super().total_pair_rate()
+        return self._values["total_pair_rate"].real if "total_pair_rate" in self._values else super().total_pair_rate()
 
     def coherence(self) -> np.ndarray:
         return self._values["coherence"].reshape(1, self.sites.n, self.sites.n)

@@ -65,11 +65,12 @@ def solve(
     from scipy.sparse import csr_matrix, diags_array
 
     qutip, model, end = import_qutip(), problem.model, float(problem.times[-1])
-    rate = max(undriven_rate(model) + (model.cavity_decay or 0), 1 / (end or 1))
-    outputs, corners = set(problem.times.tolist()), {t for own in pulses for t in breakpoints(own, end).tolist()}
-    count = math.ceil(max(seconds, rate * end / _LONGEST, 1))
-    stops = heapq.merge(sorted(outputs | corners), (end * k / count for k in range(1, count)))
-    sizes, units, span = _Sizes(generators, blocks), np.zeros(_BLOCKS), [0.0, 0.0]
+    rate, begin = max(undriven_rate(model) + (model.cavity_decay or 0), 1 / (end or 1)), problem.initial.time
+    outputs = set(problem.times.tolist())
+    corners = {t for own in pulses for t in breakpoints(own, end).tolist() if t > begin}
+    count = math.ceil(max(seconds, rate * (end - begin) / _LONGEST, 1))
+    stops = heapq.merge(sorted(outputs | corners), (begin + (end - begin) * k / count for k in range(1, count)))
+    sizes, units, span = _Sizes(generators, blocks), np.zeros(_BLOCKS), [begin, begin]
 
     def amplitude(pulse: Any, clock: float) -> complex:
         if span[1] - span[0] < 1e-8 * span[1]:  # on so steep an edge, the rounding of the clock would look like noise

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qsdmps.measure.observables import MOMENTS, OPERATORS, STATE
+from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
@@ -30,11 +30,12 @@ from qsdmps.model.base import (
     channel_count,
     envelope,
     envelopes,
-    has_ports,
+    is_guide,
     is_two_level,
     levels,
     matrix_bytes,
     miniature,
+    terms,
 )
 from qsdmps.model.distributions import typical
 from qsdmps.model.networks import to_vector
@@ -53,8 +54,10 @@ class Jumps(Method):
     The state moves smoothly, and makes a quantum jump whenever a photon leaves. There is no time step to choose. The
     L_k are the collective jump operators, and σ⁻, σ⁺ and σᶻ of each atom for loss, pump and dephasing. Without a drive,
     two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms and baths
-    take all amplitudes, which holds about 11 atoms of three levels. The entanglement of these
-    trajectories is not that of `MPS`, so it is not recorded.
+    take all amplitudes, which holds about 11 atoms of three levels.
+
+    It can record the `counts` in each channel. It also records entropies if you name them, but these are not those of
+    `MPS`, since each way of watching the light leaves another entanglement.
 
     Examples:
         In each trajectory, a lone atom is either excited or not.
@@ -65,9 +68,19 @@ class Jumps(Method):
         [0.0, 1.0]
     """
 
-    measures = MOMENTS | {STATE, OPERATORS}
+    measures = MOMENTS | {STATE, OPERATORS, BRANCHES, "entanglement", "counts"}
     replays = False
     unravelling = "jumps"
+
+    @property
+    def usual(self) -> frozenset[str]:
+        """What it records by default. Entanglement takes far longer than the run itself."""
+        return self.measures - {"entanglement"}
+
+    def obstacle(self, problem: Problem) -> str | None:
+        if problem.needs("counts") and "bath_photons" in terms(problem.model):
+            return "count photons under a bath, whose own light it does not follow"
+        return super().obstacle(problem)
 
     def keywords(self) -> frozenset[str]:
         return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive"}
@@ -77,7 +90,7 @@ class Jumps(Method):
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         problem, sites, model = batch.problem, batch.sites, batch.problem.model
-        terms, ladder, psi, window = (_on_the_ladder if is_two_level(model) else _on_all_states)(batch)
+        operators, ladder, psi, window = (_on_the_ladder if is_two_level(model) else _on_all_states)(batch)
         segments, is_driven = _segments(envelopes(model)), drive.strength(envelope(model)) > 0
         streams, channels = batch.streams(Stream.JUMPS), channel_count(model) + model.n * len(sites.local_channels)
         walkers = _walkers(batch, psi, window, streams)
@@ -88,8 +101,9 @@ class Jumps(Method):
                 for k in np.flatnonzero(walkers.used == _JUMPS_DRAWN):
                     streams[k].random(out=walkers.uniforms[k])
                     walkers.used[k] = 0
-                jump_kernels.advance(walkers, time, terms, segments, is_driven, ladder, work, steps)
-            yield Snapshot(OnLadder(sites, walkers, ladder, work.terms) if is_two_level(model) else Vector(sites, psi))
+                jump_kernels.advance(walkers, time, operators, segments, is_driven, ladder, work, steps)
+            state = OnLadder(sites, walkers, ladder, work.terms) if is_two_level(model) else Vector(sites, psi)
+            yield Snapshot(state, counts=walkers.counts)
 
     def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return [(self, miniature(problem.model))]
@@ -107,6 +121,7 @@ class Jumps(Method):
             + matrix_seconds(model, 0)
             + (top + steps * share) * (1e-6 + 4e-8 * links / (top + 1) ** 0.5)
             + 4e-8 * links * steps * share**3
+            + problem.needs("entanglement") * len(problem.times) * (2e-4 + 3e-9 * (_states(problem) * share) ** 1.5)
             + 1e-8 * pairs * len(problem.times) * _states(problem) * share
         )
 
@@ -114,12 +129,12 @@ class Jumps(Method):
         n, top, size = problem.model.n, _top(problem), _states(problem)
         if size >= 2**32:  # more than a link can name
             return Workload(1e4 * size)
-        needs_vectors = (problem.needs(STATE) or problem.needs(OPERATORS)) and is_two_level(problem.model)
+        needs_vectors = any(map(problem.needs, (STATE, OPERATORS, BRANCHES))) and is_two_level(problem.model)
         largest = 2.0 ** min(n, 30) if needs_vectors else size
         capacity = int(np.clip(2**19 / (largest + 5 * n * channel_count(problem.model)), 1, 256))
         whole = 100.0 * capacity * 2.0 ** min(n, 200) * needs_vectors
         memory = size * (16.0 * (ORDER + 6 + capacity) + 8 * min(top, n / 2)) + 300.0 * n * capacity + whole
-        memory += 600.0 * n * n * capacity * problem.needs("pairs")
+        memory += 600.0 * n * n * capacity * problem.has_all_pairs
         if not is_two_level(problem.model):  # `Vector` works on copies
             memory += 16.0 * size * capacity * (3 + n * problem.needs("coherence"))
         return Workload(memory + matrix_bytes(problem.model, capacity), groups=capacity)
@@ -128,7 +143,8 @@ class Jumps(Method):
 def _top(problem: Problem) -> int:
     """The most excitations that there can ever be."""
     model = problem.model
-    return model.n if _fills_all_sectors(model) or "pump" in changed_keywords(model) else excitation_range(problem)[1]
+    is_open = _fills_all_sectors(model) or "pump" in changed_keywords(model) or problem.needs(BRANCHES)
+    return model.n if is_open else excitation_range(problem)[1]
 
 
 def _fills_all_sectors(model: Model) -> bool:
@@ -140,7 +156,7 @@ def _links(problem: Problem) -> float:
     model, top = problem.model, _top(problem)
     if not is_two_level(model):
         return _states(problem) * model.n * (levels(model) + model.n * len(atom_of(model).transitions) / 4) / 2
-    return _states(problem) * min(top, model.n / 2) * (1 if has_ports(model) else max((model.n - top / 2) / 5, 1))
+    return _states(problem) * min(top, model.n / 2) * (1 if is_guide(model) else max((model.n - top / 2) / 5, 1))
 
 
 def _states(problem: Problem) -> float:
@@ -192,9 +208,9 @@ def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     """The same for any equation. Which levels count as excited follows from the problem, and not from the batch."""
     sites, vectors = batch.sites, to_vector(batch.first_tensors())
     excitations = sites.excitations(batch.problem.initial.vector(sites.take(0)))
-    terms = AnyTerms.of(sites, list(map(drive.strength, envelopes(batch.problem.model))), excitations)
+    found = AnyTerms.of(sites, list(map(drive.strength, envelopes(batch.problem.model))), excitations)
     psi = np.array(np.broadcast_to(vectors, (len(batch), len(excitations))), complex, order="C")
-    return terms, single_sector(len(excitations)), psi, (0, 0)
+    return found, single_sector(len(excitations)), psi, (0, 0)
 
 
 def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.random.Generator]) -> Walkers:

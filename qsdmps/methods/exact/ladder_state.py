@@ -1,15 +1,18 @@
 """The observables of states on a `Ladder`."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from qsdmps.measure.state import State
+from qsdmps.measure.state import State, shannon, shared_information
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.jump_kernels import Walkers
-from qsdmps.methods.exact.ladder import Ladder, displaced, tensor_order
-from qsdmps.model.sites import Sites
+from qsdmps.methods.exact.ladder import Ladder, Window, displaced, tensor_order
+from qsdmps.methods.exact.ladder_parts import pair_places, schmidt_weights
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import EXCITED, GROUND, Sites
 
 
 class OnLadder(State):
@@ -17,14 +20,22 @@ class OnLadder(State):
         super().__init__(sites)
         self._walkers, self._ladder, self._scratch = walkers, ladder, scratch
 
-    def _light(self, *channels: int) -> np.ndarray:
-        out, jumps = np.empty(len(self.sites)), np.ascontiguousarray(self.sites.emission[:, channels])
+    def _light(self, *factors: np.ndarray) -> np.ndarray:
+        """‖… L_1 L_0 ψ‖², from the factors (trajectory, site) of σ⁻ in each L."""
+        out, jumps = np.empty(len(self.sites)), np.array(np.stack(factors, axis=1), complex, order="C")
         jump_kernels.measure_light(out, jumps, self._walkers, self._ladder, self._scratch)
         return out
 
+    def _vectors(self) -> Iterator[tuple[np.ndarray, Window]]:
+        """Each trajectory's state, with zeros below its window and nothing above it."""
+        for psi, (low, top) in zip(self._walkers.psi, self._walkers.windows.tolist(), strict=True):
+            vector = psi[: self._ladder.starts[top + 1]].copy()
+            vector[: self._ladder.starts[low]] = 0
+            yield vector, (low, top)
+
     @cached_property
     def _rates(self) -> np.ndarray:
-        return np.stack([self._light(channel) for channel in range(self.sites.emission.shape[1])], axis=1)
+        return np.stack([self._light(own) for own in self.sites.emission.swapaxes(0, 1)], axis=1)
 
     @cached_property
     def _spins(self) -> tuple[np.ndarray, np.ndarray]:
@@ -35,18 +46,33 @@ class OnLadder(State):
     def rates(self) -> np.ndarray:
         return self._rates
 
-    def pair_rate(self, first: int, second: int) -> np.ndarray:
-        return self._light(first, second)
+    def _rate_of(self, detector: Detector) -> np.ndarray:
+        return self._light(detector.jumps[GROUND, EXCITED])
 
-    def displaced_pair_rate(self, first: int, second: int, alpha: complex, beta: complex) -> np.ndarray:
-        ladder, rates = self._ladder, []
-        for psi, (low, top), jumps in zip(self._walkers.psi, self._walkers.windows, self.sites.emission, strict=True):
-            vector = psi[: ladder.starts[top + 1]].copy()
-            vector[: ladder.starts[low]] = 0
-            for field, channel in ((alpha, first), (beta, second)):
-                vector = displaced(vector, field, jumps[channel], ladder, top)
+    def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
+        if not (first.field or second.field):
+            return self._light(first.jumps[GROUND, EXCITED], second.jumps[GROUND, EXCITED])
+        rates = []
+        for k, (vector, (_, top)) in enumerate(self._vectors()):
+            for detector in (first, second):
+                vector = displaced(vector, detector.field, detector.jumps[GROUND, EXCITED][k], self._ladder, top)
             rates.append((vector.real**2 + vector.imag**2).sum())
         return np.array(rates)
+
+    def entropy(self, cut: int) -> np.ndarray:
+        weights = (schmidt_weights(vector, self.sites.n, cut, window) for vector, window in self._vectors())
+        return np.array([shannon(own) for own in weights])
+
+    def mutual_information(self, site: int) -> np.ndarray:
+        return shared_information(self.pair_states(np.array([site]), np.array([site + 1]))[:, 0])
+
+    def _pair(self, first: int, second: int) -> np.ndarray:
+        """The density matrices (trajectory, 4, 4) of two sites, but for the weight of |gg⟩."""
+        places, found = pair_places(self._ladder, first, second), []
+        for vector, _ in self._vectors():
+            four = np.append(vector, 0)[places.clip(max=len(vector))]
+            found.append(four @ four.conj().T)
+        return np.array(found)
 
     def coherence(self) -> np.ndarray:
         out = np.zeros((len(self.sites), self.sites.n, self.sites.n), complex)
@@ -57,11 +83,12 @@ class OnLadder(State):
     def _pairs(self) -> np.ndarray:
         out = np.zeros((len(self.sites), self.sites.n, self.sites.n, 4, 4), complex)
         jump_kernels.measure_pairs(out, self._walkers, self._ladder, *np.zeros((2, self.sites.n), complex))
-        out[..., 3, 3] = 1 - out[..., :3, :3].trace(0, 3, 4)
         return out
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return self._pairs[:, first, second].reshape(len(self.sites), len(first), 2, 2, 2, 2)
+        states = self._pair(first[0], second[0])[:, None] if len(first) == 1 else self._pairs[:, first, second]
+        states[..., 3, 3] = 1 - states[..., :3, :3].trace(0, 2, 3)
+        return states.reshape(len(self.sites), len(first), 2, 2, 2, 2)
 
     def excitation(self) -> np.ndarray:
         return self._spins[0]

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsdmps.measure.observables import MOMENTS, OPERATORS
+from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact import integration, open_system, ordered
-from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
+from qsdmps.methods.exact.density import Density, Start, SymmetricDensity
 from qsdmps.methods.exact.ladder import excitation_range
 from qsdmps.methods.exact.open_system import OpenSystem
-from qsdmps.methods.exact.ordered_state import Symmetric
 from qsdmps.model import drive
 from qsdmps.model.base import (
     BEYOND_TWO_LEVELS,
@@ -57,7 +56,7 @@ class MasterEquation(Method):
         [1.0, 0.3679]
     """
 
-    measures = MOMENTS | {OPERATORS}
+    measures = MOMENTS | {OPERATORS, BRANCHES}
     is_random = False
     replays = False
 
@@ -67,6 +66,8 @@ class MasterEquation(Method):
     def obstacle(self, problem: Problem) -> str | None:
         if problem.model.cavity_decay is not None and not is_two_level(problem.model):
             return f"do cavities together with {min(BEYOND_TWO_LEVELS & {*terms(problem.model)})}"
+        if problem.model.cavity_decay is not None and problem.needs(BRANCHES):
+            return "find correlations in time together with cavities"
         return super().obstacle(problem)
 
     def review(self, problem: Problem) -> None:
@@ -81,28 +82,27 @@ class MasterEquation(Method):
         )
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        from scipy.sparse import csr_array, kron, vstack
+        from scipy.sparse import csr_array, vstack
 
-        problem, sites = batch.problem, batch.sites.take(0)
-        is_ordered = ordered.disorder(problem) is None
-        system = _system(problem, sites, is_ordered)
+        problem = batch.problem
         acting = {e: own for e, own in enumerate(envelopes(problem.model)) if drive.strength(own)}
-        generators = open_system.generators(system, list(acting))
-        column = csr_array(system.start[:, None])
-        start = kron(column.conj(), column).toarray()[:, 0]
-        kept = _reachable(generators, start)
-        generators = [generator[kept][:, kept] for generator in generators]
+        start: Start = batch.fork or _start(problem, batch.sites.take(0), list(acting))
+        system, entries = start.system, start.rho.toarray().ravel("F")
+        kept = _reachable(start.generators, entries)
+        generators = [generator[kept][:, kept] for generator in start.generators]
         # tr Oρ is O, row after row, times ρ, column after column.
         traces = {
             name: vstack([operator.reshape(1, -1) for operator in operators], "csr")[:, kept]
             for name, operators in system.observables.items()
         }
         counts = system.excitations.clip(max=2).astype(int)
-        blocks = 3 * counts[kept // len(counts)] + counts[kept % len(counts)]
+        columns, rows = np.divmod(kept, len(counts))
+        blocks = 3 * counts[columns] + counts[rows]
         seconds = _stiffness(problem) * (3e-5 + _SECONDS_PER_ENTRY * sum(g.nnz for g in generators))
-        for rho in integration.solve(problem, generators, list(acting.values()), start[kept], blocks, seconds):
+        for rho in integration.solve(problem, generators, list(acting.values()), entries[kept], blocks, seconds):
             values = {name: trace @ rho for name, trace in traces.items()}
-            yield Snapshot((Symmetric if is_ordered else Averages)(batch.sites, values))
+            now = start._replace(rho=csr_array((rho, (rows, columns)), shape=start.rho.shape))
+            yield Snapshot((SymmetricDensity if start.is_ordered else Density)(batch.sites, values, now))
 
     def cost(self, problem: Problem) -> float:
         stored, evolved = _entries(problem)
@@ -110,6 +110,14 @@ class MasterEquation(Method):
 
     def workload(self, problem: Problem) -> Workload:
         return Workload(2e8 + 80 * _entries(problem)[0])
+
+
+def _start(problem: Problem, sites: Sites, acting: list[int]) -> Start:
+    from scipy.sparse import csr_array
+
+    system = _system(problem, sites, is_ordered := ordered.disorder(problem) is None)
+    column = csr_array(system.start[:, None])
+    return Start(system, open_system.generators(system, acting), is_ordered, column @ column.conj().T)
 
 
 def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:
@@ -174,7 +182,8 @@ def _bond(model: Model) -> int:
 def _stiffness(problem: Problem) -> float:
     """How often the fastest entry of ρ could decay during the run, which sets the number of explicit steps."""
     model, end = problem.model, float(problem.times[-1])
-    return model.n * turns(model, end) / 4 + (model.cavity_decay or 0) * end * _photons(problem, _mean_decay(model))
+    cavities = (model.cavity_decay or 0) * end * _photons(problem, _mean_decay(model))
+    return model.n * (turns(model, end) - turns(model, problem.initial.time)) / 4 + cavities
 
 
 def _reachable(generators: list[Matrix], start: np.ndarray) -> np.ndarray:

@@ -4,8 +4,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import matmul
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,10 @@ from qsdmps.measure.operators import Expectation
 from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
-from qsdmps.methods.exact.averages import PAIRS, PRODUCTS
-from qsdmps.model.base import has_ports
+from qsdmps.model.base import detector, has_ports
+from qsdmps.model.ports import STANDARD, Detector
 from qsdmps.model.realization import import_qutip
-from qsdmps.model.sites import Sites, TwoLevelSites
+from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites
 from qsdmps.model.sparse import Matrix, SparseOperators
 
 
@@ -30,6 +28,7 @@ class OpenSystem:
         lifts: One for each of the model's `envelopes` f_e.
         excitations: Their number in each basis state. See `Sites.excitations`.
         start: The initial state vector.
+        ports: The atoms' own part of the field at each port.
         observables: A list of operators for each name in `MOMENTS` that the run needs.
     """
 
@@ -40,6 +39,7 @@ class OpenSystem:
     local: list[Matrix]
     excitations: np.ndarray
     start: np.ndarray
+    ports: dict[str, Matrix]
     observables: dict[str, list[Matrix]]
 
 
@@ -50,27 +50,16 @@ def _matrix(operator: Any) -> Matrix:
 
 
 def _light(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
-    from scipy.sparse import eye_array
-
-    def product(channels: tuple[int, ...]) -> Matrix:
-        return reduce(matmul, [jumps[k] for k in channels[::-1]] or [eye_array(jumps[0].shape[0], format="csr")])
-
-    light = {
-        "rates": [op.conj().T @ op for op in jumps],
-        "pair_rates": [op.conj().T @ op for op in map(product, PAIRS)],
-    }
-    if any(observable.needs == "pair_rates" and observable.has_input for observable in problem.observables):
-        products = list(map(product, PRODUCTS))
-        light["photon_overlaps"] = [bra.conj().T @ ket for bra in products for ket in products]
-    return light
-
-
-def _light_of_many(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
     rates = [jump.conj().T @ jump for jump in jumps]
-    if not problem.needs("pair_rates"):
+    if not any(o.name == "pair_rate" and o.needs == "pair_rates" for o in problem.observables):
         return {"rates": rates}
     total = sum(rates)
     return {"rates": rates, "total_pair_rate": [sum(jump.conj().T @ total @ jump for jump in jumps)]}
+
+
+def _detectors(problem: Problem, sites: Sites) -> list[Detector]:
+    ports = (*(STANDARD.values() if has_ports(problem.model) else ()), *problem.ports)
+    return [detector(problem.model, port._replace(has_input=False), sites, 0.0) for port in ports]
 
 
 def _from_mpo(tensors: Sequence[np.ndarray]) -> Matrix:
@@ -92,9 +81,7 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     operators, p = SparseOperators(dataclasses.replace(sites, atoms=np.arange(sites.n))), sites.levels
     light, guided, start = operators.own_light(), operators.collective_jumps(), problem.initial.vector(sites)
     lowering, numbers = operators.placed(sites.lowering), operators.placed(sites.number)
-    observables = _light(light, problem) if has_ports(problem.model) else {}
-    if len(light) != 2 or not observables:
-        observables |= _light_of_many(light, problem)
+    observables = _light(light, problem)
     if problem.needs("coherence"):
         observables["coherence"] = [first.conj().T @ second for first in lowering for second in lowering]
     if problem.needs("pairs"):
@@ -114,6 +101,7 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
         local=operators.local_jumps(),
         excitations=sites.excitations(start),
         start=start,
+        ports={own.port: operators.of_entries(own.jumps) for own in _detectors(problem, sites)},
         observables=observables | {"excitation": numbers, "dipoles": lowering},
     )
 
@@ -141,6 +129,9 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
         local=_local_jumps(sites, j, m),
         excitations=excitations,
         start=start,
+        ports={
+            own.port: own.jumps[GROUND, EXCITED][0] * sites.directions[0] * lower for own in _detectors(problem, sites)
+        },
         observables=_light([s * lower for s in strengths], problem)
         | {
             "excitation": [number / n],
@@ -206,6 +197,7 @@ def with_cavities(system: OpenSystem, kappa: float, photons: int) -> OpenSystem:
         local=[widen(jump) for jump in system.local],
         excitations=np.add.outer(system.excitations, counts).ravel(),
         start=np.kron(system.start, counts == 0),
+        ports={name: widen(operator) for name, operator in system.ports.items()},
         observables={name: [widen(op) for op in ops] for name, ops in system.observables.items()} | {"rates": flows},
     )
 
@@ -226,6 +218,7 @@ def without_gain(system: OpenSystem) -> OpenSystem:
         local=[cut(jump) for jump in system.local],
         excitations=system.excitations[kept],
         start=system.start[kept],
+        ports={name: cut(operator) for name, operator in system.ports.items()},
         observables={name: [cut(op) for op in ops] for name, ops in system.observables.items()},
     )
 

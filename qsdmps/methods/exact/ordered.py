@@ -27,6 +27,8 @@ def disorder(problem: Problem) -> str | None:
         return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"
+    if problem.ports:
+        return "ports of your own"
     if model.hamiltonian is not None:
         return "a hamiltonian of your own"
     for name in ("couplings", "detunings", *LOCAL_RATES):

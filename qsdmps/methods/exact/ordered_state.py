@@ -1,24 +1,17 @@
 """The state of an ordered array, known by the moments of its total spin S⁻ and its number of excitations N."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from qsdmps.measure import pairs
 from qsdmps.measure.state import with_diagonal
 from qsdmps.methods.exact.averages import Averages
-from qsdmps.model.sites import Sites
 
 
 class Symmetric(Averages):
     """`values` has "dipoles", which is ⟨S⁻⟩/n, and "pairs": ⟨S⁺S⁻⟩, ⟨N(N − 1)⟩, ⟨N S⁻⟩ and ⟨S⁻S⁻⟩."""
 
-    def __init__(self, sites: Sites, values: Mapping[str, np.ndarray]) -> None:
-        super().__init__(sites, values)
-        self._directions = sites.directions
-
     def dipoles(self) -> np.ndarray:
-        return self._directions * self._values["dipoles"]
+        return self.sites.directions * self._values["dipoles"]
 
     def _any_pair(self) -> np.ndarray:
         """In the frame of the light, where all pairs are alike."""
@@ -31,10 +24,10 @@ class Symmetric(Averages):
         return (matrix + np.triu(matrix, 1).conj().T).reshape(2, 2, 2, 2)
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return pairs.rephased(self._any_pair(), self._directions[:, first], self._directions[:, second])
+        return pairs.rephased(self._any_pair(), self.sites.directions[:, first], self.sites.directions[:, second])
 
     def coherence(self) -> np.ndarray:
-        u = self._directions
+        u = self.sites.directions
         return with_diagonal(self._any_pair()[1, 0, 0, 1] * u.conj()[:, :, None] * u[:, None], self.excitation())
 
     def excitation_pairs(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from qsdmps.methods.qsd import dense_kernels, splitting
 from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.lane_engine import LaneEngine
-from qsdmps.model.base import Model, has_ports, levels
+from qsdmps.model.base import Model, is_guide, levels
 from qsdmps.model.equation import Equation
 from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.networks import to_vector
@@ -50,7 +50,7 @@ class Dense(Diffusion):
     def cost(self, problem: Problem) -> float:
         model = problem.model
         size = model.n * _amplitudes(model) * (1 if self.takes_running_sums(model) else max(model.n / 8, 1))
-        per_output = 2.5e-7 if problem.needs("pair_rates") and not has_ports(model) else 1e-8
+        per_output = 2.5e-7 if problem.needs("pair_rates") and not is_guide(model) else 1e-8
         return self.steps(problem) * (1e-5 + 3e-9 * levels(model) * size) + len(problem.times) * (
             1e-4 + per_output * size
         )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure.observables import Observable
-from qsdmps.model.base import Model, channel_count, has_ports
+from qsdmps.model.base import Model, channel_count, is_guide
 from qsdmps.model.equation import Equation
 
 
@@ -98,7 +98,7 @@ class Quadratures(Heterodyne):
         return 2 * (np.resize(self._factors, count) * light).real + 2**0.5 * brownian[:, :count].real
 
     def obstacle(self, model: Model) -> str | None:
-        if not has_ports(model):
+        if not is_guide(model):
             return "measure a quadrature without a waveguide, whose channels it needs"
         if self._factors.shape not in ((), (count := channel_count(model),)):
             return f"take {self._factors.size} phases for the {count} channels of this model"

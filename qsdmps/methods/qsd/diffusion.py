@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Self
 
-from qsdmps.measure.observables import MOMENTS
+from qsdmps.measure.observables import BRANCHES, MOMENTS
 from qsdmps.methods.base import Method, Problem, WarmUp
 from qsdmps.methods.matrix import matrix_seconds
 from qsdmps.methods.qsd import detection as detections
@@ -13,8 +13,8 @@ from qsdmps.model.base import (
     BEYOND_TWO_LEVELS,
     LOCAL_RATES,
     Model,
-    has_ports,
     has_running_sums,
+    is_guide,
     is_two_level,
     matrix_bytes,
     terms,
@@ -30,7 +30,7 @@ class Diffusion(Stepped):
 
     detection: Homodyne | None
 
-    measures = MOMENTS | {"entanglement", "current", "state", "operators", "branches"}
+    measures = MOMENTS | {"entanglement", "current", "state", "operators", BRANCHES}
     unravelling = "diffusion"
 
     def __post_init__(self) -> None:
@@ -49,7 +49,7 @@ class Diffusion(Stepped):
         if problem.needs("current") and "bath_photons" in terms(problem.model):
             return "record the current under a bath, whose own noise it does not follow"
         is_total = any(o.name == "pair_rate" and o.needs == "pair_rates" for o in problem.observables)
-        if is_total and not (has_ports(problem.model) or is_two_level(problem.model)):
+        if is_total and not (is_guide(problem.model) or is_two_level(problem.model)):
             return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
         return self.detector.obstacle(problem.model) or super().obstacle(problem)
 

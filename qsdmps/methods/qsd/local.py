@@ -35,15 +35,13 @@ Numbers = Callable[[int], np.ndarray]
 class Channels:
     """The chances and the random numbers of a batch. They are the same for every engine and bond dimension."""
 
-    def __init__(self, batch: Batch, pieces: list[Piece], branch: int = 0) -> None:
+    def __init__(self, batch: Batch, pieces: list[Piece]) -> None:
         """`pieces` are those that the batch will go through, with their steps divided as its problem says."""
         self._sites, parts = batch.sites, batch.problem.step_parts
-        self._numbers: Numbers = partial(_drawn, batch.streams(Stream.LOCAL_CHANNELS, branch), batch.sites.n)
+        self._numbers: Numbers = partial(_drawn, batch.streams(Stream.LOCAL_CHANNELS, 0), batch.sites.n)
         for level in range(parts.bit_length() - 1):
             steps = [piece.steps * 2**level // parts for piece in pieces]
-            self._numbers = _Halved(
-                self._numbers, batch.streams(Stream.LOCAL_CHANNELS, branch, level), batch.sites.n, steps
-            )
+            self._numbers = _Halved(self._numbers, batch.streams(Stream.LOCAL_CHANNELS, 0, level), batch.sites.n, steps)
         self._table = lru_cache(4)(self._computed)
         self._operators = lru_cache(4)(self._kraus)
         self.longest = int(np.clip(10**6 // (len(batch) * batch.sites.n), 1, 256))  # kicks whose numbers fit in memory

@@ -14,7 +14,6 @@ Local channels, if there are any, act for half the time of each kick on either s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -78,26 +77,12 @@ def lead(h: float, previous: float) -> float:
 
 
 def evolve(
-    start: Start, batch: Batch, schedule: Schedule, tensors: Tensors, detector: Heterodyne, output: int | None = None
+    start: Start, batch: Batch, schedule: Schedule, tensors: Tensors, detector: Heterodyne
 ) -> Iterator[Snapshot]:
-    """From `tensors` at the start; or, for a branch, at the time of that output, which is then the first snapshot."""
-    engine, times, previous = start(tensors), batch.problem.times, 0.0
-    begin, output, stream = (
-        (batch.problem.initial.time, 0, 0) if output is None else (times[output], output, output + 1)
-    )
-    pieces = list(schedule.pieces(times[output:], begin))
-    channels = Channels(batch, pieces, stream) if has_local_channels(batch.problem.model) else None
-    in_branches = np.zeros(len(batch))
-
-    def branch(output: int, tensors: Tensors) -> Iterator[Snapshot]:
-        for snapshot in evolve(start, batch, schedule, tensors, detector, output):
-            yield snapshot
-        assert snapshot.step_error is not None
-        np.fmax(in_branches, snapshot.step_error(), out=in_branches)
-
-    def step_error() -> np.ndarray:
-        return np.fmax(engine.step_error(), in_branches)
-
+    """From `tensors` at the start."""
+    engine, previous = start(tensors), 0.0
+    pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
+    channels = Channels(batch, pieces) if has_local_channels(batch.problem.model) else None
     for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
         drives = np.stack([stretch.drives(own) for own in envelopes(batch.problem.model)], axis=-1)
         uniforms = channels.uniforms(len(drives)) if channels else np.empty(0)
@@ -114,5 +99,4 @@ def evolve(
                 engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 1])
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
-            yield Snapshot(engine.state(), current, partial(branch, output), step_error)
-            output += 1
+            yield Snapshot(engine.state(), current, step_error=engine.step_error)

@@ -15,7 +15,7 @@ from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.breakpoints import breakpoints, inside, turns
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
 from qsdmps.model import drive
-from qsdmps.model.base import LOCAL_RATES, Model, envelope, has_ports, miniature
+from qsdmps.model.base import LOCAL_RATES, Model, envelope, is_guide, miniature
 from qsdmps.model.rates import undriven_rate
 
 _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
@@ -91,7 +91,7 @@ class Cumulants(Method):
     def cost(self, problem: Problem) -> float:
         model, end = problem.model, float(problem.times[-1])
         steps = turns(model, end) + self.order * (model.cavity_decay or 0) * end / 2
-        entry = 1e-8 if has_ports(model) else 2e-8 + 2e-10 * model.n
+        entry = 1e-8 if is_guide(model) else 2e-8 + 2e-10 * model.n
         return (200 + 10 * steps + len(problem.times)) * (2e-4 + entry * (3.0 * model.n + 4) ** self.order)
 
     def workload(self, problem: Problem) -> Workload:

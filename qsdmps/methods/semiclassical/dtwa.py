@@ -14,7 +14,7 @@ from qsdmps.methods.matrix import matrix_seconds
 from qsdmps.methods.semiclassical.guide_ensemble import GuideEnsemble
 from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
 from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import LOCAL_RATES, changed_keywords, has_ports, matrix_bytes, miniature
+from qsdmps.model.base import LOCAL_RATES, changed_keywords, is_guide, matrix_bytes, miniature
 
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 
@@ -33,7 +33,7 @@ class _Wigner(Stepped):
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        kind = GuideEnsemble if has_ports(batch.problem.model) else MatrixEnsemble
+        kind = GuideEnsemble if is_guide(batch.problem.model) else MatrixEnsemble
         return kind(batch, self._sample).evolve(self.schedule_of(batch))
 
     def warm_ups(self, problem: Problem) -> list[WarmUp]:
@@ -47,7 +47,7 @@ class _Wigner(Stepped):
 
     def workload(self, problem: Problem) -> Workload:
         model, group = problem.model, lanes.width()
-        groups = int(np.clip(20_000 // model.n, 1, 64) if has_ports(model) else np.clip(400 // model.n, 1, 32))
+        groups = int(np.clip(20_000 // model.n, 1, 64) if is_guide(model) else np.clip(400 // model.n, 1, 32))
         return Workload((450.0 * model.n + 5e4) * group * groups + matrix_bytes(model, group * groups), group, groups)
 
 

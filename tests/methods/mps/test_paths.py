@@ -1,6 +1,5 @@
 """Single trajectories, against independent solutions on the same noise."""
 
-import cotengra
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -122,16 +121,9 @@ def test_a_far_shorter_step_is_not_extrapolated():
     assert [splitting.lead(1, previous) for previous in (0, 1, 1e-9)] == [0, 0.5, 1]
 
 
-def test_the_quimb_engine_looks_for_each_order_of_contraction_once(monkeypatch):
-    def run():
+def test_the_quimb_engine_plans_each_contraction_once():
+    def plans_after_a_run():
         q.simulate(q.Waveguide(5, spacing=1), [0.1], method=q.MPS(3, engine="quimb"), trajectories=1, seed=1)
+        return backends._expression.cache_info().misses
 
-    searches, search = [], cotengra.OptimalOptimizer.ssa_path
-    monkeypatch.setattr(cotengra.OptimalOptimizer, "ssa_path", lambda *a, **k: searches.append(1) or search(*a, **k))
-    backends._expression.cache_clear()
-    cotengra.interface._PATH_CACHE.clear()
-    cotengra.interface._CONTRACT_EXPR_CACHE.clear()
-    run()
-    first = len(searches)
-    run()
-    assert 0 < first == len(searches)
+    assert 0 < plans_after_a_run() == plans_after_a_run()

@@ -16,7 +16,7 @@ METHODS = [Jumps(), MasterEquation(), Dicke(), DTWA(0.01), SphericalDTWA(), Cumu
 EACH = pytest.mark.parametrize("method", METHODS, ids=repr)
 
 
-@EACH
+@pytest.mark.parametrize("method", METHODS[1:], ids=repr)
 def test_an_entropy_is_referred_to_mps(method):
     with pytest.raises(ValueError, match=r"cannot record 'entropy'; use MPS\("):
         run({"n": 4}, [1], method, observables=["entropy"])

@@ -48,7 +48,7 @@ class Backend:
 
 
 def contract(equation: str, *arrays: Any) -> Any:
-    """As `einsum`, in the best order. That is sought once for each equation and set of shapes."""
+    """As `einsum`, but by matrix products. Those are planned once for each equation and set of shapes."""
     return _expression(equation, *(tuple(array.shape) for array in arrays))(*arrays)
 
 

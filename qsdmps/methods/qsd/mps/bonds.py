@@ -137,17 +137,18 @@ DIAGNOSTICS = (
     ),
 )
 _ENTROPIES = ("entropy", "entropy_profile", "mutual_information", "mutual_information_matrix")
-_DOUBTFUL = 1e-3
+_OF_SINGLE_ATOMS = ("bloch", "atom_state", "coherence", "excitation_pairs", "pair_state")
+_DOUBTFUL = ((_ENTROPIES, 1e-3, "entropies and mutual information may be too low by a few per cent or more"),
+             (_OF_SINGLE_ATOMS, 0.1, "the states of single atoms and of pairs may be far off"))  # fmt: skip
 
 
 def doubt(mean: Mapping[str, np.ndarray]) -> str | None:
     """See "When the bond is too small" in `docs/accuracy.md` for the calibration."""
-    if not any(name in mean for name in _ENTROPIES) or "missed_weight" not in mean:
-        return None
-    if (strain := (mean["missed_weight"] * mean["bond_size"]).max()) <= _DOUBTFUL:
-        return None
-    return (
-        f"the bond dimension limits the entanglement (missed_weight × bond_size reaches {strain:.2g}), so entropies "
-        "and mutual information may be too low by a few per cent or more; "
-        "check with convergence(), or `qsdmps converge`"
-    )
+    strain = (mean["missed_weight"] * mean["bond_size"]).max() if "missed_weight" in mean else 0
+    for names, limit, harm in _DOUBTFUL:
+        if strain > limit and any(name in mean for name in names):
+            return (
+                f"the bond dimension limits the entanglement (missed_weight × bond_size reaches {strain:.2g}), so "
+                f"{harm}; check with convergence(), or `qsdmps converge`"
+            )
+    return None

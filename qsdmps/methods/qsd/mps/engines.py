@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qsdmps.compiled import lanes
+from qsdmps.measure.observables import BRANCHES
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
 from qsdmps.methods.qsd import splitting
@@ -24,7 +25,7 @@ from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Tensors
 from qsdmps.model import links
-from qsdmps.model.base import draw_sites, has_local_channels, has_ports, levels, miniature, scales
+from qsdmps.model.base import draw_sites, has_local_channels, is_guide, levels, miniature, scales
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.rates import Rates
 from qsdmps.model.sites import Sites
@@ -62,14 +63,12 @@ class Choice(ABC):
     @property
     def is_mean_field(self) -> bool:
         """Whether each atom moves on its own in the field of the others, so that no sweep is needed."""
-        is_plain = self.problem.model.hamiltonian is None and not branches(self.problem)
-        return self.method.bond_limit(self.problem.model) == 1 and is_plain
+        return self.method.bond_limit(self.problem.model) == 1 and self.problem.model.hamiltonian is None
 
     @property
     def steps(self) -> float:
-        """Those of a trajectory and of its branches. An output counts as a quarter of one."""
-        outputs = len(self.problem.times)
-        return (self.method.steps(self.problem) + outputs / 4) * (1 + branches(self.problem) * outputs / 2)
+        """Those of a trajectory. An output counts as a quarter of one."""
+        return self.method.steps(self.problem) + len(self.problem.times) / 4
 
     def layout(self, count: int | None = None) -> lanes.Layout:
         """For that many trajectories, or for a full group."""
@@ -155,13 +154,13 @@ class Sweeping(Choice):
         return None if operator.term is None else 2 + links.counts(links.of_term(operator.term))
 
     def pair_rate_seconds(self) -> float:
-        """At one output time. Without ports, a pair rate takes two layers of the links of Γ; see `photon_pairs`."""
+        """At one output time. Without a waveguide, the total takes two layers of the links of Γ; see `photon_pairs`."""
         problem, d = self.problem, self.plan.limits[1:].astype(float)
         if not problem.needs("pair_rates"):
             return 0.0
-        if has_ports(problem.model):
-            products = sum((1 + 2 * (o.name == "pair_rate")) * (o.needs == "pair_rates") for o in problem.observables)
-            return products * float((1.5e-5 + 2e-8 * d**3).sum())
+        names = [o.name for o in problem.observables if o.needs == "pair_rates"]
+        if is_guide(problem.model) or "pair_rate" not in names:
+            return (len(names) + 2 * ("pair_rate" in names)) * float((1.5e-5 + 2e-8 * d**3).sum())
         sites = draw_sites(problem.model, 0, [0])
         counts = links.counts(sites.matrices[0].decay_links) if isinstance(sites, MatrixSites) else self.link_counts()
         width = np.asarray(counts)[1:] + 2.0
@@ -192,8 +191,8 @@ class Compiled(Sweeping):
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
         groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
         entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
-        memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + branches(self.problem))
-        memory += 56.0 * p**4 * n * n * group * groups * has_all_pairs(self.problem)
+        memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))
+        memory += 56.0 * p**4 * n * n * group * groups * self.problem.has_all_pairs
         return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups)
 
     def cost(self) -> float:
@@ -202,16 +201,7 @@ class Compiled(Sweeping):
         sites = (1e-7 + 8e-8 * d**2 + 1.3e-8 * d**3) * levels(model) / 2
         if (counts := self.link_counts()) is not None:
             sites = sites * (counts[1:] + 2) / 4 + 1e-9 * (counts[1:] * d) ** 2
-        sweep = 5e-6 + float(sites.sum()) * (1 + has_all_pairs(self.problem) * model.n * outputs / (15 * sweeps))
+        sweep = 5e-6 + float(sites.sum()) * (1 + self.problem.has_all_pairs * model.n * outputs / (15 * sweeps))
         recording = outputs * (5e-5 + self.pair_rate_seconds())
         own = sweeps * sweep * (0.55 if self.method.precision == "single" else 1)
         return 1e-5 * model.n + self.method.matrix_seconds(model, self.steps) + recording + own
-
-
-def has_all_pairs(problem: Problem) -> bool:
-    """Whether an observable goes through every pair of atoms."""
-    return any({"other_atom", "other_axis"} & {*observable.dims} for observable in problem.observables)
-
-
-def branches(problem: Problem) -> int:
-    return sum(observable.needs == "branches" for observable in problem.observables)

@@ -13,7 +13,8 @@ from qsdmps.measure.chain import Chain
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
 from qsdmps.model.guide_sites import GuideSites
 from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites
+from qsdmps.model.ports import Detector
+from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites
 
 
 class LaneChain(Chain):
@@ -55,7 +56,19 @@ class LaneChain(Chain):
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return self._joined(LaneMPS.rates) if isinstance(self.sites, GuideSites) else self._rates_by_sums()
+        return (
+            self._joined(LaneMPS.rates) if isinstance(self.sites, GuideSites) else self._rates_by_sums(self.sites.jumps)
+        )
+
+    def _rate_of(self, detector: Detector) -> np.ndarray:
+        if not isinstance(self.sites, TwoLevelSites):
+            return super()._rate_of(detector)
+        parts = zip(self._engines, np.split(detector.jumps[GROUND, EXCITED], len(self._engines)), strict=True)
+        return np.concatenate([engine.rates(engine.pack(own[:, None])) for engine, own in parts])[:, 0]
+
+    @property
+    def is_product(self) -> bool:
+        return self.sites.n > 1 and self._engines[0].limits.max() == 1
 
     def decay_rate(self) -> np.ndarray:
         return self._joined(LaneMPS.decay_rate) if isinstance(self.sites, MatrixSites) else super().decay_rate()

@@ -143,8 +143,10 @@ class LaneMPS(LaneEngine):
         sweeps.measure_pairs(moments, self.tensors, self.bonds, bra, ket, self.densities, opened, self._scratch)
         return lanes.unpack(moments)
 
-    def rates(self) -> np.ndarray:
-        rates, emission = self.zeros((2,), float), self.along(self._emission.T).T
+    def rates(self, emission: LaneArray | None = None) -> np.ndarray:
+        """Of two-level atoms, in the one or two channels (channel, site) that are given, or else in a waveguide's."""
+        emission = self.along((self._emission if emission is None else emission).T).T
+        rates = self.zeros((len(emission),), float)
         sweeps.measure_rates(rates, self.tensors, self.bonds, emission, self.densities, self._scratch)
         return lanes.unpack(rates)
 

@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.measure.observables import Observable
+from qsdmps.measure.observables import BRANCHES, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
 from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.mps import backends, bonds
-from qsdmps.methods.qsd.mps.engines import SCALARS, AnyProduct, Choice, Compiled, GuideProduct, Sweeping, branches
+from qsdmps.methods.qsd.mps.engines import SCALARS, AnyProduct, Choice, Compiled, GuideProduct, Sweeping
 from qsdmps.methods.qsd.mps.quimb_engine import Quimb
 from qsdmps.methods.stepping import MOST_SHORTENING
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, has_ports, scales
+from qsdmps.model.base import Model, envelope, is_guide, scales
 from qsdmps.model.distributions import typical
 from qsdmps.model.rates import Rates
 
@@ -27,7 +27,7 @@ _ENGINES: tuple[type[Choice], ...] = (
     Compiled,
     Quimb,
 )  # the first that accepts a problem takes it
-_OF_PAIRS = ("pair_rates", "pairs", "branches")  # as `Observable.needs`
+_OF_PAIRS = ("pair_rates", "pairs", BRANCHES)  # as `Observable.needs`
 _FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs of photons need shorter steps
 
 
@@ -99,8 +99,6 @@ class MPS(Diffusion):
     def obstacle(self, problem: Problem) -> str | None:
         if problem.initial.bond_dim > self.bond_dim:
             return f"hold an initial state of bond dimension {problem.initial.bond_dim}: raise bond_dim or compress it"
-        if self.bond_dim == 1 < problem.model.n and branches(problem):
-            return "record two-time correlations, since emitting a photon entangles the atoms"
         return super().obstacle(problem)
 
     def fault(self, revision: int, model: Model) -> str | None:
@@ -119,7 +117,7 @@ class MPS(Diffusion):
             found["precision"] = {"precision": "double"}
         if self.bond_limit(problem.model) == 1:
             return found
-        if not has_ports(problem.model) and n > 2 and self.mpo_tolerance != 0:
+        if not is_guide(problem.model) and n > 2 and self.mpo_tolerance != 0:
             found["coupling"] = {"mpo_tolerance": 0.0}
         if self.cutoff and n > 2:
             found["cutoff"] = {"cutoff": float(f"{self.cutoff / 100:.3g}")}
@@ -133,7 +131,7 @@ class MPS(Diffusion):
     def diagnostics(self, problem: Problem) -> tuple[Observable, ...]:
         """On a waveguide the links are always the same. A user's observable may have taken their name."""
         is_taken = any(observable.name == "links" for observable in problem.observables)
-        if has_ports(problem.model) or not isinstance(engine := self._engine(problem), Sweeping) or is_taken:
+        if is_guide(problem.model) or not isinstance(engine := self._engine(problem), Sweeping) or is_taken:
             return bonds.DIAGNOSTICS
         return *bonds.DIAGNOSTICS, engine.operator.diagnostic()
 

@@ -9,7 +9,7 @@ from qsdmps.measure.snapshot import on_state
 from qsdmps.measure.state import State
 from qsdmps.methods.base import Problem
 from qsdmps.model import links, networks
-from qsdmps.model.base import has_ports, scales
+from qsdmps.model.base import is_guide, scales
 from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
 
@@ -29,7 +29,7 @@ class Operator(NamedTuple):
 
         A waveguide has few links, and keeps them all.
         """
-        if has_ports(problem.model):
+        if is_guide(problem.model):
             return cls(problem.model.hamiltonian, 0.0)
         sizes, end = scales(problem.model), float(problem.times[-1])
         unit = min(sizes.gamma, sizes.pair) or sizes.pair

@@ -132,14 +132,14 @@ def measure_rates(
     `blocks[k]` is the part of L_k on the sites left of j, in their basis.
     """
     blocks = scratch[0]
-    for k in range(2):
+    for k in range(len(rates)):
         blocks[k, 0, 0], rates[k] = 0, 0
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
         excited, lowered, dagger = scratch[1, 0, :left, :right], like(scratch[2], a), adjoints(scratch[3], a)
         product(excited, a[0], densities[j + 1, :right, :right], SET, GENERAL)
         population = inner(a[0], excited).real
-        for k in range(2):
+        for k in range(len(rates)):
             multiply(lowered, blocks[k, :left, :left], a, SET)
             rates[k] += abs2(emission[k, j]) * population + 2 * (conj(emission[k, j]) * inner(excited, lowered[1])).real
             add_scaled(lowered[1], emission[k, j], a[0])
