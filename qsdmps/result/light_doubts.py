@@ -9,6 +9,7 @@ from qsdmps.result.display import per_cent
 from qsdmps.result.light import LightSamples
 from qsdmps.result.record import Record
 from qsdmps.result.settings import series
+from qsdmps.result.statistics import BLOCKS, as_rare
 
 _TAIL = 0.01  # of a correlation. The peak of its spectrum is off by about as much if that is cut off.
 _DRIFT = 0.002  # of the rate, from one window to the next
@@ -16,11 +17,15 @@ _ROUGH = 0.1  # of a correlation; all delays together give a curve that is some 
 _SURE = 3.5  # standard errors
 
 
+def _sure(record: Record) -> float:
+    return as_rare(_SURE, min(record.trajectories, BLOCKS))
+
+
 def about_drift(record: Record, light: LightSamples) -> str | None:
     """The rate over the first window and over the last is known far better than that at their edges."""
     assert record.samples is not None
     change, error = light.estimate(lambda mean: mean["rate_late"][..., -1] / mean["rate_early"][..., -1] - 1)
-    if abs(change) > np.fmax(_SURE * error, _DRIFT):
+    if abs(change) > np.fmax(_sure(record) * error, _DRIFT):
         reason = f"the rate changes by {per_cent(float(change))} % over the longest delay. Raise after"
     else:
         edges = record.by_trajectory({name: record.samples[name] for name in series(record.settings)})
@@ -45,7 +50,7 @@ def about_tails(record: Record, light: LightSamples) -> str | None:
         curves["g² − 1"] = (g2 - 1) / (scale := max(abs(g2 - 1).max(), 1)), error / scale
     is_late = light.delays >= 0.9 * light.delays[-1]
     for name, (values, errors) in curves.items():
-        if (abs(values) - _SURE * errors > _TAIL)[is_late].any():
+        if (abs(values) - _sure(record) * errors > _TAIL)[is_late].any():
             return (
                 f"the delays end before the correlations do: {name} is still {abs(values[is_late]).max():.2g} near "
                 f"τ = {light.delays[-1]:g}. The spectrum and the linewidth need longer delays"
@@ -63,6 +68,6 @@ def about_spacing(record: Record, light: LightSamples) -> str | None:
         return f"{advice}, as the model has light near the frequency {fastest:.3g}: take more of them"
     if len(delays) > 4:
         misses = abs(CubicSpline(delays[::2], np.nan_to_num(shape[::2]), extrapolate=False)(delays) - shape)
-        if not (misses - _SURE * errors > _ROUGH).any():
+        if not (misses - _sure(record) * errors > _ROUGH).any():
             return None
     return f"{advice}, as g¹ changes too much from one to the next: take more of them"

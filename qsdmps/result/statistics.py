@@ -88,6 +88,13 @@ class Moments:
         return (variance / len(counts)) ** 0.5
 
 
+def as_rare(sigmas: float, count: int) -> float:
+    """The standard errors by which a mean of `count` samples strays as rarely as a normal value does by `sigmas`."""
+    from scipy.special import ndtr, stdtrit
+
+    return float(-stdtrit(max(count - 1, 1), ndtr(-sigmas)))
+
+
 def jackknifed(function: Callable[..., np.ndarray], *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A function of the means of some samples, less its bias, and its standard error. It must bear a leading axis.
 

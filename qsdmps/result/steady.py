@@ -13,6 +13,7 @@ from qsdmps.model.sites import of_two_levels
 from qsdmps.result import timegrid
 from qsdmps.result.display import with_error
 from qsdmps.result.estimate import Estimate, over_trajectories
+from qsdmps.result.statistics import as_rare
 
 _NEGLIGIBLE = 1e-3  # of a value
 _RESOLVED = 1e-7  # of a value: a smaller change may be the error of an integrator
@@ -56,9 +57,9 @@ def _floor(mean: xr.DataArray, share: float) -> float:
     return share * abs(mean.values).max(initial=0) + 1e-12 * (mean.attrs.get("units") in ("1", "bit"))
 
 
-def _by_chance(error: np.ndarray) -> np.ndarray:
+def _by_chance(error: np.ndarray, late: xr.Dataset) -> np.ndarray:
     """The more entries a variable has, the further one of them strays by chance."""
-    return (3.5**2 + 2 * np.log(max(error.size, 1))) ** 0.5 * error
+    return as_rare((3.5**2 + 2 * np.log(max(error.size, 1))) ** 0.5, late.sizes["trajectory"]) * error
 
 
 def _parts(late: xr.Dataset, count: int) -> list[xr.Dataset]:
@@ -72,7 +73,7 @@ def _about_drift(late: xr.Dataset, means: Estimate, is_random: bool) -> str | No
     change, drifting = over_trajectories(_parts(late, 2)[1] - first, is_random), []
     for name, mean in means.mean.items():
         size, error = abs(change.mean[name].values), change.stderr[name].values
-        if (excess := size - np.maximum(_by_chance(error), _floor(mean, _NEGLIGIBLE))).max(initial=0) > 0:
+        if (excess := size - np.maximum(_by_chance(error, late), _floor(mean, _NEGLIGIBLE))).max(initial=0) > 0:
             worst = excess.argmax()
             drifting.append(f"{name} by {with_error(change.mean[name].values.flat[worst].item(), error.flat[worst])}")
     if not drifting:
@@ -95,7 +96,7 @@ def _about_creep(late: xr.Dataset, means: Estimate, is_random: bool) -> str | No
     changes = [over_trajectories((b - a).drop_vars("_clock"), is_random) for a, b in pairwise(parts)]
     for name, mean in means.mean.items():
         moves, errors = (np.array([np.ravel(own[side][name]) for own in map(tuple, changes)]) for side in (0, 1))
-        is_sure = (abs(moves) > np.maximum(_by_chance(errors), _floor(mean, _RESOLVED))).all(axis=0)
+        is_sure = (abs(moves) > np.maximum(_by_chance(errors, late), _floor(mean, _RESOLVED))).all(axis=0)
         is_sure &= ((moves[1:] * moves[:-1].conj()).real > 0).all(axis=0)
         before, last = abs(moves[-2:, is_sure]) / np.diff(clock)[-2:, None]
         fading = np.log(before / last) / ((clock[-1] - clock[-3]) / 2)

@@ -211,7 +211,7 @@ def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
     """Its name, and the argument `ports` with it."""
     if not isinstance(port, str):
         own_ports(model, ports)
-        return "port", {**(ports if isinstance(ports, Mapping) else {}), "port": port}
+        return "detector", {**(ports if isinstance(ports, Mapping) else {}), "detector": port}
     names = [*STANDARD, "reflected", *(own.name for own in own_ports(model, ports))]
     name = "left" if checks.choice("port", port, names) == "reflected" else port
     if name in STANDARD:
