@@ -11,6 +11,7 @@ subtrees:
       - file: docs/experiment
       - file: docs/geometry
       - file: docs/atoms
+      - file: docs/light
       - file: docs/analysis
       - file: docs/running
       - file: docs/methods
@@ -39,4 +40,5 @@ subtrees:
       - file: CONTRIBUTING
   - caption: Notebooks
     entries:
-      - glob: notebooks/*
+      - glob: notebooks/?-*
+      - glob: notebooks/??-*

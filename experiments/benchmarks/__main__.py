@@ -17,7 +17,7 @@ RECORD = Path(__file__).with_name("measured.json")
 BENCHMARKS = (
     *(main_job.main_job, main_job.fast_errors, main_job.pulse, builds.builds),
     *(engine.cutoff, engine.steps, engine.qutip_trajectory, other_methods.methods, engine.scaling, engine.whole_burst),
-    *(errors.twins, errors.solving, atoms.atoms, atoms.quimb_engine),
+    *(errors.twins, errors.solving, atoms.atoms, builds.two_levels, atoms.quimb_engine),
     *(engine.pair_matrix, geometry.free_space, geometry.against_mcsolve),
     *(running.start_up, running.workers, running.store, running.large_store, running.multilevel, running.ordering),
 )

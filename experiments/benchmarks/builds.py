@@ -1,4 +1,4 @@
-"""Today's code beside the first release, which comes from the git history, and beside itself compiled for AVX2 alone.
+"""Today's code beside earlier releases, which come from the git history, and beside itself compiled for AVX2 alone.
 
 Each build runs in a process of its own, and they take turns.
 """
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -18,15 +18,16 @@ import numpy as np
 
 from experiments.benchmarks.timing import Row, faster, slower
 
-ROOT, RELEASE = Path(__file__).parents[2], "a4b67d7"
+ROOT, FIRST, SECOND = Path(__file__).parents[2], "a4b67d7", "1d395f3"
+_GUIDE, _CHAIN = "q.Waveguide({}, phases=q.Uniform(2 * np.pi))", "q.FreeSpace(q.lattice.chain({}, 0.2))"
 HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse2,+sse3,+ssse3,+sse4.1,+sse4.2,+avx,+avx2,+fma"}
 
 
 class Case(NamedTuple):
-    """`method` and `times` are Python. A call's time is divided by `trajectories` and `steps`."""
+    """`model`, `method` and `times` are Python. A call's time is divided by `trajectories` and `steps`."""
 
     work: str
-    n: int
+    model: str
     method: str
     times: str
     trajectories: int
@@ -34,17 +35,26 @@ class Case(NamedTuple):
     target: float | None = None
 
 
-def _steps(n: int, d: int, steps: int, trajectories: int, target: float | None) -> Case:
+def _steps(n: int, d: int, steps: int, trajectories: int, target: float | None, model: str = _GUIDE) -> Case:
     method, times = f"q.MPS({d}, dt=0.25 / {n})", f"[{steps} * 0.25 / {n}]"
-    return Case(f"Step, n = {n}, d = {d}", n, method, times, trajectories, steps, target)
+    return Case(
+        f"Step{' in free space' * (model == _CHAIN)}, n = {n}, d = {d}",
+        model.format(n),
+        method,
+        times,
+        trajectories,
+        steps,
+        target,
+    )
 
 
 CASES = (
-    Case("Trajectory of the main job", 50, "q.MPS(20)", "np.linspace(0, 1, 51)", 8, target=2),
+    Case("Trajectory of the main job", _GUIDE.format(50), "q.MPS(20)", "np.linspace(0, 1, 51)", 8, target=2),
     _steps(50, 20, 24, 8, 0.85),
     _steps(50, 4, 400, 16, 0.7),
     _steps(400, 1, 1600, 96, None),
 )
+TWO_LEVELS = _steps(50, 20, 24, 8, 1.03), _steps(50, 20, 8, 8, 1.1, _CHAIN)
 _TIMER = """
 import sys, time, warnings
 import numpy as np
@@ -52,11 +62,11 @@ import qsdmps as q
 warnings.simplefilter("ignore")
 unchecked = dict(check=False) if hasattr(q, "solve") else dict()
 for line in sys.stdin:
-    n, method, times, count = [{cases}][int(line)]
-    model, start = q.Waveguide(n, phases=q.Uniform(2 * np.pi)), time.process_time()
+    model, method, times, count = [{cases}][int(line)]()
+    start = time.process_time()
     q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1, **unchecked)
     print(time.process_time() - start, flush=True)
-""".format(cases=", ".join(f"({case.n}, {case.method}, {case.times}, {case.trajectories})" for case in CASES))
+"""
 
 
 def _seconds(timer: subprocess.Popen[str], place: int) -> float:
@@ -64,19 +74,31 @@ def _seconds(timer: subprocess.Popen[str], place: int) -> float:
     return float(timer.stdout.readline())
 
 
-def builds() -> Iterator[Row]:
-    archive = subprocess.run(["git", "archive", RELEASE, "qsdmps"], cwd=ROOT, check=True, capture_output=True).stdout
+def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> Iterator[tuple[Case, np.ndarray]]:
+    """The seconds of that release, and of today's code under each of those settings of the environment."""
+    archive = subprocess.run(["git", "archive", release, "qsdmps"], cwd=ROOT, check=True, capture_output=True).stdout
+    calls = ", ".join(f"lambda: ({case.model}, {case.method}, {case.times}, {case.trajectories})" for case in cases)
     with ExitStack() as stack:
         old = stack.enter_context(tempfile.TemporaryDirectory())
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(old, filter="data")
-        command, pipes = [sys.executable, "-c", _TIMER], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        command = [sys.executable, "-c", _TIMER.format(cases=calls)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         timers = [
             stack.enter_context(subprocess.Popen(command, cwd=folder, env=os.environ | extra, text=True, **pipes))
-            for folder, extra in ((old, {}), (ROOT, {}), (ROOT, HASWELL))
+            for folder, extra in ((old, {}), *((ROOT, own) for own in settings))
         ]
-        for place, case in enumerate(CASES):
+        for place, case in enumerate(cases):
             turns = [[_seconds(timer, place) for timer in timers] for _ in range(3 if case.steps == 1 else 8)]
-            before, now, narrow = np.min(turns, axis=0) / (case.steps * case.trajectories)
-            yield (faster if case.steps == 1 else slower)(f"{case.work}; the first release", now, before, case.target)
-            yield slower("The same compiled for Haswell; for this processor", narrow, now, None)
+            yield case, np.min(turns, axis=0) / (case.steps * case.trajectories)
+
+
+def builds() -> Iterator[Row]:
+    for case, (before, now, narrow) in _timed(CASES, FIRST, {}, HASWELL):
+        yield (faster if case.steps == 1 else slower)(f"{case.work}; the first release", now, before, case.target)
+        yield slower("The same compiled for Haswell; for this processor", narrow, now, None)
+
+
+def two_levels() -> Iterator[Row]:
+    for case, (before, now) in _timed(TWO_LEVELS, SECOND, {}):
+        yield slower(f"{case.work}; code for two levels alone", now, before, case.target)
