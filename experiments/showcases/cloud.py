@@ -2,8 +2,8 @@
 
     python -m experiments.showcases.cloud
 
-The cloud has the shape of that of Ferioli et al., Physical Review Letters 132, 133601 (2024). The small one is about
-as thick along its axis, n λ² over the product of its two short widths.
+The cloud has the shape of that of Ferioli et al., Physical Review Letters 132, 133601 (2024). A small, dense one
+is cheap enough for a bond.
 """
 
 import time

@@ -2,7 +2,7 @@
 
     python -m experiments.showcases.laser
 
-Each run adds a row to laser.csv, and is left out once it has one. Together they take most of an hour on one core.
+Each run adds a row to laser.csv, and is left out once it has one. Together they take a little over an hour on one core.
 """
 
 import csv
@@ -39,14 +39,14 @@ SERIES = {
 
 
 def _runs() -> Iterator[tuple[str, int, str, q.MPS | q.Jumps | q.MasterEquation, int]]:
-    """The cheapest come first."""
     main, weak, one_mode = SERIES
     for series, sizes in {main: _SIZES, weak: _SIZES, one_mode: (10, 30, 100)}.items():
         yield from ((series, n, "d = 1", q.QSDMF(), 512 if series == one_mode else 2048) for n in sizes)
     yield main, 10, "exact", q.Jumps(), 4096
     yield main, 100, "d = 1, half the step", q.QSDMF(dt=0.00125), 2048
     yield from ((main, n, "d = 4", q.MPS(4, precision="single"), 1024) for n in _SIZES)
-    yield from ((weak, n, "d = 4", q.MPS(4, precision="single"), 512) for n in (10, 30, 100))
+    yield from ((weak, n, "d = 4", q.MPS(4, precision="single"), 512) for n in (10, 30))
+    yield from ((one_mode, n, "exact", q.MasterEquation(), 1) for n in (10, 30, 50))
     yield from ((main, n, "d = 8", q.MPS(8, precision="single"), 10240 // (n // 5 + 8)) for n in (10, 30, 100))
 
 
@@ -91,10 +91,10 @@ def publish() -> None:
     lines = [[*key, *(with_error(*own[n]) if n in own else "" for n in _SIZES)] for key, own in found.items()]
     manual.publish("light.md", "laser", manual.table(["Pump", "Method", *(f"n = {n}" for n in _SIZES)], lines))
     figure, (panel,) = style.panels(1)
-    markers = {"d = 1": "o:", "d = 4": "s-", "d = 8": "D"}
+    markers = {"d = 1": "o:", "d = 4": "s-", "d = 8": "D", "exact": "*"}
     for (series, method), own in found.items():
         if method in markers:
-            colour, (widths, errors) = f"C{list(SERIES).index(series)}", np.transpose(list(own.values()))
+            colour, (widths, errors) = style.COLORS[list(SERIES).index(series)], np.transpose(list(own.values()))
             panel.errorbar(list(own), widths, errors, fmt=markers[method], color=colour, label=f"{series}, {method}")
     panel.set(xlabel="Atoms n", ylabel="Linewidth / γ", ylim=(0, None))
     panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

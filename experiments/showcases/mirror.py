@@ -70,7 +70,7 @@ def _line(panel: object) -> None:
     print(f"{-top.fun:.5f} at {top.x:.4f}, width {edges[0] - edges[1]:.4f}; ours {found[3]}, within {miss:.1g}")
     fine = np.linspace(detunings[0], detunings[-1], 101)
     panel.plot(fine, [theory.reflection(detuning) for detuning in fine], "k--", linewidth=1)
-    panel.errorbar(detunings, *found.T, fmt="o")
+    panel.errorbar(detunings, *found.T, fmt="o", color=style.COLORS[0])
     panel.set(xlabel="Detuning / γ", ylabel="Reflection", title="14 × 14, Ω = 0.001γ")
 
 
@@ -84,9 +84,9 @@ def main() -> None:
     figure, (line, saturation, *pairs) = style.panels(4)
     _line(line)
     theory, columns = WeakLight(mirror(6, 1.2, 1)), []
-    for bond in BONDS:
+    for bond, color in zip(BONDS, style.COLORS, strict=False):
         shares = [_reflection(mirror(6, 1.2, drive), bond, 8) for drive in DRIVES]
-        saturation.errorbar(DRIVES, *np.transpose(shares), fmt="o-", markersize=3, label=f"d = {bond}")
+        saturation.errorbar(DRIVES, *np.transpose(shares), fmt="o-", markersize=3, color=color, label=f"d = {bond}")
         curves = [_g2(drive, bond) for drive in (0.01, 0.4)]
         for panel, curve in zip(pairs, curves, strict=True):
             curve.draw(panel)

@@ -2,7 +2,7 @@
 
 Numba's own cache misses a change in a file that a kernel calls, and raises when it cannot write. It also numbers the
 variants of a kernel in a shared index without a lock, so two first runs can end up with each other's code. Here a
-folder is named after all kernel sources, and a file after the one variant that it holds. There is no index.
+file is named after the one variant that it holds, and after all sources that its kernel could call. There is no index.
 
 Numba has no public way to bring a cache of one's own, so this file leans on private parts of it. If one of them is gone
 or has changed, kernels are compiled without a cache, and a line on stderr says so.
@@ -29,6 +29,7 @@ from qsdmps import disk
 
 _DIGEST_BYTES = 32
 _DEFINES_KERNELS = re.compile(rb"^(@(kernel|helper|inline|view|intrinsic)|import numba)\b", re.MULTILINE)
+_IMPORT = re.compile(r"^from (qsdmps\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 _HOOKS = ("compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "serialize.dumps")  # in numba.core
 
 
@@ -64,6 +65,7 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         self._name, self.cache_path = f"{function.__module__}.{function.__qualname__}", folder
+        self._sources = sources_digest(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -82,7 +84,8 @@ class KernelCache:
 
     def _variant(self, signature: Any, context: Any) -> tuple[Path, bytes]:
         """The argument types name the precision and the lanes. The rest is the processor and its features."""
-        words = repr((self._name, [str(kind) for kind in signature], context.codegen().magic_tuple())).encode()
+        kinds, processor = [str(kind) for kind in signature], context.codegen().magic_tuple()
+        words = repr((self._name, self._sources, kinds, processor)).encode()
         return self.cache_path / f"{self._name}-{hashlib.sha256(words).hexdigest()[:16]}.nbc", words
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -108,12 +111,35 @@ class KernelCache:
 
 
 @cache
+def _source(module: str) -> bytes:
+    """Empty for a name that is no module of ours."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
+def _imported(module: str) -> set[str]:
+    found = _IMPORT.findall(_source(module).decode())
+    return {
+        *(name for name, _ in found),
+        *(f"{name}.{part}" for name, parts in found for part in re.findall(r"\w+", parts)),
+    }
+
+
+@cache
+def sources_digest(module: str) -> str:
+    """Of the files with compiled code that a module reaches by its imports. It is taken when a kernel is defined."""
+    reached, new = set[str](), {module, "qsdmps.compiled.lanes"}  # any kernel may be given lanes
+    while new:
+        reached |= new
+        new = set().union(*map(_imported, new)) - reached
+    return hashlib.sha256(b"".join(filter(_DEFINES_KERNELS.search, map(_source, sorted(reached))))).hexdigest()
+
+
+@cache
 def cache_folder() -> Path | None:
     """The first of $NUMBA_CACHE_DIR, the user's cache and a private temporary folder that can be written."""
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {sys.version}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if _DEFINES_KERNELS.search(source := path.read_bytes()):
-            digest.update(source)
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         try:

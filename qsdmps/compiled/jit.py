@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -45,16 +46,25 @@ def view(function: Callable[..., Any]) -> Any:
 
 
 class _Announcer(event.Listener):
-    announced = False
+    """It also pauses the collection of garbage, which would take a tenth of the time of compiling."""
+
+    announced = was_collecting = False
+    depth = 0
 
     def on_start(self, started: Any) -> None:
+        if not self.depth:
+            self.was_collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("qsdmps."):
             self.announced = True
             when = f"on every start, as {cache.obstacle()}" if cache.obstacle() else "once"
             print(f"qsdmps: compiling for this processor ({when}; under a minute) ...", file=sys.stderr, flush=True)
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self.depth -= 1
+        if not self.depth and self.was_collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -116,6 +116,12 @@ def pack(values: np.ndarray, layout: Layout = DOUBLE, grouped: bool = False) -> 
     return packed
 
 
+def move(target: LaneArray, places: np.ndarray, source: LaneArray, lanes: np.ndarray) -> None:
+    """Copy those lanes of `source` to those places in `target`, which has the same shape."""
+    for part in target.dtype.names or ():
+        target.view(np.ndarray)[part][..., places] = source.view(np.ndarray)[part][..., lanes]
+
+
 def unpack(source: LaneArray, grouped: bool = False) -> np.ndarray:
     """The values in double precision, with every lane along the first axis."""
     fields = source.view(np.ndarray) if grouped else source.view(np.ndarray)[None]

@@ -47,6 +47,14 @@ def worker_bytes(method: Method, problem: Problem) -> float:
     return workload.memory + 3 * workload.group * problem.record_bytes()
 
 
+def pooled(method: Method, problem: Problem, workers: int) -> int:
+    """How many trajectories each worker should take together, if they may fill half of the memory."""
+    workload = method.workload(problem)
+    return workload.group * int(
+        min(workload.pooled, memory() / 2 / workers / max(workload.memory, 1) * workload.groups)
+    )
+
+
 def _refusal(what: str, size: float, way_out: str) -> ValueError:
     return ValueError(f"{what} needs about {in_words(size)} of memory, and there are {in_words(memory())}: {way_out}")
 

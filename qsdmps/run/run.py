@@ -136,10 +136,10 @@ class Run:
         return 2 * self.wanted if self._target is None else self._target.next_count(self.result())
 
     def batches(self, slots: int) -> Iterator[np.ndarray]:
-        """The missing indices, in batches of about half a second that keep `slots` workers busy."""
+        """The missing indices, in batches for `slots` workers. Each takes half a second, or is pooled."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
-        group = self.job.method.workload(problem).group
-        most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
+        group, pooled = self.job.method.workload(problem).group, limits.pooled(self.job.method, problem, slots)
+        most = min(max(_BATCH_SECONDS / self.cost, pooled), _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
         for start in range(0, len(missing), size):
             yield self.indices.at(missing[start : start + size])

@@ -59,6 +59,16 @@ def test_a_damaged_file_means_compiling_again(tmp_path, damage):
         assert len(kernel.stats.cache_hits) == hits
 
 
+def test_an_edit_outdates_just_the_kernels_that_could_call_it(monkeypatch):
+    def digests(edited):
+        monkeypatch.setattr(cache, "_source", lambda module: source(module) + b"#" * (module == edited))
+        return [cache.sources_digest.__wrapped__(f"qsdmps.{name}") for name in ("noise", "methods.qsd.mps.tdvp")]
+
+    source = cache._source
+    for edited, changes in {"compiled.blocks": [0, 1], "methods.qsd.one_site": [0, 1], "compiled.jit": [1, 1]}.items():
+        assert np.not_equal(digests(None), digests(f"qsdmps.{edited}")).tolist() == changes
+
+
 def test_a_full_disk_means_no_cache(tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")

@@ -154,3 +154,17 @@ def test_a_file_of_format_3_keeps_an_atom_a_bath_and_a_detector():
     assert saved.model == q.Waveguide(2, spacing=1, atom=atom, **light)
     assert saved.method == q.MPS(3, detection=q.Homodyne(0.5))
     assert saved.mean["level_population"].sel(level="s").values == pytest.approx([0, 0.107197], abs=1e-6)
+
+
+def of_a_cloud(**keywords):
+    """The call that made the steady light of format 3."""
+    model = q.FreeSpace(q.Cloud(2, (1, 1, 2), min_distance=0.5), dipole=(1, 0, 0), beam=q.Beam(2), drive=1, pump=3)
+    ports = {"axial": (0, 0, 1), "own": {"weights": [1, 1j]}}
+    keywords |= {"port": "axial", "ports": ports, "method": q.MasterEquation(), "trajectories": 2, "seed": 1}
+    return q.steady_light(model, np.linspace(0, 4, 9), after=4, **keywords)
+
+
+def test_steady_light_of_format_3_keeps_its_cloud_beam_and_ports():
+    saved, again = q.load(V3 / "steady-light.h5"), of_a_cloud()
+    assert saved.model == again.model
+    xr.testing.assert_allclose(saved.mean, again.mean, atol=1e-6)

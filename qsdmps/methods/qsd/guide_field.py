@@ -49,6 +49,9 @@ class GuideField(MeanField):
     def close_correlation(self, atoms: LaneArray, h: float) -> None:
         _close_correlation(self._light, self._change, atoms, self._centre, self._w, h)
 
+    def memory(self) -> list[LaneArray]:
+        return [self._change, self._light]
+
     def light(self) -> np.ndarray:
         return lanes.unpack(self._light) * [self._guide.root_right, self._guide.root_left]
 

@@ -81,6 +81,10 @@ class LaneEngine(Flows):
         self.measure()
         self._field.close_correlation(self.atoms, h)
 
+    def memory(self) -> list[LaneArray]:
+        """All that it keeps from one step to the next, beside the state."""
+        return [self.worst, *self._field.memory()]
+
     def light(self) -> np.ndarray:
         return self._field.light()
 

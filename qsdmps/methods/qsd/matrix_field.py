@@ -83,6 +83,9 @@ class MatrixField(MeanField):
     def close_correlation(self, atoms: LaneArray, h: float) -> None:
         _close_correlation(self._emitted, self._change, atoms, h, self._work)
 
+    def memory(self) -> list[LaneArray]:
+        return [self._change, self._emitted]
+
     def light(self) -> np.ndarray:
         emitted, couplings = lanes.unpack(self._emitted), self._equation.couplings
         own = (couplings[min(lane, len(couplings) - 1)].factors for lane in range(len(emitted)))

@@ -33,5 +33,9 @@ class MeanField(ABC):
         """Note what the flow C over the time h has done to the atoms."""
 
     @abstractmethod
+    def memory(self) -> list[LaneArray]:
+        """All that it keeps from one step to the next."""
+
+    @abstractmethod
     def light(self) -> np.ndarray:
         """See `Flows.light`."""

@@ -46,10 +46,13 @@ def test_idle_atoms_change_nothing_however_long_the_step(chirality, h, seed):
     assert np.allclose(spins(60), spins(4), atol=1e-7)
 
 
-def test_the_entropy_of_a_chiral_chain():
-    model, times = q.Waveguide(50, chirality=1), np.linspace(0, 0.64, 5)
-    run = q.simulate(model, times, method=q.MPS(20), trajectories=8, seed=1, workers=1)
-    assert run.mean["entropy"][-1] == pytest.approx(1.8, abs=0.1)
+def test_both_engines_give_the_same_entropy_in_a_long_chiral_chain():
+    model, keywords = q.Waveguide(50, chirality=1), {"observables": ["entropy"], "trajectories": 2, "seed": 1}
+    ours, theirs = (
+        q.simulate(model, [0.2], method=q.MPS(6, engine=e), **keywords).samples for e in ("compiled", "quimb")
+    )
+    assert ours["entropy"].values == pytest.approx(theirs["entropy"].values, rel=0.03)
+    assert ours["entropy"].min() > 0.05
 
 
 def test_a_long_chiral_chain_follows_its_twin_even_at_twice_the_default_step():

@@ -78,14 +78,14 @@ class Cutoff:
     """
 
     def __init__(self, cutoff: float, scalar: type = np.float64) -> None:
-        self._cutoff, self._rounding, self._brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
+        self._cutoff, self._rounding, self.brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
         self.padding = PADDING["double" if scalar is np.float64 else "single"]
 
     def allowed(self, excitation: np.ndarray) -> np.ndarray:
         """From ⟨σ⁺σ⁻⟩ at this step, with the shape (trajectory, site)."""
         present = np.minimum(excitation.sum(axis=1), 1)
-        self._brightest = np.maximum(self._brightest, present)
-        return np.maximum(self._cutoff * np.maximum(present, _DARK * self._brightest) ** 2, self._rounding)
+        self.brightest = np.maximum(self.brightest, present)
+        return np.maximum(self._cutoff * np.maximum(present, _DARK * self.brightest) ** 2, self._rounding)
 
 
 @kernel
@@ -103,11 +103,11 @@ def count_needed(needed: LaneArray, densities: LaneArray, bonds: np.ndarray, all
 
 
 @kernel
-def keep(tensors: LaneArray, bonds: np.ndarray, kept: LaneArray) -> None:
-    """Zero all but the first kept[j] directions of each bond."""
+def keep(tensors: LaneArray, bonds: np.ndarray, kept: LaneArray, sound: np.ndarray) -> None:
+    """Zero all but the first kept[j] directions of each bond. No lane loses any of the first sound[j]."""
     for j in range(len(tensors)):
         for row in range(bonds[j]):
-            for column in range(bonds[j + 1]):
+            for column in range(sound[j + 1] if row < sound[j] else 0, bonds[j + 1]):
                 inside = below(row, kept[j]) * below(column, kept[j + 1])
                 for s in range(tensors.shape[1]):
                     tensors[j, s, row, column] *= inside

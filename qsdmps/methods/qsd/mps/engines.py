@@ -19,9 +19,10 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
-from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
+from qsdmps.methods.qsd.mps.lane_mps import LaneMPS, Moved
 from qsdmps.methods.qsd.mps.lane_product import LaneProduct, state_of
 from qsdmps.methods.qsd.mps.operator import Operator
+from qsdmps.methods.qsd.mps.sorted_groups import SortedGroups
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Tensors
 from qsdmps.model import links
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from qsdmps.methods.qsd.mps.method import MPS
 
 SCALARS = {"double": np.float64, "single": np.float32}
+_POOLED = 8  # groups, among which trajectories are sorted by their bonds
 _ALONE = 128  # from this bond on, BLAS on one trajectory keeps up with the lanes
 
 
@@ -177,11 +179,12 @@ class Compiled(Sweeping):
         method, layout = self.method, self.layout(len(batch))
         plan, series, operator = self.plan, self.series(batch), self.operator
 
-        def start(sites: Sites, tensors: Tensors) -> LaneMPS:
+        def start(sites: Sites, tensors: Tensors | Moved) -> LaneMPS:
             equation = method.compiled_equation(self.problem.model, sites)
             return LaneMPS(sites, equation, layout, plan, series, operator, tensors)
 
-        grouped = partial(Groups, batch.sites, layout.lanes, start, LaneChain)
+        kind = SortedGroups if method.cutoff is not None and layout.lanes > 1 else Groups
+        grouped = partial(kind, batch.sites, layout.lanes, start, LaneChain)
         return splitting.evolve(grouped, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
 
     def workload(self) -> Workload:
@@ -193,7 +196,8 @@ class Compiled(Sweeping):
         entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))
         memory += 56.0 * p**4 * n * n * group * groups * self.problem.has_all_pairs
-        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups)
+        pooled = _POOLED if self.method.cutoff is not None and group > 1 else 1
+        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups, pooled)
 
     def cost(self) -> float:
         model, plan, outputs = self.problem.model, self.plan, len(self.problem.times)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
 from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray
 from qsdmps.measure.chain import Chain
+from qsdmps.methods.qsd.mps.groups import Seats
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
 from qsdmps.model.guide_sites import GuideSites
 from qsdmps.model.matrix_sites import MatrixSites
@@ -23,19 +25,21 @@ class LaneChain(Chain):
     They are padded to the limits, so that NumPy's rounding does not depend on the bonds of the other lanes.
     """
 
-    def __init__(self, sites: Sites, engines: list[LaneMPS]) -> None:
+    def __init__(self, sites: Sites, engines: list[LaneMPS], seats: Seats) -> None:
         super().__init__(sites, (), engines[0].mirrored)
-        self._engines = engines
+        self._engines, self._seats = engines, seats
 
-    def _joined(self, part: Callable[[LaneMPS], np.ndarray]) -> np.ndarray:
-        return np.concatenate([part(engine) for engine in self._engines])
+    def _joined(self, part: Callable[..., np.ndarray], *given: np.ndarray) -> np.ndarray:
+        """`part` takes an engine, and its own rows of what is `given`."""
+        groups = zip(self._engines, *(values[self._seats.rows] for values in given), strict=True)
+        return self._seats.joined(starmap(part, groups))
 
     def _unpacked(self, part: Callable[[LaneMPS], LaneArray], left: int, right: int) -> np.ndarray:
         groups, limits = [lanes.unpack(part(engine)) for engine in self._engines], self._engines[0].limits
-        full = np.zeros((len(groups), *groups[0].shape[:-2], limits[left], limits[right]), complex)
-        for place, values in enumerate(groups):
-            full[place, ..., : values.shape[-2], : values.shape[-1]] = values
-        return full.reshape(-1, *full.shape[2:])
+        full = np.zeros((len(self.sites), *groups[0].shape[1:-2], limits[left], limits[right]), complex)
+        for rows, values in zip(self._seats.rows, groups, strict=True):
+            full[rows, ..., : values.shape[-2], : values.shape[-1]] = values
+        return full
 
     def _tensor(self, j: int) -> np.ndarray:
         return self._unpacked(lambda engine: engine.site(j), j, j + 1)
@@ -47,8 +51,7 @@ class LaneChain(Chain):
         return self._joined(lambda engine: engine.ranks)[:, self._order]
 
     def last_weight(self, candidates: np.ndarray) -> np.ndarray:
-        parts = zip(self._engines, np.split(candidates, len(self._engines)), strict=True)
-        return np.concatenate([engine.last_weight(part) for engine, part in parts])
+        return self._joined(LaneMPS.last_weight, candidates)
 
     @cached_property
     def _atoms(self) -> np.ndarray:
@@ -63,8 +66,8 @@ class LaneChain(Chain):
     def _rate_of(self, detector: Detector) -> np.ndarray:
         if not isinstance(self.sites, TwoLevelSites):
             return super()._rate_of(detector)
-        parts = zip(self._engines, np.split(detector.jumps[GROUND, EXCITED], len(self._engines)), strict=True)
-        return np.concatenate([engine.rates(engine.pack(own[:, None])) for engine, own in parts])[:, 0]
+        factors = detector.jumps[GROUND, EXCITED][:, None]
+        return self._joined(lambda engine, own: engine.rates(engine.pack(own)), factors)[:, 0]
 
     @property
     def is_product(self) -> bool:

@@ -1,7 +1,10 @@
 """The compiled MPS engine: its memory, and the order in which the kernels run."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,14 @@ from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import Sites
 
+_LEAST_ROOM = 13  # with less, `products` would round in another way
+
+
+class Moved(NamedTuple):
+    """Trajectories that come from other engines, as the engine and the lane of each."""
+
+    seats: list[tuple[LaneMPS, int]]
+
 
 class LaneMPS(LaneEngine):
     """`tensors` is always left-canonical, and runs along the chain in the direction of the last sweep.
@@ -33,24 +44,54 @@ class LaneMPS(LaneEngine):
         plan: bonds.BondPlan,
         series: tdvp.Series,
         operator: Operator,
-        tensors: Tensors,
+        start: Tensors | Moved,
     ) -> None:
         super().__init__(sites, equation, layout, operator.tolerance)
         if layout.lanes == 1:
             lanes.link_blas()
         self.limits, self._shares, self._series = plan.limits, plan.shares, series
         self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, layout.scalar)
-        self._layout, self._size = layout, int(plan.limits.max())
+        if isinstance(start, Moved):
+            self._set_ranks(np.array([engine.ranks[lane] for engine, lane in start.seats]))
+        else:
+            self._set_ranks(np.tile([1] + [tensor.shape[2] for tensor in start], (layout.lanes, 1)))
+        self._layout = layout
+        self._size = self._room()
         self._operators = self._both_ways(equation, operator)
         n, p, blocks = sites.n, sites.levels, int(self._operators[0][0].max())
         self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
         self._environments, self._lefts = self._matrices(n + 1, blocks), self._matrices(2, blocks)
         self._scratch = self._matrices(max(tdvp.SCRATCH_TENSORS, p + 2), p)
         self._spare, self._small = self.zeros((p + 1, self._size)), self.zeros((2, p, p))
-        self._set_ranks(np.tile([1] + [tensor.shape[2] for tensor in tensors], (layout.lanes, 1)))
-        for j, tensor in enumerate(tensors):
-            lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
+        if isinstance(start, Moved):
+            self._take_over(start)
+        else:
+            for j, tensor in enumerate(start):
+                lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
         self.measure()
+
+    def _room(self) -> int:
+        """The largest bond that its memory holds. A snug fit keeps more of the matrices in the processor's cache."""
+        wanted = max(int(self.bonds.max()) * 5 // 4 + 3 * bonds.SPARE, _LEAST_ROOM)
+        return min(wanted if self._layout.lanes > 1 else 2**62, int(self.limits.max()))
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether the next kick could need more room."""
+        return self._size < min(self.bonds.max() + bonds.SPARE, self.limits.max())
+
+    def _take_over(self, moved: Moved) -> None:
+        assert self._cutoff is not None
+        self._cutoff.brightest = np.zeros(len(moved.seats))
+        for source in dict.fromkeys(engine for engine, _ in moved.seats):
+            assert source._cutoff is not None
+            places, own = np.transpose([(k, lane) for k, (engine, lane) in enumerate(moved.seats) if engine is source])
+            used = np.s_[..., : (size := source.ranks[own].max()), :size]
+            for target, values in zip(
+                [self.tensors[used], *self.memory()], [source.tensors[used], *source.memory()], strict=True
+            ):
+                lanes.move(target, places, values, own)
+            self._cutoff.brightest[places], self.mirrored = source._cutoff.brightest[own], source.mirrored
 
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
@@ -95,7 +136,8 @@ class LaneMPS(LaneEngine):
         bonds.count_needed(needed, self.densities, self.bonds, self.pack(allowed[:, None]))
         before, ranks = self.ranks, bonds.with_room(lanes.unpack(needed).clip(1), self.limits, self.sites.levels)
         self._set_ranks(ranks)
-        bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)))
+        sound = np.where(ranks < before, ranks, before.max(axis=0)).min(axis=0)
+        bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)), sound)
 
     def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
         drawn, memory = (self.along(outcomes), self.along(uniforms)), (self._scratch, self._spare, self._small)

@@ -16,6 +16,7 @@ from qsdmps.measure.product import Amplitudes
 from qsdmps.measure.state import State
 from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.lane_engine import LaneEngine
+from qsdmps.methods.qsd.mps.groups import Seats
 from qsdmps.methods.qsd.splitting import Tensors
 from qsdmps.model.equation import Equation
 from qsdmps.model.sites import Sites, TwoLevelSites
@@ -46,9 +47,9 @@ class LaneProduct(LaneEngine):
         _flow(self.amplitudes, self.onsite, h, self._gates, self._scratch)
 
 
-def state_of(sites: Sites, engines: list[LaneProduct]) -> State:
+def state_of(sites: Sites, engines: list[LaneProduct], seats: Seats) -> State:
     """Two levels have closed forms for their observables. Other atoms are measured as an MPS with bonds of 1."""
-    atoms = _LaneAtoms(sites, engines)
+    atoms = _LaneAtoms(sites, engines, seats)
     if isinstance(sites, TwoLevelSites):
         return atoms
     amplitudes = atoms.amplitudes.astype(complex)
@@ -57,13 +58,13 @@ def state_of(sites: Sites, engines: list[LaneProduct]) -> State:
 
 
 class _LaneAtoms(Amplitudes):
-    def __init__(self, sites: Sites, engines: list[LaneProduct]) -> None:
+    def __init__(self, sites: Sites, engines: list[LaneProduct], seats: Seats) -> None:
         super().__init__(sites)
-        self._engines = engines
+        self._engines, self._seats = engines, seats
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        return np.concatenate([lanes.unpack(engine.amplitudes)[..., 0, 0] for engine in self._engines])
+        return self._seats.joined(lanes.unpack(engine.amplitudes)[..., 0, 0] for engine in self._engines)
 
 
 @kernel
