@@ -15,7 +15,7 @@ from qsdmps.compiled import lanes
 
 RECORD = Path(__file__).with_name("measured.json")
 BENCHMARKS = (
-    *(main_job.main_job, main_job.fast_errors, main_job.pulse, builds.builds),
+    *(main_job.fastest_peer, main_job.main_job, main_job.fast_errors, main_job.pulse, builds.builds, builds.whole_runs),
     *(engine.cutoff, engine.steps, engine.qutip_trajectory, other_methods.methods, engine.scaling, engine.whole_burst),
     *(errors.twins, errors.solving, atoms.atoms, builds.two_levels, atoms.quimb_engine),
     *(engine.pair_matrix, geometry.free_space, geometry.against_mcsolve),

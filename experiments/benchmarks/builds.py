@@ -20,6 +20,7 @@ from experiments.benchmarks.timing import Row, faster, slower
 
 ROOT, FIRST, SECOND = Path(__file__).parents[2], "a4b67d7", "1d395f3"
 _GUIDE, _CHAIN = "q.Waveguide({}, phases=q.Uniform(2 * np.pi))", "q.FreeSpace(q.lattice.chain({}, 0.2))"
+_ENOUGH = 60  # seconds, after which a case is not repeated
 HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse2,+sse3,+ssse3,+sse4.1,+sse4.2,+avx,+avx2,+fma"}
 
 
@@ -55,6 +56,18 @@ CASES = (
     _steps(400, 1, 1600, 96, None),
 )
 TWO_LEVELS = _steps(50, 20, 24, 8, 1.03), _steps(50, 20, 8, 8, 1.1, _CHAIN)
+
+
+def _whole(n: int, method: str, trajectories: int, target: float) -> Case:
+    return Case(f"n = {n}, {method}", _GUIDE.format(n), f"q.{method}", "np.linspace(0, 1, 51)", trajectories, 1, target)
+
+
+WHOLE = (
+    _whole(50, "MPS(20)", 8, 1.25),
+    _whole(50, "MPS(20, precision='single', cutoff=1e-5)", 128, 1.6),
+    _whole(60, "MPS(64, precision='single', cutoff=1e-5)", 128, 2.5),
+    _whole(100, "MPS(96, precision='single', cutoff=1e-5)", 128, 2.5),
+)
 _TIMER = """
 import sys, time, warnings
 import numpy as np
@@ -63,6 +76,7 @@ warnings.simplefilter("ignore")
 unchecked = dict(check=False) if hasattr(q, "solve") else dict()
 for line in sys.stdin:
     model, method, times, count = [{cases}][int(line)]()
+    q.simulate(model, [1e-4], method=method, trajectories=1, seed=1, workers=1, **unchecked)  # compiles
     start = time.process_time()
     q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1, **unchecked)
     print(time.process_time() - start, flush=True)
@@ -89,7 +103,9 @@ def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> It
             for folder, extra in ((old, {}), *((ROOT, own) for own in settings))
         ]
         for place, case in enumerate(cases):
-            turns = [[_seconds(timer, place) for timer in timers] for _ in range(3 if case.steps == 1 else 8)]
+            turns: list[list[float]] = []
+            while len(turns) < (3 if case.steps == 1 else 8) and np.sum(turns) < _ENOUGH:
+                turns.append([_seconds(timer, place) for timer in timers])
             yield case, np.min(turns, axis=0) / (case.steps * case.trajectories)
 
 
@@ -99,6 +115,11 @@ def builds() -> Iterator[Row]:
         yield slower("The same compiled for Haswell; for this processor", narrow, now, None)
 
 
+def whole_runs() -> Iterator[Row]:
+    for case, (before, now) in _timed(WHOLE, SECOND, {}):
+        yield faster(f"{case.work}; version 0.2", now, before, case.target)
+
+
 def two_levels() -> Iterator[Row]:
     for case, (before, now) in _timed(TWO_LEVELS, SECOND, {}):
-        yield slower(f"{case.work}; code for two levels alone", now, before, case.target)
+        yield slower(f"{case.work}; version 0.2", now, before, case.target)

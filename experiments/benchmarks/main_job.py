@@ -1,4 +1,4 @@
-"""The README's main job beside a plain quimb loop: as it stands, by the fastest call, and by multilevel sampling."""
+"""The README's main job beside TeNPy and a plain quimb loop: as it stands, by the fastest call, and by levels."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import qsdmps as q
-from experiments.benchmarks import peers
+from experiments.benchmarks import peers, tenpy_loop
 from experiments.benchmarks.timing import Row, best, disordered, faster, run, side_by_side, slower
+from qsdmps.run.job import Job
 
 TIMES, NAMES = np.linspace(0, 1, 51), ["decay_rate", "population", "entropy", "mutual_information"]
 PLAIN, FAST = q.MPS(20), q.MPS(20, precision="single", cutoff=1e-5)
@@ -16,6 +17,17 @@ PLAIN, FAST = q.MPS(20), q.MPS(20, precision="single", cutoff=1e-5)
 def _reference() -> q.Result:
     """The main job's 1000 trajectories. They are computed once, and kept in a store."""
     return run(50, PLAIN, TIMES, 1000, workers=None, store=Path(__file__).parents[2] / "stores" / "main-job")
+
+
+def fastest_peer() -> Iterator[Row]:
+    """One whole trajectory of the peer. The length of a step does not change its cost, so all are equally long."""
+    (share, krylov), outputs = tenpy_loop.matched(), len(TIMES) - 1
+    steps = max(round(share * PLAIN.steps(Job.of(disordered(50), TIMES, PLAIN, 1).problem)), outputs)
+    noise = np.random.default_rng(1).normal(0, np.sqrt(1 / steps / 2), (steps, 2, 2)) @ [1, 1j]
+    run(4, PLAIN, [0.1])
+    ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
+    peer = best(lambda: list(tenpy_loop.Loop(tenpy_loop.phasors(50), 20, krylov).run(1, noise, outputs)), 1)
+    yield faster("Trajectory of the main job; a loop around TeNPy", ours, peer, None)
 
 
 def main_job() -> Iterator[Row]:

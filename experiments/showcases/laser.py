@@ -48,6 +48,8 @@ def _runs() -> Iterator[tuple[str, int, str, q.MPS | q.Jumps | q.MasterEquation,
     yield from ((weak, n, "d = 4", q.MPS(4, precision="single"), 512) for n in (10, 30))
     yield from ((one_mode, n, "exact", q.MasterEquation(), 1) for n in (10, 30, 50))
     yield from ((main, n, "d = 8", q.MPS(8, precision="single"), 10240 // (n // 5 + 8)) for n in (10, 30, 100))
+    yield one_mode, 100, "exact", q.MasterEquation(), 1
+    yield one_mode, 30, "d = 4", q.MPS(4, precision="single"), 1024
 
 
 def _rows() -> list[dict[str, str]]:

@@ -47,7 +47,7 @@ def worker_bytes(method: Method, problem: Problem) -> float:
     return workload.memory + 3 * workload.group * problem.record_bytes()
 
 
-def pooled(method: Method, problem: Problem, workers: int) -> int:
+def pooled(method: Method, problem: Problem, workers: int) -> float:
     """How many trajectories each worker should take together, if they may fill half of the memory."""
     workload = method.workload(problem)
     return workload.group * int(

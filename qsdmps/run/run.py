@@ -22,6 +22,7 @@ from qsdmps.run.recording import Samples
 from qsdmps.run.store import Request, Store
 
 _BATCH_SECONDS = 0.5
+_LATE = 0.1  # of a time limit: how far pooling may take a run beyond it
 _BATCH_BYTES = 2**24
 
 
@@ -135,10 +136,11 @@ class Run:
             return self.first_round
         return 2 * self.wanted if self._target is None else self._target.next_count(self.result())
 
-    def batches(self, slots: int) -> Iterator[np.ndarray]:
-        """The missing indices, in batches for `slots` workers. Each takes half a second, or is pooled."""
+    def batches(self, slots: int, seconds_left: float = math.inf) -> Iterator[np.ndarray]:
+        """The missing indices, in batches for `slots` workers. Each takes half a second, or more where pooling pays."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
         group, pooled = self.job.method.workload(problem).group, limits.pooled(self.job.method, problem, slots)
+        pooled = min(pooled, _LATE * seconds_left / self.cost)
         most = min(max(_BATCH_SECONDS / self.cost, pooled), _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
         for start in range(0, len(missing), size):
