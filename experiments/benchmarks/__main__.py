@@ -15,12 +15,14 @@ from qsdmps.compiled import lanes
 
 RECORD = Path(__file__).with_name("measured.json")
 BENCHMARKS = (
-    *(main_job.fastest_peer, main_job.main_job, main_job.fast_errors, main_job.pulse, builds.builds, builds.whole_runs),
+    *(main_job.fastest_peer, main_job.main_job, main_job.fast_errors, main_job.pulse),
     *(engine.cutoff, engine.steps, engine.qutip_trajectory, other_methods.methods, engine.scaling, engine.whole_burst),
-    *(errors.twins, errors.solving, atoms.atoms, builds.two_levels, atoms.quimb_engine),
+    *(errors.twins, errors.solving, atoms.atoms, atoms.quimb_engine),
     *(engine.pair_matrix, geometry.free_space, geometry.against_mcsolve),
     *(running.start_up, running.workers, running.store, running.large_store, running.multilevel, running.ordering),
 )
+AGAINST_RELEASES = builds.builds, builds.two_levels, builds.whole_runs
+"""These run only by name, and are only printed."""
 
 
 def line(row: Row) -> str:
@@ -66,15 +68,17 @@ def main(*names: str) -> None:
         names: Only these benchmarks. The others keep their rows, under the machine that measured them.
     """
     known = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    if set(names) - known.keys():
-        raise SystemExit(f"expected some of: {', '.join(known)}")
+    every = known | {benchmark.__name__: benchmark for benchmark in AGAINST_RELEASES}
+    if set(names) - every.keys():
+        raise SystemExit(f"expected some of: {', '.join(every)}")
     plt.switch_backend("agg")
     warnings.simplefilter("ignore")  # about tight bonds, and the peers' own
     measured = json.loads(RECORD.read_text(encoding="utf-8"))
     with threadpool_limits(1):
         for name in names or known:
-            machine, rows = hardware(), [row._replace(value=float(f"{row.value:.3g}")) for row in known[name]()]
-            measured[name] = {"machine": machine, "rows": rows}
+            machine, rows = hardware(), [row._replace(value=float(f"{row.value:.3g}")) for row in every[name]()]
+            if name in known:
+                measured[name] = {"machine": machine, "rows": rows}
             print(*map(line, rows), sep="\n", flush=True)
             RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
     if missing := known.keys() - measured.keys():

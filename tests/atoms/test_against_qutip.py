@@ -40,7 +40,8 @@ def test_the_master_equation_is_that_of_qutip(name):
     ids=str,
 )
 def test_the_mean_of_trajectories_is_that_of_qutip(name, method):
-    result, exact = run(name, method, trajectories=800)
+    is_slow = "control" in name and method == q.Jumps()  # it follows the function through thousands of pieces
+    result, exact = run(name, method, trajectories=200 if is_slow else 800)
     for observable, values in exact.items():
         allowed = 4 * abs(result.stderr[observable].values) + 0.01 * abs(values).max()
         assert (abs(result.mean[observable].values - values) <= allowed).all(), observable
