@@ -67,7 +67,7 @@ def _row(model: q.Waveguide | q.FreeSpace, port: object, method: q.MPS | q.Jumps
 
 def known_width() -> None:
     """Ten pumped atoms have a line of the width 3.31."""
-    method, start = q.MPS(4, dt=0.025, precision="single"), time.process_time()
+    method, start = q.MPS(4, dt=0.03, precision="single"), time.process_time()
     keywords = {"method": method, "second_order": False, "trajectories": 2560, "seed": 1, "workers": 1, "check": False}
     light = q.steady_light(q.Waveguide(10, pump=5), np.linspace(0, 3, 21), after=1.5, **keywords)
     print(light, f"in {time.process_time() - start:.0f} s")

@@ -19,7 +19,7 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
-from qsdmps.methods.qsd.mps.lane_mps import LaneMPS, Moved
+from qsdmps.methods.qsd.mps.lane_mps import MOVED_FROM, LaneMPS, Moved
 from qsdmps.methods.qsd.mps.lane_product import LaneProduct, state_of
 from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.sorted_groups import SortedGroups
@@ -175,6 +175,10 @@ class Compiled(Sweeping):
     def accepts(self) -> bool:
         return self.method.engine == "compiled"
 
+    @property
+    def _sorts(self) -> bool:
+        return self.method.cutoff is not None and self.method.bond_limit(self.problem.model) >= MOVED_FROM
+
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         method, layout = self.method, self.layout(len(batch))
         plan, series, operator = self.plan, self.series(batch), self.operator
@@ -183,7 +187,7 @@ class Compiled(Sweeping):
             equation = method.compiled_equation(self.problem.model, sites)
             return LaneMPS(sites, equation, layout, plan, series, operator, tensors)
 
-        kind = SortedGroups if method.cutoff is not None and layout.lanes > 1 else Groups
+        kind = SortedGroups if self._sorts and layout.lanes > 1 else Groups
         grouped = partial(kind, batch.sites, layout.lanes, start, LaneChain)
         return splitting.evolve(grouped, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
 
@@ -196,7 +200,7 @@ class Compiled(Sweeping):
         entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))
         memory += 56.0 * p**4 * n * n * group * groups * self.problem.has_all_pairs
-        pooled = _POOLED if self.method.cutoff is not None and group > 1 else 1
+        pooled = _POOLED if self._sorts and group > 1 else 1
         return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups, pooled)
 
     def cost(self) -> float:

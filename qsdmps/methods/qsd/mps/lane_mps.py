@@ -21,6 +21,7 @@ from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import Sites
 
+MOVED_FROM = 48  # with a lower limit, one group fits the processor's cache, and that gains more than sorting
 _LEAST_ROOM = 13  # with less, `products` would round in another way
 
 
@@ -73,7 +74,8 @@ class LaneMPS(LaneEngine):
     def _room(self) -> int:
         """The largest bond that its memory holds. A snug fit keeps more of the matrices in the processor's cache."""
         wanted = max(int(self.bonds.max()) * 5 // 4 + 3 * bonds.SPARE, _LEAST_ROOM)
-        return min(wanted if self._layout.lanes > 1 else 2**62, int(self.limits.max()))
+        limit = int(self.limits.max())
+        return min(wanted, limit) if self._layout.lanes > 1 and limit >= MOVED_FROM else limit
 
     @property
     def is_cramped(self) -> bool:
@@ -92,6 +94,7 @@ class LaneMPS(LaneEngine):
             ):
                 lanes.move(target, places, values, own)
             self._cutoff.brightest[places], self.mirrored = source._cutoff.brightest[own], source.mirrored
+        bonds.keep(self.tensors, self.bonds, self._lane_ranks, 0 * self.bonds)  # stale entries lay beyond their bonds
 
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
