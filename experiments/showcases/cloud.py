@@ -2,7 +2,7 @@
 
     python -m experiments.showcases.cloud
 
-The cloud has the shape of that of Ferioli et al., Physical Review Letters 132, 133601 (2024). A small, dense one
+The cloud has the shape of that of Ferioli et al., arXiv:2311.13503. A small, dense one
 is cheap enough for a bond.
 """
 
