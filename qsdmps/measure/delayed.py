@@ -86,19 +86,16 @@ def _recorded(name: str, snapshot: Snapshot, moment: Moment) -> np.ndarray:
 
 
 class Correlator:
-    """Gathers the windows of some trajectories. Each list has an array (trajectory, delay) for each window."""
+    """Gathers the windows of some trajectories. Each has a, R and the two second terms, by (trajectory, delay)."""
 
     def __init__(self, delays: Delays, detector: Detector) -> None:
         self._delays, self._detector = delays, detector
-        self._amplitudes: list[np.ndarray] = []
-        self._rates: list[np.ndarray] = []
-        self._first: list[np.ndarray] = []  # the second terms of the two equations
-        self._second: list[np.ndarray] = []
+        self._windows: list[tuple[np.ndarray, ...]] = []
 
     def window(self, snapshot: Snapshot, follow: Follow) -> Snapshot:
         """From the snapshot at its start to that at its end."""
         state, detector, second_order = snapshot.state, self._detector, self._delays.second_order
-        branches = forks.of(state, detector, len(self._rates) % forks.TURNS, second_order)
+        branches = forks.of(state, detector, len(self._windows) % forks.TURNS, second_order)
         amplitudes, rates, last = self._watched(follow(state.start()), True, True)
         first, second = np.zeros(amplitudes.shape, complex), np.zeros(rates.shape)
         for fork in branches:
@@ -108,13 +105,8 @@ class Correlator:
                 first += fork.first[:, None] * (own_amplitudes - amplitudes).conj()
             if second_order and fork.second is not None:
                 second += fork.second[:, None] * (own_rates - rates)
-        for gathered, values in zip(self._lists, (amplitudes, rates, first, second), strict=True):
-            gathered.append(values)
+        self._windows.append((amplitudes, rates, first, second))
         return last
-
-    @property
-    def _lists(self) -> tuple[list[np.ndarray], ...]:
-        return self._amplitudes, self._rates, self._first, self._second
 
     def _watched(self, snapshots: Iterator[Snapshot], amplitude: bool, rate: bool) -> tuple[Any, Any, Snapshot]:
         """Those of the two curves that are wanted, and the last snapshot."""
@@ -138,7 +130,7 @@ class Correlator:
 
     def means(self) -> dict[str, np.ndarray]:
         """The value of each observable of `Delays`."""
-        amplitudes, rates, first, second = (np.stack(own, axis=1) for own in self._lists)
+        amplitudes, rates, first, second = (np.stack(own, axis=1) for own in zip(*self._windows, strict=True))
         columns = []
         for (a, later), (r, later_r) in zip(self._lagged(amplitudes), self._lagged(rates), strict=True):
             early, late = _mean(a), _mean(later)

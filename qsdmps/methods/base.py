@@ -64,6 +64,11 @@ class Problem:
         """Whether an observable goes through every pair of atoms."""
         return any({"other_atom", "other_axis"} & {*observable.dims} for observable in self.observables)
 
+    @property
+    def has_total_pair_rate(self) -> bool:
+        """Whether the built-in `pair_rate` is recorded, which sums over all channels."""
+        return any(o.name == "pair_rate" and o.needs == "pair_rates" for o in self.observables)
+
     def record_bytes(self) -> float:
         """The size of one trajectory's record."""
         return sum(np.prod(shape, dtype=float) * np.dtype(dtype).itemsize for shape, dtype in self.shapes().values())

@@ -68,16 +68,14 @@ def _up_to(problem: Problem, times: np.ndarray) -> Problem:
 
 def cost(method: Method, problem: Problem) -> float:
     """As `Method.cost`, with the branches."""
-    model, outputs = problem.model, len(problem.times)
+    model, outputs, plain = problem.model, len(problem.times), method.cost(problem)
     if not problem.needs(BRANCHES):
-        return method.cost(problem)
+        return plain
     is_product, start = method.bond_limit(model) == 1 < model.n, _START_SECONDS * model.n
     two_times = sum("later_time" in observable.dims for observable in problem.observables)
-    seconds = (
-        two_times * (forks.count(is_product, False, True) + is_product) * outputs * (method.cost(problem) / 2 + start)
-    )
+    seconds = two_times * (forks.count(is_product, False, True) + is_product) * outputs * (plain / 2 + start)
     if (delays := problem.delays) is None:
-        return seconds + method.cost(problem)
+        return seconds + plain
     copies = (outputs - 1) * (1 + forks.count(is_product, True, delays.second_order))
     window = method.cost(_up_to(problem, problem.initial.time + delays.values)) + start
     return seconds + method.cost(_up_to(problem, problem.times[:1])) + copies * window

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import drive
+from qsdmps.model import complex_json, drive
 
 if TYPE_CHECKING:
     from qutip import Qobj
@@ -294,12 +294,11 @@ def _require_hermitian(constant: np.ndarray, timed: list[tuple[np.ndarray, Any]]
 
 
 def _for_json(matrix: Any) -> Any:
-    values = np.asarray(matrix)
-    return matrix if isinstance(matrix, str) else {"real": values.real.tolist(), "imag": values.imag.tolist()}
+    return matrix if isinstance(matrix, str) else complex_json.written(matrix)
 
 
 def _from_json(entry: Any) -> Any:
-    return entry if isinstance(entry, str) else np.array(entry["real"]) + 1j * np.array(entry["imag"])
+    return entry if isinstance(entry, str) else complex_json.read(entry)
 
 
 def to_settings(atom: Atom) -> dict[str, Any]:

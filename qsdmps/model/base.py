@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import atom as atoms
-from qsdmps.model import beam, cloud, distributions, drive, networks, ports, streams
+from qsdmps.model import beam, cloud, complex_json, distributions, drive, networks, ports, streams
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.light import Light
@@ -467,4 +467,4 @@ def _for_json(value: Any) -> Any:
     if not isinstance(value, np.ndarray | tuple | complex):
         return value
     values = np.asarray(value)
-    return {"real": values.real.tolist(), "imag": values.imag.tolist()} if values.dtype.kind == "c" else values.tolist()
+    return complex_json.written(values) if values.dtype.kind == "c" else values.tolist()

@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from qsdmps import checks
-from qsdmps.model import atom, distributions, drive, networks
+from qsdmps.model import atom, complex_json, distributions, drive, networks
 from qsdmps.model.base import PER_ATOM, Model
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
@@ -39,4 +37,4 @@ def restored(name: str, value: Any) -> Any:
         return Cloud(**value)
     if name == "atom":
         return atom.from_settings(value)
-    return np.array(value["real"]) + 1j * np.array(value["imag"]) if isinstance(value, dict) else value
+    return complex_json.read(value) if isinstance(value, dict) else value

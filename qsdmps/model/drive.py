@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
+from qsdmps.model import complex_json
 
 PASS_AGAIN = "pass the function again, with model.replace(drive=function)"
 
@@ -82,8 +83,7 @@ DriveLike: TypeAlias = complex | Callable[[float], complex] | Pulse | tuple[Arra
 
 
 def from_settings(settings: dict[str, Any]) -> Pulse:
-    amplitudes = np.array(settings["real"]) + 1j * np.array(settings["imag"])
-    return (Sampled if settings.get("sampled") else Pulse)(settings["times"], amplitudes)
+    return (Sampled if settings.get("sampled") else Pulse)(settings["times"], complex_json.read(settings))
 
 
 def checked(value: Any) -> Any:

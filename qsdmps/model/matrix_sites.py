@@ -78,8 +78,7 @@ class MatrixSites(TwoLevelSites):
 
     def each(self, part: Callable[[Matrices], np.ndarray]) -> np.ndarray:
         """That array of every trajectory. A shared one is not copied."""
-        values = np.array([part(own) for own in self.distinct()])
-        return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+        return self._stacked([part(own) for own in self.distinct()])
 
     @property
     def points(self) -> np.ndarray:

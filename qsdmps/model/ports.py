@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
+from qsdmps.model import complex_json
 from qsdmps.model.guide_sites import LEFT, RIGHT
 from qsdmps.model.sites import Jumps, Sites, entries
 
@@ -92,9 +93,7 @@ def _checked(name: Any, value: Any, n: int) -> Port:
 
 def to_settings(ports: tuple[Port, ...]) -> dict[str, Any]:
     return {
-        port.name: list(port.direction or ())
-        if port.weights is None
-        else {"real": [c.real for c in port.weights], "imag": [c.imag for c in port.weights]}
+        port.name: list(port.direction or ()) if port.weights is None else complex_json.written(port.weights)
         for port in ports
     }
 
@@ -102,6 +101,6 @@ def to_settings(ports: tuple[Port, ...]) -> dict[str, Any]:
 def from_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """As the argument `ports`."""
     return {
-        name: {"weights": np.add(entry["real"], 1j * np.array(entry["imag"]))} if isinstance(entry, dict) else entry
+        name: {"weights": complex_json.read(entry)} if isinstance(entry, dict) else entry
         for name, entry in settings.items()
     }

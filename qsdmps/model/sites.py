@@ -71,6 +71,11 @@ class Sites(ABC):
         arrays = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return dataclasses.replace(self, **{name: a[trajectories] for name, a in arrays.items() if np.ndim(a) == 2})
 
+    def _stacked(self, arrays: list[np.ndarray]) -> np.ndarray:
+        """From one for each trajectory, or one that all share and that is then not copied."""
+        values = np.array(arrays)
+        return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+
     def by_atom(self, values: np.ndarray, axis: int = -1) -> np.ndarray:
         """Reorder an axis from sites to the user's numbering."""
         return np.take(values, self._site_of_atom, axis)
@@ -191,8 +196,7 @@ class AnySites(Sites):
     are_shared: bool
 
     def _each(self, part: Callable[[Light], np.ndarray]) -> np.ndarray:
-        values = np.array([part(light) for light in self.lights])
-        return values[0] if self.positions.ndim == 1 else np.broadcast_to(values, (len(self), *values.shape[1:]))
+        return self._stacked([part(light) for light in self.lights])
 
     @property
     def points(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from qsdmps.methods.base import Method, Problem
+from qsdmps.methods.base import Method, Problem, Workload
 from qsdmps.model.base import Model, matrix_bytes
 from qsdmps.run.cores import control_groups
 
@@ -47,9 +47,8 @@ def worker_bytes(method: Method, problem: Problem) -> float:
     return workload.memory + 3 * workload.group * problem.record_bytes()
 
 
-def pooled(method: Method, problem: Problem, workers: int) -> float:
+def pooled(workload: Workload, workers: int) -> float:
     """How many trajectories each worker should take together, if they may fill half of the memory."""
-    workload = method.workload(problem)
     return workload.group * int(
         min(workload.pooled, memory() / 2 / workers / max(workload.memory, 1) * workload.groups)
     )

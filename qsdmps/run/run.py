@@ -139,8 +139,8 @@ class Run:
     def batches(self, slots: int, seconds_left: float = math.inf) -> Iterator[np.ndarray]:
         """The missing indices, in batches for `slots` workers. Each takes half a second, or more where pooling pays."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
-        group, pooled = self.job.method.workload(problem).group, limits.pooled(self.job.method, problem, slots)
-        pooled = min(pooled, _LATE * seconds_left / self.cost)
+        workload = self.job.method.workload(problem)
+        group, pooled = workload.group, min(limits.pooled(workload, slots), _LATE * seconds_left / self.cost)
         most = min(max(_BATCH_SECONDS / self.cost, pooled), _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
         for start in range(0, len(missing), size):

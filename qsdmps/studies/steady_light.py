@@ -146,7 +146,11 @@ class SteadyLight(Study):
 
     @cached_property
     def _estimate(self) -> Estimate:
-        found = [self.rate, self.coherent_rate, self.g1(), *([self.g2()] if self._asked["second_order"] else [])]
+        return self._with_g2(self.rate, self.coherent_rate, self.g1())
+
+    def _with_g2(self, *estimates: Estimate[xr.DataArray]) -> Estimate:
+        """Those as two Datasets, with g² at the end if the run has it."""
+        found = [*estimates, *([self.g2()] if self._asked["second_order"] else [])]
         return Estimate(*(xr.Dataset({part.name: part for part in parts}) for parts in zip(*found, strict=True)))
 
     def plot(self) -> Figure:
@@ -157,8 +161,7 @@ class SteadyLight(Study):
         """
         from qsdmps.plot.run import plot_run
 
-        curves = [self.g1(), self._spectrum(self._frequencies), *([self.g2()] if self._asked["second_order"] else [])]
-        mean, stderr = (xr.Dataset({part.name: part for part in parts}) for parts in zip(*curves, strict=True))
+        mean, stderr = self._with_g2(self.g1(), self._spectrum(self._frequencies))
         run = f"{self._asked['port']}, {self.result.method!r}, {self.result._count()}"
         return plot_run(mean, stderr, f"{display.title_of(self.model)}\n{run}")
 

@@ -1,5 +1,6 @@
 """The terms of quantum jumps for any `Equation`, on all pⁿ amplitudes. `no_jump` says what each function does."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,11 @@ class AnyTerms(NamedTuple):
         """`strengths` are the largest sizes of the envelopes."""
         equation = sites.equation
         local = np.stack([np.multiply.outer(np.sqrt(rates), jump) for rates, jump in sites.local_channels], axis=1)
-        onsite = equation.each(_own_decay) - 1j * equation.hamiltonian - (local.conj().mT @ local).sum(axis=1) / 2
+        onsite = (
+            equation.each(attrgetter("own_decay"))
+            - 1j * equation.hamiltonian
+            - (local.conj().mT @ local).sum(axis=1) / 2
+        )
         moves, factors = pair_moves(equation)
         parts = (onsite, factors, 2 * max(strengths) * equation.driven)
         bound = sum(abs(own).reshape(len(own), -1).sum(axis=1) for own in parts)
@@ -56,10 +61,6 @@ class AnyTerms(NamedTuple):
             lift=np.array(abs(sites.couplings).max(axis=1), float),
             small=np.zeros((sites.levels, sites.levels), complex),
         )
-
-
-def _own_decay(coupling: Coupling) -> np.ndarray:
-    return coupling.own_decay
 
 
 @helper

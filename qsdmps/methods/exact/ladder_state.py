@@ -97,9 +97,8 @@ class OnLadder(State):
         return self._spins[1]
 
     def tensors(self) -> list[np.ndarray]:
-        starts, vectors = self._ladder.starts, np.zeros((len(self.sites), 2**self.sites.n), complex)
-        places = tensor_order(self.sites.n, len(starts) - 2)
-        for vector, psi, (lowest, highest) in zip(vectors, self._walkers.psi, self._walkers.windows, strict=True):
-            window = slice(starts[lowest], starts[highest + 1])
-            vector[places[window]] = psi[window]
-        return Vector(self.sites, vectors).tensors()
+        whole = np.zeros((len(self.sites), 2**self.sites.n), complex)
+        places = tensor_order(self.sites.n, len(self._ladder.starts) - 2)
+        for amplitudes, (vector, _) in zip(whole, self._vectors(), strict=True):
+            amplitudes[places[: len(vector)]] = vector
+        return Vector(self.sites, whole).tensors()

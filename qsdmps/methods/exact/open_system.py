@@ -51,7 +51,7 @@ def _matrix(operator: Any) -> Matrix:
 
 def _light(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
     rates = [jump.conj().T @ jump for jump in jumps]
-    if not any(o.name == "pair_rate" and o.needs == "pair_rates" for o in problem.observables):
+    if not problem.has_total_pair_rate:
         return {"rates": rates}
     total = sum(rates)
     return {"rates": rates, "total_pair_rate": [sum(jump.conj().T @ total @ jump for jump in jumps)]}

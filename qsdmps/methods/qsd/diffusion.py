@@ -48,8 +48,7 @@ class Diffusion(Stepped):
     def obstacle(self, problem: Problem) -> str | None:
         if problem.needs("current") and "bath_photons" in terms(problem.model):
             return "record the current under a bath, whose own noise it does not follow"
-        is_total = any(o.name == "pair_rate" and o.needs == "pair_rates" for o in problem.observables)
-        if is_total and not (is_guide(problem.model) or is_two_level(problem.model)):
+        if problem.has_total_pair_rate and not (is_guide(problem.model) or is_two_level(problem.model)):
             return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
         return self.detector.obstacle(problem.model) or super().obstacle(problem)
 

@@ -8,6 +8,7 @@ So the error of the compression touches the correlations alone.
 """
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,9 @@ class MatrixField(MeanField):
         self._absorption = self._products(lambda own: {(alpha, 0): matrix.T for alpha, matrix in own.factors.items()})
         self._linked = self._products(lambda own: {} if tolerance is None else equation.linked(own, tolerance))
         self._hamiltonian, self._driven = (self._pack(own) for own in (equation.hamiltonian, equation.driven))
-        self._decay, self._feedback = (self._pack(equation.each(own)) for own in (_own_decay, _own_feedback))
+        self._decay, self._feedback = (
+            self._pack(equation.each(attrgetter(own))) for own in ("own_decay", "own_feedback")
+        )
         means, factors, self._change, self._emitted = lanes.zeros((4, count, n), layout=layout)
         self._increment = lanes.zeros((1, equation.couplings[0].channels[-1].stop), layout=layout)
         line, small = (lanes.zeros(shape, layout=layout) for shape in ((n,), (3, p, p)))
@@ -95,14 +98,6 @@ class MatrixField(MeanField):
                 for factors, sums in zip(own, emitted, strict=True)
             ]
         )
-
-
-def _own_decay(coupling: Coupling) -> np.ndarray:
-    return coupling.own_decay
-
-
-def _own_feedback(coupling: Coupling) -> np.ndarray:
-    return coupling.own_feedback
 
 
 @helper

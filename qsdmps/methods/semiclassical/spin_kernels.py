@@ -89,7 +89,7 @@ def precessed(m: Lanes, z: Lanes, b: Lanes, detuning: Lanes, h: float) -> Pair:
 
 @inline
 def _field(guide: Guide, light: Pair, w: Lanes, m: Lanes) -> tuple[Lanes, Pair]:
-    """As `passing`, with the atom's own light."""
+    """As `field_on_atom`, with the atom's own light."""
     b, light = field_on_atom(guide, light, w, m)
     return b + 0.5 * (guide.root_right**2 + guide.root_left**2) * abs2(w) * m, light
 

@@ -50,4 +50,4 @@ def test_bonds_outgrow_their_first_room_and_still_follow_dense():
 def test_groups_are_pooled_as_far_as_memory_allows(memory, cutoff, groups, monkeypatch):
     monkeypatch.setattr(limits, "memory", lambda: memory)
     job = Job.of(q.Waveguide(100, phases=q.Uniform(6)), [1], q.MPS(96, cutoff=cutoff), 1)
-    assert max(limits.pooled(job.method, job.problem, 2) // lanes.width(), 1) == groups
+    assert max(limits.pooled(job.method.workload(job.problem), 2) // lanes.width(), 1) == groups
