@@ -24,19 +24,32 @@ from typing import Any
 import llvmlite
 import numba
 import platformdirs
+from llvmlite import binding
 
 from qsdmps import disk
 
 _DIGEST_BYTES = 32
-_DEFINES_KERNELS = re.compile(rb"^(@(kernel|helper|inline|view|intrinsic)|import numba)\b", re.MULTILINE)
+_DEFINES_KERNELS = re.compile(rb"^(@(kernel|shared|helper|inline|view|intrinsic)|import numba)\b", re.MULTILINE)
 _IMPORT = re.compile(r"^from (qsdmps\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 _HOOKS = ("compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "serialize.dumps")  # in numba.core
+_LINKED: dict[str, tuple[Any, tuple[Any, ...]]] = {}  # by name, the arguments of `link`
 
 
 def attach(dispatcher: Any) -> None:
     """Let a compiled function keep its machine code, if that can be done."""
     if obstacle() is None and (folder := cache_folder()) is not None:
         dispatcher._cache = KernelCache(dispatcher.py_func, folder)
+
+
+def link(function: Any, kinds: tuple[Any, ...]) -> str:
+    """Compile or load a function of `jit.shared` for these types. Returns the name by which kernels call it."""
+    words = repr((function.__module__, function.__qualname__, [str(kind) for kind in kinds])).encode()
+    if (name := f"qsdmps_{function.__name__}_{hashlib.sha256(words).hexdigest()[:16]}") not in _LINKED:
+        function.compiled.compile(kinds)
+        compiled = function.compiled.overloads[kinds]
+        binding.add_symbol(name, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        _LINKED[name] = function, kinds
+    return name
 
 
 @cache
@@ -98,14 +111,17 @@ class KernelCache:
         digest, code = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if digest != hashlib.sha256(words + code).digest():
             return None
-        parts = pickle.loads(code)  # the form in which Numba keeps code
-        return numba.core.compiler.CompileResult._rebuild(context, *parts)
+        called, own = pickle.loads(code)  # the form in which Numba keeps code
+        for function, kinds in called:
+            link(function, kinds)
+        return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(own))
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
             return
         path, words = self._variant(signature, compiled.target_context)
-        code = numba.core.serialize.dumps(compiled._reduce())
+        own = numba.core.serialize.dumps(compiled._reduce())
+        code = numba.core.serialize.dumps(([called for name, called in _LINKED.items() if name.encode() in own], own))
         with suppress(OSError):
             disk.write(path, hashlib.sha256(words + code).digest() + code)
 

@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import functools
 import gc
 import sys
 from collections.abc import Callable, Iterator
@@ -7,10 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
-from numba.core import event
-from numba.extending import overload
+from numba import types
+from numba.core import cgutils, event
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
-from qsdmps.compiled import cache
+from qsdmps.compiled import cache, pipeline
 
 
 def _known(**options: Any) -> dict[str, Any]:
@@ -20,14 +23,51 @@ def _known(**options: Any) -> dict[str, Any]:
 
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | _known(_nrt=False, no_cfunc_wrapper=True)
-_HIDDEN, _INLINED = _known(no_cpython_wrapper=True), _known(forceinline=True)
+_HIDDEN, _INLINED = _known(no_cpython_wrapper=True) | pipeline.options(is_kernel=False), _known(forceinline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It allocates nothing, so arrays need no reference counts."""
-    compiled = numba.njit(function, **_OPTIONS)
+    compiled = numba.njit(function, **_OPTIONS, **pipeline.options(is_kernel=True))
     cache.attach(compiled)
     return compiled
+
+
+def _teach(function: Any, signature: Callable[[Any, Any], Any], call: Callable[..., Any]) -> Any:
+    """Let kernels call that function. `signature` takes the types of its arguments, and `call` writes the call."""
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            return signature(self.context, tuple(map(types.unliteral, kinds)))
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
+
+
+def shared(function: Callable[..., Any]) -> Any:
+    """Compile a long function that several kernels call, and that returns nothing.
+
+    Each kernel would compile a `helper` once more. This has machine code of its own, which they call by its name.
+    """
+    compiled = kernel(function)
+
+    @functools.wraps(function)
+    def stand_in(*arguments: Any) -> None:
+        compiled(*arguments)
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds, convention = signature.args, context.call_conv
+        kind, name = convention.get_function_type(types.none, kinds), cache.link(stand_in, kinds)
+        convention.call_function(
+            builder, cgutils.get_or_insert_function(builder.module, kind, name), types.none, kinds, values
+        )
+        return context.get_dummy_value()
+
+    stand_in.compiled = compiled  # type: ignore[attr-defined]
+    return _teach(stand_in, lambda context, kinds: types.none(*kinds), call)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -74,18 +114,32 @@ def announcing() -> Iterator[None]:
         yield
 
 
-def by_kind(helpers: dict[type, Any]) -> Any:
-    """A helper that is one of `helpers`, by the named tuple that comes first among its arguments.
+def _one_of(choose: Callable[[Any], Any]) -> Any:
+    """A helper that stands for the one that `choose` gives for the type of the first argument.
 
-    The choice is made when the caller is compiled, so it costs nothing, and only the kinds in use are compiled.
+    The choice is made when the caller is compiled, so it costs nothing, and only the helpers in use are compiled.
     """
 
     def chosen(*arguments: Any) -> Any:
         raise NotImplementedError("only kernels can call this")
 
-    @overload(chosen, jit_options=_INLINED | _OPTIONS)
-    def choose(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
-        function = helpers[arguments[0].instance_class]
-        return lambda *arguments: function(*arguments)
+    def function(context: Any, kinds: Any) -> Any:
+        return context.resolve_value_type(choose(kinds[0]))
 
-    return chosen
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = context.get_function(function(context.typing_context, signature.args), signature)
+        return found(builder, values)
+
+    return _teach(
+        chosen, lambda context, kinds: context.resolve_function_type(function(context, kinds), kinds, {}), call
+    )
+
+
+def by_kind(helpers: dict[type, Any]) -> Any:
+    """A helper that is one of `helpers`, by the named tuple that comes first among its arguments."""
+    return _one_of(lambda first: helpers[first.instance_class])
+
+
+def by_lanes(together: Any, alone: Any) -> Any:
+    """A helper that is one of two, by whether the array that comes first holds several trajectories or one."""
+    return _one_of(lambda first: together if first.dtype.lanes > 1 else alone)

@@ -3,7 +3,7 @@
 All trajectories of a run have the same shapes and the same control flow, so one instruction can advance several. This
 file teaches Numba a real and a complex "lanes" number. In a kernel they behave like floats: `+ - * /`, `.real`,
 `.imag`, `conj`, `abs2`, and they mix with ordinary numbers. Lanes never interact, so the bits of a trajectory do not
-depend on its neighbours. This is the only file that speaks LLVM.
+depend on its neighbours. Only this file and `strips` speak LLVM.
 """
 
 import math
@@ -19,7 +19,6 @@ from numba.core import cgutils, codegen, imputils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
-    get_cython_function_address,
     infer_getattr,
     intrinsic,
     lower_builtin,
@@ -83,14 +82,18 @@ def zeros(shape: tuple[int, ...], kind: type = complex, layout: Layout = DOUBLE)
     """An array of real (`kind=float`) or complex lanes numbers, aligned for vector loads."""
     record = _record(layout, kind is complex)
     size = math.prod(shape) * record.itemsize
-    memory = np.zeros(size + 64, np.uint8)
+    memory = np.zeros(size + 64 + 2 * REGISTER_BYTES, np.uint8)  # the last of `strips` may reach beyond the end
     start = -memory.__array_interface__["data"][0] % 64
     return memory[start : start + size].view(record).reshape(shape).view(_Array)
 
 
 def matrices(count: tuple[int, ...], size: int, layout: Layout = DOUBLE) -> LaneArray:
-    """Square matrices of zeros. Their rows lie an odd number of entries apart, so a column spreads over the cache."""
-    row_length = size + 1 + size % 2
+    """Square matrices of zeros. Their rows lie an odd number of registers apart, so a column spreads over the cache.
+
+    The rows of a lone trajectory have room for whole `strips`.
+    """
+    strip = width(layout.scalar)
+    row_length = size + 1 + size % 2 if layout.lanes > 1 else size + -size % strip + strip // 2
     return zeros((*count, size, row_length), complex, layout)[..., :size]
 
 
@@ -116,10 +119,16 @@ def pack(values: np.ndarray, layout: Layout = DOUBLE, grouped: bool = False) -> 
     return packed
 
 
-def move(target: LaneArray, places: np.ndarray, source: LaneArray, lanes: np.ndarray) -> None:
-    """Copy those lanes of `source` to those places in `target`, which has the same shape."""
+def take(target: LaneArray, source: LaneArray, lane: int) -> None:
+    """Copy that lane of `source` to every lane of `target`, which has the same shape."""
     for part in target.dtype.names or ():
-        target.view(np.ndarray)[part][..., places] = source.view(np.ndarray)[part][..., lanes]
+        target.view(np.ndarray)[part] = source.view(np.ndarray)[part][..., lane, None]
+
+
+def pick(source: LaneArray, places: np.ndarray) -> np.ndarray:
+    """As `unpack`, but of `source[places[k]]` in lane k."""
+    fields, own = source.view(np.ndarray), np.arange(len(places))
+    return fields["real"][places, ..., own].astype(float) + 1j * fields["imag"][places, ..., own]
 
 
 def unpack(source: LaneArray, grouped: bool = False) -> np.ndarray:
@@ -134,13 +143,13 @@ def unpack(source: LaneArray, grouped: bool = False) -> np.ndarray:
     return values.reshape(len(real) * real.shape[1], *values.shape[2:])
 
 
-class _Type(types.Type):
+class LanesType(types.Type):
     def __init__(self, bits: int, lanes: int, is_complex: bool) -> None:
         self.bits, self.lanes, self.is_complex = bits, lanes, is_complex
         super().__init__(f"{'complex' if is_complex else 'real'}{bits}x{lanes}")
 
-    def like(self, is_complex: bool) -> "_Type":
-        return _Type(self.bits, self.lanes, is_complex)
+    def like(self, is_complex: bool) -> "LanesType":
+        return LanesType(self.bits, self.lanes, is_complex)
 
     @property
     def vector(self) -> Any:
@@ -154,20 +163,20 @@ class _Type(types.Type):
 
 
 def _is_complex(kind: Any) -> bool:
-    return kind.is_complex if isinstance(kind, _Type) else isinstance(kind, types.Complex)
+    return kind.is_complex if isinstance(kind, LanesType) else isinstance(kind, types.Complex)
 
 
-def _common(*kinds: Any) -> _Type | None:
+def _common(*kinds: Any) -> LanesType | None:
     """The type of a sum or product of lanes and ordinary numbers."""
-    lanes = [kind for kind in kinds if isinstance(kind, _Type)]
-    if not lanes or not all(isinstance(kind, _Type | types.Number) for kind in kinds):
+    lanes = [kind for kind in kinds if isinstance(kind, LanesType)]
+    if not lanes or not all(isinstance(kind, LanesType | types.Number) for kind in kinds):
         return None
-    return lanes[0].like(any(map(_is_complex, kinds)))
+    return max(lanes, key=operator.attrgetter("lanes")).like(any(map(_is_complex, kinds)))
 
 
-@register_model(_Type)
+@register_model(LanesType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Type) -> None:
+    def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, ir.LiteralStructType([kind.vector] * (1 + kind.is_complex)))
 
 
@@ -175,13 +184,15 @@ class _Model(models.PrimitiveModel):
 def _typeof(array: Any, context: Any) -> Any:
     # Layout "A" for all: a kernel is compiled once, and takes slices and transposes alike.
     part = array.dtype["real"]
-    return types.Array(_Type(8 * part.base.itemsize, part.shape[0], len(array.dtype) == 2), array.ndim, "A")
+    return types.Array(LanesType(8 * part.base.itemsize, part.shape[0], len(array.dtype) == 2), array.ndim, "A")
 
 
-def _split(context: Any, builder: Any, value: Any, kind: Any, target: _Type) -> list[Any]:
-    """The vectors [real] or [real, imag] of a lanes number, or of an ordinary one copied to every lane."""
-    if isinstance(kind, _Type):
-        return [builder.extract_value(value, part) for part in range(1 + kind.is_complex)]
+def _split(context: Any, builder: Any, value: Any, kind: Any, target: LanesType) -> list[Any]:
+    """The vectors [real] or [real, imag] of a lanes number. An ordinary one, or a single lane, goes to every lane."""
+    everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, target.lanes), None)
+    if isinstance(kind, LanesType):
+        parts = [builder.extract_value(value, part) for part in range(1 + kind.is_complex)]
+        return parts if kind.lanes == target.lanes else [builder.shuffle_vector(x, x, everywhere) for x in parts]
     scalars = [value]
     if _is_complex(kind):
         scalars, kind = [builder.extract_value(value, part) for part in range(2)], kind.underlying_float
@@ -189,13 +200,11 @@ def _split(context: Any, builder: Any, value: Any, kind: Any, target: _Type) -> 
     for scalar in scalars:
         scalar = context.cast(builder, scalar, kind, types.float64 if target.bits == 64 else types.float32)
         first = builder.insert_element(undefined, scalar, cgutils.int32_t(0))
-        vectors.append(
-            builder.shuffle_vector(first, undefined, ir.Constant(ir.VectorType(cgutils.int32_t, target.lanes), None))
-        )
+        vectors.append(builder.shuffle_vector(first, undefined, everywhere))
     return vectors
 
 
-def _join(context: Any, builder: Any, parts: list[Any], kind: _Type) -> Any:
+def _join(context: Any, builder: Any, parts: list[Any], kind: LanesType) -> Any:
     value = ir.Constant(context.get_value_type(kind), None)
     for place, part in enumerate(parts):
         value = builder.insert_value(value, part, place)
@@ -248,29 +257,29 @@ for _operators, _formula in (
 ):
     for _operator in _operators:
         type_callable(_operator)(lambda context: lambda a, b: _common(a, b))
-        for _kinds in ((_Type, _Type), (_Type, types.Number), (types.Number, _Type)):
+        for _kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
             lower_builtin(_operator, *_kinds)(_lower(_formula))
 
 type_callable(operator.neg)(lambda context: lambda a: _common(a))
-lower_builtin(operator.neg, _Type)(_lower(_negate))
+lower_builtin(operator.neg, LanesType)(_lower(_negate))
 
 
-@lower_cast(types.Number, _Type)
-@lower_cast(_Type, _Type)
-def _cast(context: Any, builder: Any, source: Any, target: _Type, value: Any) -> Any:
+@lower_cast(types.Number, LanesType)
+@lower_cast(LanesType, LanesType)
+def _cast(context: Any, builder: Any, source: Any, target: LanesType, value: Any) -> Any:
     return _join(context, builder, _split(context, builder, value, source, target), target)
 
 
 @infer_getattr
 class _Attributes(AttributeTemplate):
-    key = _Type
+    key = LanesType
 
-    def generic_resolve(self, kind: _Type, name: str) -> Any:
+    def generic_resolve(self, kind: LanesType, name: str) -> Any:
         return kind.like(False) if name in _PARTS[: 1 + kind.is_complex] else None
 
 
-@lower_getattr_generic(_Type)
-def _part(context: Any, builder: Any, kind: _Type, value: Any, name: str) -> Any:
+@lower_getattr_generic(LanesType)
+def _part(context: Any, builder: Any, kind: LanesType, value: Any, name: str) -> Any:
     return _join(context, builder, [builder.extract_value(value, _PARTS.index(name))], kind.like(False))
 
 
@@ -324,12 +333,6 @@ def any_lane(context: Any, a: Any) -> Any:
 
 
 @intrinsic
-def lane_count(context: Any, a: Any) -> Any:
-    """A constant, so a branch on it costs nothing."""
-    return types.intp(a), lambda context, builder, signature, values: cgutils.intp_t(a.lanes)
-
-
-@intrinsic
 def flipped(context: Any, a: Any) -> Any:
     """A view of a stack of matrices, with each of them transposed."""
 
@@ -341,40 +344,6 @@ def flipped(context: Any, a: Any) -> Any:
         return imputils.impl_ret_borrowed(context, builder, a, array)
 
     return a(a), generate
-
-
-@intrinsic
-def gemm(context: Any, out: Any, a: Any, b: Any, flags: Any, sizes: Any, beta: Any) -> Any:
-    """BLAS on matrices of a single lane, which are ordinary complex matrices. `link_blas` must have been called.
-
-    `flags` holds the characters TRANSA and TRANSB, and `sizes` holds M, N, K, LDA, LDB and LDC.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def pointer(value: Any) -> Any:
-            return builder.bitcast(cgutils.alloca_once_value(builder, value), cgutils.voidptr_t)
-
-        def integers(packed: Any, bits: int) -> list[Any]:
-            return [pointer(builder.trunc(value, ir.IntType(bits))) for value in cgutils.unpack_tuple(builder, packed)]
-
-        if out.dtype.lanes == 1:
-            arrays = (
-                context.make_array(kind)(context, builder, v) for kind, v in zip((out, a, b), values, strict=False)
-            )
-            c, x, y = (builder.bitcast(array.data, cgutils.voidptr_t) for array in arrays)
-            m, n, k, lda, ldb, ldc = integers(values[4], 32)
-            one, keep = (pointer(_cast(context, builder, beta, out.dtype, v)) for v in (ir.DoubleType()(1), values[5]))
-            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 13)
-            function = cgutils.get_or_insert_function(builder.module, kind, f"qsdmps_gemm{out.dtype.bits}")
-            builder.call(function, [*integers(values[3], 8), m, n, k, one, x, lda, y, ldb, keep, c, ldc])
-        return context.get_dummy_value()
-
-    return types.none(out, a, b, flags, sizes, beta), generate
-
-
-def link_blas() -> None:
-    for bits, name in ((32, "cgemm"), (64, "zgemm")):
-        binding.add_symbol(f"qsdmps_gemm{bits}", get_cython_function_address("scipy.linalg.cython_blas", name))
 
 
 @intrinsic

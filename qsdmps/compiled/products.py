@@ -1,89 +1,71 @@
 """Products of small matrices of lanes numbers. Any view will do as an argument: a slice, a transpose.
 
-Their inner loops are in `blocks`. A single lane goes to BLAS.
+Their inner loops are in `blocks`.
 """
 
 import numpy as np
 
-from qsdmps.compiled.blocks import ADD, ONE_PASS_COLUMNS, SET, WIDE, Columns, one_pass, three_passes
-from qsdmps.compiled.jit import helper, inline, view
-from qsdmps.compiled.lanes import LaneArray, conj, gemm, lane_count
+from qsdmps.compiled.blocks import ADD, NARROW, ONE_PASS_COLUMNS, SET, Columns, by_strips, one_pass, three_passes
+from qsdmps.compiled.jit import by_lanes, helper, inline, shared, view
+from qsdmps.compiled.lanes import LaneArray, conj
 
+HERMITIAN, GENERAL = np.True_, np.False_  # not literals, for each of which Numba would compile a function again
 _LONG_ROW = 15  # entries, which is the room for a bond of 13
 
 
-@inline
-def _pays_to_pass_thrice(a: LaneArray) -> bool:
-    """The two ways round differently. So this goes by the room in memory, not by what the other lanes fill of it."""
-    return not WIDE and max(a.strides) >= _LONG_ROW * min(a.strides)
-
-
-@helper
-def _blas_product(out: LaneArray, a: LaneArray, b: LaneArray, how: int) -> None:
-    """BLAS takes matrices that are stored column by column, or their transposes."""
-    if out.strides[0] > out.strides[1]:
-        out, a, b = out.T, b.T, a.T
-    flags = (
-        ord("T") if a.strides[0] > a.strides[1] else ord("N"),
-        ord("T") if b.strides[0] > b.strides[1] else ord("N"),
-    )
-    item = min(out.strides)
-    leads = max(a.strides) // item, max(b.strides) // item, max(out.strides) // item
-    sizes = out.shape[0], out.shape[1], a.shape[1], leads[0], leads[1], leads[2]
-    gemm(out, a, b, flags, sizes, 1.0 if how == ADD else 0.0)
+@view
+def _column(a: LaneArray, place: int) -> LaneArray:
+    """The columns of a stack of matrices are counted side by side. A place beyond the last one repeats that."""
+    last = len(a) * a.shape[2] - 1
+    inside = np.uint32(place if place < last else last)
+    return a[inside % np.uint32(len(a)), :, inside // np.uint32(len(a))]
 
 
 @view
 def _four(a: LaneArray, first: int) -> Columns:
-    last = a.shape[1] - 1
-    return a[:, first], a[:, min(first + 1, last)], a[:, min(first + 2, last)], a[:, min(first + 3, last)]
+    return _column(a, first), _column(a, first + 1), _column(a, first + 2), _column(a, first + 3)
 
 
-@view
-def _two_of_each(a: LaneArray, first: int) -> Columns:
-    second = min(first + 1, a.shape[2] - 1)
-    return a[0, :, first], a[1, :, first], a[0, :, second], a[1, :, second]
-
-
-@helper
-def product(out: LaneArray, a: LaneArray, b: LaneArray, how: int, is_hermitian: bool) -> None:
-    """out = a b, or out += a b. If `is_hermitian`, only the diagonal and what lies above it need to come out right."""
-    if lane_count(a[0, 0]) == 1:
-        _blas_product(out, a, b, how)
-    elif _pays_to_pass_thrice(a):
-        for j in range(0, out.shape[1], 4):
-            rows = min(j + 4, len(out)) if is_hermitian else len(out)
-            three_passes(_four(out, j), a, _four(b, j), out.shape[1] - j, rows, how)
-    else:
-        for j in range(0, out.shape[1], ONE_PASS_COLUMNS):
-            rows = min(j + ONE_PASS_COLUMNS, len(out)) if is_hermitian else len(out)
-            one_pass(_four(out, j), a, _four(b, j), rows, how)
+@inline
+def _in_lanes(out: LaneArray, matrix: LaneArray, a: LaneArray, how: int, is_hermitian: bool, is_conj: bool) -> None:
+    """The two ways round differently. So the choice goes by the room in memory, not by what other lanes fill of it."""
+    columns, rows = len(a) * a.shape[2], out.shape[1]
+    if NARROW:  # noqa: SIM102 (Numba leaves out what a constant alone rules out)
+        if max(matrix.strides) >= _LONG_ROW * min(matrix.strides):
+            for j in range(0, columns, 4):
+                needed = j + 4 if is_hermitian and j + 4 < rows else rows
+                three_passes(_four(out, j), matrix, _four(a, j), columns - j, needed, how, is_conj)
+            return
+    for j in range(0, columns, ONE_PASS_COLUMNS):
+        needed = j + ONE_PASS_COLUMNS if is_hermitian and j + ONE_PASS_COLUMNS < rows else rows
+        one_pass(_four(out, j), matrix, _four(a, j), needed, how, is_conj)
 
 
 @helper
-def multiply(out: LaneArray, matrix: LaneArray, a: LaneArray, how: int) -> None:
-    """out[s] = matrix · a[s], or +=, for a stack of matrices. They go two at a time, and then any that are left."""
-    paired = 0 if lane_count(matrix[0, 0]) == 1 else len(a) - len(a) % 2
-    for s in range(0, paired, 2):
-        own, given = out[s:], a[s:]
-        if _pays_to_pass_thrice(matrix):
-            for j in range(0, out.shape[2], 2):
-                three_passes(
-                    _two_of_each(own, j), matrix, _two_of_each(given, j), 2 * (out.shape[2] - j), len(matrix), how
-                )
-        else:
-            for j in range(0, out.shape[2], ONE_PASS_COLUMNS // 2):
-                one_pass(_two_of_each(own, j), matrix, _two_of_each(given, j), len(matrix), how)
-    for s in range(paired, len(a)):
-        product(out[s], matrix, a[s], how, np.False_)
-
-
-@helper
-def close(out: LaneArray, a: LaneArray, b: LaneArray, is_hermitian: bool) -> None:
-    """out = Σ_s a[s] · b[s]."""
+def _alone(out: LaneArray, matrix: LaneArray, a: LaneArray, how: int, is_hermitian: bool, is_conj: bool) -> None:
+    """Strips run along the memory of the result. If that is down its columns, the transposed product is formed."""
     for s in range(len(a)):
-        product(out, a[s], b[s], ADD if s else SET, is_hermitian)
+        if out.strides[1] > out.strides[2]:
+            by_strips(out[s], matrix, a[s], how, 1 if is_hermitian else 0, is_conj, np.False_)
+        else:
+            by_strips(out[s].T, a[s].T, matrix.T, ADD if how == ADD else SET, -int(is_hermitian), np.False_, is_conj)
+
+
+_product = by_lanes(_in_lanes, _alone)
+
+
+@shared
+def multiply(out: LaneArray, matrix: LaneArray, a: LaneArray, how: int) -> None:
+    """out[s] = matrix · a[s], or +=, for a stack of matrices."""
+    _product(out, matrix, a, how, GENERAL, np.False_)
+
+
+@shared
+def close(out: LaneArray, a: LaneArray, b: LaneArray, is_hermitian: bool) -> None:
+    """out[0] = Σ_s a[s]† · b[s]. If that `is_hermitian`, only what lies on and above the diagonal is summed."""
+    for s in range(len(a)):
+        _product(out, a[s].T, b[s : s + 1], ADD if s else SET, is_hermitian, np.True_)
     if is_hermitian:
-        for j in range(len(out)):
+        for j in range(np.uintp(out.shape[1])):
             for i in range(j):
-                out[j, i] = conj(out[i, j])
+                out[0, j, i] = conj(out[0, i, j])

@@ -156,8 +156,11 @@ class Chain(AnyLevels):
 
     def schmidt_weights(self, cut: int) -> np.ndarray:
         if cut not in self._spectra:
-            self._spectra[cut] = spectrum(self._density(self.sites.n - cut if self._mirrored else cut))
+            self._spectra[cut] = self._spectrum(self.sites.n - cut if self._mirrored else cut)
         return self._spectra[cut]
+
+    def _spectrum(self, bond: int) -> np.ndarray:
+        return spectrum(self._density(bond))
 
     def bond_sizes(self) -> np.ndarray:
         return np.tile([1, *(a.shape[3] for a in self._tensors)], (len(self.sites), 1))[:, self._order]

@@ -164,13 +164,11 @@ class Workload(NamedTuple):
         memory: Rough bytes that one worker needs, apart from the records.
         group: How many trajectories cost no more than one. `evolve` gets a multiple of this.
         groups: The most groups that `evolve` takes at once.
-        pooled: So many groups are faster together than apart. `evolve` takes them too, with memory in proportion.
     """
 
     memory: float
     group: int = 1
     groups: int = 1
-    pooled: int = 1
 
 
 WarmUp = tuple["Method", Model]

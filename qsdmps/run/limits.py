@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from qsdmps.methods.base import Method, Problem, Workload
+from qsdmps.methods.base import Method, Problem
 from qsdmps.model.base import Model, matrix_bytes
 from qsdmps.run.cores import control_groups
 
@@ -45,13 +45,6 @@ def in_words(size: float) -> str:
 def worker_bytes(method: Method, problem: Problem) -> float:
     workload = method.workload(problem)
     return workload.memory + 3 * workload.group * problem.record_bytes()
-
-
-def pooled(workload: Workload, workers: int) -> float:
-    """How many trajectories each worker should take together, if they may fill half of the memory."""
-    return workload.group * int(
-        min(workload.pooled, memory() / 2 / workers / max(workload.memory, 1) * workload.groups)
-    )
 
 
 def _refusal(what: str, size: float, way_out: str) -> ValueError:

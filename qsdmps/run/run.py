@@ -22,7 +22,6 @@ from qsdmps.run.recording import Samples
 from qsdmps.run.store import Request, Store
 
 _BATCH_SECONDS = 0.5
-_LATE = 0.1  # of a time limit: how far pooling may take a run beyond it
 _BATCH_BYTES = 2**24
 
 
@@ -136,12 +135,11 @@ class Run:
             return self.first_round
         return 2 * self.wanted if self._target is None else self._target.next_count(self.result())
 
-    def batches(self, slots: int, seconds_left: float = math.inf) -> Iterator[np.ndarray]:
-        """The missing indices, in batches for `slots` workers. Each takes half a second, or more where pooling pays."""
+    def batches(self, slots: int) -> Iterator[np.ndarray]:
+        """The missing indices, in batches for `slots` workers. Each takes half a second, or is one group."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
-        workload = self.job.method.workload(problem)
-        group, pooled = workload.group, min(limits.pooled(workload, slots), _LATE * seconds_left / self.cost)
-        most = min(max(_BATCH_SECONDS / self.cost, pooled), _BATCH_BYTES / max(problem.record_bytes(), 1))
+        group = self.job.method.workload(problem).group
+        most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
         for start in range(0, len(missing), size):
             yield self.indices.at(missing[start : start + size])

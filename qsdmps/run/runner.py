@@ -181,7 +181,7 @@ class Runner:
         self._prepare(runs)
         # Runs advance in step, so that a study which is cut short has the same share of each.
         slots = self._workers.slots()
-        batches = {run: list(run.batches(slots, self.seconds_left)) for run in runs}
+        batches = {run: list(run.batches(slots)) for run in runs}
         shares = [(k * (not run.is_twin), run, part) for run in runs for k, part in _by_share(batches[run])]
         shares.sort(key=lambda share: (share[0], share[1].is_twin, -share[1].cost))  # twins are dear, so they go early
         queue = deque((run, indices) for _, run, indices in shares)

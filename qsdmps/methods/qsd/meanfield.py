@@ -38,4 +38,4 @@ class MeanField(ABC):
 
     @abstractmethod
     def light(self) -> np.ndarray:
-        """See `Flows.light`."""
+        """See `Stepper.light`."""

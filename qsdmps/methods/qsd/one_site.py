@@ -7,6 +7,7 @@ from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below, conj
 from qsdmps.compiled.linalg import scale
+from qsdmps.compiled.strips import strips
 
 EXPONENTIAL_ORDER = 9  # of the series, which is then exact to 10⁻¹⁰ up to the norm 0.45
 
@@ -58,10 +59,11 @@ def transform(a: LaneArray, gate: LaneArray, scratch: LaneArray) -> None:
     rows, columns = a.shape[1:]
     if len(a) == 2:
         first, second, third, fourth = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
+        x = strips(a)
         for i in range(rows):
-            for j in range(columns):
-                e, g = a[0, i, j], a[1, i, j]
-                a[0, i, j], a[1, i, j] = multiply_add(first * e, second, g), multiply_add(third * e, fourth, g)
+            for j in range(x.shape[2]):
+                e, g = x[0, i, j], x[1, i, j]
+                x[0, i, j], x[1, i, j] = multiply_add(first * e, second, g), multiply_add(third * e, fourth, g)
         return
     for s in range(len(a)):
         scale(scratch[s, :rows, :columns], 1.0, a[s])
@@ -72,12 +74,13 @@ def transform(a: LaneArray, gate: LaneArray, scratch: LaneArray) -> None:
 @helper
 def add_transformed(out: LaneArray, gate: LaneArray, a: LaneArray) -> None:
     """out[s] += Σ_t gate[s, t] a[t]."""
+    target, source = strips(out), strips(a[:, :, : out.shape[2]])
     for s in range(len(out)):
         for t in range(len(out)):
             factor = gate[s, t]
-            for i in range(out.shape[1]):
-                for j in range(out.shape[2]):
-                    out[s, i, j] = multiply_add(out[s, i, j], factor, a[t, i, j])
+            for i in range(target.shape[1]):
+                for j in range(target.shape[2]):
+                    target[s, i, j] = multiply_add(target[s, i, j], factor, source[t, i, j])
 
 
 @inline

@@ -14,6 +14,7 @@ Local channels, if there are any, act for half the time of each kick on either s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,58 @@ Tensors = list[np.ndarray]
 """A left-canonical MPS with the legs (trajectory, left, right, physical). One trajectory may stand for all."""
 
 
-class Flows(ABC):
-    """The state of some trajectories, and the three flows on it. The state is normalised between any two calls."""
+class Step(NamedTuple):
+    """A step of the length h, unless that is 0, and then a kick. `Flows` says what the parts are.
+
+    Attributes:
+        drives: For each half of the step.
+        operators: Those of the local channels, or None.
+        uniforms: For before and after the kick, with the shape (trajectory, 2, site).
+        rows: The trajectories of these arrays that are meant.
+    """
+
+    h: float
+    lead: float
+    drives: np.ndarray
+    increments: np.ndarray
+    operators: np.ndarray | None
+    uniforms: np.ndarray
+    rows: np.ndarray | slice = slice(None)
+
+
+class Stepper(ABC):
+    """The state of some trajectories, which is normalised between any two calls."""
+
+    @abstractmethod
+    def advance(self, step: Step) -> None: ...
+
+    @abstractmethod
+    def light(self) -> np.ndarray:
+        """∫ ⟨L_k⟩ dt so far of the first two channels, which on a waveguide are right and left."""
+
+    @abstractmethod
+    def step_error(self) -> np.ndarray:
+        """Of each trajectory's worst step so far. See `step_error`."""
+
+
+class Flows(Stepper):
+    """A step made of the three flows."""
+
+    _kraus: tuple[np.ndarray | None, np.ndarray] = None, np.empty(0)  # the last ones given, and their own rows
+
+    def advance(self, step: Step) -> None:
+        if step.h:
+            self.rotate(step.h / 2, step.drives[0])
+            self.correlate(step.h, step.lead)
+            self.rotate(step.h / 2, step.drives[1])
+        if step.operators is None:
+            self.kick(step.increments[step.rows])
+            return
+        if self._kraus[0] is not step.operators:  # so that `scatter` can tell when they are the very same
+            self._kraus = step.operators, step.operators[step.rows]
+        self.scatter(self._kraus[1], step.uniforms[step.rows, 0])
+        self.kick(step.increments[step.rows])
+        self.scatter(self._kraus[1], step.uniforms[step.rows, 1])
 
     @abstractmethod
     def kick(self, increments: np.ndarray) -> None:
@@ -52,17 +103,9 @@ class Flows(ABC):
     def correlate(self, h: float, lead: float) -> None:
         """C over the time h, about the present mean field plus `lead` times what the last C changed."""
 
-    @abstractmethod
-    def light(self) -> np.ndarray:
-        """∫ ⟨L_k⟩ dt so far of the first two channels, which on a waveguide are right and left."""
 
-    @abstractmethod
-    def step_error(self) -> np.ndarray:
-        """Of each trajectory's worst step so far. See `step_error`."""
-
-
-class Engine(Flows):
-    """The flows of a whole batch, whose state can be looked at."""
+class Engine(Stepper):
+    """The steps of a whole batch, whose state can be looked at."""
 
     @abstractmethod
     def state(self) -> State: ...
@@ -85,18 +128,12 @@ def evolve(
     channels = Channels(batch, pieces) if has_local_channels(batch.problem.model) else None
     for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
         drives = np.stack([stretch.drives(own) for own in envelopes(batch.problem.model)], axis=-1)
-        uniforms = channels.uniforms(len(drives)) if channels else np.empty(0)
+        uniforms = channels.uniforms(len(drives)) if channels else np.empty((0, len(drives)))
         for i, h in enumerate(stretch.lengths.tolist()):
-            if h:
-                engine.rotate(h / 2, drives[i, 0])
-                engine.correlate(h, lead(h, previous))
-                engine.rotate(h / 2, drives[i, 1])
-                previous = h
-            if channels:
-                engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 0])
-            engine.kick(detector.increments(stretch.increments[:, i]))
-            if channels:
-                engine.scatter(channels.operators(stretch.durations[i] / 2), uniforms[:, i, 1])
+            operators = channels.operators(stretch.durations[i] / 2) if channels else None
+            increments = detector.increments(stretch.increments[:, i])
+            engine.advance(Step(h, lead(h, previous), drives[i], increments, operators, uniforms[:, i]))
+            previous = h or previous
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
             yield Snapshot(engine.state(), current, step_error=engine.step_error)

@@ -12,11 +12,12 @@ import numpy as np
 
 from qsdmps.compiled import lanes
 from qsdmps.compiled.blocks import ADD, SET, multiply_add
-from qsdmps.compiled.jit import helper, inline
-from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, flipped
+from qsdmps.compiled.jit import helper, inline, shared
+from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, below, flipped, make_complex
 from qsdmps.compiled.linalg import add_scaled, scale
-from qsdmps.compiled.products import close, multiply
-from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like
+from qsdmps.compiled.products import GENERAL, close, multiply
+from qsdmps.compiled.strips import Strips, strips
+from qsdmps.methods.qsd.mps.sweeps import like
 from qsdmps.methods.qsd.one_site import add_transformed
 from qsdmps.model import links
 from qsdmps.model.links import Links
@@ -70,27 +71,29 @@ def _sparse(padded: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray,
 
 
 @inline
-def _four_sums(terms: SparseBlocks, entries: range, row: int, columns: tuple[int, int, int, int], zero: Lanes) -> Lanes:
+def _four_sums(
+    terms: SparseBlocks, carried: Strips, entries: range, rows: tuple[int, ...], k: int, zero: Lanes
+) -> Lanes:
     a = b = c = d = zero
     for entry in entries:
-        factor, source = terms.factors[entry], terms.carried[terms.sources[entry], row]
-        a, b = multiply_add(a, factor, source[columns[0]]), multiply_add(b, factor, source[columns[1]])
-        c, d = multiply_add(c, factor, source[columns[2]]), multiply_add(d, factor, source[columns[3]])
+        factor, m = terms.factors[entry], terms.sources[entry]
+        a, b = multiply_add(a, factor, carried[m, rows[0], k]), multiply_add(b, factor, carried[m, rows[1], k])
+        c, d = multiply_add(c, factor, carried[m, rows[2], k]), multiply_add(d, factor, carried[m, rows[3], k])
     return a, b, c, d
 
 
 @helper
 def _gather(terms: SparseBlocks, j: int, out: LaneArray, place: int) -> None:
-    """out = what leaves site j in that place, from what `_arrive` has left in `carried`."""
-    zero, last = 0 * terms.carried[0, 0, 0], out.shape[2] - 1
+    """out = what leaves site j in that place, from what `_arrive` has left in `carried`. Four rows go at once."""
+    carried, target = strips(terms.carried[:, : out.shape[1], : out.shape[2]]), strips(out)
+    nought, last = below(carried[0, 0, 0].real, carried[0, 0, 0].real), out.shape[1] - 1
     for s in range(len(out)):
         entries = range(terms.starts[j, len(out) * place + s], terms.starts[j, len(out) * place + s + 1])
-        for row in range(np.uintp(out.shape[1])):
-            for first in range(0, last + 1, 4):
-                a, b = np.uintp(first), np.uintp(min(first + 1, last))
-                c, d = np.uintp(min(first + 2, last)), np.uintp(min(first + 3, last))
-                line = out[s, row]
-                line[a], line[b], line[c], line[d] = _four_sums(terms, entries, row, (a, b, c, d), zero)
+        for a in range(0, last + 1, 4):
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            for k in range(target.shape[2]):
+                sums = _four_sums(terms, carried, entries, (a, b, c, d), k, make_complex(nought, nought))
+                target[s, a, k], target[s, b, k], target[s, c, k], target[s, d, k] = sums
 
 
 @helper
@@ -113,15 +116,15 @@ def _arrive(terms: SparseBlocks, j: int, finished: LaneArray, a: LaneArray, left
     _add(finished, closed)
 
 
-@helper
+@shared
 def extend(terms: SparseBlocks, j: int, new: LaneArray, a: LaneArray, left: LaneArray, scratch: LaneArray) -> None:
-    finished, linked, dagger = like(scratch[0], a), like(scratch[1], a), adjoints(scratch[2], a)
+    finished, linked = like(scratch[0], a), like(scratch[1], a)
     multiply(finished, left[-1], a, SET)
     _arrive(terms, j, finished, a, left)
     for c in range(len(new) - 1):
         _gather(terms, j, linked, c + 1)
-        close(new[c], dagger, linked, GENERAL)
-    close(new[-1], dagger, finished, GENERAL)
+        close(new[c : c + 1], a, linked, GENERAL)
+    close(new[-1:], a, finished, GENERAL)
 
 
 @helper

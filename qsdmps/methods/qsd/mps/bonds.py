@@ -22,6 +22,7 @@ PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of tw
 _ROUNDING: dict[type, float] = {np.float64: 1e-30, np.float32: 1e-14}  # the weight of a direction with nothing else
 _DARK = 1e-3
 SPARE = 2
+_IN_LANES, _PARTING_FROM = 16, 32
 _AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
 
@@ -44,6 +45,11 @@ class BondPlan(NamedTuple):
     def of(cls, model: Model, bond_dim: int, cutoff: float | None) -> "BondPlan":
         is_pumped = bool("pump" in changed_keywords(model) or atom_of(model).channels) and bond_dim > 1
         return cls(full_bonds(model.n, bond_dim, levels(model)), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
+
+    def largest(self, lanes: int) -> int:
+        """The largest bond with which a trajectory stays in a group of so many lanes. See `parting`."""
+        limit = int(self.limits.max())
+        return _IN_LANES if lanes > 1 and self.cutoff is not None and limit >= _PARTING_FROM else limit
 
 
 def padded(tensors: list[np.ndarray], bonds: np.ndarray, weight: float = PADDING["double"]) -> list[np.ndarray]:

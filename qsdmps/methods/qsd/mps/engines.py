@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -19,10 +19,10 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
-from qsdmps.methods.qsd.mps.lane_mps import MOVED_FROM, LaneMPS, Moved
+from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS
 from qsdmps.methods.qsd.mps.lane_product import LaneProduct, state_of
 from qsdmps.methods.qsd.mps.operator import Operator
-from qsdmps.methods.qsd.mps.sorted_groups import SortedGroups
+from qsdmps.methods.qsd.mps.parting import PartingGroups
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Tensors
 from qsdmps.model import links
@@ -35,8 +35,6 @@ if TYPE_CHECKING:
     from qsdmps.methods.qsd.mps.method import MPS
 
 SCALARS = {"double": np.float64, "single": np.float32}
-_POOLED = 8  # groups, among which trajectories are sorted by their bonds
-_ALONE = 128  # from this bond on, BLAS on one trajectory keeps up with the lanes
 
 
 @dataclass(frozen=True)
@@ -176,32 +174,39 @@ class Compiled(Sweeping):
         return self.method.engine == "compiled"
 
     @property
-    def _sorts(self) -> bool:
-        return self.method.cutoff is not None and self.method.bond_limit(self.problem.model) >= MOVED_FROM
+    def _starts_alone(self) -> bool:
+        return self.plan.largest(self.layout().lanes) >= self.method._alone_from
+
+    def warm_ups(self) -> list[WarmUp]:
+        """A lone trajectory has kernels of its own."""
+        ((small, model),), plan = super().warm_ups(), self.plan
+        is_ever_alone = self._starts_alone or plan.largest(self.layout().lanes) < int(plan.limits.max())
+        return [(small, model)] * (not self._starts_alone) + [(cast("MPS", small)._alone(), model)] * is_ever_alone
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         method, layout = self.method, self.layout(len(batch))
         plan, series, operator = self.plan, self.series(batch), self.operator
 
-        def start(sites: Sites, tensors: Tensors | Moved) -> LaneMPS:
+        def start(sites: Sites, tensors: Tensors | Lane) -> LaneMPS:
             equation = method.compiled_equation(self.problem.model, sites)
-            return LaneMPS(sites, equation, layout, plan, series, operator, tensors)
+            return LaneMPS(sites, equation, layout._replace(lanes=len(sites)), plan, series, operator, tensors)
 
-        kind = SortedGroups if self._sorts and layout.lanes > 1 else Groups
-        grouped = partial(kind, batch.sites, layout.lanes, start, LaneChain)
+        grouped = partial(PartingGroups, batch.sites, layout.lanes, start, LaneChain)
         return splitting.evolve(grouped, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
 
     def workload(self) -> Workload:
         model, counts = self.problem.model, self.link_counts()
         n, p, d = model.n, levels(model), self.method.bond_limit(model)
-        group, most = 1 if d >= _ALONE else self.layout().lanes, 2 if counts is None else int(counts.max())
+        group, most = (
+            1 if self._starts_alone else self.layout().lanes,
+            2 if counts is None else int(counts.max()),
+        )
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
         groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
         entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))
         memory += 56.0 * p**4 * n * n * group * groups * self.problem.has_all_pairs
-        pooled = _POOLED if self._sorts and group > 1 else 1
-        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups, pooled)
+        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups)
 
     def cost(self) -> float:
         model, plan, outputs = self.problem.model, self.plan, len(self.problem.times)

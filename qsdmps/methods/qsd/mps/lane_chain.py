@@ -31,13 +31,14 @@ class LaneChain(Chain):
 
     def _joined(self, part: Callable[..., np.ndarray], *given: np.ndarray) -> np.ndarray:
         """`part` takes an engine, and its own rows of what is `given`."""
-        groups = zip(self._engines, *(values[self._seats.rows] for values in given), strict=True)
+        groups = zip(self._engines, *([values[rows] for rows in self._seats.rows] for values in given), strict=True)
         return self._seats.joined(starmap(part, groups))
 
     def _unpacked(self, part: Callable[[LaneMPS], LaneArray], left: int, right: int) -> np.ndarray:
         groups, limits = [lanes.unpack(part(engine)) for engine in self._engines], self._engines[0].limits
         full = np.zeros((len(self.sites), *groups[0].shape[1:-2], limits[left], limits[right]), complex)
         for rows, values in zip(self._seats.rows, groups, strict=True):
+            full[rows] = 0  # a trajectory that has left its group stands in that too
             full[rows, ..., : values.shape[-2], : values.shape[-1]] = values
         return full
 
@@ -49,6 +50,12 @@ class LaneChain(Chain):
 
     def bond_sizes(self) -> np.ndarray:
         return self._joined(lambda engine: engine.ranks)[:, self._order]
+
+    def _spectrum(self, bond: int) -> np.ndarray:
+        return self._joined(LaneMPS.spectra, np.full(len(self.sites), bond))
+
+    def _neighbours(self, j: int) -> np.ndarray:
+        return self._joined(lambda engine: engine.neighbours(j))
 
     def last_weight(self, candidates: np.ndarray) -> np.ndarray:
         return self._joined(LaneMPS.last_weight, candidates)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.compiled import lanes
+from qsdmps.compiled import factoring, lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
@@ -21,20 +21,21 @@ from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.sites import Sites
 
-MOVED_FROM = 48  # with a lower limit, one group fits the processor's cache, and that gains more than sorting
-_LEAST_ROOM = 13  # with less, `products` would round in another way
 
+class Lane(NamedTuple):
+    """A trajectory in another engine."""
 
-class Moved(NamedTuple):
-    """Trajectories that come from other engines, as the engine and the lane of each."""
-
-    seats: list[tuple[LaneMPS, int]]
+    engine: LaneMPS
+    place: int
 
 
 class LaneMPS(LaneEngine):
     """`tensors` is always left-canonical, and runs along the chain in the direction of the last sweep.
 
     So do `ranks`, the bond sizes of each trajectory, and `bonds`, the largest of them. They never pass `limits`.
+
+    Attributes:
+        is_taken: Whether each lane still holds its trajectory. The others run on with bonds of 1, and mean nothing.
     """
 
     def __init__(
@@ -45,56 +46,50 @@ class LaneMPS(LaneEngine):
         plan: bonds.BondPlan,
         series: tdvp.Series,
         operator: Operator,
-        start: Tensors | Moved,
+        start: Tensors | Lane,
     ) -> None:
         super().__init__(sites, equation, layout, operator.tolerance)
-        if layout.lanes == 1:
-            lanes.link_blas()
-        self.limits, self._shares, self._series = plan.limits, plan.shares, series
+        self.limits, self._shares, self._series, self._layout = plan.limits, plan.shares, series, layout
         self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, layout.scalar)
-        if isinstance(start, Moved):
-            self._set_ranks(np.array([engine.ranks[lane] for engine, lane in start.seats]))
+        self.is_taken, self._largest = np.ones(layout.lanes, bool), plan.largest(layout.lanes)
+        if isinstance(start, Lane):
+            self._set_ranks(start.engine.ranks[[start.place]])
         else:
             self._set_ranks(np.tile([1] + [tensor.shape[2] for tensor in start], (layout.lanes, 1)))
-        self._layout = layout
-        self._size = self._room()
+        self._size = min(max(self._largest, self.bonds.max()) + bonds.SPARE, self.limits.max())  # after one more kick
         self._operators = self._both_ways(equation, operator)
         n, p, blocks = sites.n, sites.levels, int(self._operators[0][0].max())
         self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
         self._environments, self._lefts = self._matrices(n + 1, blocks), self._matrices(2, blocks)
-        self._scratch = self._matrices(max(tdvp.SCRATCH_TENSORS, p + 2), p)
-        self._spare, self._small = self.zeros((p + 1, self._size)), self.zeros((2, p, p))
-        if isinstance(start, Moved):
-            self._take_over(start)
+        if layout.lanes == 1:  # a sweep takes strips of their transposes
+            self._environments = self._environments.swapaxes(2, 3)
+        self._scratch = self._matrices(max(tdvp.SCRATCH_TENSORS, p + 1), p)
+        self._spare, self._small = factoring.scratch(p, self._size, layout), self.zeros((2, p, p))
+        if isinstance(start, Lane):
+            self._take_over(*start)
         else:
             for j, tensor in enumerate(start):
                 lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
         self.measure()
 
-    def _room(self) -> int:
-        """The largest bond that its memory holds. A snug fit keeps more of the matrices in the processor's cache."""
-        wanted = max(int(self.bonds.max()) * 5 // 4 + 3 * bonds.SPARE, _LEAST_ROOM)
-        limit = int(self.limits.max())
-        return min(wanted, limit) if self._layout.lanes > 1 and limit >= MOVED_FROM else limit
+    def _take_over(self, source: LaneMPS, lane: int) -> None:
+        assert self._cutoff is not None and source._cutoff is not None
+        used = np.s_[..., : (size := self.bonds.max()), :size]
+        for own, theirs in zip(
+            [self.tensors[used], *self.memory()], [source.tensors[used], *source.memory()], strict=True
+        ):
+            lanes.take(own, theirs, lane)
+        self._cutoff.brightest, self.mirrored = source._cutoff.brightest[[lane]], source.mirrored
 
-    @property
-    def is_cramped(self) -> bool:
-        """Whether the next kick could need more room."""
-        return self._size < min(self.bonds.max() + bonds.SPARE, self.limits.max())
+    def outgrown(self) -> list[int]:
+        """The lanes whose trajectories should go on alone."""
+        return (
+            np.flatnonzero(self.ranks.max(axis=1) > self._largest).tolist() if self.bonds.max() > self._largest else []
+        )
 
-    def _take_over(self, moved: Moved) -> None:
-        assert self._cutoff is not None
-        self._cutoff.brightest = np.zeros(len(moved.seats))
-        for source in dict.fromkeys(engine for engine, _ in moved.seats):
-            assert source._cutoff is not None
-            places, own = np.transpose([(k, lane) for k, (engine, lane) in enumerate(moved.seats) if engine is source])
-            used = np.s_[..., : (size := source.ranks[own].max()), :size]
-            for target, values in zip(
-                [self.tensors[used], *self.memory()], [source.tensors[used], *source.memory()], strict=True
-            ):
-                lanes.move(target, places, values, own)
-            self._cutoff.brightest[places], self.mirrored = source._cutoff.brightest[own], source.mirrored
-        bonds.keep(self.tensors, self.bonds, self._lane_ranks, 0 * self.bonds)  # stale entries lay beyond their bonds
+    def vacate(self, lane: int) -> None:
+        self.is_taken[lane] = False
+        self._cut(np.where(self.is_taken[:, None], self.ranks, 1))
 
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
@@ -137,7 +132,11 @@ class LaneMPS(LaneEngine):
         excitation = (lanes.unpack(self.atoms) * self.sites.number.T).real.sum(axis=(2, 3))
         needed, allowed = self.zeros(self.bonds.shape, float), cutoff.allowed(excitation)
         bonds.count_needed(needed, self.densities, self.bonds, self.pack(allowed[:, None]))
-        before, ranks = self.ranks, bonds.with_room(lanes.unpack(needed).clip(1), self.limits, self.sites.levels)
+        ranks = bonds.with_room(lanes.unpack(needed).clip(1), self.limits, self.sites.levels)
+        self._cut(np.where(self.is_taken[:, None], ranks, 1))
+
+    def _cut(self, ranks: np.ndarray) -> None:
+        before = self.ranks
         self._set_ranks(ranks)
         sound = np.where(ranks < before, ranks, before.max(axis=0)).min(axis=0)
         bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)), sound)
@@ -162,7 +161,11 @@ class LaneMPS(LaneEngine):
         tdvp.sweep(*state, *self._operators[self.mirrored], h, self._series.order(h), self._lane_ranks, *memory)
 
     def _mirror(self) -> None:
-        self.tensors, self.bonds = self.tensors[::-1].swapaxes(2, 3), self.bonds[::-1].copy()
+        """The matrices of a lone trajectory are transposed in memory, so that strips still run along their rows."""
+        if is_alone := self._layout.lanes == 1:
+            sweeps.transpose(self.tensors, self.bonds, self._scratch)
+        self.tensors = self.tensors[::-1] if is_alone else self.tensors[::-1].swapaxes(2, 3)
+        self.bonds = self.bonds[::-1].copy()
         self.ranks, self._lane_ranks, self.mirrored = self.ranks[:, ::-1], self._lane_ranks[::-1], not self.mirrored
 
     @cached_property
@@ -195,12 +198,27 @@ class LaneMPS(LaneEngine):
         sweeps.measure_rates(rates, self.tensors, self.bonds, emission, self.densities, self._scratch)
         return lanes.unpack(rates)
 
+    def neighbours(self, j: int) -> np.ndarray:
+        """The state of the tensors j and j + 1."""
+        states = self.zeros((self.sites.levels,) * 4)
+        sweeps.measure_neighbours(states, self.site(j), self.site(j + 1), self.densities, j + 2, self._scratch)
+        return lanes.unpack(states)
+
+    def spectra(self, places: np.ndarray) -> np.ndarray:
+        """The Schmidt weights of each trajectory at a bond of its own. Zeros before them fill up the largest limit.
+
+        Each matrix is taken at its own size, so that the rounding does not depend on the other lanes.
+        """
+        sizes, width = self.ranks[np.arange(len(places)), places], self.limits.max()
+        densities = lanes.pick(self.densities[:, : sizes.max(), : sizes.max()], places)
+        weights = np.zeros((len(places), width))
+        for size in np.unique(sizes[self.is_taken]).tolist():
+            weights[sizes == size, width - size :] = spectrum(densities[sizes == size, :size, :size])
+        return weights
+
     def last_weight(self, candidates: np.ndarray) -> np.ndarray:
         """See `State.last_weight`. The sweeps sort each bond's basis by weight, so the diagonals pick the bond."""
-        own = np.arange(self._layout.lanes)
-        diagonals = lanes.unpack(self.densities.diagonal(0, 1, 2)).real
-        last = np.take_along_axis(diagonals, self.ranks[..., None] - 1, axis=2)[..., 0]
-        fullest = np.where(candidates[:, ::-1] if self.mirrored else candidates, last, -np.inf).argmax(axis=1)
-        sizes, densities = self.ranks[own, fullest], lanes.unpack(self.densities[fullest])[own, own]
-        is_used = np.arange(densities.shape[-1]) < sizes[:, None]
-        return spectrum(np.where(is_used[:, None] & is_used[..., None], densities, 0))[own, -sizes]
+        own, last = np.arange(self._layout.lanes), self.ranks - 1
+        diagonals = self.densities.view(np.ndarray)["real"][np.arange(len(self.bonds)), last, last, own[:, None]]
+        fullest = np.where(candidates[:, ::-1] if self.mirrored else candidates, diagonals, -np.inf).argmax(axis=1)
+        return self.spectra(fullest)[own, -self.ranks[own, fullest]]

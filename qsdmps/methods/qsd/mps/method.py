@@ -1,8 +1,8 @@
 """`MPS` and `QSDMF`: the parameters, and what follows from them whichever engine computes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -75,6 +75,8 @@ class MPS(Diffusion):
     mpo_tolerance: float | None = None
     detection: Homodyne | None = None
     backend: str = "numpy"
+
+    _alone_from: ClassVar[int] = 128  # with such bonds from the start, a lone trajectory keeps up with the lanes
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -157,6 +159,9 @@ class MPS(Diffusion):
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         return self._engine(batch.problem).evolve(batch)
 
+    def _alone(self) -> "MPS":
+        return _Alone(**{own.name: getattr(self, own.name) for own in fields(self)})
+
     def warm_ups(self, problem: Problem) -> list[WarmUp]:
         return self._engine(problem).warm_ups()
 
@@ -165,6 +170,12 @@ class MPS(Diffusion):
 
     def cost(self, problem: Problem) -> float:
         return self._engine(problem).cost()
+
+
+class _Alone(MPS):
+    """Takes each trajectory alone, however small its bonds are. That compiles the kernels for large ones."""
+
+    _alone_from = 0
 
 
 def QSDMF(dt: float | None = None, *, detection: Homodyne | None = None) -> MPS:

@@ -23,7 +23,7 @@ from qsdmps.methods.qsd.mps.backends import Backend, contract
 from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.one_site import EXPONENTIAL_ORDER
-from qsdmps.methods.qsd.splitting import Engine, Tensors
+from qsdmps.methods.qsd.splitting import Engine, Flows, Tensors
 from qsdmps.model import networks
 from qsdmps.model.sites import Sites
 
@@ -31,7 +31,7 @@ Array = Any
 """An array of the backend."""
 
 
-class QuimbMPS(Engine):
+class QuimbMPS(Flows, Engine):
     """`_psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep.
 
     Attributes:

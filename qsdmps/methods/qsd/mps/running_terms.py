@@ -8,10 +8,11 @@
 from typing import NamedTuple
 
 from qsdmps.compiled.blocks import ADD, SET
-from qsdmps.compiled.jit import helper
+from qsdmps.compiled.jit import helper, shared
 from qsdmps.compiled.lanes import LaneArray, flipped
-from qsdmps.compiled.products import close, multiply
-from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like
+from qsdmps.compiled.products import GENERAL, close, multiply
+from qsdmps.compiled.strips import strips
+from qsdmps.methods.qsd.mps.sweeps import like
 
 
 class Running(NamedTuple):
@@ -32,11 +33,12 @@ def _start(out: LaneArray, a: LaneArray, left: LaneArray, onsite: LaneArray) -> 
     multiply(out, left[-1], a, SET)
     if len(a) > 1:
         lower, lift, decay = onsite[1, 0], onsite[0, 1], onsite[0, 0].real
-        for row in range(a.shape[1]):
-            for column in range(a.shape[2]):
-                e, g = a[0, row, column], a[1, row, column]
-                out[0, row, column] += lift * g + decay * e
-                out[1, row, column] += lower * e
+        given, finished = strips(a), strips(out)
+        for row in range(given.shape[1]):
+            for column in range(given.shape[2]):
+                e, g = given[0, row, column], given[1, row, column]
+                finished[0, row, column] += lift * g + decay * e
+                finished[1, row, column] += lower * e
 
 
 @helper
@@ -46,21 +48,22 @@ def _link(terms: Running, j: int, linked: LaneArray, out: LaneArray, a: LaneArra
     if len(a) > 1:
         source = (c + terms.parity) % 2
         opening, closing = terms.opens[j, c], terms.closes[j, c]
-        for row in range(a.shape[1]):
-            for column in range(a.shape[2]):
-                passed = linked[1 - source, row, column]
-                out[source, row, column] += closing * passed
-                linked[1 - source, row, column] = passed + opening * a[source, row, column]
+        given, finished, running = strips(a), strips(out), strips(linked)
+        for row in range(given.shape[1]):
+            for column in range(given.shape[2]):
+                passed = running[1 - source, row, column]
+                finished[source, row, column] += closing * passed
+                running[1 - source, row, column] = passed + opening * given[source, row, column]
 
 
-@helper
+@shared
 def extend(terms: Running, j: int, new: LaneArray, a: LaneArray, left: LaneArray, scratch: LaneArray) -> None:
-    finished, linked, dagger = like(scratch[0], a), like(scratch[1], a), adjoints(scratch[2], a)
+    finished, linked = like(scratch[0], a), like(scratch[1], a)
     _start(finished, a, left, terms.onsite[j])
     for c in range(len(left) - 1):
         _link(terms, j, linked, finished, a, left, c)
-        close(new[c], dagger, linked, GENERAL)
-    close(new[-1], dagger, finished, GENERAL)
+        close(new[c : c + 1], a, linked, GENERAL)
+    close(new[-1:], a, finished, GENERAL)
 
 
 @helper

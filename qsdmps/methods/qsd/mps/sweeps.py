@@ -8,13 +8,12 @@ the caller passes mirrored views.
 import numpy as np
 
 from qsdmps.compiled.blocks import SET, TRIANGULAR
+from qsdmps.compiled.factoring import qr
 from qsdmps.compiled.jit import helper, kernel, view
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, flipped
-from qsdmps.compiled.linalg import add_scaled, adjoint, inner, normalize, qr
-from qsdmps.compiled.products import close, multiply, product
+from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
+from qsdmps.compiled.products import GENERAL, HERMITIAN, close, multiply
 from qsdmps.methods.qsd import one_site
-
-HERMITIAN, GENERAL = np.True_, np.False_  # not literals, for each of which Numba would compile `close` again
 
 
 @view
@@ -29,11 +28,10 @@ def like(scratch: LaneArray, a: LaneArray) -> LaneArray:
 
 
 @view
-def adjoints(scratch: LaneArray, a: LaneArray) -> LaneArray:
-    """a[s]†, held in `scratch`."""
-    out = scratch[:, : a.shape[2], : a.shape[1]]
-    for s in range(len(a)):
-        adjoint(out[s], a[s])
+def _weighted(scratch: LaneArray, a: LaneArray, densities: LaneArray, bond: int) -> LaneArray:
+    """a[s] times the density matrix of that bond on its right, held in `scratch`."""
+    out = like(scratch, a)
+    multiply(flipped(out), densities[bond, : a.shape[2], : a.shape[2]].T, flipped(a), SET)
     return out
 
 
@@ -91,9 +89,9 @@ def scatter(
     carry[0, 0] = 1
     for j in range(len(tensors)):
         a, size = site(tensors, bonds, j), bonds[j + 1]
-        centre, weighted, r = like(scratch[0], a), like(scratch[2], a), carry[:size, :size]
+        centre, r = like(scratch[0], a), carry[:size, :size]
         multiply(centre, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
-        multiply(flipped(weighted), densities[j + 1, :size, :size].T, flipped(centre), SET)
+        weighted = _weighted(scratch[2], centre, densities, j + 1)
         _set_atom(small[0], centre, weighted)
         one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
         one_site.transform(centre, small[1], weighted)
@@ -112,9 +110,8 @@ def measure_spins(
     densities[len(tensors), 0, 0] = 1
     for j in range(len(tensors) - 1, -1, -1):
         a = site(tensors, bonds, j)
-        weighted = like(scratch[0], a)
-        multiply(flipped(weighted), densities[j + 1, : bonds[j + 1], : bonds[j + 1]].T, flipped(a), SET)
-        close(densities[j, : bonds[j], : bonds[j]], weighted, adjoints(scratch[1], a), HERMITIAN)
+        weighted = _weighted(scratch[0], a, densities, j + 1)
+        close(flipped(densities[j : j + 1, : bonds[j], : bonds[j]]), flipped(a), flipped(weighted), HERMITIAN)
         _set_atom(atoms[j], a, weighted)
 
 
@@ -136,14 +133,13 @@ def measure_rates(
         blocks[k, 0, 0], rates[k] = 0, 0
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        excited, lowered, dagger = scratch[1, 0, :left, :right], like(scratch[2], a), adjoints(scratch[3], a)
-        product(excited, a[0], densities[j + 1, :right, :right], SET, GENERAL)
+        excited, lowered = _weighted(scratch[1], a[:1], densities, j + 1)[0], like(scratch[2], a)
         population = inner(a[0], excited).real
         for k in range(len(rates)):
             multiply(lowered, blocks[k, :left, :left], a, SET)
             rates[k] += abs2(emission[k, j]) * population + 2 * (conj(emission[k, j]) * inner(excited, lowered[1])).real
             add_scaled(lowered[1], emission[k, j], a[0])
-            close(blocks[k, :right, :right], dagger, lowered, GENERAL)
+            close(blocks[k : k + 1, :right, :right], a, lowered, GENERAL)
 
 
 @kernel
@@ -163,14 +159,39 @@ def measure_pairs(
     """
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        moved, dagger, closed = like(scratch[0], a), adjoints(scratch[1], a), scratch[2:, :, :left, :left]
-        multiply(flipped(moved), densities[j + 1, :right, :right].T, flipped(a), SET)
+        moved, closed = _weighted(scratch[0], a, densities, j + 1), scratch[1:, :, :left, :left]
         for u in range(len(a)):
-            multiply(closed[u], moved[u], dagger, SET)
+            for v in range(len(a)):
+                close(flipped(closed[u, v : v + 1]), flipped(a[v : v + 1]), flipped(moved[u : u + 1]), GENERAL)
         for i in range(j):
             for u in range(len(a)):
                 for v in range(len(a)):
                     out[i, j, u, v] = inner(closed[u, v], opened[i, :left, :left])
             multiply(moved, opened[i, :left, :left], a, SET)
-            close(opened[i, :right, :right], dagger, moved, bra == ket)
-        product(opened[j, :right, :right], dagger[bra], a[ket], SET, GENERAL)
+            close(opened[i : i + 1, :right, :right], a, moved, bra == ket)
+        close(opened[j : j + 1, :right, :right], a[bra : bra + 1], a[ket : ket + 1], GENERAL)
+
+
+@kernel
+def measure_neighbours(
+    out: LaneArray, first: LaneArray, second: LaneArray, densities: LaneArray, bond: int, scratch: LaneArray
+) -> None:
+    """out[s, t, u, v] = ⟨s t|ρ|u v⟩ of two neighbouring sites, which have that `bond` of `densities` on their right."""
+    weighted, both = _weighted(scratch[0], second, densities, bond), scratch[1:, :, : first.shape[1], : second.shape[2]]
+    for s in range(len(first)):
+        multiply(both[0], first[s], weighted, SET)
+        for u in range(len(first)):
+            multiply(both[1], first[u], second, SET)
+            for t in range(len(first)):
+                for v in range(len(first)):
+                    out[s, t, u, v] = inner(both[1, v], both[0, t])
+
+
+@kernel
+def transpose(tensors: LaneArray, bonds: np.ndarray, scratch: LaneArray) -> None:
+    """Swap the rows and the columns of each matrix in its memory."""
+    for j in range(len(tensors)):
+        a = site(tensors, bonds, j)
+        for s in range(len(a)):
+            scale(like(scratch[0], a)[s], 1.0, a[s])
+            scale(tensors[j, s, : bonds[j + 1], : bonds[j]], 1.0, like(scratch[0], a)[s].T)

@@ -21,14 +21,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.blocks import ADD, TRIANGULAR
+from qsdmps.compiled.factoring import qr
 from qsdmps.compiled.jit import by_kind, helper, kernel, view
-from qsdmps.compiled.lanes import LaneArray, Lanes, sqrt
-from qsdmps.compiled.linalg import add_scaled, inner, qr, scale
-from qsdmps.compiled.products import close, multiply
+from qsdmps.compiled.lanes import LaneArray, Lanes, flipped
+from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
+from qsdmps.compiled.products import GENERAL, close, multiply
+from qsdmps.compiled.strips import strips
 from qsdmps.methods.qsd.mps import any_terms, running_terms
 from qsdmps.methods.qsd.mps.any_terms import SparseBlocks
 from qsdmps.methods.qsd.mps.running_terms import Running
-from qsdmps.methods.qsd.mps.sweeps import GENERAL, adjoints, like, site
+from qsdmps.methods.qsd.mps.sweeps import like, site
 from qsdmps.methods.qsd.step_error import note_balance
 
 Terms = Running | SparseBlocks
@@ -61,10 +63,11 @@ class Series(NamedTuple):
 @helper
 def _next_term(term: LaneArray, image: LaneArray, mean: Lanes, factor: float) -> None:
     """term ← factor · (image − mean · term)."""
-    for s in range(len(term)):
-        for row in range(term.shape[1]):
-            for column in range(term.shape[2]):
-                term[s, row, column] = factor * (image[s, row, column] - mean * term[s, row, column])
+    x, y = strips(term), strips(image)
+    for s in range(x.shape[0]):
+        for i in range(x.shape[1]):
+            for j in range(x.shape[2]):
+                x[s, i, j] = factor * (y[s, i, j] - mean * x[s, i, j])
 
 
 @helper
@@ -95,7 +98,7 @@ def _evolve(
     for k in range(1, order + 1):
         _generate(terms, j, image, centre, left, right, scratch[1])
         if k == 1:  # B · bond is the projection of C · centre on a, at a third of the cost
-            close(bond_image[0], image, adjoints(scratch[1], a), GENERAL)
+            close(flipped(bond_image), flipped(a), flipped(image), GENERAL)
             mean += inner(bond, bond_image[0])
         else:
             _generate(terms, j, bond_image, term, left, with_site, scratch[1])
@@ -186,9 +189,7 @@ def sweep(
         if j == 0:
             first = mean
         qr(a, bond, centre, ranks[j:], spare)
-        norm = sqrt(inner(bond, bond).real)
-        scale(bond, 1 / norm, bond)
-        growth *= norm
+        growth *= normalize(bond)
         if j < len(tensors) - 1:
             _extend(terms, j, _at(lefts[1 - j % 2], bonds, blocks, j + 1), a, left, scratch)
     note_balance(worst, growth, h * (mean - first).real)

@@ -1,0 +1,64 @@
+"""A shorter way through LLVM, which halves the time of compiling.
+
+Numba optimises each function, together with all that it calls, and makes machine code of it. So it works on an inner
+loop once more for every level of callers. Here a helper stays as it was written, and only a kernel is optimised.
+
+That leans on private parts of Numba. If one of them is gone, Numba's own way is taken, with the same results.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen, compiler
+
+_HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function")
+
+
+class _KernelCode(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:  # a helper, which nothing else will call
+                function.linkage = binding.Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _HelperCode(_KernelCode):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """Numba would write an address into the machine code, of which there is none."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _Kernel(compiler.Compiler):
+    code: type = _KernelCode
+
+    def define_pipelines(self) -> Any:
+        self.state.library = self.code(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _Helper(_Kernel):
+    code = _HelperCode
+
+
+def options(is_kernel: bool) -> dict[str, Any]:
+    """For `numba.njit`."""
+    if not all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS):
+        return {}
+    return {"pipeline_class": _Kernel if is_kernel else _Helper}

@@ -1,0 +1,28 @@
+"""With a cutoff, a trajectory whose bonds grow large leaves its group of lanes, and goes on alone.
+
+A group works at the largest bonds of any of its trajectories. Those differ widely, in size and in where along the chain
+they peak. Alone, a trajectory pays only for its own, but fills the registers well only if they are large. The two ways
+round differently. So when it leaves follows from its own bonds alone, and its bits do not depend on its neighbours.
+"""
+
+from qsdmps.methods.qsd.mps.groups import Groups, Seats
+from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS
+from qsdmps.methods.qsd.splitting import Step
+
+
+class PartingGroups(Groups):
+    _engines: list[LaneMPS]
+
+    def advance(self, step: Step) -> None:
+        super().advance(step)
+        staying, leaving = [], []
+        for engine, rows in zip(self._engines, self._seats.rows, strict=True):
+            for lane in engine.outgrown():
+                own = rows[lane : lane + 1]
+                leaving.append((self._start(self._sites.take(own), Lane(engine, lane)), own))
+                engine.vacate(lane)
+            if engine.is_taken.any():
+                staying.append((engine, rows))
+        if leaving:
+            engines, all_rows = zip(*staying, *leaving, strict=True)
+            self._engines, self._seats = list(engines), Seats(list(all_rows))
