@@ -119,6 +119,11 @@ def pack(values: np.ndarray, layout: Layout = DOUBLE, grouped: bool = False) -> 
     return packed
 
 
+def real_parts(source: LaneArray) -> np.ndarray:
+    """A view of them, with the lanes along the last axis."""
+    return source.view(np.ndarray)["real"]
+
+
 def take(target: LaneArray, source: LaneArray, lane: int) -> None:
     """Copy that lane of `source` to every lane of `target`, which has the same shape."""
     for part in target.dtype.names or ():

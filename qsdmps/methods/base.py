@@ -164,11 +164,13 @@ class Workload(NamedTuple):
         memory: Rough bytes that one worker needs, apart from the records.
         group: How many trajectories cost no more than one. `evolve` gets a multiple of this.
         groups: The most groups that `evolve` takes at once.
+        is_divisible: Whether part of a group can cost far less than the whole, so that workers should share it.
     """
 
     memory: float
     group: int = 1
     groups: int = 1
+    is_divisible: bool = False
 
 
 WarmUp = tuple["Method", Model]

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     LOCAL_CHANNELS = 50
     JUMPS = 100
     CLASSICAL_SPINS = 101
+    THINNING = 200
     LATER_PARAMETERS = 1000
 
 

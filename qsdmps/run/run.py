@@ -94,6 +94,11 @@ class Run:
         """Want that many trajectories, whatever the target says."""
         self.first_round, self._is_open = max(count, self.wanted), False
 
+    def extend_by_numbers(self, numbers: np.ndarray) -> None:
+        """Want just these trajectories, which begin with all that it has wanted so far."""
+        self.indices = stopping.Indices(numbers)
+        self.extend_to(len(numbers))
+
     def open(self) -> str | None:
         """Open the store, and go on with the steps that it began with. Returns any doubt about what it holds."""
         if self._folder is None or self.store is not None:
@@ -138,9 +143,11 @@ class Run:
     def batches(self, slots: int) -> Iterator[np.ndarray]:
         """The missing indices, in batches for `slots` workers. Each takes half a second, or is one group."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
-        group = self.job.method.workload(problem).group
+        _, group, _, is_divisible = self.job.method.workload(problem)
         most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
+        if is_divisible and len(missing):  # an equal number of batches for each worker
+            size = math.ceil(len(missing) / (slots * math.ceil(len(missing) / size / slots)))
         for start in range(0, len(missing), size):
             yield self.indices.at(missing[start : start + size])
 

@@ -2,10 +2,12 @@
 
 A *ladder* is a list of runs in which one approximation gets tighter from rung to rung. All ladders start from one base
 run. The estimate is the base's mean plus the mean change from each rung to the next, as in multilevel sampling. A rung
-repeats the first trajectories of the one below it. What the top rung still lacks is bounded by its own change.
+repeats the first trajectories of the one below it, or those that `thinning` chooses among them. What the top rung still
+lacks is bounded by its own change.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,10 +17,14 @@ from qsdmps.model.base import levels
 from qsdmps.result import rare_events
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import Arrays
+from qsdmps.studies.thinning import Candidates
 
 SOURCES = ("sampling", "step", "bond", "other")
 _LEAST_REACH, _MOST_REACH = 0.5, 3.0
 _ROUNDING = {"single": 1e-5, "double": 1e-12}  # of an observable's maximum
+
+Thinned = dict[str, dict[str, float]]
+"""For each rung that takes only some trajectories: the "weight" and the "count" of `Candidates.thinned`."""
 
 
 class Term(NamedTuple):
@@ -26,13 +32,19 @@ class Term(NamedTuple):
 
     Attributes:
         run: The name of that run.
-        numbers: The trajectories that it and the rung below it have.
-        samples: For each observable, an array (trajectory, time, ...).
+        numbers: The trajectories that it and the rung below it have, or might have had.
+        samples: For each observable, an array (trajectory, time, ...). It is 0 for those that were not chosen.
+        chances: Those with which they were chosen, and by which the samples are divided.
     """
 
     run: str
     numbers: np.ndarray
     samples: Arrays
+    chances: np.ndarray
+
+    def size(self, name: str) -> float:
+        """The root mean square of one trajectory's change, over all of its values."""
+        return float(np.sqrt((abs(self.samples[name].T) ** 2 * self.chances).mean(axis=-1).sum()))
 
     def mean(self, name: str) -> np.ndarray:
         return self.samples[name].mean(axis=0)
@@ -46,11 +58,27 @@ class Term(NamedTuple):
         return np.sqrt(self.variance(name) / len(self.numbers))
 
 
-def _change(run: str, finer: Record, coarser: Record) -> Term:
+def _change(run: str, finer: Record, coarser: Record, candidates: Candidates) -> Term:
     assert finer.samples is not None and coarser.samples is not None
-    numbers, here, there = np.intersect1d(finer.numbers, coarser.numbers, return_indices=True)
-    own = finer.physical(finer.samples)
-    return Term(run, numbers, {name: values[here] - coarser.samples[name][there] for name, values in own.items()})
+    here, there = (np.searchsorted(record.numbers, candidates.chosen) for record in (finer, coarser))
+    samples, is_chosen = {}, candidates.is_chosen
+    for name, values in finer.physical(finer.samples).items():
+        changes = values[here] - coarser.samples[name][there]
+        samples[name] = np.zeros((len(is_chosen), *changes.shape[1:]), changes.dtype)
+        samples[name][is_chosen] = (changes.T / candidates.chances[is_chosen]).T
+    return Term(run, candidates.numbers, samples, candidates.chances)
+
+
+def climb(rungs: list[str], records: dict[str, Record], thinned: Thinned) -> Iterator[tuple[str, str, Candidates]]:
+    """For each rung of a ladder, the one below it and its candidates, as far as the rungs below have trajectories."""
+    candidates = Candidates.all_of(records[rungs[0]].numbers)
+    for below, rung in pairwise(rungs):
+        if below not in records:
+            return
+        candidates = candidates.found_in(records[below])
+        if rung in thinned:
+            candidates = candidates.thinned(records[below], thinned[rung]["weight"], int(thinned[rung]["count"]))
+        yield below, rung, candidates
 
 
 class Ladders:
@@ -60,17 +88,18 @@ class Ladders:
         changes: For each source, the term of each rung above the base.
     """
 
-    def __init__(self, names: dict[str, list[str]], records: dict[str, Record]) -> None:
+    def __init__(self, names: dict[str, list[str]], records: dict[str, Record], thinned: Thinned) -> None:
         self._records, self.record = records, records[base := names["bond"][0]]
         assert self.record.samples is not None
-        self.base = Term(base, self.record.numbers, self.record.physical(self.record.samples))
+        numbers = self.record.numbers
+        self.base = Term(base, numbers, self.record.physical(self.record.samples), np.ones(len(numbers)))
         self.changes: dict[str, list[Term]] = {source: [] for source in names}
         self._is_needless = {source: len(rungs) == 1 for source, rungs in names.items()}
         for source, rungs in names.items():
-            for below, rung in pairwise(rungs):
-                if rung not in records or not len((term := _change(rung, records[rung], records[below])).numbers):
+            for below, rung, candidates in climb(rungs, records, thinned):
+                if rung not in records or not len((found := candidates.found_in(records[rung])).chosen):
                     break
-                self.changes[source].append(term)
+                self.changes[source].append(_change(rung, records[rung], records[below], found))
         self.terms = [self.base, *(term for terms in self.changes.values() for term in terms)]
         self.mean: Arrays = {
             name: np.sum([term.mean(name) for term in self.terms], axis=0) for name in self.base.samples
@@ -105,7 +134,7 @@ class Ladders:
         """
         if len(terms := self.changes[source]) < 2:
             return None
-        before, last = (np.sqrt((abs(term.samples[name]) ** 2).mean(axis=0).sum()) for term in terms[-2:])
+        before, last = (term.size(name) for term in terms[-2:])
         (earlier, doubt), (later, spread) = (
             [np.linalg.norm(part) for part in (term.mean(name), term.stderr(name))] for term in terms[-2:]
         )

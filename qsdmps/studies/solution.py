@@ -52,7 +52,8 @@ class Solution(Study, Curves):
         super().__init__(plan, runs)
         if plan["ladders"]["bond"][0] not in runs:
             raise ValueError("this solution has no finished trajectory yet in its first run")
-        self._ladders = Ladders(plan["ladders"], {name: record_of(run) for name, run in runs.items()})
+        records = {name: record_of(run) for name, run in runs.items()}
+        self._ladders = Ladders(plan["ladders"], records, plan.get("thinned", {}))
         self._record, self.tolerance = self._ladders.record, plan["tolerance"]
 
     @property

@@ -6,6 +6,7 @@ Every choice follows from the results so far, so a call that resumes from a stor
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from concurrent.futures import Executor
@@ -33,8 +34,8 @@ from qsdmps.run.run import Run
 from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, UNLIMITED
 from qsdmps.run.twin_runs import with_setting
 from qsdmps.run.workers import DaskClient
-from qsdmps.studies import allotment
-from qsdmps.studies.ladders import SOURCES, Term
+from qsdmps.studies import allotment, thinning
+from qsdmps.studies.ladders import SOURCES, Term, Thinned, climb
 from qsdmps.studies.multilevel import PILOT
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
@@ -75,6 +76,7 @@ class _Solver:
         self._setup, self._job, self._tolerance = setup, job, tolerance
         self._runs: dict[str, Run] = {}
         self._stops: dict[str, str] = {}  # for each source that can go no further, why
+        self._thinned: Thinned = {}
         self._start_from(Setting(job.method))
 
     def _start_from(self, base: Setting) -> None:
@@ -96,13 +98,44 @@ class _Solver:
     def _want(self, setting: Setting, count: int) -> None:
         if (name := _name(setting)) not in self._runs:
             folder = self._setup.folder and self._setup.folder / name
-            self._runs[name] = Run(with_setting(self._job, setting), UNLIMITED, folder, first_round=count)
-        self._runs[name].extend_to(max(count, self._runs[name].first_round))
+            first = 0 if name in self._thinned else count
+            self._runs[name] = Run(with_setting(self._job, setting), UNLIMITED, folder, first_round=first)
+        self._extend(name, count)
+
+    def _count(self, name: str) -> int:
+        """The trajectories that a run is to have, or to choose from."""
+        run = self._runs[name]
+        return int(self._thinned[name]["count"]) if name in self._thinned else min(run.first_round, len(run.indices))
+
+    def _extend(self, name: str, count: int) -> None:
+        if name in self._thinned:
+            self._thinned[name]["count"] = max(count, self._count(name))
+        else:
+            self._runs[name].extend_to(max(count, self._count(name)))
+
+    def _choose(self) -> None:
+        """Give each thinned rung those of its trajectories that the rung below it has got to."""
+        rungs = list(map(_name, self._ladders["bond"]))
+        records = {name: record_of(self._runs[name].result()) for name in rungs if self._runs[name].finished}
+        for _, rung, candidates in climb(rungs, records, self._thinned) if records else ():
+            if rung in self._thinned:
+                self._runs[rung].extend_by_numbers(candidates.chosen)
+
+    def _finish(self) -> dict[str, Result]:
+        """The round's runs. A thinned rung may have to wait for the one below it."""
+        runner, runs = self._setup.runner, list(self._runs.values())
+        self._choose()
+        while True:
+            results = dict(zip(self._runs, runner.finish(runs), strict=True))
+            self._choose()
+            if not any(run.can_grow for run in runs):
+                return results
 
     def plan(self) -> Plan:
         ladders = {source: list(map(_name, rungs)) for source, rungs in self._ladders.items()}
         costs = {name: self._cost(run) for name, run in self._runs.items()}
-        return {"tolerance": self._tolerance, "ladders": ladders, "runs": list(self._runs), "costs": costs}
+        thinned = {"thinned": copy.deepcopy(self._thinned)} if self._thinned else {}
+        return {"tolerance": self._tolerance, "ladders": ladders, "runs": list(self._runs), "costs": costs} | thinned
 
     @staticmethod
     def _cost(run: Run) -> float:
@@ -117,7 +150,7 @@ class _Solver:
         with runner:
             while True:
                 self._keep(self.plan())
-                results = dict(zip(self._runs, runner.finish(list(self._runs.values())), strict=True))
+                results = self._finish()
                 solution, is_stored = (
                     Solution(self.plan(), results),
                     all(r.reused == r.wanted for r in self._runs.values()),
@@ -134,7 +167,7 @@ class _Solver:
         if (folder := self._setup.folder) is None:
             return
         stored, plan = store.plans(folder), plan | {"seed": self._setup.seed}
-        keys = ("tolerance", "ladders", "stop")
+        keys = ("tolerance", "ladders", "thinned", "stop")
         candidates = list(stored.values())[-1:] if "stop" in plan else stored.values()
         if not any(all(known.get(key) == plan.get(key) for key in keys) for known in candidates):
             try:
@@ -203,6 +236,8 @@ class _Solver:
         if reason := self._obstacle(solution, source, rung, share, list(allowed)):
             self._stops[source] = reason
             return False
+        if source == "bond" and _name(rung) not in self._runs:
+            self._thinned[_name(rung)] = {"weight": thinning.sure_weight(ladders.top("bond")), "count": 0}
         self._ladders[source].append(rung)
         self._want(rung, PILOT)
         return True
@@ -234,8 +269,9 @@ class _Solver:
         names = [term.run for term in ladders.terms]
         rungs = {_name(rung): below for own in self._ladders.values() for below, rung in pairwise(own)}
         below = [names.index(_name(rungs[name])) if name in rungs else 0 for name in names]
-        counts, errors = np.array([self._runs[name].wanted for name in names]), allotment.Errors.of(ladders, allowed)
-        wanted = allotment.next_counts(errors, counts, np.array([costs[n] for n in names]), below, _MOST_TRAJECTORIES)
+        counts, errors = np.array([self._count(name) for name in names]), allotment.Errors.of(ladders, allowed)
+        prices = np.array([costs[name] * self._runs[name].wanted for name in names]) / counts
+        wanted = allotment.next_counts(errors, counts, prices, below, _MOST_TRAJECTORIES)
         rare = max(rare_events.enough_to_see(ladders.record, name, unit / 4) for name, unit in allowed.items())
         if rare > LONGEST_WAIT:
             self._stops["rare"] = "it rests on events that are too rare to be sampled"
@@ -246,8 +282,8 @@ class _Solver:
         ):  # the estimate of the errors is a little below the real ones
             wanted = np.minimum(16 * np.ceil(1.1 * counts / 16).astype(int), _MOST_TRAJECTORIES)
         for name, count in zip(names, wanted.tolist(), strict=True):
-            self._runs[name].extend_to(count)
-        return any(self._runs[name].can_grow for name in names)
+            self._extend(name, count)
+        return any(self._count(name) > count for name, count in zip(names, counts, strict=True))
 
 
 def _first_job(model: Any, times: Any, setup: Setup, tolerance: float) -> Job:

@@ -3,13 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qsdmps.compiled import blocks, lanes, products
-from qsdmps.compiled.jit import kernel
+from qsdmps.compiled import blocks, lanes
+from qsdmps.compiled.products import close, multiply
 
-multiply, close = kernel(products.multiply.py_func), kernel(products.close.py_func)
 LAYOUTS = pytest.mark.parametrize("layout", [lanes.DOUBLE, lanes.Layout(np.float64, 1)])
-SIZES = st.integers(1, 9)
-ROOMS = st.sampled_from([11, 15])  # on either side of where three passes begin
+SIZES = st.integers(1, 11)  # up to more than one strip
+ROOMS = st.sampled_from([13, 15])  # on either side of where three passes begin
 
 
 def random(seed, *shape):
@@ -26,10 +25,9 @@ def held(values, layout, room, flip=False):
 
 @LAYOUTS
 @given(
-    st.integers(1, 2), SIZES, SIZES, SIZES, st.lists(st.booleans(), min_size=3, max_size=3), st.integers(0, 2), ROOMS
+    st.integers(1, 3), SIZES, SIZES, SIZES, st.lists(st.booleans(), min_size=3, max_size=3), st.integers(0, 2), ROOMS
 )
 def test_multiply_equals_numpy_on_any_view(layout, stack, rows, inner, columns, flips, how, room):
-    lanes.link_blas()
     shapes = (stack, rows, columns), (rows, inner), (stack, inner, columns)
     old, matrix, a = (random(seed, layout.lanes, *shape) for seed, shape in enumerate(shapes))
     matrix = np.triu(matrix) if how == blocks.TRIANGULAR else matrix
@@ -39,14 +37,24 @@ def test_multiply_equals_numpy_on_any_view(layout, stack, rows, inner, columns, 
 
 
 @LAYOUTS
-@given(SIZES, SIZES, st.booleans(), ROOMS)
-def test_close_sums_over_the_stack(layout, size, inner, is_hermitian, room):
-    lanes.link_blas()
-    a = random(0, layout.lanes, 2, size, inner)
-    b = a.conj().swapaxes(2, 3) if is_hermitian else random(1, layout.lanes, 2, inner, size)
-    out = held(random(2, layout.lanes, size, size), layout, room)
-    close(out, held(a, layout, room), held(b, layout, room), is_hermitian)
-    assert np.allclose(lanes.unpack(out), (a @ b).sum(axis=1), atol=1e-12)
+@given(SIZES, SIZES, st.booleans(), st.lists(st.booleans(), min_size=3, max_size=3), ROOMS)
+def test_close_sums_over_the_stack(layout, size, inner, is_hermitian, flips, room):
+    a = random(0, layout.lanes, 2, inner, size)
+    b = a if is_hermitian else random(1, layout.lanes, 2, inner, size)
+    old = random(2, layout.lanes, 1, size, size)
+    views = [held(values, layout, room, flip) for values, flip in zip((old, a, b), flips, strict=True)]
+    close(*views, is_hermitian)
+    assert np.allclose(lanes.unpack(views[0])[:, 0], (a.conj().mT @ b).sum(axis=1), atol=1e-12)
+
+
+@given(SIZES, SIZES, st.booleans())
+def test_a_strip_leaves_alone_what_lies_beside_its_matrix(rows, columns, flip):
+    layout = lanes.Layout(np.float64, 1)
+    memory, matrix, a = (held(random(seed, 1, 1, 13, 13), layout, 13, flip) for seed in range(3))
+    expected = lanes.unpack(memory)
+    expected[..., :rows, :columns] = (lanes.unpack(matrix) @ lanes.unpack(a))[..., :rows, :columns]
+    multiply(memory[:, :rows, :columns], matrix[0, :rows], a[:, :, :columns], blocks.SET)
+    assert np.allclose(lanes.unpack(memory), expected, atol=1e-12)
 
 
 @given(SIZES, SIZES, SIZES, ROOMS)

@@ -33,7 +33,7 @@ class LaneEngine(Flows):
         self._field: MeanField = (
             GuideField(on_guide(sites), layout) if equation is None else MatrixField(equation, layout, tolerance)
         )
-        self.atoms, self._gates, self.onsite = self.zeros((3, sites.n, sites.levels, sites.levels))
+        self.atoms, self._gates, self._turns, self.onsite = self.zeros((4, sites.n, sites.levels, sites.levels))
         self._uniforms = self.zeros((sites.n,), float)
         self._packed = np.empty(0), np.empty(0)  # the last Kraus operators, and their outcomes in lanes
         self.worst = self.zeros((2,), float)  # see `step_error`
@@ -51,7 +51,7 @@ class LaneEngine(Flows):
 
     @abstractmethod
     def apply_gates(self, gates: LaneArray) -> None:
-        """A unitary on each site."""
+        """A unitary on each site. It may wait for the flow that follows, during which `gates` stay as they are."""
 
     @abstractmethod
     def apply_flow(self, h: float) -> None:
@@ -72,8 +72,8 @@ class LaneEngine(Flows):
         self.measure()
 
     def rotate(self, tau: float, drives: np.ndarray) -> None:
-        self._field.rotation_gates(self._gates, self.atoms, tau, drives, self.worst)
-        self.apply_gates(self._gates)
+        self._field.rotation_gates(self._turns, self.atoms, tau, drives, self.worst)
+        self.apply_gates(self._turns)
 
     def correlate(self, h: float, lead: float) -> None:
         self._field.open_correlation(self.onsite, self.atoms, lead)

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.compiled.jit import kernel
-from qsdmps.compiled.lanes import LaneArray, below
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot, on_state
 from qsdmps.measure.state import State
@@ -20,9 +18,10 @@ from qsdmps.model.networks import full_bonds
 
 PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of two photons from a weak drive
 _ROUNDING: dict[type, float] = {np.float64: 1e-30, np.float32: 1e-14}  # the weight of a direction with nothing else
-_DARK = 1e-3
+DARK = 1e-3
 SPARE = 2
-_IN_LANES, _PARTING_FROM = 16, 32
+
+_IN_LANES, _PARTING_FROM = 12, 32  # with a lower limit, bonds differ too little for a lone trajectory to gain
 _AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
 
@@ -84,39 +83,14 @@ class Cutoff:
     """
 
     def __init__(self, cutoff: float, scalar: type = np.float64) -> None:
-        self._cutoff, self._rounding, self.brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
+        self.cutoff, self.rounding, self._brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
         self.padding = PADDING["double" if scalar is np.float64 else "single"]
 
     def allowed(self, excitation: np.ndarray) -> np.ndarray:
         """From ⟨σ⁺σ⁻⟩ at this step, with the shape (trajectory, site)."""
         present = np.minimum(excitation.sum(axis=1), 1)
-        self.brightest = np.maximum(self.brightest, present)
-        return np.maximum(self._cutoff * np.maximum(present, _DARK * self.brightest) ** 2, self._rounding)
-
-
-@kernel
-def count_needed(needed: LaneArray, densities: LaneArray, bonds: np.ndarray, allowed: LaneArray) -> None:
-    """How many directions of each bond must stay, so that the rest weigh at most `allowed[0]`.
-
-    No SVD is needed: sweeping to and fro is the QR iteration, which sorts each bond's basis by weight.
-    """
-    for j in range(len(bonds)):
-        tail = count = 0.0
-        for k in range(bonds[j] - 1, -1, -1):
-            tail += densities[j, k, k].real
-            count += below(allowed[0], tail)
-        needed[j] = count
-
-
-@kernel
-def keep(tensors: LaneArray, bonds: np.ndarray, kept: LaneArray, sound: np.ndarray) -> None:
-    """Zero all but the first kept[j] directions of each bond. No lane loses any of the first sound[j]."""
-    for j in range(len(tensors)):
-        for row in range(bonds[j]):
-            for column in range(sound[j + 1] if row < sound[j] else 0, bonds[j + 1]):
-                inside = below(row, kept[j]) * below(column, kept[j + 1])
-                for s in range(tensors.shape[1]):
-                    tensors[j, s, row, column] *= inside
+        self._brightest = np.maximum(self._brightest, present)
+        return np.maximum(self.cutoff * np.maximum(present, DARK * self._brightest) ** 2, self.rounding)
 
 
 def _bond_size(state: State) -> np.ndarray:

@@ -19,7 +19,7 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
-from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS
+from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS, Shared
 from qsdmps.methods.qsd.mps.lane_product import LaneProduct, state_of
 from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.parting import PartingGroups
@@ -177,21 +177,24 @@ class Compiled(Sweeping):
     def _starts_alone(self) -> bool:
         return self.plan.largest(self.layout().lanes) >= self.method._alone_from
 
+    @property
+    def _parts(self) -> bool:
+        return self.plan.largest(self.layout().lanes) < int(self.plan.limits.max())
+
     def warm_ups(self) -> list[WarmUp]:
         """A lone trajectory has kernels of its own."""
-        ((small, model),), plan = super().warm_ups(), self.plan
-        is_ever_alone = self._starts_alone or plan.largest(self.layout().lanes) < int(plan.limits.max())
+        ((small, model),), is_ever_alone = super().warm_ups(), self._starts_alone or self._parts
         return [(small, model)] * (not self._starts_alone) + [(cast("MPS", small)._alone(), model)] * is_ever_alone
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         method, layout = self.method, self.layout(len(batch))
-        plan, series, operator = self.plan, self.series(batch), self.operator
+        shared = Shared(self.plan, self.series(batch), self.operator)
 
         def start(sites: Sites, tensors: Tensors | Lane) -> LaneMPS:
             equation = method.compiled_equation(self.problem.model, sites)
-            return LaneMPS(sites, equation, layout._replace(lanes=len(sites)), plan, series, operator, tensors)
+            return LaneMPS(sites, equation, layout._replace(lanes=len(sites)), shared, tensors)
 
-        grouped = partial(PartingGroups, batch.sites, layout.lanes, start, LaneChain)
+        grouped = partial(PartingGroups, batch.trajectories, batch.sites, layout.lanes, start, LaneChain)
         return splitting.evolve(grouped, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
 
     def workload(self) -> Workload:
@@ -203,10 +206,11 @@ class Compiled(Sweeping):
         )
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
         groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
-        entries = (3 + 2 * p + most) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
+        held = (1 + most) / (group if self._parts else 1)  # lone trajectories share their environments
+        entries = (2 + 2 * p + held) * d * (d + 2) + 10 * p * p + (0 if counts is None else (2 * p * (most + 1)) ** 2)
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))
         memory += 56.0 * p**4 * n * n * group * groups * self.problem.has_all_pairs
-        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups)
+        return Workload(memory + self.method.matrix_bytes(model, group * groups), group, groups, self._parts)
 
     def cost(self) -> float:
         model, plan, outputs = self.problem.model, self.plan, len(self.problem.times)

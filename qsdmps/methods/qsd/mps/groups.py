@@ -14,11 +14,15 @@ from qsdmps.model.sites import Sites
 
 
 class Seats:
-    """Which trajectory is in which lane: `rows[group][lane]`. One that stands in several groups lives in the last."""
+    """Which trajectory is in which lane: `rows[group][lane]`. One that stands in several groups lives in the last.
 
-    def __init__(self, rows: list[np.ndarray]) -> None:
-        self.rows, listed = rows, np.concatenate(rows)
-        self._places = len(listed) - 1 - np.unique(listed[::-1], return_index=True)[1]
+    A trajectory that only fills up a group is taken from the one that it repeats, which `originals` names.
+    """
+
+    def __init__(self, rows: list[np.ndarray], originals: np.ndarray) -> None:
+        self.rows, self.originals, listed = rows, originals, np.concatenate(rows)
+        found, from_end = np.unique(listed[::-1], return_index=True)
+        self._places = len(listed) - 1 - from_end[np.searchsorted(found, originals)]
 
     def joined(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         """From an array for each group, in the order of the trajectories."""
@@ -37,7 +41,7 @@ class Groups(Engine):
         tensors: Tensors,
     ) -> None:
         self._sites, self._start, self._view = sites, start, view
-        self._seats = Seats(list(np.arange(len(sites)).reshape(-1, width)))
+        self._seats = Seats(list(np.arange(len(sites)).reshape(-1, width)), np.arange(len(sites)))
         self._engines = [
             start(sites.take(rows), [a[rows] if len(a) > 1 else a for a in tensors]) for rows in self._seats.rows
         ]

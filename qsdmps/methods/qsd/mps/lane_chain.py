@@ -35,12 +35,13 @@ class LaneChain(Chain):
         return self._seats.joined(starmap(part, groups))
 
     def _unpacked(self, part: Callable[[LaneMPS], LaneArray], left: int, right: int) -> np.ndarray:
-        groups, limits = [lanes.unpack(part(engine)) for engine in self._engines], self._engines[0].limits
-        full = np.zeros((len(self.sites), *groups[0].shape[1:-2], limits[left], limits[right]), complex)
-        for rows, values in zip(self._seats.rows, groups, strict=True):
-            full[rows] = 0  # a trajectory that has left its group stands in that too
-            full[rows, ..., : values.shape[-2], : values.shape[-1]] = values
-        return full
+        def padded(engine: LaneMPS) -> np.ndarray:
+            values = lanes.unpack(part(engine))
+            full = np.zeros((*values.shape[:-2], engine.limits[left], engine.limits[right]), complex)
+            full[..., : values.shape[-2], : values.shape[-1]] = values
+            return full
+
+        return self._joined(padded)
 
     def _tensor(self, j: int) -> np.ndarray:
         return self._unpacked(lambda engine: engine.site(j), j, j + 1)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from qsdmps.compiled import factoring, lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
-from qsdmps.methods.qsd.mps import any_terms, bonds, sweeps, tdvp
+from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator
 from qsdmps.methods.qsd.mps.running_terms import Running
 from qsdmps.methods.qsd.splitting import Tensors
@@ -29,41 +30,49 @@ class Lane(NamedTuple):
     place: int
 
 
+@dataclass(frozen=True)
+class Shared:
+    """What the engines of a batch have in common. They take turns, so those that are alike share their scratch."""
+
+    plan: bonds.BondPlan
+    series: tdvp.Series
+    operator: Operator
+    _scratch: dict[tuple[Any, ...], LaneArray] = field(default_factory=dict)
+
+    def matrices(self, name: str, count: tuple[int, ...], size: int, layout: Layout) -> LaneArray:
+        if (key := (name, count, size, layout)) not in self._scratch:
+            self._scratch[key] = lanes.matrices(count, size, layout)
+        return self._scratch[key]
+
+
 class LaneMPS(LaneEngine):
     """`tensors` is always left-canonical, and runs along the chain in the direction of the last sweep.
 
     So do `ranks`, the bond sizes of each trajectory, and `bonds`, the largest of them. They never pass `limits`.
 
     Attributes:
-        is_taken: Whether each lane still holds its trajectory. The others run on with bonds of 1, and mean nothing.
+        is_taken: Whether each lane still holds its trajectory. The others run on, and mean nothing.
     """
 
     def __init__(
-        self,
-        sites: Sites,
-        equation: Equation | None,
-        layout: Layout,
-        plan: bonds.BondPlan,
-        series: tdvp.Series,
-        operator: Operator,
-        start: Tensors | Lane,
+        self, sites: Sites, equation: Equation | None, layout: Layout, shared: Shared, start: Tensors | Lane
     ) -> None:
-        super().__init__(sites, equation, layout, operator.tolerance)
-        self.limits, self._shares, self._series, self._layout = plan.limits, plan.shares, series, layout
-        self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, layout.scalar)
+        super().__init__(sites, equation, layout, shared.operator.tolerance)
+        n, p, plan = sites.n, sites.levels, shared.plan
+        self.limits, self._shared, self._layout = plan.limits, shared, layout
         self.is_taken, self._largest = np.ones(layout.lanes, bool), plan.largest(layout.lanes)
-        if isinstance(start, Lane):
-            self._set_ranks(start.engine.ranks[[start.place]])
-        else:
-            self._set_ranks(np.tile([1] + [tensor.shape[2] for tensor in start], (layout.lanes, 1)))
+        sizes = start.engine.ranks[start.place] if isinstance(start, Lane) else [1, *(a.shape[2] for a in start)]
+        self.bonds = np.array(sizes)
+        self._ranks, self._limits, self._kept = self.pack(np.array([[self.bonds, self.limits, self.bonds]], float))
+        self._brightest, self._rule = self.zeros((1,), float), lane_bonds.Rule.of(plan.cutoff, layout, sites)
         self._size = min(max(self._largest, self.bonds.max()) + bonds.SPARE, self.limits.max())  # after one more kick
-        self._operators = self._both_ways(equation, operator)
-        n, p, blocks = sites.n, sites.levels, int(self._operators[0][0].max())
+        self._operators, self._due = self._both_ways(equation, shared.operator), self._turns[:0]
         self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
-        self._environments, self._lefts = self._matrices(n + 1, blocks), self._matrices(2, blocks)
+        environments = shared.matrices("environments", (n + 2, self._operators[0][0].max()), self._size, layout)
+        self._behind, self._environments = environments[0], environments[1:]
         if layout.lanes == 1:  # a sweep takes strips of their transposes
             self._environments = self._environments.swapaxes(2, 3)
-        self._scratch = self._matrices(max(tdvp.SCRATCH_TENSORS, p + 1), p)
+        self._scratch = shared.matrices("tensors", (max(tdvp.SCRATCH_TENSORS, p + 1), p), self._size, layout)
         self._spare, self._small = factoring.scratch(p, self._size, layout), self.zeros((2, p, p))
         if isinstance(start, Lane):
             self._take_over(*start)
@@ -72,24 +81,29 @@ class LaneMPS(LaneEngine):
                 lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
         self.measure()
 
+    def memory(self) -> list[LaneArray]:
+        return [*super().memory(), self._brightest]
+
     def _take_over(self, source: LaneMPS, lane: int) -> None:
-        assert self._cutoff is not None and source._cutoff is not None
-        used = np.s_[..., : (size := self.bonds.max()), :size]
-        for own, theirs in zip(
+        used, self.mirrored = np.s_[..., : self.bonds.max(), : self.bonds.max()], source.mirrored
+        for own, old in zip(
             [self.tensors[used], *self.memory()], [source.tensors[used], *source.memory()], strict=True
         ):
-            lanes.take(own, theirs, lane)
-        self._cutoff.brightest, self.mirrored = source._cutoff.brightest[[lane]], source.mirrored
+            lanes.take(own, old, lane)
+
+    @property
+    def ranks(self) -> np.ndarray:
+        return lanes.real_parts(self._ranks).T.astype(int)
 
     def outgrown(self) -> list[int]:
         """The lanes whose trajectories should go on alone."""
-        return (
-            np.flatnonzero(self.ranks.max(axis=1) > self._largest).tolist() if self.bonds.max() > self._largest else []
-        )
+        if self.bonds.max() <= self._largest:
+            return []
+        return np.flatnonzero(self.is_taken & (self.ranks.max(axis=1) > self._largest)).tolist()
 
-    def vacate(self, lane: int) -> None:
-        self.is_taken[lane] = False
-        self._cut(np.where(self.is_taken[:, None], self.ranks, 1))
+    def vacate(self, lane: int | np.ndarray) -> None:
+        """With a cutoff, the next kick cuts its bonds."""
+        self.is_taken[lane], lanes.real_parts(self._limits)[:, lane] = False, 1
 
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
@@ -106,9 +120,6 @@ class LaneMPS(LaneEngine):
         blocks, terms = np.full(sites.n + 1, opens.shape[1] + 1), Running(self.onsite, opens, closes, 0)
         return [(blocks, terms), (blocks, terms.mirrored())]
 
-    def _set_ranks(self, ranks: np.ndarray) -> None:
-        self.ranks, self.bonds, self._lane_ranks = ranks, ranks.max(axis=0), self.pack(ranks)
-
     def site(self, j: int) -> LaneArray:
         return self.tensors[j, :, : self.bonds[j], : self.bonds[j + 1]]
 
@@ -122,51 +133,44 @@ class LaneMPS(LaneEngine):
     def measure(self) -> None:
         sweeps.measure_spins(self.tensors, self.bonds, self.along(self.atoms), self.densities, self._scratch)
 
+    def apply_gates(self, gates: LaneArray) -> None:
+        self._due = self.along(gates)
+
+    def _turns_due(self) -> LaneArray:
+        """For the pass that is about to apply them."""
+        due, self._due = self._due, self._turns[:0]
+        return due
+
     def apply_kicks(self, gates: LaneArray) -> None:
-        if self._cutoff is not None:
-            self._resize(self._cutoff)
-        sweeps.kick(self.tensors, self.bonds, self.along(gates), self._lane_ranks, self._scratch, self._spare)
-
-    def _resize(self, cutoff: bonds.Cutoff) -> None:
-        """Directions that go are zeroed. The QR sweep of the kick then fills in the new ones."""
-        excitation = (lanes.unpack(self.atoms) * self.sites.number.T).real.sum(axis=(2, 3))
-        needed, allowed = self.zeros(self.bonds.shape, float), cutoff.allowed(excitation)
-        bonds.count_needed(needed, self.densities, self.bonds, self.pack(allowed[:, None]))
-        ranks = bonds.with_room(lanes.unpack(needed).clip(1), self.limits, self.sites.levels)
-        self._cut(np.where(self.is_taken[:, None], ranks, 1))
-
-    def _cut(self, ranks: np.ndarray) -> None:
-        before = self.ranks
-        self._set_ranks(ranks)
-        sound = np.where(ranks < before, ranks, before.max(axis=0)).min(axis=0)
-        bonds.keep(self.tensors, self.bonds, self.pack(np.minimum(before, ranks)), sound)
+        """With a cutoff, directions that go are zeroed. The QR sweep of the kick then fills in the new ones."""
+        if self._rule is not None:
+            sizes, weights = (self.bonds, self._ranks, self._limits), (self.densities, self.atoms, self._brightest)
+            lane_bonds.resize(self.tensors, *sizes, *weights, self._rule, self._kept)
+        both = self._turns_due(), self.along(gates)
+        sweeps.kick(self.tensors, self.bonds, *both, self._ranks, self._scratch, self._spare)
 
     def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
         drawn, memory = (self.along(outcomes), self.along(uniforms)), (self._scratch, self._spare, self._small)
-        sweeps.scatter(self.tensors, self.bonds, *drawn, self.densities, self._lane_ranks, *memory)
-
-    def apply_gates(self, gates: LaneArray) -> None:
-        sweeps.apply_gates(self.tensors, self.bonds, self.along(gates), self._scratch)
+        sweeps.scatter(self.tensors, self.bonds, self._turns_due(), *drawn, self.densities, self._ranks, *memory)
 
     def apply_flow(self, h: float) -> None:
-        for share in self._shares:
+        for share in self._shared.plan.shares:
             self._sweep(share * h)
 
     def _sweep(self, h: float) -> None:
-        operator = self._operators[self.mirrored]
-        tdvp.build_environments(self._environments, self.tensors, self.bonds, *operator, self._scratch)
+        operator, order = self._operators[self.mirrored], self._shared.series.order(h)
+        tdvp.build_environments(
+            self._environments, self.tensors, self.bonds, self._turns_due(), *operator, self._scratch
+        )
         self._mirror()
-        memory = (self._lefts, self._scratch, self._spare, self.worst)
+        memory = (self._behind, self._scratch, self._spare, self.worst)
         state = (self._environments[::-1], self.tensors, self.bonds)
-        tdvp.sweep(*state, *self._operators[self.mirrored], h, self._series.order(h), self._lane_ranks, *memory)
+        tdvp.sweep(*state, *self._operators[self.mirrored], h, order, self._ranks, *memory)
 
     def _mirror(self) -> None:
-        """The matrices of a lone trajectory are transposed in memory, so that strips still run along their rows."""
-        if is_alone := self._layout.lanes == 1:
-            sweeps.transpose(self.tensors, self.bonds, self._scratch)
-        self.tensors = self.tensors[::-1] if is_alone else self.tensors[::-1].swapaxes(2, 3)
-        self.bonds = self.bonds[::-1].copy()
-        self.ranks, self._lane_ranks, self.mirrored = self.ranks[:, ::-1], self._lane_ranks[::-1], not self.mirrored
+        """`build_environments` has transposed the matrices of a lone trajectory. The limits are symmetric."""
+        self.tensors = self.tensors[::-1] if self._layout.lanes == 1 else self.tensors[::-1].swapaxes(2, 3)
+        self.bonds, self._ranks, self.mirrored = self.bonds[::-1].copy(), self._ranks[::-1], not self.mirrored
 
     @cached_property
     def _emission(self) -> LaneArray:
@@ -174,16 +178,16 @@ class LaneMPS(LaneEngine):
 
     @cached_property
     def _rate_operators(self) -> tuple[Sequence[tuple[np.ndarray, any_terms.SparseBlocks]], LaneArray]:
-        """With scratch for their environments."""
+        """With scratch for an environment."""
         assert isinstance(self.sites, MatrixSites)
         operators = [own.rate_links for own in self.sites.distinct()]
         found = any_terms.both_ways(operators, self.zeros(self.onsite.shape), self._size, self._layout)
-        return found, self._matrices(2, int(found[0][0].max()))
+        return found, self._matrices(int(found[0][0].max()))
 
     def decay_rate(self) -> np.ndarray:
         """For a coupling that is a matrix."""
-        (operators, lefts), mean = self._rate_operators, self.zeros((1,))
-        tdvp.expectation(mean, self.tensors, self.bonds, *operators[self.mirrored], lefts, self._scratch)
+        (operators, behind), mean = self._rate_operators, self.zeros((1,))
+        tdvp.expectation(mean, self.tensors, self.bonds, *operators[self.mirrored], behind, self._scratch)
         return lanes.unpack(mean)[:, 0].real
 
     def pair_moments(self, bra: int, ket: int) -> np.ndarray:
@@ -219,6 +223,6 @@ class LaneMPS(LaneEngine):
     def last_weight(self, candidates: np.ndarray) -> np.ndarray:
         """See `State.last_weight`. The sweeps sort each bond's basis by weight, so the diagonals pick the bond."""
         own, last = np.arange(self._layout.lanes), self.ranks - 1
-        diagonals = self.densities.view(np.ndarray)["real"][np.arange(len(self.bonds)), last, last, own[:, None]]
+        diagonals = lanes.real_parts(self.densities)[np.arange(len(self.bonds)), last, last, own[:, None]]
         fullest = np.where(candidates[:, ::-1] if self.mirrored else candidates, diagonals, -np.inf).argmax(axis=1)
-        return self.spectra(fullest)[own, -self.ranks[own, fullest]]
+        return self.spectra(fullest)[own, -1 - last[own, fullest]]

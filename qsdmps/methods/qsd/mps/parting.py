@@ -5,6 +5,10 @@ they peak. Alone, a trajectory pays only for its own, but fills the registers we
 round differently. So when it leaves follows from its own bonds alone, and its bits do not depend on its neighbours.
 """
 
+from typing import Any
+
+import numpy as np
+
 from qsdmps.methods.qsd.mps.groups import Groups, Seats
 from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS
 from qsdmps.methods.qsd.splitting import Step
@@ -12,6 +16,14 @@ from qsdmps.methods.qsd.splitting import Step
 
 class PartingGroups(Groups):
     _engines: list[LaneMPS]
+
+    def __init__(self, numbers: np.ndarray, *arguments: Any) -> None:
+        """`numbers` are those of the trajectories. Of one that is repeated to fill a group, only the first counts."""
+        super().__init__(*arguments)
+        _, firsts, inverse = np.unique(numbers, return_index=True, return_inverse=True)
+        self._seats = Seats(self._seats.rows, firsts[inverse])
+        for engine, rows in zip(self._engines, self._seats.rows, strict=True):
+            engine.vacate(self._seats.originals[rows] != rows)
 
     def advance(self, step: Step) -> None:
         super().advance(step)
@@ -25,4 +37,4 @@ class PartingGroups(Groups):
                 staying.append((engine, rows))
         if leaving:
             engines, all_rows = zip(*staying, *leaving, strict=True)
-            self._engines, self._seats = list(engines), Seats(list(all_rows))
+            self._engines, self._seats = list(engines), Seats(list(all_rows), self._seats.originals)

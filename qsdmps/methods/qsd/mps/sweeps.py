@@ -11,7 +11,7 @@ from qsdmps.compiled.blocks import SET, TRIANGULAR
 from qsdmps.compiled.factoring import qr
 from qsdmps.compiled.jit import helper, kernel, view
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, flipped
-from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
+from qsdmps.compiled.linalg import add_scaled, inner, normalize
 from qsdmps.compiled.products import GENERAL, HERMITIAN, close, multiply
 from qsdmps.methods.qsd import one_site
 
@@ -45,24 +45,34 @@ def _set_atom(density: LaneArray, a: LaneArray, weighted: LaneArray) -> None:
             density[t, s] = conj(density[s, t])
 
 
-@kernel
-def apply_gates(tensors: LaneArray, bonds: np.ndarray, gates: LaneArray, scratch: LaneArray) -> None:
-    """One unitary on each site. Any canonical form survives."""
-    for j in range(len(tensors)):
-        one_site.transform(site(tensors, bonds, j), gates[j], scratch[0])
+@helper
+def turn(a: LaneArray, turns: LaneArray, j: int, scratch: LaneArray) -> None:
+    """The unitary that is due on site j, unless `turns` is empty. Any canonical form survives.
+
+    The pass that comes next applies it, which saves a pass of its own through the memory.
+    """
+    if len(turns):
+        one_site.transform(a, turns[j], scratch)
 
 
 @kernel
 def kick(
-    tensors: LaneArray, bonds: np.ndarray, gates: LaneArray, ranks: LaneArray, scratch: LaneArray, spare: LaneArray
+    tensors: LaneArray,
+    bonds: np.ndarray,
+    turns: LaneArray,
+    gates: LaneArray,
+    ranks: LaneArray,
+    scratch: LaneArray,
+    spare: LaneArray,
 ) -> None:
-    """Any gate on each site. Takes any gauge; leaves the state left-canonical and normalised."""
+    """Any gate on each site, after its `turn`. Takes any gauge; leaves the state left-canonical and normalised."""
     carry = scratch[1, 0]
     carry[0, 0] = 1
     for j in range(len(tensors)):
         a = site(tensors, bonds, j)
         kicked, r = like(scratch[0], a), carry[: bonds[j + 1], : bonds[j + 1]]
         multiply(kicked, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
+        turn(kicked, turns, j, scratch[2])
         one_site.transform(kicked, gates[j], scratch[2])
         qr(a, r, kicked, ranks[j:], spare)
         normalize(r)
@@ -72,6 +82,7 @@ def kick(
 def scatter(
     tensors: LaneArray,
     bonds: np.ndarray,
+    turns: LaneArray,
     outcomes: LaneArray,
     uniforms: LaneArray,
     densities: LaneArray,
@@ -91,6 +102,7 @@ def scatter(
         a, size = site(tensors, bonds, j), bonds[j + 1]
         centre, r = like(scratch[0], a), carry[:size, :size]
         multiply(centre, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
+        turn(centre, turns, j, scratch[2])
         weighted = _weighted(scratch[2], centre, densities, j + 1)
         _set_atom(small[0], centre, weighted)
         one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
@@ -185,13 +197,3 @@ def measure_neighbours(
             for t in range(len(first)):
                 for v in range(len(first)):
                     out[s, t, u, v] = inner(both[1, v], both[0, t])
-
-
-@kernel
-def transpose(tensors: LaneArray, bonds: np.ndarray, scratch: LaneArray) -> None:
-    """Swap the rows and the columns of each matrix in its memory."""
-    for j in range(len(tensors)):
-        a = site(tensors, bonds, j)
-        for s in range(len(a)):
-            scale(like(scratch[0], a)[s], 1.0, a[s])
-            scale(tensors[j, s, : bonds[j + 1], : bonds[j]], 1.0, like(scratch[0], a)[s].T)

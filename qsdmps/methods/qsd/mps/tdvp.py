@@ -8,8 +8,8 @@ the sum of the operators that open it, and last the part of C that lies inside t
               left  terms  = new                    left  terms  right  = out
               └── a* ─       └──                      └──   │   ──┘
 
-The first takes a left-canonical site. The second takes the centre of the state: a site tensor, or a bond matrix as a
-tensor of length 1.
+The first takes a left-canonical site, and `new` may overwrite `left`. The second takes the centre of the state: a site
+tensor, or a bond matrix as a tensor of length 1.
 
 TDVP takes each site forward in time and each bond backward. On a direction that the site does not change, the two must
 cancel. Two separate Taylor series would leave the factor T(x) T(−x) there, once for every site, and on a long chain
@@ -22,7 +22,7 @@ import numpy as np
 
 from qsdmps.compiled.blocks import ADD, TRIANGULAR
 from qsdmps.compiled.factoring import qr
-from qsdmps.compiled.jit import by_kind, helper, kernel, view
+from qsdmps.compiled.jit import by_kind, by_lanes, helper, kernel, view
 from qsdmps.compiled.lanes import LaneArray, Lanes, flipped
 from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
 from qsdmps.compiled.products import GENERAL, close, multiply
@@ -30,13 +30,13 @@ from qsdmps.compiled.strips import strips
 from qsdmps.methods.qsd.mps import any_terms, running_terms
 from qsdmps.methods.qsd.mps.any_terms import SparseBlocks
 from qsdmps.methods.qsd.mps.running_terms import Running
-from qsdmps.methods.qsd.mps.sweeps import like, site
+from qsdmps.methods.qsd.mps.sweeps import like, site, turn
 from qsdmps.methods.qsd.step_error import note_balance
 
 Terms = Running | SparseBlocks
 Environments = tuple[LaneArray, LaneArray, LaneArray]  # left of a site; the site and all to its right; right of it
 
-SCRATCH_TENSORS = 5
+SCRATCH_TENSORS = 4
 _SHORT, _FEW = 0.3, 20
 
 _extend = by_kind({Running: running_terms.extend, SparseBlocks: any_terms.extend})
@@ -91,18 +91,20 @@ def _evolve(
     """
     left, with_site, right = around
     size = len(bond)
-    image, term, bond_image = like(scratch[0], a), scratch[3, :1, :size, :size], scratch[3, 1:2, :size, :size]
+    image, term = like(scratch[0], a), scratch[3, 1:2, :size, :size]
+    bond_image = like(scratch[1], term)
     multiply(centre, bond, a, TRIANGULAR)
     scale(term[0], 1.0, bond)
     mean = 0j
     for k in range(1, order + 1):
+        if k > 1:
+            _generate(terms, j, bond_image, term, left, with_site, scratch[0])
+            _next_term(term, bond_image, mean, -h / k)
         _generate(terms, j, image, centre, left, right, scratch[1])
         if k == 1:  # B · bond is the projection of C · centre on a, at a third of the cost
             close(flipped(bond_image), flipped(a), flipped(image), GENERAL)
             mean += inner(bond, bond_image[0])
-        else:
-            _generate(terms, j, bond_image, term, left, with_site, scratch[1])
-        _next_term(term, bond_image, mean, -h / k)
+            _next_term(term, bond_image, mean, -h)
         add_scaled(bond, 1.0, term[0])
         _next_term(centre, image, mean, h / (order - k + 1))
         multiply(centre, bond, a, ADD)
@@ -122,20 +124,45 @@ def _at(environment: LaneArray, bonds: np.ndarray, blocks: np.ndarray, j: int) -
     return environment[: blocks[j], : bonds[j], : bonds[j]]
 
 
+@helper
+def _as_it_is(room: LaneArray, a: LaneArray, scratch: LaneArray) -> None:
+    pass
+
+
+@helper
+def _transposed(room: LaneArray, a: LaneArray, scratch: LaneArray) -> None:
+    """Swap the rows and the columns of each matrix of `a`, which is a corner of `room`."""
+    for s in range(len(a)):
+        scale(like(scratch, a)[s], 1.0, a[s])
+        scale(room[s, : a.shape[2], : a.shape[1]], 1.0, like(scratch, a)[s].T)
+
+
+_mirror = by_lanes(_as_it_is, _transposed)
+
+
 @kernel
 def build_environments(
     environments: LaneArray,
     tensors: LaneArray,
     bonds: np.ndarray,
+    turns: LaneArray,
     blocks: np.ndarray,
     terms: Terms,
     scratch: LaneArray,
 ) -> None:
-    """environments[j] for the first j sites of a left-canonical state, for every j < n."""
+    """environments[j] for the first j sites of a left-canonical state, for every j < n, after their `turn`.
+
+    A sweep in the other direction follows. So a lone trajectory's matrices are left transposed in their memory, along
+    which its strips must run.
+    """
     _clear(environments[0])
-    for j in range(len(tensors) - 1):
-        left, new = _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1)
-        _extend(terms, j, new, site(tensors, bonds, j), left, scratch)
+    for j in range(len(tensors)):
+        a = site(tensors, bonds, j)
+        turn(a, turns, j, scratch[0])
+        if j < len(tensors) - 1:
+            left, new = _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1)
+            _extend(terms, j, new, a, left, scratch)
+        _mirror(tensors[j], a, scratch[0])
 
 
 @kernel
@@ -145,15 +172,15 @@ def expectation(
     bonds: np.ndarray,
     blocks: np.ndarray,
     terms: SparseBlocks,
-    lefts: LaneArray,
+    behind: LaneArray,
     scratch: LaneArray,
 ) -> None:
-    """out[0] = ⟨C⟩ of a left-canonical state, as the environment of all its sites. `lefts` is scratch for two."""
-    _clear(lefts[0])
+    """out[0] = ⟨C⟩ of a left-canonical state, as the environment of all its sites. `behind` is scratch for one."""
+    _clear(behind)
     for j in range(len(tensors)):
-        left, new = _at(lefts[j % 2], bonds, blocks, j), _at(lefts[1 - j % 2], bonds, blocks, j + 1)
+        left, new = _at(behind, bonds, blocks, j), _at(behind, bonds, blocks, j + 1)
         _extend(terms, j, new, site(tensors, bonds, j), left, scratch)
-    out[0] = lefts[len(tensors) % 2, 0, 0, 0]
+    out[0] = behind[0, 0, 0]
 
 
 @kernel
@@ -166,7 +193,7 @@ def sweep(
     h: float,
     order: int,
     ranks: LaneArray,
-    lefts: LaneArray,
+    behind: LaneArray,
     scratch: LaneArray,
     spare: LaneArray,
     worst: LaneArray,
@@ -175,14 +202,14 @@ def sweep(
 
     Takes a right-canonical state and leaves it left-canonical. environments[j] holds the sites from j on. The first
     bond is just the number 1, which B − μ does not move, so environments[0] may hold zeros.
-    `lefts` is scratch for two environments, and `worst` is that of `step_error`.
+    `behind` is scratch for one environment, and `worst` is that of `step_error`.
     """
-    carry, growth, first, mean = scratch[4, 0], 1.0, 0j, 0j
+    carry, growth, first, mean = scratch[3, 0], 1.0, 0j, 0j
     carry[0, 0] = 1
-    _clear(lefts[0])
+    _clear(behind)
     for j in range(len(tensors)):
         a, before, after = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        left = _at(lefts[j % 2], bonds, blocks, j)
+        left = _at(behind, bonds, blocks, j)
         around = (left, _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1))
         centre, bond = like(scratch[2], a), carry[:after, :after]
         mean = _evolve(centre, carry[:before, :before], a, around, terms, j, h, order, scratch)
@@ -191,5 +218,5 @@ def sweep(
         qr(a, bond, centre, ranks[j:], spare)
         growth *= normalize(bond)
         if j < len(tensors) - 1:
-            _extend(terms, j, _at(lefts[1 - j % 2], bonds, blocks, j + 1), a, left, scratch)
+            _extend(terms, j, _at(behind, bonds, blocks, j + 1), a, left, scratch)
     note_balance(worst, growth, h * (mean - first).real)

@@ -1,0 +1,71 @@
+"""Which trajectories `solve` repeats at a larger bond.
+
+A larger bond changes most those trajectories that the smaller one held back, and each knows that from its own missed
+weight. So a trajectory is repeated with a chance that grows with that weight. Its change is then divided by the chance,
+which keeps the mean change free of bias.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsdmps.model import streams
+from qsdmps.result.record import Record
+
+_LEAST_CHANCE = 1 / 8  # so that no single change counts too much
+_FIRST = 4  # so many trajectories are always repeated, so that no rung is empty
+_SURE = 0.5  # the share of the trajectories that are held back enough to be repeated for sure
+
+
+def _missed(record: Record) -> np.ndarray:
+    assert record.samples is not None
+    return record.samples["missed_weight"].max(axis=1)
+
+
+def sure_weight(record: Record) -> float:
+    """The missed weight in that run from which on a trajectory is sure to be repeated."""
+    return float(np.quantile(_missed(record), 1 - _SURE))
+
+
+class Candidates(NamedTuple):
+    """Trajectories that a run might have taken, and the chance of each. It takes those whose `luck` is below that."""
+
+    numbers: np.ndarray
+    chances: np.ndarray
+    luck: np.ndarray | None = None
+
+    @classmethod
+    def all_of(cls, numbers: np.ndarray) -> "Candidates":
+        return cls(numbers, np.ones(len(numbers)))
+
+    @property
+    def is_chosen(self) -> np.ndarray:
+        return self.chances > (0 if self.luck is None else self.luck)
+
+    @property
+    def chosen(self) -> np.ndarray:
+        return self.numbers[self.is_chosen]
+
+    def at(self, places: np.ndarray | slice) -> "Candidates":
+        return Candidates(self.numbers[places], self.chances[places], None if self.luck is None else self.luck[places])
+
+    def thinned(self, below: Record, weight: float, count: int) -> "Candidates":
+        """The first so many for the next rung, where these are those of the run `below`.
+
+        A trajectory has one number for its luck on all rungs, so each rung takes only what the one below it has.
+        """
+        own, seed = self.at(slice(count)), below.settings["seed"]
+        chances, missed = own.chances.copy(), _missed(below)[np.searchsorted(below.numbers, own.chosen)]
+        wanted = np.sqrt(missed / weight).clip(_LEAST_CHANCE) if weight else 1
+        chances[own.is_chosen] = np.minimum(chances[own.is_chosen], wanted)
+        chances[:_FIRST] = 1
+        luck = [streams.generator(seed, number, streams.Stream.THINNING).random() for number in own.numbers]
+        return Candidates(own.numbers, chances, np.array(luck))
+
+    def found_in(self, record: Record) -> "Candidates":
+        """Those that count, if that run was cut short. Where there is a choice, a gap ends them.
+
+        Otherwise the trajectories that were not chosen would be there more often than their chance says.
+        """
+        is_missing = self.is_chosen & ~np.isin(self.numbers, record.numbers)
+        return self.at(~is_missing if self.luck is None else is_missing.cumsum() == 0)
