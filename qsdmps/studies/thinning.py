@@ -14,7 +14,7 @@ from qsdmps.result.record import Record
 
 _LEAST_CHANCE = 1 / 8  # so that no single change counts too much
 _FIRST = 4  # so many trajectories are always repeated, so that no rung is empty
-_SURE = 0.5  # the share of the trajectories that are held back enough to be repeated for sure
+_SURE = 0.2  # the share of the trajectories that are held back enough to be repeated for sure
 
 
 def _missed(record: Record) -> np.ndarray:

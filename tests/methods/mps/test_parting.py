@@ -35,7 +35,7 @@ def run(name, trajectories):
 def test_no_bit_depends_on_the_neighbours(name, left):
     together = run(name, 2 * lanes.width())
     assert len(left) > 1
-    assert (together.samples["bond_size"][:, 0] <= 8).any()
+    assert together.diagnostics["bond_size"][0] <= 8
     for numbers in (range(1), range(1, 2 * lanes.width(), 3)):
         apart = run(name, numbers)
         assert apart.samples.equals(together.samples.sel(trajectory=list(numbers)))
