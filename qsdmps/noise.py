@@ -15,6 +15,8 @@ from qsdmps.compiled.jit import helper, inline, kernel
 
 _DEPTH = 30  # bisections; below t / 2³⁰ the path is a straight line
 _TOGETHER = 64  # paths that are bisected side by side, as they all take the same turns
+_LEAVES, _HALF_RANGE = 2.0 ** (_DEPTH + 1), 2.0**31
+_ROOT = np.int64(0)  # not a literal, for which Numba would compile `_draw` again
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -74,7 +76,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 @inline
 def _in_square(bits: np.uint64) -> complex:
     x, y = np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
-    return complex((x + 0.5) / 2**31 - 1, (y + 0.5) / 2**31 - 1)
+    return complex((x + 0.5) / _HALF_RANGE - 1, (y + 0.5) / _HALF_RANGE - 1)
 
 
 @inline
@@ -114,14 +116,14 @@ def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, memor
 def _octave(ends: np.ndarray, keys: np.ndarray, exponent: int, memory: _Memory) -> None:
     """Put into `ends` W at 2^(exponent − 1) and at 2^exponent."""
     normals = memory.normals
-    _draw(ends[0], keys, 0, 0, memory)
+    _draw(ends[0], keys, _ROOT, _ROOT, memory)
     for e in range(-1, min(exponent, 0) - 2, -1):
-        _draw(normals, keys, e, 0, memory)
+        _draw(normals, keys, e, _ROOT, memory)
         spread = math.sqrt(math.ldexp(1.0, e + 1)) / 2
         for k in range(len(keys)):
             ends[0, k], ends[1, k] = _scaled(ends[0, k], 0.5) + _scaled(normals[k], spread), ends[0, k]
     for e in range(1, exponent + 1):
-        _draw(normals, keys, e, 0, memory)
+        _draw(normals, keys, e, _ROOT, memory)
         spread = math.sqrt(math.ldexp(1.0, e - 1))
         for k in range(len(keys)):
             ends[0, k], ends[1, k] = ends[1, k], ends[1, k] + _scaled(normals[k], spread)
@@ -137,7 +139,7 @@ def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, memor
                 values[k >> 1, i, k & 1] = 0
             continue
         mantissa, exponent = math.frexp(times[i])
-        place = mantissa * 2 ** (_DEPTH + 1)
+        place = mantissa * _LEAVES
         leaf, shared = int(place), 0  # the bits of `leaf` after its leading 1 say left or right at each level
         if exponent == last_exponent:
             while shared < _DEPTH and (leaf ^ last_leaf) >> (_DEPTH - shared - 1) == 0:

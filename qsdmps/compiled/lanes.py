@@ -339,16 +339,30 @@ def any_lane(context: Any, a: Any) -> Any:
 
 @intrinsic
 def flipped(context: Any, a: Any) -> Any:
-    """A view of a stack of matrices, with each of them transposed."""
+    """A view of a matrix or of a stack of them, with each transposed."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (array,), model = values, context.data_model_manager[a]
         for name in ("shape", "strides"):
-            stack, rows, columns = cgutils.unpack_tuple(builder, model.get(builder, array, name))
-            array = model.set(builder, array, cgutils.pack_array(builder, [stack, columns, rows]), name)
+            *stack, rows, columns = cgutils.unpack_tuple(builder, model.get(builder, array, name))
+            array = model.set(builder, array, cgutils.pack_array(builder, [*stack, columns, rows]), name)
         return imputils.impl_ret_borrowed(context, builder, a, array)
 
     return a(a), generate
+
+
+@intrinsic
+def corner(context: Any, a: Any, shape: Any) -> Any:
+    """The view of `a` whose last axes have only that shape. Slices give the same, but take far longer to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (array, sizes), model = values, context.data_model_manager[a]
+        given = zip(cgutils.unpack_tuple(builder, sizes), shape, strict=True)
+        kept = cgutils.unpack_tuple(builder, model.get(builder, array, "shape"))[: -len(shape)]
+        new = cgutils.pack_array(builder, kept + [context.cast(builder, *own, types.intp) for own in given])
+        return imputils.impl_ret_borrowed(context, builder, a, model.set(builder, array, new, "shape"))
+
+    return a(a, shape), generate
 
 
 @intrinsic

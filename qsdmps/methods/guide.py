@@ -87,7 +87,7 @@ def field_on_atom(guide: Guide, light: Pair, w: Lanes, m: Lanes) -> tuple[Lanes,
 @inline
 def driven(light: Pair, drive: complex) -> Pair:
     """A drive Ω is light that enters from the left."""
-    return light[0] + 0.5j * drive, light[1]
+    return light[0] + complex(-0.5 * drive.imag, 0.5 * drive.real), light[1]
 
 
 @inline

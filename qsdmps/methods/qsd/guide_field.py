@@ -119,7 +119,7 @@ def _rotation_gates(
     drive: complex,
     worst: LaneArray,
 ) -> None:
-    m, excitation, middle, turns = atoms[:, 0, 1], atoms[:, 0, 0], gates[:, 0, 0], 0.0
+    m, excitation, middle, turns = atoms[:, 0, 1], atoms[:, 0, 0], gates[:, 0, 0], 0 * w[0].real
     totals = _predict(middle, m, excitation, w, detunings, guide, total_light(w, m), tau, drive)
     light = driven(entering(guide, totals), drive)
     for j in range(len(w)):
@@ -149,7 +149,7 @@ def _correlation_terms(
         centre[j], change[j] = atoms[j, 0, 1] + lead * change[j], atoms[j, 0, 1]
     totals = total_light(w, centre)
     light = entering(guide, totals)
-    right, left = guide.root_right**2, guide.root_left**2
+    right, left = guide.root_right * guide.root_right, guide.root_left * guide.root_left
     for j in range(len(w)):
         b, light = field_on_atom(guide, light, w[j], centre[j])
         onsite[j, 1, 0] = conj(received(w[j], right * totals[0], left * totals[1]) - b)

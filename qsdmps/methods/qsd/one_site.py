@@ -5,7 +5,7 @@ A density matrix has the entries ρ[s, t] = ψ_s ψ_t*.
 
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper, inline
-from qsdmps.compiled.lanes import LaneArray, Lanes, below, conj
+from qsdmps.compiled.lanes import LaneArray, Lanes, below, conj, corner
 from qsdmps.compiled.linalg import scale
 from qsdmps.compiled.strips import strips
 
@@ -56,17 +56,16 @@ def exponential(out: LaneArray, x: LaneArray, scratch: LaneArray) -> None:
 @helper
 def transform(a: LaneArray, gate: LaneArray, scratch: LaneArray) -> None:
     """a[s] ← Σ_t gate[s, t] a[t], for a stack of matrices. `scratch` is a stack that is at least as large."""
-    rows, columns = a.shape[1:]
     if len(a) == 2:
         first, second, third, fourth = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
         x = strips(a)
-        for i in range(rows):
+        for i in range(x.shape[1]):
             for j in range(x.shape[2]):
                 e, g = x[0, i, j], x[1, i, j]
                 x[0, i, j], x[1, i, j] = multiply_add(first * e, second, g), multiply_add(third * e, fourth, g)
         return
     for s in range(len(a)):
-        scale(scratch[s, :rows, :columns], 1.0, a[s])
+        scale(corner(scratch, a.shape)[s], 1.0, a[s])
         scale(a[s], 0.0, a[s])
     add_transformed(a, gate, scratch)
 
@@ -74,7 +73,7 @@ def transform(a: LaneArray, gate: LaneArray, scratch: LaneArray) -> None:
 @helper
 def add_transformed(out: LaneArray, gate: LaneArray, a: LaneArray) -> None:
     """out[s] += Σ_t gate[s, t] a[t]."""
-    target, source = strips(out), strips(a[:, :, : out.shape[2]])
+    target, source = strips(out), strips(corner(a, out.shape))
     for s in range(len(out)):
         for t in range(len(out)):
             factor = gate[s, t]

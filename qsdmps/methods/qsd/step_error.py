@@ -15,11 +15,11 @@ from qsdmps.compiled.jit import inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, below
 from qsdmps.methods.audit import OVERFLOW
 
-IMBALANCE, TURN = 0, 1  # the places in an engine's array `worst`
+IMBALANCE, TURN = np.intp(0), np.intp(1)  # the places in an engine's array `worst`
 
 
 @inline
-def _note(worst: LaneArray, place: int, value: Lanes) -> None:
+def _note(worst: LaneArray, place: np.intp, value: Lanes) -> None:
     worst[place] += below(worst[place], value) * (value - worst[place])
 
 

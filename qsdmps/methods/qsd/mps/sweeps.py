@@ -10,7 +10,7 @@ import numpy as np
 from qsdmps.compiled.blocks import SET, TRIANGULAR
 from qsdmps.compiled.factoring import qr
 from qsdmps.compiled.jit import helper, kernel, view
-from qsdmps.compiled.lanes import LaneArray, abs2, conj, flipped
+from qsdmps.compiled.lanes import LaneArray, abs2, conj, corner, flipped
 from qsdmps.compiled.linalg import add_scaled, inner, normalize
 from qsdmps.compiled.products import GENERAL, HERMITIAN, close, multiply
 from qsdmps.methods.qsd import one_site
@@ -18,20 +18,31 @@ from qsdmps.methods.qsd import one_site
 
 @view
 def site(tensors: LaneArray, bonds: np.ndarray, j: int) -> LaneArray:
-    return tensors[j, :, : bonds[j], : bonds[j + 1]]
+    return corner(tensors[j], (bonds[j], bonds[j + 1]))
 
 
 @view
 def like(scratch: LaneArray, a: LaneArray) -> LaneArray:
     """The corner of a scratch tensor that has the shape of `a`."""
-    return scratch[: a.shape[0], : a.shape[1], : a.shape[2]]
+    return corner(scratch, a.shape)
+
+
+@view
+def square(room: LaneArray, size: int) -> LaneArray:
+    return corner(room, (size, size))
+
+
+@view
+def single(room: LaneArray, size: int) -> LaneArray:
+    """The first square matrix of a stack, as a stack of one."""
+    return corner(room, (1, size, size))
 
 
 @view
 def _weighted(scratch: LaneArray, a: LaneArray, densities: LaneArray, bond: int) -> LaneArray:
     """a[s] times the density matrix of that bond on its right, held in `scratch`."""
     out = like(scratch, a)
-    multiply(flipped(out), densities[bond, : a.shape[2], : a.shape[2]].T, flipped(a), SET)
+    multiply(flipped(out), flipped(square(densities[bond], a.shape[2])), flipped(a), SET)
     return out
 
 
@@ -70,8 +81,8 @@ def kick(
     carry[0, 0] = 1
     for j in range(len(tensors)):
         a = site(tensors, bonds, j)
-        kicked, r = like(scratch[0], a), carry[: bonds[j + 1], : bonds[j + 1]]
-        multiply(kicked, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
+        kicked, r = like(scratch[0], a), square(carry, bonds[j + 1])
+        multiply(kicked, square(carry, bonds[j]), a, TRIANGULAR)
         turn(kicked, turns, j, scratch[2])
         one_site.transform(kicked, gates[j], scratch[2])
         qr(a, r, kicked, ranks[j:], spare)
@@ -100,8 +111,8 @@ def scatter(
     carry[0, 0] = 1
     for j in range(len(tensors)):
         a, size = site(tensors, bonds, j), bonds[j + 1]
-        centre, r = like(scratch[0], a), carry[:size, :size]
-        multiply(centre, carry[: bonds[j], : bonds[j]], a, TRIANGULAR)
+        centre, r = like(scratch[0], a), square(carry, size)
+        multiply(centre, square(carry, bonds[j]), a, TRIANGULAR)
         turn(centre, turns, j, scratch[2])
         weighted = _weighted(scratch[2], centre, densities, j + 1)
         _set_atom(small[0], centre, weighted)
@@ -123,7 +134,7 @@ def measure_spins(
     for j in range(len(tensors) - 1, -1, -1):
         a = site(tensors, bonds, j)
         weighted = _weighted(scratch[0], a, densities, j + 1)
-        close(flipped(densities[j : j + 1, : bonds[j], : bonds[j]]), flipped(a), flipped(weighted), HERMITIAN)
+        close(flipped(single(densities[j:], bonds[j])), flipped(a), flipped(weighted), HERMITIAN)
         _set_atom(atoms[j], a, weighted)
 
 
@@ -145,13 +156,13 @@ def measure_rates(
         blocks[k, 0, 0], rates[k] = 0, 0
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        excited, lowered = _weighted(scratch[1], a[:1], densities, j + 1)[0], like(scratch[2], a)
+        excited, lowered = _weighted(scratch[1], corner(a, (1, left, right)), densities, j + 1)[0], like(scratch[2], a)
         population = inner(a[0], excited).real
         for k in range(len(rates)):
-            multiply(lowered, blocks[k, :left, :left], a, SET)
+            multiply(lowered, square(blocks[k], left), a, SET)
             rates[k] += abs2(emission[k, j]) * population + 2 * (conj(emission[k, j]) * inner(excited, lowered[1])).real
             add_scaled(lowered[1], emission[k, j], a[0])
-            close(blocks[k : k + 1, :right, :right], a, lowered, GENERAL)
+            close(single(blocks[k:], right), a, lowered, GENERAL)
 
 
 @kernel
@@ -171,17 +182,17 @@ def measure_pairs(
     """
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        moved, closed = _weighted(scratch[0], a, densities, j + 1), scratch[1:, :, :left, :left]
+        moved, closed = _weighted(scratch[0], a, densities, j + 1), square(scratch[1:], left)
         for u in range(len(a)):
             for v in range(len(a)):
                 close(flipped(closed[u, v : v + 1]), flipped(a[v : v + 1]), flipped(moved[u : u + 1]), GENERAL)
         for i in range(j):
             for u in range(len(a)):
                 for v in range(len(a)):
-                    out[i, j, u, v] = inner(closed[u, v], opened[i, :left, :left])
-            multiply(moved, opened[i, :left, :left], a, SET)
-            close(opened[i : i + 1, :right, :right], a, moved, bra == ket)
-        close(opened[j : j + 1, :right, :right], a[bra : bra + 1], a[ket : ket + 1], GENERAL)
+                    out[i, j, u, v] = inner(closed[u, v], square(opened[i], left))
+            multiply(moved, square(opened[i], left), a, SET)
+            close(single(opened[i:], right), a, moved, bra == ket)
+        close(single(opened[j:], right), a[bra : bra + 1], a[ket : ket + 1], GENERAL)
 
 
 @kernel
@@ -189,7 +200,10 @@ def measure_neighbours(
     out: LaneArray, first: LaneArray, second: LaneArray, densities: LaneArray, bond: int, scratch: LaneArray
 ) -> None:
     """out[s, t, u, v] = ⟨s t|ρ|u v⟩ of two neighbouring sites, which have that `bond` of `densities` on their right."""
-    weighted, both = _weighted(scratch[0], second, densities, bond), scratch[1:, :, : first.shape[1], : second.shape[2]]
+    weighted, both = (
+        _weighted(scratch[0], second, densities, bond),
+        corner(scratch[1:], (first.shape[1], second.shape[2])),
+    )
     for s in range(len(first)):
         multiply(both[0], first[s], weighted, SET)
         for u in range(len(first)):

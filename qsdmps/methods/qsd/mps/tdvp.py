@@ -23,14 +23,14 @@ import numpy as np
 from qsdmps.compiled.blocks import ADD, TRIANGULAR
 from qsdmps.compiled.factoring import qr
 from qsdmps.compiled.jit import by_kind, by_lanes, helper, kernel, view
-from qsdmps.compiled.lanes import LaneArray, Lanes, flipped
+from qsdmps.compiled.lanes import LaneArray, Lanes, corner, flipped
 from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
 from qsdmps.compiled.products import GENERAL, close, multiply
 from qsdmps.compiled.strips import strips
 from qsdmps.methods.qsd.mps import any_terms, running_terms
 from qsdmps.methods.qsd.mps.any_terms import SparseBlocks
 from qsdmps.methods.qsd.mps.running_terms import Running
-from qsdmps.methods.qsd.mps.sweeps import like, site, turn
+from qsdmps.methods.qsd.mps.sweeps import like, single, site, square, turn
 from qsdmps.methods.qsd.step_error import note_balance
 
 Terms = Running | SparseBlocks
@@ -90,12 +90,11 @@ def _evolve(
         centre = s_0 a,   then for k = 1 … p:   centre ← s_k a + h/(p − k + 1) · (C − μ) centre.
     """
     left, with_site, right = around
-    size = len(bond)
-    image, term = like(scratch[0], a), scratch[3, 1:2, :size, :size]
+    image, term = like(scratch[0], a), single(scratch[3, 1:], len(bond))
     bond_image = like(scratch[1], term)
     multiply(centre, bond, a, TRIANGULAR)
     scale(term[0], 1.0, bond)
-    mean = 0j
+    mean = 0 * bond[0, 0]
     for k in range(1, order + 1):
         if k > 1:
             _generate(terms, j, bond_image, term, left, with_site, scratch[0])
@@ -121,7 +120,7 @@ def _clear(environment: LaneArray) -> None:
 @view
 def _at(environment: LaneArray, bonds: np.ndarray, blocks: np.ndarray, j: int) -> LaneArray:
     """The part of it that bond j uses."""
-    return environment[: blocks[j], : bonds[j], : bonds[j]]
+    return corner(environment, (blocks[j], bonds[j], bonds[j]))
 
 
 @helper
@@ -204,15 +203,16 @@ def sweep(
     bond is just the number 1, which B − μ does not move, so environments[0] may hold zeros.
     `behind` is scratch for one environment, and `worst` is that of `step_error`.
     """
-    carry, growth, first, mean = scratch[3, 0], 1.0, 0j, 0j
+    carry = scratch[3, 0]
     carry[0, 0] = 1
+    growth, first, mean = carry[0, 0].real, carry[0, 0], carry[0, 0]
     _clear(behind)
     for j in range(len(tensors)):
         a, before, after = site(tensors, bonds, j), bonds[j], bonds[j + 1]
         left = _at(behind, bonds, blocks, j)
         around = (left, _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1))
-        centre, bond = like(scratch[2], a), carry[:after, :after]
-        mean = _evolve(centre, carry[:before, :before], a, around, terms, j, h, order, scratch)
+        centre, bond = like(scratch[2], a), square(carry, after)
+        mean = _evolve(centre, square(carry, before), a, around, terms, j, h, order, scratch)
         if j == 0:
             first = mean
         qr(a, bond, centre, ranks[j:], spare)
