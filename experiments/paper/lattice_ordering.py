@@ -14,6 +14,7 @@ from experiments.paper.lab import PI, Lab, angle
 from experiments.paper.tables import Table
 
 SPACINGS, NEIGHBOURS = (PI / 3, PI / 2), (1, 2, 3)
+_DISTANCES = ["π/3", "2π/3", "π", "π/2", "3π/2"]  # each has one colour in both panels
 
 
 def compute(lab: Lab) -> None:
@@ -28,9 +29,9 @@ def draw(table: Table) -> None:
     (maps, lines), curves = style.panels(2, 2, 3.1), table.curves("probability_density", "delta_phi", delta_xi="")
     marks.angle_maps(maps, table.densities("delta_xi", "delta_phi"))
     for panel, spacing in zip(lines, SPACINGS, strict=True):
-        for index, sites in enumerate(NEIGHBOURS):
-            curve = curves[f"Δξ = {sites} × {angle(spacing)}"]
-            marks.peaked_band(panel, curve, f"Δξ = {angle(sites * spacing)}", **style.look(index))
+        for sites in NEIGHBOURS:
+            curve, distance = curves[f"Δξ = {sites} × {angle(spacing)}"], angle(sites * spacing)
+            marks.peaked_band(panel, curve, f"Δξ = {distance}", **style.look(_DISTANCES.index(distance)))
         style.describe(panel, "delta_phi", "density", f"spacing {angle(spacing)}")
         style.log_density(panel)
         panel.set(box_aspect=0.8)

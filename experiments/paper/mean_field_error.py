@@ -7,6 +7,8 @@ d = 20 has itself [not converged](#bond_convergence), so the errors there are ro
 the number of atoms, against d = 6 on 400 trajectories. The line only joins the points. The paper has no such figure.
 """
 
+import numpy as np
+
 import qsdmps as q
 from experiments.paper import marks, runs, style
 from experiments.paper.lab import PI, Lab, bias
@@ -14,7 +16,7 @@ from experiments.paper.tables import Table
 
 
 def compute(lab: Lab) -> None:
-    study = runs.bond_dims(lab)
+    study = runs.bond_dims(lab, "bond-dims", np.linspace(0, 1, 51), q.MPS())
     exact = study.mean.isel(bond_dim=-1, drop=True)
     error = bias(study, "decay_rate", bond_dim=1)
     lab.record_curve(error.scaled(100 / exact["decay_rate"].max()), name="% of the peak")

@@ -82,7 +82,7 @@ def ordering(lab: Lab, theta: float = 0.0, spacing: float = 0.0, trajectories: i
     return q.spin_ordering(model, q.theory.burst_times(model), **lab.run(name, trajectories))
 
 
-def bond_dims(lab: Lab) -> Any:
+def bond_dims(lab: Lab, name: str, times: np.ndarray, method: q.MPS) -> Any:
     """The paper's MPS run."""
     model, dims = q.Waveguide(lab.size(50, 12), phases=q.Uniform(2 * PI)), lab.size([1, 2, 4, 8, 20], [1, 2, 4])
-    return q.convergence(model, np.linspace(0, 1, 51), bond_dims=dims, **lab.run("bond-dims"))
+    return q.convergence(model, times, bond_dims=dims, method=method, **lab.run(name))
