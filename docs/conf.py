@@ -18,6 +18,7 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipyn
 external_toc_path = "docs/contents.yml"
 
 myst_heading_anchors, myst_fence_as_directive = 3, ["math"]
+myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # the notebooks hold their output
 
 default_role = "code"
@@ -30,18 +31,14 @@ html_static_path, html_css_files = ["static"], ["site.css"]
 copybutton_exclude = ".gp, .go"
 
 
-def _keep_equations(app: Sphinx, what: str, name: str, target: Any, options: Any, lines: list[str]) -> None:
-    """An indented block after a blank line is an equation, to be shown as it stands."""
-    lines[:] = re.sub(r"(?m)^(\S.*\n\n)(?= {4}\S)", r"\1::\n\n", "\n".join(lines)).split("\n")
-
-
 def _types_as_written(app: Sphinx, what: str, name: str, target: Any, options: Any, lines: list[str]) -> None:
     """Show `ArrayLike` or `PerAtom` by its name, and not as the long union that it stands for."""
     for place, line in reversed(list(enumerate(lines))):
         if found := re.match(r":param ([\\*]*(\w+)):", line):
             written = inspect.signature(target).parameters[found[2]].annotation
             if isinstance(written, str):
-                lines.insert(place, f":type {found[1]}: {written}")
+                shown = "keyword arguments" if written.startswith("Unpack[") else written
+                lines.insert(place, f":type {found[1]}: {shown}")
 
 
 def _check_reference(app: Sphinx, environment: Any) -> None:
@@ -52,6 +49,5 @@ def _check_reference(app: Sphinx, environment: Any) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("autodoc-process-docstring", _keep_equations, priority=100)
     app.connect("autodoc-process-docstring", _types_as_written, priority=900)  # after napoleon
     app.connect("env-check-consistency", _check_reference)

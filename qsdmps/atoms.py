@@ -27,13 +27,14 @@ _DIPOLES = {-1: (1, -1j, 0), 0: (0, 0, 1), 1: (-1, -1j, 0)}  # the spherical uni
 def lambda_system(
     rates: Sequence[float] = (1, 1), *, wavenumbers: Sequence[float] = (1, 1), control: DriveLike = 0
 ) -> Atom:
-    """A Λ atom. Its level e decays to g and to s, and the two kinds of photons can be told apart.
+    r"""A Λ atom. Its level e decays to g and to s, and the two kinds of photons can be told apart.
 
     Args:
         rates: Those of the decays to g and to s.
         wavenumbers: Those of the two kinds of photons.
-        control: The Rabi frequency Ω_c of a field that acts on all atoms alike, in `H = Ω_c |e⟩⟨s|/2 + h.c.` It is
-            a number, a `Pulse`, or a function of time.
+        control: The Rabi frequency :math:`\Omega_c` of a field that acts on all atoms alike, in
+            :math:`H = \Omega_c \lvert e \rangle \langle s \rvert / 2 + \text{h.c.}` It is a number, a `Pulse`, or a
+            function of time.
 
     Returns:
         An `Atom` with the levels "egs".

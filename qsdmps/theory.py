@@ -1,11 +1,12 @@
-"""Closed forms and bounds from the paper of Zhang, Malz and Rabl, to draw beside the data.
+r"""Closed forms and bounds from the paper of Zhang, Malz and Rabl, to draw beside the data.
 
 The argument `atoms` is a `Waveguide`, or one realization of it from `model.draw(seed, k)`. For a model with `Uniform`
 or `Normal` phases, a function gives the average over the positions. That is the average at the model's n, or with
 `large_n=True` the paper's leading order for many atoms. All assume equal couplings and no chirality.
 
 The bounds count the light of the dipoles alone. The true rate of a product state is higher by up to γn, so for a few
-atoms the peak can exceed them. Below, ξ_j is the position of atom j, and φ_j is the phase of its dipole.
+atoms the peak can exceed them. Below, :math:`\xi_j` is the position of atom j, and :math:`\varphi_j` is the phase of
+its dipole.
 """
 
 from __future__ import annotations
@@ -79,9 +80,11 @@ class _Array(NamedTuple):
 
 
 def overlap(atoms: Waveguide | Realization) -> complex:
-    """How alike the right-going and the left-going mode are.
+    r"""How alike the right-going and the left-going mode are.
 
-        c = Σ_j e^{−2iξ_j}/n
+    .. math::
+
+        c = \frac1n \sum_j e^{-2i\xi_j}
 
     Returns:
         The overlap c. Its size is 1 for atoms that are a multiple of half a wavelength apart.
@@ -96,9 +99,11 @@ def overlap(atoms: Waveguide | Realization) -> complex:
 
 
 def channel_rates(atoms: Waveguide | Realization, *, large_n: bool = False) -> tuple[float, float]:
-    """The rates of the two independent channels through which the atoms decay.
+    r"""The rates of the two independent channels through which the atoms decay.
 
-        Γ± = γn(1 ± |c|)/2
+    .. math::
+
+        \Gamma_\pm = \gamma n\, \frac{1 \pm \lvert c \rvert}{2}
 
     Here c is the `overlap`. The average at finite n takes c to be Gaussian, by the central limit theorem.
 
@@ -141,9 +146,11 @@ def loose_bound(atoms: Waveguide | Realization, *, large_n: bool = False) -> flo
 
 
 def weak_disorder_bound(atoms: Waveguide | Realization, *, large_n: bool = False) -> float:
-    """The decay rate of dipoles that are all parallel.
+    r"""The decay rate of dipoles that are all parallel.
 
-        (γ/4) Σ_ij cos(ξ_i − ξ_j)
+    .. math::
+
+        \frac{\gamma}{4} \sum_{ij} \cos(\xi_i - \xi_j)
 
     Returns:
         That rate. It equals `product_bound` if the atoms lie within π/2 of each other.
@@ -158,9 +165,11 @@ def weak_disorder_bound(atoms: Waveguide | Realization, *, large_n: bool = False
 
 
 def ordered_estimate(atoms: Waveguide | Realization, *, large_n: bool = False) -> float:
-    """The decay rate of dipoles whose phases follow the positions, φ_j = ±ξ_j.
+    r"""The decay rate of dipoles whose phases follow the positions, :math:`\varphi_j = \pm\xi_j`.
 
-        ℝ_< = (γ/4) Σ_ij cos²(ξ_i − ξ_j)
+    .. math::
+
+        \mathbb{R}_< = \frac{\gamma}{4} \sum_{ij} \cos^2(\xi_i - \xi_j)
 
     Returns:
         That rate. It is at most `product_bound`.
@@ -178,9 +187,11 @@ def ordered_estimate(atoms: Waveguide | Realization, *, large_n: bool = False) -
 
 
 def product_bound(atoms: Waveguide | Realization, *, draws: int = 100, seed: int = 0) -> float:
-    """The largest decay rate that the dipoles of atoms without entanglement can have.
+    r"""The largest decay rate that the dipoles of atoms without entanglement can have.
 
-        ℝ = max over φ of (γ/4) Σ_ij cos(ξ_i − ξ_j) cos(φ_i − φ_j)
+    .. math::
+
+        \mathbb{R} = \max_\varphi \frac{\gamma}{4} \sum_{ij} \cos(\xi_i - \xi_j) \cos(\varphi_i - \varphi_j)
 
     The maximum is found numerically. Each dipole is turned towards the field of all, which never lowers the rate, from
     starts that cover the possible mixtures of a right-going and a left-going field.

@@ -91,9 +91,12 @@ def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:
 
 
 def g2(result: Result) -> Estimate[xr.Dataset]:
-    """How much more often two photons leave together than by chance. It is above 1 for bunched light.
+    r"""How much more often two photons leave together than by chance. It is above 1 for bunched light.
 
-        g²(t, t) = ⟨L_a† L_b† L_b L_a⟩ / (⟨L_a†L_a⟩⟨L_b†L_b⟩)
+    .. math::
+
+        g^2(t, t) = \frac{\langle L_a^\dagger L_b^\dagger L_b L_a \rangle}
+        {\langle L_a^\dagger L_a \rangle \langle L_b^\dagger L_b \rangle}
 
     The photons leave at the ports a and b. Each value is a ratio of means, and is NaN where there is no light. Under a
     drive, a detector behind the atoms sees the port "transmitted". The port "right" and `g2_total` leave the drive out.

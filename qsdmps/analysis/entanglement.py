@@ -79,12 +79,14 @@ def pair_entanglement(result: Result) -> Estimate[xr.Dataset]:
 
 
 def spin_squeezing(result: Result) -> Estimate[xr.Dataset]:
-    """Wineland's squeezing parameter of the mean state. A value below 1 proves that the atoms are entangled.
+    r"""Wineland's squeezing parameter of the mean state. A value below 1 proves that the atoms are entangled.
 
-        ξ² = n min Var(S⊥) / |⟨S⟩|²
+    .. math::
 
-    The minimum is over the directions at right angles to ⟨S⟩. S is the total spin in the frame of the driving light, S⁻
-    = Σ_j e^{−iξ_j} σ⁻_j. Where ⟨S⟩ is 0, ξ² is infinite or NaN.
+        \xi^2 = \frac{n \min \text{Var}(S_\perp)}{\lvert \langle S \rangle \rvert^2}
+
+    The minimum is over the directions at right angles to ⟨S⟩. S is the total spin in the frame of the driving light,
+    :math:`S^- = \sum_j e^{-i\xi_j} \sigma^-_j`. Where ⟨S⟩ is 0, ξ² is infinite or NaN.
 
     Args:
         result: A run that recorded "spin" and "spin_products" and kept its samples.

@@ -15,7 +15,7 @@ _EXPONENTS = np.linspace(0.05, 2.5, 491)
 
 @dataclass(frozen=True, repr=False)
 class Fit:
-    """A fitted curve r₀ + r₁ n^(−exponent), from `fit_scaling` or `Scan.fit`.
+    r"""A fitted curve :math:`r_0 + r_1 n^{-\text{exponent}}`, from `fit_scaling` or `Scan.fit`.
 
     Attributes:
         r0: The limit for infinitely many atoms.
@@ -70,7 +70,7 @@ def fit_scaling(
     exponent: float | None = 1.0,
     resampled: ArrayLike | None = None,
 ) -> Fit:
-    """Fit values = r₀ + r₁ n^(−exponent), to find the limit r₀ for many atoms.
+    r"""Fit values = :math:`r_0 + r_1 n^{-\text{exponent}}`, to find the limit r₀ for many atoms.
 
     Args:
         n: The numbers of atoms.

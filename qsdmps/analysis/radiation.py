@@ -16,9 +16,12 @@ from qsdmps.result.statistics import Moments
 
 
 def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
-    """The photons that leave in each direction u, for each unit of time and of solid angle.
+    r"""The photons that leave in each direction u, for each unit of time and of solid angle.
 
-        I(u) = (3γ/8π) (1 − |u·e|²) Σ_ij exp(i k u·(r_i − r_j)) ⟨σ⁺_i σ⁻_j⟩
+    .. math::
+
+        I(\mathbf{u}) = \frac{3\gamma}{8\pi} \big( 1 - \lvert \mathbf{u} \cdot \mathbf{e} \rvert^2 \big)
+        \sum_{ij} e^{ik \mathbf{u} \cdot (\mathbf{r}_i - \mathbf{r}_j)} \langle \sigma^+_i \sigma^-_j \rangle
 
     Over the whole sphere this sums to `decay_rate`. The light of a drive itself is not in it. Its `plot()` is a polar
     one if the directions lie in a plane.

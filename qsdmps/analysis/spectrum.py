@@ -19,9 +19,12 @@ from qsdmps.result.statistics import BLOCKS, Moments
 def spectrum(
     result: Result, frequencies: ArrayLike | None = None, *, window: tuple[float, float] | None = None
 ) -> Estimate[xr.DataArray]:
-    """The spectrum of the light: the photons for each unit of angular frequency, to the right and to the left.
+    r"""The spectrum of the light: the photons for each unit of angular frequency, to the right and to the left.
 
-        S(ω) = (1/2π) ∫∫ ⟨L†(t) L(t′)⟩ e^{−iω(t − t′)} dt dt′ = (E|∫ e^{iωt} dI|² − T) / 2π
+    .. math::
+
+        S(\omega) = \frac{1}{2\pi} \iint \langle L^\dagger(t) L(t') \rangle\, e^{-i\omega (t - t')}\, dt\, dt'
+        = \frac{1}{2\pi} \Big( \mathrm{E} \Big\lvert \int e^{i\omega t}\, dI \Big\rvert^2 - T \Big)
 
     I is the current of the detectors, and E is the mean over trajectories. T, the length of the window, is the shot
     noise. For a steady state in any model, `steady_light` is more precise.

@@ -97,11 +97,13 @@ def bulk_asymmetry(boundary: int) -> Observable:
 
 
 def asymmetry(result: Result, boundary: int = 0) -> xr.DataArray:
-    """How much each trajectory favours one direction, from −1 (all light goes left) to 1 (all goes right).
+    r"""How much each trajectory favours one direction, from −1 (all light goes left) to 1 (all goes right).
 
-        (R_R − R_L)/(R_R + R_L)
+    .. math::
 
-    R_R and R_L are the rates to the right and to the left. Where there is no light, the asymmetry is 0.
+        \frac{R_R - R_L}{R_R + R_L}
+
+    :math:`R_R` and :math:`R_L` are the rates to the right and to the left. Where there is no light, the asymmetry is 0.
 
     Args:
         result: A run on a waveguide that kept its samples. It must have recorded "rate_right" and "rate_left", or
@@ -137,12 +139,14 @@ def asymmetry_at(result: Result, boundary: int, outputs: list[int] | None) -> xr
 
 
 def order_parameters(result: Result) -> xr.Dataset:
-    """How well the dipoles of each trajectory line up to emit to the right, or to the left.
+    r"""How well the dipoles of each trajectory line up to emit to the right, or to the left.
 
-        |Σ_j e^{i(φ_j ± ξ_j)}| / n
+    .. math::
 
-    Atom j has the position ξ_j, and its dipole has the phase φ_j. `order_right` has the upper sign. It is 1 for φ_j =
-    −ξ_j, the pattern that emits to the right.
+        \frac1n \Big\lvert \sum_j e^{i(\varphi_j \pm \xi_j)} \Big\rvert
+
+    Atom j has the position :math:`\xi_j`, and its dipole has the phase :math:`\varphi_j`. `order_right` has the upper
+    sign. It is 1 for :math:`\varphi_j = -\xi_j`, the pattern that emits to the right.
 
     Args:
         result: A run on a waveguide that kept its samples. It must have recorded "bloch", or both "order_right" and

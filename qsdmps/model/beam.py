@@ -14,15 +14,18 @@ from qsdmps import checks
 
 @dataclass(frozen=True, repr=False)
 class Beam:
-    """A paraxial Gaussian beam, for the keyword `beam` of `FreeSpace`.
+    r"""A paraxial Gaussian beam, for the keyword `beam` of `FreeSpace`.
 
-        u(r) = exp( ikz − ρ²/(w² s) ) / s,    s = 1 + 2iz/(kw²)
+    .. math::
+
+        u(\mathbf{r}) = \frac{1}{s} \exp\Big( ikz - \frac{\rho^2}{w^2 s} \Big), \qquad s = 1 + \frac{2iz}{k w^2}
 
     Here z runs along the beam from its focus, and ρ is the distance from its axis. The light is polarised along the
-    part of the dipole that is transverse to the beam. The drive on atom j is Ω_j = Ω u(r_j).
+    part of the dipole that is transverse to the beam. The drive on atom j is :math:`\Omega_j = \Omega u(\mathbf{r}_j)`.
 
     The beam gives free space the two ports of a waveguide: "right" is this mode, and "left" is the same mode running
-    back. For a transverse dipole, L_R = √(βγ) Σ_j u(r_j)* σ⁻_j with β = 3λ²/(4π²w²).
+    back. For a transverse dipole, :math:`L_R = \sqrt{\beta\gamma} \sum_j u(\mathbf{r}_j)^* \sigma^-_j` with
+    :math:`\beta = 3\lambda^2 / (4\pi^2 w^2)`.
 
     Args:
         waist: w, the distance from the axis at which the field in the focus has fallen to 1/e. It is in the unit of

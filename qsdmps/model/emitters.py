@@ -24,11 +24,17 @@ _ROUNDING = 1e-9  # of the largest entry or eigenvalue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Emitters(MatrixModel):
-    """A model of n atoms that share any reservoir, such as a mirror, a photonic crystal or a nanofibre.
+    r"""A model of n atoms that share any reservoir, such as a mirror, a photonic crystal or a nanofibre.
 
-        dρ/dt = −i[H, ρ] + Σ_ij Γ_ij ( σ⁻_j ρ σ⁺_i − ½{σ⁺_i σ⁻_j, ρ} ) + the local channels
+    .. math::
 
-        H = Σ_ij J_ij σ⁺_i σ⁻_j + Σ_j δ_j σᶻ_j/2 + Σ_j ( Ω_j σ⁺_j/2 + h.c. )
+        \frac{d\rho}{dt} = -i[H, \rho] + \sum_{ij} \Gamma_{ij} \Big( \sigma^-_j \rho\, \sigma^+_i
+        - \tfrac12 \{ \sigma^+_i \sigma^-_j, \rho \} \Big) + \text{the local channels}
+
+    .. math::
+
+        H = \sum_{ij} J_{ij} \sigma^+_i \sigma^-_j + \sum_j \frac{\delta_j}{2} \sigma^z_j
+        + \sum_j \Big( \frac{\Omega_j}{2} \sigma^+_j + \text{h.c.} \Big)
 
     The local channels are loss, pump and dephasing. A matrix product state takes the atoms in the order given, so put
     those that are strongly coupled next to each other.
@@ -36,13 +42,13 @@ class Emitters(MatrixModel):
     Args:
         decay: Γ, a Hermitian n × n matrix with no negative eigenvalue.
         exchange: J, a Hermitian n × n matrix, or 0.
-        detunings: δ_j, the shift of each atom's frequency. Like the next three, it is a number, n numbers or a
-            distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
+        detunings: :math:`\delta_j`, the shift of each atom's frequency. Like the next three, it is a number, n numbers
+            or a distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
         loss: The rate at which each atom decays on its own, beside Γ.
         pump: The rate at which each atom is excited incoherently.
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
         drive: The Rabi frequency Ω, the same on every atom: a number, a function of time or a `Pulse`. Or n constant
-            numbers Ω_j.
+            numbers :math:`\Omega_j`.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
         atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
             Each band then has these matrices, times the rates of its transitions. Or give them the shape (n, m, n, m)

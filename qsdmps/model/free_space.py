@@ -35,11 +35,16 @@ _ALONG = 0.99  # the share |e·k̂|² of a dipole that no plane wave reaches
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FreeSpace(MatrixModel):
-    """A model of n atoms in free space. It is that of `Emitters`, with matrices from the positions.
+    r"""A model of n atoms in free space. It is that of `Emitters`, with matrices from the positions.
 
-        Γ_ij + 2iJ_ij = −(3i/2) γ e^{ix} [ (1 − c)/x + (1 − 3c)(i/x² − 1/x³) ],    Γ_jj = γ
+    .. math::
 
-    Here `x = 2π|r_i − r_j|/λ`, and `c = |e·r̂|²` for the dipole e and the unit vector r̂ from one atom to the other.
+        \Gamma_{ij} + 2i J_{ij} = -\frac{3i}{2} \gamma\, e^{ix} \Big[ \frac{1 - c}{x}
+        + (1 - 3c) \Big( \frac{i}{x^2} - \frac{1}{x^3} \Big) \Big], \qquad \Gamma_{jj} = \gamma
+
+    Here :math:`x = 2\pi \lvert \mathbf{r}_i - \mathbf{r}_j \rvert / \lambda`, and
+    :math:`c = \lvert \mathbf{e} \cdot \hat{\mathbf{r}} \rvert^2` for the dipole e and the unit vector r̂ from one atom
+    to the other.
 
     Args:
         positions: An array of the shape (n, 3), such as one from `qsdmps.lattice`, or a `Cloud`. A matrix product state
@@ -50,12 +55,13 @@ class FreeSpace(MatrixModel):
             or one for each axis.
         gamma: γ, the decay rate of a lone atom.
         exchange: Whether H includes J, the exchange of photons between the atoms.
-        detunings: δ_j, the shift of each atom's frequency. Like the next three, it is a number, n numbers or a
-            distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
+        detunings: :math:`\delta_j`, the shift of each atom's frequency. Like the next three, it is a number, n numbers
+            or a distribution. It may also be a function of time or a `Pulse`, the same for all atoms.
         loss: The rate at which each atom decays on its own, beside Γ.
         pump: The rate at which each atom is excited incoherently.
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
-        drive: The Rabi frequency Ω of a plane wave, Ω_j = Ω exp(i k·r_j): a number, a function of time or a `Pulse`.
+        drive: The Rabi frequency Ω of a plane wave, :math:`\Omega_j = \Omega e^{i \mathbf{k} \cdot \mathbf{r}_j}`: a
+            number, a function of time or a `Pulse`.
         drive_direction: The direction of k. A plane wave cannot drive a dipole that points along k, and both are z by
             default. So set one of them if you use light, or the run warns.
         hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.

@@ -172,12 +172,14 @@ class Initial:
 
 
 def after_pulse(area: float) -> Initial:
-    """The state in which a sudden pulse of light leaves atoms that were in the ground state.
+    r"""The state in which a sudden pulse of light leaves atoms that were in the ground state.
 
-        cos(g_j A/2) |g⟩ − i e^{iξ_j} sin(g_j A/2) |e⟩
+    .. math::
+
+        \cos(g_j A/2) \lvert g \rangle - i e^{i\xi_j} \sin(g_j A/2) \lvert e \rangle
 
     It is the limit of a short, strong `drive`. On a waveguide the pulse comes from the left. Atom j has the coupling
-    g_j, and gets the phase ξ_j of the light.
+    :math:`g_j`, and gets the phase :math:`\xi_j` of the light.
 
     Args:
         area: A = ∫Ω dt. An area of π inverts an atom with the coupling 1.
@@ -216,13 +218,15 @@ class OneExcitation:
 
 
 def one_excitation(amplitudes: ArrayLike) -> OneExcitation:
-    """The state in which the atoms share one excitation. It has the bond dimension 2, however many they are.
+    r"""The state in which the atoms share one excitation. It has the bond dimension 2, however many they are.
 
-        Σ_j c_j σ⁺_j |g…g⟩
+    .. math::
+
+        \sum_j c_j \sigma^+_j \lvert g \dots g \rangle
 
     Args:
-        amplitudes: c_j, one complex number for each atom. They need not be normalised. A column of the `vectors` of
-            `model.draw(0).modes()` gives that mode.
+        amplitudes: :math:`c_j`, one complex number for each atom. They need not be normalised. A column of the
+            `vectors` of `model.draw(0).modes()` gives that mode.
 
     Returns:
         A value for the argument `initial` of `simulate`.

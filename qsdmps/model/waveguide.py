@@ -53,9 +53,12 @@ class PositionKeywords(_SharedKeywords, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Waveguide(Model):
-    """A model of n atoms that decay into a waveguide.
+    r"""A model of n atoms that decay into a waveguide.
 
-        dρ/dt = −i[H, ρ] + D[L_R]ρ + D[L_L]ρ,    L_R,L = √(γ(1 ± χ)/2) Σ_j g_j e^{∓iξ_j} σ⁻_j
+    .. math::
+
+        \frac{d\rho}{dt} = -i[H, \rho] + D[L_R] \rho + D[L_L] \rho, \qquad
+        L_{R,L} = \sqrt{\frac{\gamma (1 \pm \chi)}{2}} \sum_j g_j e^{\mp i\xi_j} \sigma^-_j
 
     Here D[L]ρ = LρL† − ½{L†L, ρ} is a decay through L. H holds the detunings, the drive and the exchange of photons
     through the guide. :doc:`/docs/model` writes it out.
@@ -65,12 +68,12 @@ class Waveguide(Model):
 
     Args:
         n: The number of atoms.
-        spacing: Atom j sits at ξ_j = j·spacing + phases_j. This is the phase of the light there, so 2π is one
-            wavelength. It is not reduced modulo 2π.
+        spacing: Atom j sits at :math:`\xi_j = j \cdot \text{spacing} + \text{phases}_j`. This is the phase of the light
+            there, so 2π is one wavelength. It is not reduced modulo 2π.
         phases: The offsets of the atoms from that lattice, in radians.
-        detunings: δ_j, the shift of each atom's frequency, in H = Σ δ_j σᶻ_j / 2. It may also be a function of time or
-            a `Pulse`, the same for all atoms.
-        couplings: g_j, the relative amplitudes with which the atoms couple to the guide.
+        detunings: :math:`\delta_j`, the shift of each atom's frequency, in :math:`H = \sum_j \delta_j \sigma^z_j / 2`.
+            It may also be a function of time or a `Pulse`, the same for all atoms.
+        couplings: :math:`g_j`, the relative amplitudes with which the atoms couple to the guide.
         gamma: γ, the decay rate of one atom with g = 1.
         exchange: Whether H includes the exchange of photons.
         cavity_decay: If given, a cavity for each direction stands between the atoms and the guide. This is its decay

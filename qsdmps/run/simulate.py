@@ -49,7 +49,7 @@ def simulate(
     check: CheckRequest = "auto",
     ports: Ports = None,
 ) -> Result:
-    """Follow trajectories of a model in time, and record observables along the way.
+    r"""Follow trajectories of a model in time, and record observables along the way.
 
     A trajectory is one random history of the atoms. The mean over many of them obeys the model's master equation. A run
     starts at t = 0, unless it goes on from an earlier result.
@@ -91,7 +91,8 @@ def simulate(
             so whatever they cost, a number computes that many, and False none. The samples are the same in every case.
         ports: Further places at which to detect light, by name. In free space, `{"axial": (0, 0, 1)}` is a direction,
             whose rate is for each unit of solid angle. For any model, `{"mode": {"weights": c}}` is the field
-            Σ c_j σ⁻_j. The port a gives the observables `rate_<a>`, `pair_rate_<a>_<b>` and `two_time_<a>_<b>`.
+            :math:`\sum_j c_j \sigma^-_j`. The port a gives the observables `rate_<a>`, `pair_rate_<a>_<b>` and
+            `two_time_<a>_<b>`.
 
     Returns:
         A `Result`, with the `mean` of each observable, its standard error `stderr`, the `samples` of the

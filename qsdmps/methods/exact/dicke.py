@@ -22,11 +22,13 @@ _NOTHING = 1e-100
 
 @dataclass(frozen=True, repr=False)
 class Dicke(Method):
-    """The exact decay of equal atoms that are a multiple of half a wavelength apart. For up to some 10⁴ atoms.
+    r"""The exact decay of equal atoms that are a multiple of half a wavelength apart. For up to some 10⁴ atoms.
 
-        dp_k/dt = γg² (r_{k+1} p_{k+1} − r_k p_k),    r_k = k (n − k + 1)
+    .. math::
 
-    p_k is the probability of k excitations. The atoms start all excited, or all in one state.
+        \frac{dp_k}{dt} = \gamma g^2 (r_{k+1} p_{k+1} - r_k p_k), \qquad r_k = k (n - k + 1)
+
+    :math:`p_k` is the probability of k excitations. The atoms start all excited, or all in one state.
 
     >>> import qsdmps as q
     >>> result = q.simulate(q.Waveguide(2), [0, 0.5], method=q.Dicke())

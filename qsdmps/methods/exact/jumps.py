@@ -47,14 +47,17 @@ _LINK_STEPS = 5 * 10**6  # in one call of the kernel: a fraction of a second
 
 @dataclass(frozen=True, repr=False)
 class Jumps(Method):
-    """Exact trajectories in which photons are counted. For about 20 atoms, or many more with few excitations.
+    r"""Exact trajectories in which photons are counted. For about 20 atoms, or many more with few excitations.
 
-        dψ/dt = (−iH − ½ Σ_k L_k†L_k) ψ,    and ψ → L_k ψ at the rate ‖L_k ψ‖² / ‖ψ‖²
+    .. math::
+
+        \frac{d\psi}{dt} = \Big( -iH - \tfrac12 \sum_k L_k^\dagger L_k \Big) \psi, \qquad
+        \psi \to L_k \psi \ \text{ at the rate } \ \frac{\lVert L_k \psi \rVert^2}{\lVert \psi \rVert^2}
 
     The state moves smoothly, and makes a quantum jump whenever a photon leaves. There is no time step to choose. The
-    L_k are the collective jump operators, and σ⁻, σ⁺ and σᶻ of each atom for loss, pump and dephasing. Without a drive,
-    two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms and baths
-    take all amplitudes, which holds about 11 atoms of three levels.
+    :math:`L_k` are the collective jump operators, and σ⁻, σ⁺ and σᶻ of each atom for loss, pump and dephasing. Without
+    a drive, two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms
+    and baths take all amplitudes, which holds about 11 atoms of three levels.
 
     It can record the `counts` in each channel. It also records entropies if you name them, but these are not those of
     `MPS`, since each way of watching the light leaves another entanglement.

@@ -39,9 +39,11 @@ _SECONDS_PER_ENTRY = 2e-8  # of the Liouvillian, for the time in which the faste
 
 @dataclass(frozen=True, repr=False)
 class MasterEquation(Method):
-    """The exact density matrix. It needs QuTiP, which the extra `qsdmps[exact]` installs.
+    r"""The exact density matrix. It needs QuTiP, which the extra `qsdmps[exact]` installs.
 
-        dρ/dt = −i[H, ρ] + Σ_k D[L_k]ρ + the local channels
+    .. math::
+
+        \frac{d\rho}{dt} = -i[H, \rho] + \sum_k D[L_k] \rho + \text{the local channels}
 
     The local channels are loss, pump and dephasing. It holds about 10 atoms, or 6 with cavities or with three levels.
     Equal two-level atoms that are a multiple of half a wavelength apart need only their total spin and one cavity. Then

@@ -43,13 +43,16 @@ class Heterodyne:
 
 @dataclass(frozen=True, repr=False)
 class Homodyne:
-    """A `detection` that measures one quadrature of the light in each channel of a waveguide: e^(−iφ) L + h.c.
+    r"""A `detection` that measures one quadrature of the light in each channel of a waveguide.
 
-        dψ = [−iH − ½ Σ_k (L_k†L_k − x_k c_k + x_k²/4)] ψ dt + Σ_k (c_k − x_k/2) ψ dW_k
+    .. math::
 
-    Here c_k = e^(−iφ_k) L_k and x_k = ⟨c_k + c_k†⟩. The noise dW_k is real, and so is the `current`. The means of rates
-    and populations are those of any other detection. The entanglement is not: it is usually far larger, and so needs
-    larger bonds.
+        d\psi = \Big[ -iH - \tfrac12 \sum_k \big( L_k^\dagger L_k - x_k c_k + \tfrac14 x_k^2 \big) \Big] \psi\, dt
+        + \sum_k \big( c_k - \tfrac12 x_k \big) \psi\, dW_k
+
+    Here :math:`c_k = e^{-i\varphi_k} L_k`, and :math:`x_k = \langle c_k + c_k^\dagger \rangle` is the quadrature.
+    The noise is real, and so is the `current`. The means of rates and populations are those of any other detection.
+    The entanglement is not: it is usually far larger, and so needs larger bonds.
 
     Args:
         phase: φ, as one number or one for each channel. The channels are right and left, band after band.

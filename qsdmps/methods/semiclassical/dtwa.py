@@ -53,14 +53,17 @@ class _Wigner(Stepped):
 
 @dataclass(frozen=True, repr=False)
 class DTWA(_Wigner):
-    """The discrete truncated Wigner approximation (DTWA), in which the atoms are classical spins of length √3.
+    r"""The discrete truncated Wigner approximation (DTWA), in which the atoms are classical spins of length √3.
 
-        ds⁻_j = sᶻ_j dB_j,    dsᶻ_j = −4 Re(s⁺_j dB_j),    dB_j = ½ Σ_l G_jl s⁻_l dt + Σ_k ℓ*_kj dW_k / √2
+    .. math::
 
-    Here G = Γ + 2iJ is the coupling, and L_k = Σ_j ℓ_kj σ⁻_j. An excited atom starts at one of the four points (±1, ±1,
-    1), at random. Only means over trajectories have a physical meaning. On a waveguide, the work of a step grows as n.
-    With `cavity_decay`, two classical fields carry the light. They are integrated exactly, so the step need not resolve
-    1/κ.
+        ds^-_j = s^z_j\, dB_j, \qquad ds^z_j = -4\, \text{Re}(s^+_j\, dB_j), \qquad
+        dB_j = \tfrac12 \sum_l G_{jl} s^-_l\, dt + \sum_k \ell^*_{kj} \frac{dW_k}{\sqrt2}
+
+    Here G = Γ + 2iJ is the coupling, and :math:`L_k = \sum_j \ell_{kj} \sigma^-_j`. An excited atom starts at one of
+    the four points (±1, ±1, 1), at random. Only means over trajectories have a physical meaning. On a waveguide, the
+    work of a step grows as n. With `cavity_decay`, two classical fields carry the light. They are integrated exactly,
+    so the step need not resolve 1/κ.
 
     Args:
         dt: The longest time step, as in `MPS`. The default steps do not grow after the burst.

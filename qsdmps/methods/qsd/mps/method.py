@@ -33,18 +33,23 @@ _FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs 
 
 @dataclass(frozen=True, repr=False)
 class MPS(Diffusion):
-    """Quantum state diffusion on a matrix product state (MPS). This is the default method.
+    r"""Quantum state diffusion on a matrix product state (MPS). This is the default method.
 
-        dψ = [−iH − ½ Σ_k (L_k†L_k − 2⟨L_k⟩* L_k + |⟨L_k⟩|²)] ψ dt + Σ_k (L_k − ⟨L_k⟩) ψ dW_k
+    .. math::
 
-    The wave function ψ moves at random, driven by the noise dW_k of detectors that watch the light. Each of its
+        d\psi = \Big[ -iH - \tfrac12 \sum_k \big( L_k^\dagger L_k - 2 \langle L_k \rangle^* L_k
+        + \lvert \langle L_k \rangle \rvert^2 \big) \Big] \psi\, dt
+        + \sum_k \big( L_k - \langle L_k \rangle \big) \psi\, dW_k
+
+    The wave function ψ moves at random, driven by the noise :math:`dW_k` of detectors that watch the light. Each of its
     amplitudes is a product of d × d matrices, one for each atom. On a waveguide, the work of a step grows as n d³.
 
     Args:
-        bond_dim: The bond dimension d, which limits the entanglement. 1 is mean field, and 2^(n // 2) is exact.
-        dt: The longest time step. By default a step is 0.25 over the model's fastest rate, which is `γn(1 + |χ|)` for
-            many atoms on a waveguide. These default steps are shorter during a strong pulse, and can grow after the
-            burst.
+        bond_dim: The bond dimension d, which limits the entanglement. 1 is mean field, and
+            :math:`2^{\lfloor n/2 \rfloor}` is exact.
+        dt: The longest time step. By default a step is 0.25 over the model's fastest rate, which is
+            :math:`\gamma n (1 + \lvert\chi\rvert)` for many atoms on a waveguide. These default steps are shorter during
+            a strong pulse, and can grow after the burst.
         cutoff: If given, each bond is only so large that a step discards at most this weight, up to `bond_dim`. If the
             atoms hold less than one excitation, it is a share of the weight of two, so faint light keeps its pairs.
         precision: "single" halves the time and the memory of each trajectory.
