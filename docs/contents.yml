@@ -15,10 +15,15 @@ subtrees:
       - file: docs/analysis
       - file: docs/running
       - file: docs/methods
-  - caption: Reference
+  - caption: Look up
     entries:
       - file: docs/model
       - file: docs/observables
+      - file: docs/command-line
+      - file: docs/files
+      - file: docs/upgrading
+  - caption: Python reference
+    entries:
       - file: docs/api/running
       - file: docs/api/models
       - file: docs/api/methods
@@ -26,9 +31,6 @@ subtrees:
       - file: docs/api/studies
       - file: docs/api/analysis
       - file: docs/api/theory
-      - file: docs/command-line
-      - file: docs/files
-      - file: docs/upgrading
   - caption: Method and evidence
     entries:
       - file: docs/method

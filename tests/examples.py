@@ -28,6 +28,7 @@ pytestmark = pytest.mark.twins
 ROOT = Path(__file__).parents[1]
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```" in page.read_text("utf-8")]
 SMALLER = {r"(trajectories[= ])\d[\d_]{2,}\b": r"\g<1>64", r"--n \d\d+": "--n 6", r"--shape \dx\d": "--shape 2x2"}
+FIRST_PAGES = "README", "tutorial"  # their Python runs without any warning
 SET_UP = ("./with-env pytest", "./with-env sphinx-build", "pip install")  # what .ci/run does itself
 
 
@@ -75,7 +76,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch, pytestconfig):
     examples = list(document.examples())
     assert len(examples) == len(re.findall(r"^```(?!math)\w", document.text, re.MULTILINE))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", q.BondWarning)
+        warnings.simplefilter("error" if page.stem in FIRST_PAGES else "ignore", q.BondWarning)
         for example in examples:
             example.evaluate()
 

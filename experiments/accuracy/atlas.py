@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from qsdmps.result.result import record_of
 MEASURED = Path(__file__).with_suffix(".json")
 ALLOWED = {"decay_rate": 1, "population": 1, "entropy": 2, "mutual_information": 2}  # per cent of the maximum
 LONGER, WRONG = (2, 4, 8), 5  # a run at a longer step counts as wrong if it is off by this many per cent
-JUMPS = {"population": (0.01, 0.05), "entropy": (0.1, 0.5)}  # close and apart, as shares of the largest mean
+LEAPS = {"population": (0.01, 0.05), "entropy": (0.1, 0.5)}  # close and apart, as shares of the largest mean
 
 
 class Bias(NamedTuple):
@@ -49,19 +50,19 @@ def biases(run: q.Result, fine: q.Result) -> dict[str, Bias]:
     return found
 
 
-def jumps(run: q.Result, fine: q.Result) -> int:
+def leaps(run: q.Result, fine: q.Result) -> int:
     """How many trajectories go from close to their twin to far apart within one output interval.
 
-    A burst that merely comes a little earlier is no jump. So apart means outside the range of the twin's values at
+    A burst that merely comes a little earlier is no leap. So apart means outside the range of the twin's values at
     that output, the one before and the one after.
     """
-    jumped = np.zeros(run.trajectories, bool)
-    for name, (close, apart) in JUMPS.items():
+    leapt = np.zeros(run.trajectories, bool)
+    for name, (close, apart) in LEAPS.items():
         own, twin = (result.samples[name].values / (fine.mean[name].values.max() or 1) for result in (run, fine))
         nearby = np.stack([twin[:, :-2], twin[:, 1:-1], twin[:, 2:]])
         outside = abs(own[:, 1:-1] - own[:, 1:-1].clip(nearby.min(axis=0), nearby.max(axis=0)))
-        jumped |= ((abs(own - twin)[:, :-2] < close) & (outside > apart)).any(axis=1)
-    return int(jumped.sum())
+        leapt |= ((abs(own - twin)[:, :-2] < close) & (outside > apart)).any(axis=1)
+    return int(leapt.sum())
 
 
 def _label(*values: object) -> str:
@@ -115,16 +116,40 @@ def measure(case: Case, stores: Path) -> dict[str, Any]:
         "row": [*setting, *marked, f"{1e3 * run.diagnostics['step_error'].item():.2f}", *map(str, longer)],
         "holds": all(bias.excess <= ALLOWED[name] for name, bias in found.items()),
         "warns": about_steps(record_of(run)) is not None,
-        "jumps": 0 if has_local_channels(case.model) else jumps(run, fine),  # other steps draw other local events
+        "leaps": 0 if has_local_channels(case.model) else leaps(run, fine),  # other steps draw other local events
         "flags_of_wrong": [trial.is_flagged for trial in longer if trial.excess > WRONG],
         "flags_of_right": [trial.is_flagged for trial in longer if trial.excess <= WRONG],
     }
 
 
-def main(stores: Path = Path("stores/atlas")) -> None:
-    """Compute the cases that atlas.json lacks, and write the table into docs/accuracy.md.
+def _resolution(cases: list[dict[str, Any]]) -> list[str]:
+    """How far the pairs bound each difference: by its largest size plus two standard errors."""
+    rows = []
+    for place, name in enumerate(ALLOWED, 5):
+        cells = np.array([re.findall(r"[\d.]+", case["row"][place]) for case in cases], float)
+        counts = np.histogram(cells @ [1, 2], [0, 2.001, 5.001, 10.001, np.inf])[0]
+        rows.append([name.replace("_", " ").capitalize(), *counts, sum("!" in case["row"][place] for case in cases)])
+    return table(
+        ["Cases whose error is", "Within 2 %", "Within 5 %", "Within 10 %", "Less well known", "Surely too large"], rows
+    )
 
-    To check a change of the integrator, delete that file and the stores.
+
+def _counts(cases: list[dict[str, Any]]) -> list[str]:
+    wrong, right = ([flag for case in cases for flag in case[name]] for name in ("flags_of_wrong", "flags_of_right"))
+    rows = [
+        ["At the default step", len(cases), sum(case["warns"] for case in cases)],
+        [f"At 2, 4 or 8 times that step, and surely off by over {WRONG} %", len(wrong), sum(wrong)],
+        ["At those steps, and not so", len(right), sum(right)],
+    ]
+    return table(["Runs", "Count", "Warned of their steps"], rows)
+
+
+def main(stores: Path = Path("stores/atlas")) -> None:
+    """Compute the cases that atlas.json lacks, and write their summary into docs/accuracy.md.
+
+    To check a change of the integrator, delete that file and the stores. Each case prints its setting, the largest
+    difference of each observable in per cent, its step error in units of 10⁻³, and the most by which a run at each
+    longer step is surely off. Stars mark those that warned. With local channels the runs are hardly paired.
     """
     warnings.simplefilter("ignore", q.AccuracyWarning)  # the table says which runs warn
     measured, cases = json.loads(MEASURED.read_text()) if MEASURED.exists() else {}, []
@@ -135,20 +160,8 @@ def main(stores: Path = Path("stores/atlas")) -> None:
             lines = [json.dumps(dict([item]), ensure_ascii=False)[1:-1] for item in measured.items()]
             MEASURED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
         cases.append(measured[key])
-        print(*cases[-1]["row"], f"{cases[-1]['jumps']} jumps", sep=" | ", flush=True)
-    held, warned, jumped = (sum(case[name] for case in cases) for name in ("holds", "warns", "jumps"))
-    wrong, right = ([flag for case in cases for flag in case[name]] for name in ("flags_of_wrong", "flags_of_right"))
-    counts = [
-        ["Cases within their bounds at the default step", f"{held} of {len(CASES)}"],
-        ["Cases without a warning at the default step", f"{len(CASES) - warned} of {len(CASES)}"],
-        ["Trajectories that leave the fine one in a jump", jumped],
-        ["Wrong runs at a longer step that the check misses", f"{len(wrong) - sum(wrong)} of {len(wrong)}"],
-        ["Other runs at a longer step that it flags", f"{sum(right)} of {len(right)}"],
-    ]
-    header = ["Case", "n", "d", "To γt", "Pairs", "Rate", "Population", "Entropy", "Mutual information"]
-    header += ["Step error / 10⁻³", *(f"{factor}×" for factor in LONGER)]
-    rows = [case["row"] for case in cases]
-    publish("accuracy.md", "atlas", [*table(["", "Count"], counts), "", *table(header, rows)])
+        print(*cases[-1]["row"], f"{cases[-1]['leaps']} leaps", sep=" | ", flush=True)
+    publish("accuracy.md", "atlas", [*_resolution(cases), "", *_counts(cases)])
 
 
 if __name__ == "__main__":

@@ -49,9 +49,14 @@ def main(stores: Path = Path("stores/extrapolation")) -> None:
         for dims in ([2, 4, 8], [4, 8, 16]):
             study = q.convergence(model, times, bond_dims=dims, store=stores / str(place), **keywords)
             rows[label, dims[-1]] = shares(study.extrapolated(), study.results[dims[-1]], exact)
-    rows["All", ""] = np.sum(list(rows.values()), axis=0).tolist()
-    header = ["Model", "Largest d", "Values", "Closer", "Covered", "Covered without the sampling error"]
-    publish("accuracy.md", "extrapolation", table(header, [[*key, *counts] for key, counts in rows.items()]))
+            print(label, dims[-1], *rows[label, dims[-1]])
+    header = [
+        "Values",
+        "Closer to `Dense` than before",
+        "Within two standard errors",
+        "The same without the sampling error",
+    ]
+    publish("accuracy.md", "extrapolation", table(header, [np.sum(list(rows.values()), axis=0).tolist()]))
 
 
 if __name__ == "__main__":

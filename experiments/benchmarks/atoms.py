@@ -27,4 +27,4 @@ def quimb_engine() -> Iterator[Row]:
     for d, steps, count, target in ((20, 4, 8, 4), (64, 1, 4, 2.5)):
         readable = partial(step_seconds, 50, q.MPS(d, engine="quimb"), steps, count, repeats=1)
         ours, compiled = in_turns(readable, partial(step_seconds, 50, q.MPS(d), 2 * steps, repeats=1))
-        yield slower(f"Step of the quimb engine on NumPy, n = 50, d = {d}; the compiled one", ours, compiled, target)
+        yield slower(f"Step of the quimb engine on NumPy, n = 50, d = {d}; the compiled engine", ours, compiled, target)

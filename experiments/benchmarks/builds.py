@@ -3,20 +3,23 @@
 Each build runs in a process of its own, and they take turns.
 """
 
+import compileall
 import io
 import os
+import re
 import subprocess
 import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from experiments.benchmarks.timing import Row, faster, slower
+from experiments.benchmarks.timing import Row, faster, side_by_side, slower
 
 ROOT, FIRST, SECOND = Path(__file__).parents[2], "a4b67d7", "1d395f3"
 _GUIDE, _CHAIN = "q.Waveguide({}, phases=q.Uniform(2 * np.pi))", "q.FreeSpace(q.lattice.chain({}, 0.2))"
@@ -64,9 +67,9 @@ def _whole(n: int, method: str, trajectories: int, target: float) -> Case:
 
 WHOLE = (
     _whole(50, "MPS(20)", 8, 1.25),
-    _whole(50, "MPS(20, precision='single', cutoff=1e-5)", 128, 1.6),
-    _whole(60, "MPS(64, precision='single', cutoff=1e-5)", 128, 2.5),
-    _whole(100, "MPS(96, precision='single', cutoff=1e-5)", 128, 2.5),
+    _whole(50, "MPS(20, precision='single', cutoff=1e-5)", 64, 1.6),
+    _whole(60, "MPS(64, precision='single', cutoff=1e-5)", 32, 2.5),
+    _whole(100, "MPS(96, precision='single', cutoff=1e-5)", 16, 2.5),
 )
 _TIMER = """
 import sys, time, warnings
@@ -88,14 +91,20 @@ def _seconds(timer: subprocess.Popen[str], place: int) -> float:
     return float(timer.stdout.readline())
 
 
+@contextmanager
+def _checked_out(release: str) -> Iterator[str]:
+    archive = subprocess.run(["git", "archive", release, "qsdmps"], cwd=ROOT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        compileall.compile_dir(folder, quiet=1)
+        yield folder
+
+
 def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> Iterator[tuple[Case, np.ndarray]]:
     """The seconds of that release, and of today's code under each of those settings of the environment."""
-    archive = subprocess.run(["git", "archive", release, "qsdmps"], cwd=ROOT, check=True, capture_output=True).stdout
     calls = ", ".join(f"lambda: ({case.model}, {case.method}, {case.times}, {case.trajectories})" for case in cases)
     with ExitStack() as stack:
-        old = stack.enter_context(tempfile.TemporaryDirectory())
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
+        old = stack.enter_context(_checked_out(release))
         command = [sys.executable, "-c", _TIMER.format(cases=calls)]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         timers = [
@@ -118,6 +127,21 @@ def builds() -> Iterator[Row]:
 def whole_runs() -> Iterator[Row]:
     for case, (before, now) in _timed(WHOLE, SECOND, {}):
         yield faster(f"{case.work}; version 0.2", now, before, case.target)
+
+
+def first_call() -> Iterator[Row]:
+    """The README's first example, each time in a new process with an empty cache, on one core."""
+    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[0]
+    script = f"import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n{example}"
+
+    def started(folder: str | Path) -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache, "MPLBACKEND": "agg"}
+            subprocess.run([sys.executable, "-c", script], cwd=folder, env=variables, check=True, capture_output=True)
+
+    with _checked_out(SECOND) as old:
+        before, now = side_by_side(partial(started, old), partial(started, ROOT), repeats=2)
+    yield faster("The README's example from an empty cache; version 0.2", now, before, 2)
 
 
 def two_levels() -> Iterator[Row]:

@@ -109,7 +109,7 @@ def qutip_trajectory() -> Iterator[Row]:
         ),
         lambda: q.simulate(model, times, method=ours, trajectories=800, **keywords),
     )
-    work = f"Trajectory, n = 12, d = {ours.bond_dim}, {1 / ours.dt:.0f} steps; QuTiP's ssesolve, {theirs} steps"
+    work = f"Trajectory of 12 atoms, d = {ours.bond_dim}; QuTiP's `ssesolve`"
     yield faster(work, own / 800, peer / 4, 200)
 
 

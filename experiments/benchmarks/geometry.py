@@ -26,7 +26,10 @@ def _step_seconds(model: Any, bond_dim: int, steps: int, trajectories: int = 8) 
 
 def free_space() -> Iterator[Row]:
     free, guide = in_turns(partial(_step_seconds, _chain(100), 16, 4), partial(_step_seconds, disordered(100), 16, 12))
-    yield slower("Step of a chain in free space, n = 100, d = 16; on a waveguide", free, guide, 5)
+    yield slower("Step of a chain in free space, n = 100, d = 16; a waveguide", free, guide, 5)
+
+
+def long_chain() -> Iterator[Row]:
     small, large = in_turns(partial(_step_seconds, _chain(50), 8, 40), partial(_step_seconds, _chain(500), 8, 4))
     yield slower("Step of a chain in free space, n = 500, d = 8; a tenth of the atoms", large, small, 20)
 

@@ -1,13 +1,14 @@
-"""The README's main job beside TeNPy and a plain quimb loop: as it stands, by the fastest call, and by levels."""
+"""The README's main job: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import qsdmps as q
 from experiments.benchmarks import peers, tenpy_loop
-from experiments.benchmarks.timing import Row, best, disordered, faster, run, side_by_side, slower
+from experiments.benchmarks.timing import Row, best, disordered, faster, in_words, run, side_by_side, slower
 from qsdmps.run.job import Job
 
 TIMES, NAMES = np.linspace(0, 1, 51), ["decay_rate", "population", "entropy", "mutual_information"]
@@ -30,22 +31,29 @@ def fastest_peer() -> Iterator[Row]:
     yield faster("Trajectory of the main job; a loop around TeNPy", ours, peer, None)
 
 
-def main_job() -> Iterator[Row]:
-    target, loops = _reference().stderr[NAMES], [peers.plain_quimb(50, 20)]
-    for method in (PLAIN, FAST):
+def plain_loop() -> Iterator[Row]:
+    run(4, PLAIN, [0.1])
+    ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
+    loop = np.median([peers.plain_quimb(50, 20) for _ in range(3)]) / peers.PAPER_STEP
+    yield faster("Trajectory of the main job; a plain loop with quimb", ours, loop, 1600)
+
+
+def costs() -> Iterator[Row]:
+    adaptive = (q.MPS(d, precision="single", cutoff=1e-5) for d in (20, 64))
+    for method in (q.QSDMF(), q.MPS(4), q.MPS(8), PLAIN, *adaptive):
         run(4, method, [0.1])
-    plain, bare, fast = side_by_side(
-        lambda: run(50, PLAIN, TIMES, 8),
-        lambda: run(50, PLAIN, [1], 8, observables=["population"]),
-        lambda: run(50, FAST, TIMES, 48),
+        run(16, method, [1e-4])  # a large bond has kernels of its own
+        count, label = {1: 1024, 4: 64}.get(method.bond_dim, 16), f"`{method!r}`".replace("bond_dim=", "")
+        for n in (25, 50, 100):
+            seconds = best(partial(run, n, method, TIMES, count), 2 if method.bond_dim < 20 else 1) / count
+            yield Row(f"{label}; n = {n}", in_words(float(f"{seconds:.2g}")), seconds, "s")
+
+
+def observables() -> Iterator[Row]:
+    run(4, PLAIN, [0.1])
+    plain, bare = side_by_side(
+        lambda: run(50, PLAIN, TIMES, 8), lambda: run(50, PLAIN, [1], 8, observables=["population"])
     )
-    loops.append(peers.plain_quimb(50, 20))
-    keywords = {"bond_dims": [8, 20], "target": target, "method": FAST, "seed": 1, "workers": 1, "check": False}
-    levels = best(lambda: q.multilevel(disordered(50), TIMES, **keywords), 1)
-    loop = np.median([*loops, peers.plain_quimb(50, 20)]) / peers.PAPER_STEP
-    yield faster("Trajectory of the main job; a plain quimb loop", plain / 8, loop, 1600)
-    yield faster("The same in single precision with cutoff = 10⁻⁵", fast / 48, loop, 6000)
-    yield faster("Its error bars by multilevel, pilot included; 1000 plain loops", levels, 1000 * loop, 10_000)
     yield slower("Default observables at 51 times; none, d = 20", plain / 8, bare / 8, 1.15)
 
 

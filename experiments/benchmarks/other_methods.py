@@ -11,12 +11,12 @@ from experiments.benchmarks.timing import Row, best, disordered, faster, peak_me
 TIMES = np.linspace(0, 1, 51)
 
 
-def methods() -> Iterator[Row]:
+def dtwa() -> Iterator[Row]:
     ours = step_seconds(400, q.DTWA(), 400, 96)
-    yield faster("Step of DTWA, n = 400; batched NumPy with n × n matrices", ours, peers.numpy_dtwa(400), 40)
-    _, held = peak_memory(lambda: run(10**5, q.DTWA(), q.theory.burst_times(disordered(10**5)), 16))
-    yield Row("Memory of DTWA, n = 10⁵", "through the burst", held / 1e9, "GB", 1, False)
+    yield faster("Step of `DTWA`, n = 400; NumPy with n × n matrices", ours, peers.numpy_dtwa(400), 40)
 
+
+def jumps() -> Iterator[Row]:
     import qutip
 
     model = q.Waveguide(12, phases=disordered(12).draw(1).positions)
@@ -27,9 +27,14 @@ def methods() -> Iterator[Row]:
         lambda: qutip.mcsolve(hamiltonian, qutip.basis([2] * 12, [0] * 12), TIMES, jumps, ntraj=10, **options),
         repeats=2,
     )
-    yield faster("Trajectory of Jumps, n = 12; QuTiP's mcsolve", ours / 200, peer / 10, 5)
+    yield faster("Trajectory of `Jumps`, n = 12; QuTiP's `mcsolve`", ours / 200, peer / 10, 5)
+
+
+def large_runs() -> Iterator[Row]:
+    _, held = peak_memory(lambda: run(10**5, q.DTWA(), q.theory.burst_times(disordered(10**5)), 16))
+    yield Row("Memory of DTWA, n = 10⁵", "through the burst", held / 1e9, "GB", 1, False)
     seconds = 25 * best(lambda: run(15, q.Jumps(), TIMES, 40), 1)
-    yield Row("1000 trajectories of Jumps, n = 15, one core", "from 40", seconds, "s", 1200, False)
+    yield Row("1000 trajectories of Jumps, n = 15, one core", "25 times what 40 took", seconds, "s", 1200, False)
     for order, n in ((2, 400), (3, 30)):
         run(3, q.Cumulants(order), [0.01], 1)
         seconds = best(lambda order=order, n=n: run(n, q.Cumulants(order), q.theory.burst_times(disordered(n)), 1), 1)

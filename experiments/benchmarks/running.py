@@ -17,14 +17,14 @@ TIMES = np.linspace(0, 1, 51)
 def start_up() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         small = command("run", env=os.environ | {"NUMBA_CACHE_DIR": cache})
-        yield Row("The first `qsdmps run`, which compiles", "an empty cache", best(small, 1), "s", 60, False)
-        yield Row("A later `qsdmps run`", "8 atoms, 32 trajectories", best(small), "s", 4, False)
+        yield Row("The first small `qsdmps run`, which compiles", "an empty cache", best(small, 1), "s", 60, False)
+        yield Row("A later one", "8 atoms, 32 trajectories", best(small), "s", 4, False)
     yield Row("`qsdmps --help`", "", best(command("--help")), "s", 1, False)
 
 
 def workers() -> Iterator[Row]:
     two, one = (best(lambda count=count: run(50, q.MPS(20), TIMES, 160, workers=count), 1) for count in (2, 1))
-    yield faster("Two workers, 160 trajectories at d = 20, start-up included; one", two, one, 1.7)
+    yield faster("160 trajectories of the main job on two workers; one worker", two, one, 1.7)
 
 
 def _stored(root: str, *arguments: object) -> Path:

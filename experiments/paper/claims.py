@@ -13,7 +13,13 @@ from experiments.paper.verdicts import VERDICTS
 
 
 def _section(claim: str, verdict: str, header: list[Any], rows: list[list[str]]) -> str:
-    return "\n".join([f"### {claim}\n", " ".join(verdict.split()), "", *manual.table(header, rows)])
+    return "\n".join(
+        [
+            f"### {claim}\n",
+            *(f"{' '.join(part.split())}\n" for part in verdict.split("\n\n")),
+            *manual.table(header, rows),
+        ]
+    )
 
 
 def _scaling(folder: Path) -> Iterator[str]:
@@ -102,21 +108,22 @@ def _ordering_and_robustness(folder: Path) -> Iterator[str]:
 
 
 def _entanglement(folder: Path) -> Iterator[str]:
-    table = Table(folder, "entanglement_scan")
-    titles = ("at the peak, d = 20", "at γt = 1, d = 40", "gained from d = 20 to 40, %")
+    table, solved = Table(folder, "entanglement_scan"), Table(folder, "late_entropy")
     digits = {"entropy": 3, "mutual_information": 4}
 
     def cell(name: str, when: str, n: int) -> str:
-        text = table(name, 1 if "d =" in when else digits[name], curve=when, n=n)
+        if when == "at γt = 1" and solved.rows(name, n=n):
+            return solved(name, digits[name], n=n)
+        text = table(name, digits[name], curve=when, n=n)
         is_limit = when == "at γt = 1" and n >= UNCONVERGED_FROM
         return f"≥ {text}" if is_limit and table.rows(name, curve=when, n=n) else text
 
     yield _section(
         "6. The entropy grows with n, while the mutual information of the centre pair falls",
         VERDICTS[6],
-        ["Θ = 2π", *(f"{name.replace('_', ' ')} {when}" for when in titles for name in digits)],
+        ["Θ = 2π", *(f"{name.replace('_', ' ')} {when}" for when in MOMENTS[:2] for name in digits)],
         [
-            [f"n = {n}", *(cell(name, when, n) for when in MOMENTS for name in digits)]
+            [f"n = {n}", *(cell(name, when, n) for when in MOMENTS[:2] for name in digits)]
             for n in (10, 20, 30, 50, 100, 200, 400)
         ],
     )

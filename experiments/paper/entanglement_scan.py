@@ -1,15 +1,15 @@
 """Entanglement over the number of atoms.
 
 MPS runs in single precision at Θ = 2π give the excited population (left), the entropy between the two halves of the
-array (middle) and the mutual information of the two atoms at the centre (right). (a–c) The values at the peak of the
-burst, for n = 10 to 400, with d = 20 and 512 trajectories. (d–f) The values at γt = 1, long after the burst, for n = 10
-to 200, with d = 40. They are multilevel estimates: many cheap trajectories at d = 5 are corrected by fewer ones at
-d = 10, 20 and 40. Arrows mark the values that are not converged in d. We read them as lower limits, because every
-change with d that stands out from its error is upwards. (g–i) The change from d = 20 to 40, in per cent of the values
-in (d–f). It would be zero if d = 20 were large enough. The lines only join the points. The first two rows extend
-Fig. 13(c, d) of the paper.
+array (middle) and the mutual information of the two atoms at the centre (right). The lines only join the points.
+
+(a–c) The values at the peak of the burst, with d = 20 and 512 trajectories. (d–f) The values at γt = 1, as multilevel
+estimates at d = 40. Arrows mark those that are not converged in d, and so are lower limits. The squares are
+[converged entropies](#late_entropy) with their whole errors. (g–i) The change from d = 20 to 40, in per cent. The first
+two rows extend Fig. 13(c, d) of the paper.
 """
 
+import numpy as np
 import xarray as xr
 
 import qsdmps as q
@@ -47,7 +47,7 @@ def compute(lab: Lab) -> None:
 
 
 def draw(table: Table) -> None:
-    axes, titles = style.panels(3, 3, 2.1), ("at the peak, d = 20", "at γt = 1, d = 40", "at γt = 1, d = 20 → 40")
+    axes, titles = style.panels(3, 3, 2.1), ("at the peak, d = 20", "at γt = 1", "at γt = 1, d = 20 → 40")
     for name, column in zip(NAMES, axes.T, strict=True):
         curves, labels = table.curves(name, "n"), (name, name, f"change of\n{name.replace('_', ' ')} [%]")
         for panel, moment, y, title in zip(column, MOMENTS, labels, titles, strict=True):
@@ -56,6 +56,9 @@ def draw(table: Table) -> None:
         style.zero_line(column[-1])
     for name, panel in zip(NAMES, axes[1], strict=True):
         curve = table.curves(name, "n")["at γt = 1"]
-        marks.lower_limits(panel, curve.part(curve.x >= UNCONVERGED_FROM))
+        solved = Table(table.folder, "late_entropy").curves(name, "n").get("solve", curve.part(slice(0)))
+        marks.lower_limits(panel, curve.part((curve.x >= UNCONVERGED_FROM) & ~np.isin(curve.x, solved.x)))
+        if solved.x.size:
+            marks.points(panel, solved, "solve", **style.look(1))
     style.key(axes[1, 1], "MPS", **style.look(0))
     style.legend(*axes.flat)

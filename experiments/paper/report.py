@@ -9,7 +9,7 @@ from experiments.paper.tables import Table
 _INTRODUCTION = """# Reproducing the paper
 
 This page tests the claims of Zhang, Malz and Rabl against our numbers, and then shows their figures as this library
-computes them. Three more figures go beyond the paper.
+computes them. Four more figures go beyond the paper.
 
 ```bash
 python -m experiments.paper                  # compute and draw every figure, and write this page
@@ -36,6 +36,8 @@ of the disorder.
 | φ | The direction in which an atom's dipole points, as an angle |
 | R | The decay rate: the photons that all atoms emit in a unit of time |
 | R⋆, t⋆ | The highest decay rate, at the peak of the burst, and the time of that peak |
+| ℝ | The highest rate that atoms without entanglement can have, if their dipoles point in the best way |
+| $\\mathbb{R}_<$ | The rate of dipoles at the angles φ = ±ξ, which is a lower limit of ℝ |
 | κ | The rate at which a cavity between the atoms and the waveguide loses its light |
 | MPS, d | Quantum state diffusion on matrix product states, and their bond dimension, which limits the entanglement |
 | QSDMF | Quantum state diffusion in the mean-field approximation. It is MPS with d = 1, without entanglement |
@@ -43,7 +45,7 @@ of the disorder.
 
 The entropy measures the entanglement between the two halves of the array. The mutual information measures the
 correlations between the two atoms at its centre. Both are taken in each trajectory and then averaged. They are in bits,
-and the sites of an MPS are sorted by position; the paper states neither. [Which method?](methods.md) compares the
+and the sites of an MPS are sorted by position; the paper states neither. [Choose a method](methods.md) compares the
 methods.
 
 ## The claims
@@ -51,15 +53,14 @@ methods.
 
 _FIGURES = """## The figures
 
-Below each caption stand the command that computes the figure, and the processor time that it took on a machine with two
-cores, similar to that of [Performance](performance.md). A run that two figures share counts for the one that computed
-it.
+Below each caption stand the command that computes the figure, and the processor time that it took on an AMD EPYC. A run
+that two figures share counts for the one that computed it.
 """
 
 
 def _title_and_caption(name: str) -> tuple[str, str]:
     title, _, caption = str(script(name).__doc__).partition("\n\n")
-    return title.removesuffix("."), " ".join(caption.split())
+    return title.removesuffix("."), "\n\n".join(" ".join(part.split()) for part in caption.split("\n\n"))
 
 
 def _anchor(title: str) -> str:
@@ -81,4 +82,5 @@ def write(folder: Path) -> None:
     page = "\n".join([*sections, *(_figure(folder, name) for name in FIGURES.split())])
     for name in FIGURES.split():
         page = page.replace(f"](#{name})", f"](#{_anchor(_title_and_caption(name)[0])})")
+    page = page.replace("ℝ_<", r"$\mathbb{R}_<$")
     folder.with_suffix(".md").write_text(page, encoding="utf-8")

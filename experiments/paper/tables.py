@@ -44,6 +44,7 @@ def number_in(label: str) -> int:
 
 class Table:
     def __init__(self, folder: Path, name: str) -> None:
+        self.folder = folder
         self._rows = list(csv.DictReader((folder / f"{name}.csv").read_text(encoding="utf-8").splitlines()))
 
     def rows(self, quantity: str, **where: Any) -> list[dict[str, str]]:

@@ -1,4 +1,4 @@
-"""A shorter way through LLVM, which halves the time of compiling.
+"""A shorter way through LLVM, which saves much of the time of compiling.
 
 Numba optimises each function, together with all that it calls, and makes machine code of it. So it works on an inner
 loop once more for every level of callers. Here a helper stays as it was written, and only a kernel is optimised.
@@ -61,6 +61,6 @@ class _Helper(_Kernel):
 
 def options(is_kernel: bool) -> dict[str, Any]:
     """For `numba.njit`."""
-    if not all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS):
+    if not (all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS) and hasattr(binding, "create_pass_builder")):
         return {}
     return {"pipeline_class": _Kernel if is_kernel else _Helper}

@@ -87,7 +87,8 @@ class Waveguide(Model):
             to right.
         atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
         bath_photons: N, the mean number of photons in each mode of the light that enters at either end.
-        bath_pairs: M, with which that light is squeezed. It may be complex, with `|M|² ≤ N(N + 1)`.
+        bath_pairs: M, with which that light is squeezed. It may be complex, with
+            :math:`\lvert M \rvert^2 \le N(N + 1)`.
 
     Examples:
         >>> import qsdmps as q

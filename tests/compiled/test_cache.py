@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from numba.core import compiler, cpu
 
-from qsdmps.compiled import cache, jit, lanes
+from qsdmps.compiled import cache, jit, lanes, pipeline
+from qsdmps.compiled.blocks import SET
 from qsdmps.compiled.cache import KernelCache
+from qsdmps.compiled.products import multiply
 
 LAYOUTS = [lanes.Layout(np.float64, 2), lanes.Layout(np.float64, 4), lanes.Layout(np.float32, 4)]
 
@@ -111,6 +113,27 @@ def test_todays_numba_has_the_cache_and_all_options(monkeypatch):
     assert jit.inline(double).targetoptions.keys() >= {"_nrt", "no_cfunc_wrapper", "no_cpython_wrapper", "forceinline"}
     monkeypatch.delattr(next(kind for kind in cpu.CPUTargetOptions.__mro__ if "_nrt" in vars(kind)), "_nrt")
     assert jit._known(_nrt=False, forceinline=True) == {"forceinline": True}
+
+
+def test_without_numbas_hooks_for_optimising_its_own_way_is_taken(monkeypatch):
+    assert pipeline.options(is_kernel=True)
+    monkeypatch.setattr(pipeline, "_HOOKS", ("_gone",))
+    assert not pipeline.options(is_kernel=True)
+
+
+def squared(out, a):
+    multiply(out, a[0], a, SET)
+
+
+def test_a_stored_kernel_finds_the_shared_functions_that_it_calls(tmp_path, monkeypatch):
+    given = np.random.default_rng(0).normal(size=(lanes.width(), 1, 3, 3)) + 0j
+    for hits in (0, 1):
+        monkeypatch.setattr(cache, "_LINKED", {})
+        kernel = jit.kernel(squared)
+        kernel._cache = KernelCache(squared, tmp_path)
+        kernel(out := lanes.zeros((1, 3, 3)), lanes.pack(given))
+        assert np.allclose(lanes.unpack(out), given @ given)
+        assert len(kernel.stats.cache_hits) == hits and [own for own, _ in cache._LINKED.values()] == [multiply]
 
 
 def test_a_flipped_view_is_right_with_reference_counts_too():

@@ -23,9 +23,13 @@ _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
 
 @dataclass(frozen=True, repr=False)
 class Cumulants(Method):
-    """Equations of motion for the averages, which neglect the correlations of more than `order` operators.
+    r"""Equations of motion for the averages, which neglect the correlations of more than `order` operators.
 
-        ⟨ABC⟩ ≈ ⟨AB⟩⟨C⟩ + ⟨AC⟩⟨B⟩ + ⟨BC⟩⟨A⟩ − 2⟨A⟩⟨B⟩⟨C⟩    at order 2
+    .. math::
+
+        \langle ABC \rangle \approx \langle AB \rangle \langle C \rangle + \langle AC \rangle \langle B \rangle
+        + \langle BC \rangle \langle A \rangle - 2 \langle A \rangle \langle B \rangle \langle C \rangle
+        \quad \text{at order 2}
 
     What is left out is called a cumulant. The operators belong to different atoms or to the cavities. Without cavities,
     this is exact for `order` atoms.

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import qsdmps as q
 from qsdmps.compiled import lanes
-from qsdmps.methods.qsd.mps.bonds import with_room
+from qsdmps.methods.qsd.mps import lane_bonds
+from qsdmps.methods.qsd.mps.bonds import Cutoff, with_room
 from qsdmps.model.networks import full_bonds
 
 MODEL, TIMES = q.Waveguide(12, phases=q.Uniform(2 * np.pi)), np.linspace(0, 0.8, 5)
@@ -83,3 +84,22 @@ def test_a_cutoff_warns_only_when_it_limits_the_entropy(exact, cutoff, is_limiti
         entropy = run(q.MPS(20, cutoff=cutoff)).mean["entropy"]
     error = abs(entropy - exact.mean["entropy"]).max() / exact.mean["entropy"].max()
     assert (bool(caught), error > 0.02) == (is_limiting, is_limiting)
+
+
+@given(st.integers(2, 9), st.floats(1e-4, 1), st.integers(0, 99))
+def test_the_compiled_cutoff_gives_the_sizes_of_the_plain_one(n, light, seed):
+    generator, count, limits = np.random.default_rng(seed), lanes.width(), full_bonds(n, 7, 2)
+    weights = 10 ** (-generator.uniform(0.3, 6, (count, n + 1, 1)) * np.arange(7)) * (np.arange(7) < limits[:, None])
+    excitation = light * generator.random((count, n))
+    tails = weights[..., ::-1].cumsum(axis=2)
+    expected = with_room((tails > Cutoff(1e-4).allowed(excitation)[:, None, None]).sum(axis=2), limits)
+    ranks, most, kept = lanes.pack(np.array([[limits] * 3], float))
+    tensors, bonds, number = lanes.pack(np.ones((1, n, 2, 7, 7), complex)), limits.copy(), np.diag([1, 0j])
+    state = lanes.pack(weights[..., None] * np.eye(7, dtype=complex)), lanes.pack(excitation[..., None, None] * number)
+    lane_bonds.resize(
+        tensors, bonds, ranks, most, *state, lanes.zeros((1,), float), lane_bonds.Rule(1e-4, 0.0, number), kept
+    )
+    assert (lanes.unpack(ranks) == expected).all() and (bonds == expected.max(axis=0)).all()
+    for j in range(n):
+        left = lanes.unpack(tensors)[:, j, 0, : bonds[j], : bonds[j + 1]].real.sum(axis=(1, 2))
+        assert (left == expected[:, j] * expected[:, j + 1]).all()

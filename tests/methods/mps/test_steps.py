@@ -58,7 +58,7 @@ def test_both_engines_give_the_same_entropy_in_a_long_chiral_chain():
 def test_a_long_chiral_chain_follows_its_twin_even_at_twice_the_default_step():
     case = Case("", q.Waveguide(60, chirality=1), q.MPS(12), 128, 8)
     fine, run = (atlas.simulate(case, factor) for factor in (1 / 3, 2))
-    assert atlas.jumps(run, fine) == 0
+    assert atlas.leaps(run, fine) == 0
     assert all(bias.excess < atlas.ALLOWED[name] for name, bias in atlas.biases(run, fine).items())
 
 

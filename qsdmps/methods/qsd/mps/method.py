@@ -48,8 +48,8 @@ class MPS(Diffusion):
         bond_dim: The bond dimension d, which limits the entanglement. 1 is mean field, and
             :math:`2^{\lfloor n/2 \rfloor}` is exact.
         dt: The longest time step. By default a step is 0.25 over the model's fastest rate, which is
-            :math:`\gamma n (1 + \lvert\chi\rvert)` for many atoms on a waveguide. These default steps are shorter during
-            a strong pulse, and can grow after the burst.
+            :math:`\gamma n (1 + \lvert\chi\rvert)` for many atoms on a waveguide. These default steps are shorter
+            during a strong pulse, and can grow after the burst.
         cutoff: If given, each bond is only so large that a step discards at most this weight, up to `bond_dim`. If the
             atoms hold less than one excitation, it is a share of the weight of two, so faint light keeps its pairs.
         precision: "single" halves the time and the memory of each trajectory.
