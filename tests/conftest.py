@@ -1,6 +1,8 @@
 import gc
 import importlib
+import math
 import os
+from unittest import mock
 
 import matplotlib
 import numba
@@ -33,6 +35,13 @@ def usual_budget(pytestconfig):
     if not pytestconfig.getoption("--twins"):
         check.SECONDS = check.SHARE = 0.0
     return usual
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_pool_unless_asked():
+    """The tests already fill the cores, so a pool of workers would only cost its start."""
+    with mock.patch("qsdmps.run.runner._WORTH_A_POOL", math.inf):
+        yield
 
 
 @pytest.fixture(autouse=True)

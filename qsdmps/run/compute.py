@@ -3,25 +3,35 @@
 import math
 import os
 import signal
+import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
 
 import cloudpickle
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qsdmps.methods.base import Batch, Method
 from qsdmps.run.recording import Samples, record
 
 
-def compute(method: Method, batch: Batch) -> Samples:
-    """One BLAS thread, since workers share the cores and more threads could change the last bits.
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """The search takes milliseconds, so it is made again only when the number of imported `modules` has changed."""
+    return ThreadpoolController()
 
-    A trajectory that overflows is reported by its number when it comes back, so NumPy need not warn.
-    """
-    with threadpool_limits(1), np.errstate(all="ignore"):
+
+def one_thread() -> AbstractContextManager[object]:
+    """Of BLAS, since workers share the cores and more threads could change the last bits."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+def compute(method: Method, batch: Batch) -> Samples:
+    """A trajectory that overflows is reported by its number when it comes back, so NumPy need not warn."""
+    with one_thread(), np.errstate(all="ignore"):
         return record(method, batch)
 
 

@@ -14,7 +14,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from qsdmps import checks
@@ -23,6 +22,7 @@ from qsdmps.result import doubts
 from qsdmps.result.result import Result, record_of
 from qsdmps.run import limits, recovery
 from qsdmps.run.check import Check
+from qsdmps.run.compute import one_thread
 from qsdmps.run.cores import cores
 from qsdmps.run.recording import warm_up
 from qsdmps.run.run import Run
@@ -85,7 +85,7 @@ class Runner:
 
     def __enter__(self) -> "Runner":
         self._stack.enter_context(announcing())
-        self._stack.enter_context(threadpool_limits(1))
+        self._stack.enter_context(one_thread())
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:

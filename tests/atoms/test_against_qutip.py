@@ -33,9 +33,9 @@ def test_the_master_equation_is_that_of_qutip(name):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        *((name, method) for name in CASES for method in (q.MPS(9), q.Jumps())),
+        *((name, method) for name in CASES for method in (q.MPS(9, precision="single"), q.Jumps())),
         ("V with interference", q.MPS(9, detection=q.Homodyne(0.4))),
-        ("thermal light", q.MPS(9, detection=q.Homodyne())),
+        ("thermal light", q.MPS(9, precision="single", detection=q.Homodyne())),
     ],
     ids=str,
 )

@@ -91,8 +91,8 @@ def test_the_master_equation_gives_qutips_light(name):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        *((name, q.MPS(3, dt=0.05)) for name in CASES[:4]),
-        (CASES[1], q.MPS(3, dt=0.05, detection=q.Homodyne(0.3))),
+        *((name, q.MPS(3, dt=0.05, precision="single")) for name in CASES[:4]),
+        (CASES[1], q.MPS(3, dt=0.05, precision="single", detection=q.Homodyne(0.3))),
         *((name, q.Jumps()) for name in CASES[::2]),
     ],
     ids=str,

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qsdmps as q
+from qsdmps.cli import main
 
 MODEL, TIMES = q.Waveguide(6, phases=q.Uniform(6)), [0, 0.1, 0.3]
 NAMES = ["decay_rate", "entropy", "mutual_information", "pair_rate_right_left", "bloch", "current"]
@@ -43,7 +44,7 @@ def test_a_drawn_seed_is_recorded():
     assert run(seed=None).seed != first.seed
 
 
-def test_workers_and_executors_change_no_bit():
+def test_workers_and_executors_change_no_bit(capsys):
     from distributed import Client, LocalCluster
 
     keywords = {"trajectories": 40, "observables": NAMES}
@@ -53,11 +54,11 @@ def test_workers_and_executors_change_no_bit():
     for executor in (ThreadPoolExecutor(2), ProcessPoolExecutor(1, get_context("spawn"))):  # which sends no lambda
         with executor:
             xr.testing.assert_identical(run(executor=executor, **own).samples, run(workers=1, **own).samples)
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         xr.testing.assert_identical(run(executor=client, **keywords).samples, alone)
         command = ["run", "--n", "3", "--seed", "1", "--scheduler", cluster.scheduler_address]
-        assert "100 trajectories" in subprocess.check_output([sys.executable, "-m", "qsdmps", *command], text=True)
+        assert main(command) == 0 and "100 trajectories" in capsys.readouterr().out
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

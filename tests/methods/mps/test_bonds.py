@@ -73,7 +73,7 @@ def test_single_precision_follows_double(bond_dim):
     assert abs(single["entropy"] - double["entropy"]).max() < 2e-3
 
 
-def test_a_lone_large_trajectory_equals_itself_in_a_full_group():
+def test_a_single_trajectory_equals_itself_in_a_full_group():
     lone, group = (run(q.MPS(64), times=[0.2], trajectories=count).samples for count in (1, lanes.width()))
     assert all(lone[name][0, 0].item() == group[name][0, 0].item() for name in lone)
 

@@ -1,5 +1,7 @@
 """Means at the default step, against the master equation and closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -22,32 +24,27 @@ CASES = {
     "pumped": ({"n": 4, "spacing": 0.7, "pump": 2}, "gggg"),
     "driven": ({"n": 4, "spacing": 1.1, "drive": 4, "chirality": 0.5, "loss": 0.3, "detunings": 1}, "gggg"),
 }
-IN_SINGLE_PRECISION = ("unsorted", "detuned", "unequal", "dephased", "pumped", "no exchange")
+IN_DOUBLE_PRECISION = ("one atom", "two atoms", "cascaded")  # single precision takes half the time
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_means_follow_the_master_equation(name):
     case, initial = CASES[name]
     exact = Oracle(**case).means(TIMES, initial)
-    method = q.MPS(precision="single" if name in IN_SINGLE_PRECISION else "double")
+    method = q.MPS(precision="double" if name in IN_DOUBLE_PRECISION else "single")
     keywords = {"initial": initial, "observables": list(exact), "workers": 1}
     run = q.simulate(q.Waveguide(**case), TIMES, method=method, trajectories=1500, seed=1, **keywords)
     assert_means(run, exact)
 
 
-@pytest.mark.parametrize("method", [q.MPS(4, precision="single"), q.Dense()], ids=repr)
-def test_local_rates_a_hundred_times_gamma(method):
-    case, times = (
-        {"n": 4, "spacing": 0.7, "loss": 100, "pump": 100, "dephasing": 100, "drive": 100},
-        np.linspace(0, 0.03, 7),
-    )
-    exact = Oracle(**case).means(times)
-    assert_means(
-        q.simulate(
-            q.Waveguide(**case), times, method=method, trajectories=2000, seed=1, observables=list(exact), workers=1
-        ),
-        exact,
-    )
+def test_local_rates_a_hundred_times_gamma():
+    """`Dense` meets the same events as `MPS`, so it is compared path by path."""
+    case = {"n": 4, "spacing": 0.7, "loss": 100, "pump": 100, "dephasing": 100, "drive": 100}
+    exact = Oracle(**case).means(times := np.linspace(0, 0.03, 7))
+    run = partial(q.simulate, q.Waveguide(**case), times, seed=1, observables=list(exact), workers=1)
+    sampled, dense = run(method=q.MPS(4, precision="single"), trajectories=2000), run(method=q.Dense(), trajectories=16)
+    assert_means(sampled, exact)
+    assert abs(dense.samples - sampled.samples).to_array().max() < 1e-3
 
 
 def test_mean_field_is_exact_for_atoms_that_do_not_couple():

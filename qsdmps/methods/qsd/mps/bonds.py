@@ -45,10 +45,10 @@ class BondPlan(NamedTuple):
         is_pumped = bool("pump" in changed_keywords(model) or atom_of(model).channels) and bond_dim > 1
         return cls(full_bonds(model.n, bond_dim, levels(model)), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
 
-    def largest(self, lanes: int) -> int:
-        """The largest bond with which a trajectory stays in a group of so many lanes. See `parting`."""
-        limit = int(self.limits.max())
-        return _IN_LANES if lanes > 1 and self.cutoff is not None and limit >= _PARTING_FROM else limit
+
+def largest_in_lanes(limit: int, cutoff: float | None) -> int:
+    """The largest bond with which a trajectory stays in its group of lanes, if none may pass `limit`. See `parting`."""
+    return _IN_LANES if cutoff is not None and limit >= _PARTING_FROM else limit
 
 
 def padded(tensors: list[np.ndarray], bonds: np.ndarray, weight: float = PADDING["double"]) -> list[np.ndarray]:

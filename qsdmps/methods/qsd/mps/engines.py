@@ -174,12 +174,16 @@ class Compiled(Sweeping):
         return self.method.engine == "compiled"
 
     @property
+    def _in_lanes(self) -> int:
+        return bonds.largest_in_lanes(self.method.bond_limit(self.problem.model), self.method.cutoff)
+
+    @property
     def _starts_alone(self) -> bool:
-        return self.plan.largest(self.layout().lanes) >= self.method._alone_from
+        return self._in_lanes >= self.method._alone_from
 
     @property
     def _parts(self) -> bool:
-        return self.plan.largest(self.layout().lanes) < int(self.plan.limits.max())
+        return self._in_lanes < self.method.bond_limit(self.problem.model)
 
     def warm_ups(self) -> list[WarmUp]:
         """A lone trajectory has kernels of its own."""

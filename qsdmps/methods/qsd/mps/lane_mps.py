@@ -60,12 +60,13 @@ class LaneMPS(LaneEngine):
         super().__init__(sites, equation, layout, shared.operator.tolerance)
         n, p, plan = sites.n, sites.levels, shared.plan
         self.limits, self._shared, self._layout = plan.limits, shared, layout
-        self.is_taken, self._largest = np.ones(layout.lanes, bool), plan.largest(layout.lanes)
+        self.is_taken, limit = np.ones(layout.lanes, bool), int(self.limits.max())
+        self._largest = bonds.largest_in_lanes(limit, plan.cutoff) if layout.lanes > 1 else limit
         sizes = start.engine.ranks[start.place] if isinstance(start, Lane) else [1, *(a.shape[2] for a in start)]
         self.bonds = np.array(sizes)
         self._ranks, self._limits, self._kept = self.pack(np.array([[self.bonds, self.limits, self.bonds]], float))
         self._brightest, self._rule = self.zeros((1,), float), lane_bonds.Rule.of(plan.cutoff, layout, sites)
-        self._size = min(max(self._largest, self.bonds.max()) + bonds.SPARE, self.limits.max())  # after one more kick
+        self._size = min(max(self._largest, self.bonds.max()) + bonds.SPARE, limit)  # after one more kick
         self._operators, self._due = self._both_ways(equation, shared.operator), self._turns[:0]
         self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
         environments = shared.matrices("environments", (n + 2, self._operators[0][0].max()), self._size, layout)
