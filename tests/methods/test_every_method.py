@@ -1,6 +1,6 @@
 """What must hold for each method alike."""
 
-from concurrent.futures import ThreadPoolExecutor
+import pickle
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ import xarray as xr
 import qsdmps as q
 from qsdmps.cli import main
 from qsdmps.methods.catalog import SUGGESTIONS
-from qsdmps.run import runner, workers
+from qsdmps.run import compute, runner, workers
 
 METHODS = [method for method in (*SUGGESTIONS, q.QSDMF(), q.Cumulants(3)) if getattr(method, "engine", "") != "quimb"]
 pytestmark = pytest.mark.parametrize("method", METHODS, ids=repr)
@@ -32,10 +32,18 @@ def test_a_pulse_leaves_each_atom_with_the_phase_of_the_light(method):
     assert abs(error.mean(axis=0)).max() < (4 / np.sqrt(200) if "DTWA" in repr(method) else 1e-8)
 
 
+class Packing(workers.Workers):
+    def __init__(self, count):
+        super().__init__()
+
+    def submit(self, method, batch, latest_start):
+        return super().submit(*pickle.loads(compute.pack(method, batch)), latest_start)
+
+
 def test_the_command_line_scan_store_and_workers_agree(method, tmp_path, monkeypatch):
-    """One method gets real processes. The others are packed in the same way, and go to a thread."""
+    """One method gets real processes. The others are packed in the same way, and stay in this one."""
     if method != q.DTWA():
-        monkeypatch.setattr(runner, "LocalWorkers", lambda count: workers.of_executor(ThreadPoolExecutor(1), None))
+        monkeypatch.setattr(runner, "LocalWorkers", Packing)
     name = f"{type(method).__name__}:{getattr(method, 'order', getattr(method, 'bond_dim', ''))}"
     theta = 0 if method == q.Dicke() else 2
     line = f"scan --over n=2,3 --theta {theta} --method {name} --points 3 --trajectories 10 --seed 1 --workers 2"
