@@ -12,7 +12,6 @@ from scipy.linalg import expm
 
 import qsdmps as q
 from experiments.manual import publish, table
-from qsdmps.result.display import with_error
 from tests.oracle import Oracle
 
 Case = tuple[str, str, q.Result, np.ndarray]
@@ -68,9 +67,7 @@ def main() -> None:
         ((mean,), (error,)) = (100 * part.to_array().values / exact.max() for part in (run.mean, run.stderr))
         gaps = mean - 100 * exact / exact.max()
         worst = abs(gaps).argmax()
-        rows.append(
-            [label, run.method.bond_dim, source, with_error(gaps[worst], max(error[worst], 0.005)).replace("-", "−")]
-        )
+        rows.append([label, run.method.bond_dim, source, f"{gaps[worst]:.2f} ± {error[worst]:.2f}".replace("-", "−")])
     publish("accuracy.md", "exact", table(["Case", "d", "Exact answer", "Largest difference, %"], rows))
 
 
