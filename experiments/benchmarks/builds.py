@@ -75,7 +75,9 @@ _TIMER = """
 import sys, time, warnings
 import numpy as np
 import qsdmps as q
+from qsdmps.run import runner
 warnings.simplefilter("ignore")
+runner._WORTH_A_PROCESS = np.inf  # the clock sees only this process
 unchecked = dict(check=False) if hasattr(q, "solve") else dict()
 for line in sys.stdin:
     model, method, times, count = [{cases}][int(line)]()

@@ -29,7 +29,9 @@ from llvmlite import binding
 from qsdmps import disk
 
 _DIGEST_BYTES = 32
-_DEFINES_KERNELS = re.compile(rb"^(@(kernel|shared|helper|inline|view|intrinsic)|import numba)\b", re.MULTILINE)
+_DEFINES_KERNELS = re.compile(
+    rb"^(@(kernel|unrolled_kernel|shared|helper|inline|view|intrinsic)|(import|from) numba)\b", re.MULTILINE
+)
 _IMPORT = re.compile(r"^from (qsdmps\S*) import (\([^)]*\)|.*)", re.MULTILINE)
 _HOOKS = ("compiler.CompileResult._rebuild", "compiler.CompileResult._reduce", "serialize.dumps")  # in numba.core
 _LINKED: dict[str, tuple[Any, tuple[Any, ...]]] = {}  # by name, the arguments of `link`

@@ -23,14 +23,19 @@ def _known(**options: Any) -> dict[str, Any]:
 
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | _known(_nrt=False, no_cfunc_wrapper=True)
-_HIDDEN, _INLINED = _known(no_cpython_wrapper=True) | pipeline.options(is_kernel=False), _known(forceinline=True)
+_HIDDEN, _INLINED = _known(no_cpython_wrapper=True) | pipeline.options("helper"), _known(forceinline=True)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], unrolled: bool = False) -> Any:
     """Compile a function that Python calls. It allocates nothing, so arrays need no reference counts."""
-    compiled = numba.njit(function, **_OPTIONS, **pipeline.options(is_kernel=True))
+    compiled = numba.njit(function, **_OPTIONS, **pipeline.options("unrolled" if unrolled else "kernel"))
     cache.attach(compiled)
     return compiled
+
+
+def unrolled_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` whose short loops are worth the longer time that it takes to compile them unrolled."""
+    return kernel(function, unrolled=True)
 
 
 def _teach(function: Any, signature: Callable[[Any, Any], Any], call: Callable[..., Any]) -> Any:

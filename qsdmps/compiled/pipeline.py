@@ -7,7 +7,7 @@ That leans on private parts of Numba. If one of them is gone, Numba's own way is
 """
 
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Literal
 
 from llvmlite import binding
 from numba.core import codegen, compiler
@@ -16,6 +16,8 @@ _HOOKS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_modu
 
 
 class _KernelCode(codegen.JITCodeLibrary):
+    unrolls = False  # that takes long to compile, and few kernels gain from it
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -23,10 +25,14 @@ class _KernelCode(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:  # a helper, which nothing else will call
                 function.linkage = binding.Linkage.internal
-        tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_unrolling, tuning.loop_vectorization = False, True
+        tuning = binding.create_pipeline_tuning_options(speed_level=2 + self.unrolls)
+        tuning.loop_unrolling, tuning.loop_vectorization = self.unrolls, True
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _UnrolledCode(_KernelCode):
+    unrolls = True
 
 
 class _HelperCode(_KernelCode):
@@ -46,21 +52,18 @@ class _HelperCode(_KernelCode):
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
-class _Kernel(compiler.Compiler):
-    code: type = _KernelCode
-
-    def define_pipelines(self) -> Any:
-        self.state.library = self.code(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.library.enable_object_caching()
-        return super().define_pipelines()
+_CODES = {"kernel": _KernelCode, "unrolled": _UnrolledCode, "helper": _HelperCode}
 
 
-class _Helper(_Kernel):
-    code = _HelperCode
-
-
-def options(is_kernel: bool) -> dict[str, Any]:
+def options(kind: Literal["kernel", "unrolled", "helper"]) -> dict[str, Any]:
     """For `numba.njit`."""
     if not (all(hasattr(codegen.JITCodeLibrary, hook) for hook in _HOOKS) and hasattr(binding, "create_pass_builder")):
         return {}
-    return {"pipeline_class": _Kernel if is_kernel else _Helper}
+
+    class Compiler(compiler.Compiler):
+        def define_pipelines(self) -> Any:
+            self.state.library = _CODES[kind](self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+            self.state.library.enable_object_caching()
+            return super().define_pipelines()
+
+    return {"pipeline_class": Compiler}

@@ -116,9 +116,9 @@ def test_todays_numba_has_the_cache_and_all_options(monkeypatch):
 
 
 def test_without_numbas_hooks_for_optimising_its_own_way_is_taken(monkeypatch):
-    assert pipeline.options(is_kernel=True)
+    assert pipeline.options("kernel")
     monkeypatch.setattr(pipeline, "_HOOKS", ("_gone",))
-    assert not pipeline.options(is_kernel=True)
+    assert not pipeline.options("kernel")
 
 
 def squared(out, a):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.compiled.jit import helper, inline, kernel
+from qsdmps.compiled.jit import helper, inline, kernel, unrolled_kernel
 from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, below, conj, make_complex, sqrt
 from qsdmps.methods.guide import (
     Guide,
@@ -204,7 +204,7 @@ def start_sources(spins: Spins, cavities: Cavities, guide: Guide, drive: complex
         cavities.sources[g, 0], cavities.sources[g, 1] = _sources(spins, cavities, guide, g, totals, drive)
 
 
-@kernel
+@unrolled_kernel
 def advance(spins: Spins, cavities: Cavities, steps: Steps, guide: Guide, middle: LaneArray) -> None:
     is_local = spins.coins.shape[1] > 0
     for g in range(len(spins.m)):
