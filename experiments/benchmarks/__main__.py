@@ -18,7 +18,6 @@ TABLES = {
     "peers": (
         main_job.fastest_peer,
         main_job.plain_loop,
-        engine.qutip_trajectory,
         other_methods.jumps,
         other_methods.dtwa,
     ),
@@ -28,7 +27,7 @@ TABLES = {
 OTHERS = (
     *(main_job.fast_errors, main_job.observables, main_job.pulse, errors.twins, errors.solving),
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
-    *(geometry.long_chain, geometry.against_mcsolve),
+    *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve),
     *(running.store, running.large_store, running.multilevel, running.ordering),
     *(builds.builds, builds.two_levels, builds.whole_runs, builds.first_call),
 )
@@ -37,7 +36,11 @@ OTHERS = (
 
 def line(row: Row) -> str:
     missed = row.target is not None and (row.value < row.target if row.higher else row.value > row.target)
-    target = "" if row.target is None else f" (target {'≥' if row.higher else '≤'} {row.target:g}{', missed' * missed})"
+    target = (
+        ""
+        if row.target is None
+        else f" (target {'≥' if row.higher else '≤'} {row.target:g}{', missed' if missed else ''})"
+    )
     return f"{row.work}: {row.measured}: {row.value:g} {row.unit}{target}"
 
 
@@ -62,7 +65,7 @@ def main(*names: str) -> None:
         raise SystemExit(f"expected some of: {', '.join(every)}")
     plt.switch_backend("agg")
     warnings.simplefilter("ignore")  # about tight bonds, and the peers' own
-    measured = json.loads(RECORD.read_text(encoding="utf-8"))
+    measured, machine = json.loads(RECORD.read_text(encoding="utf-8")), hardware()
     with threadpool_limits(1):
         for name in names or shown:
             rows = []
@@ -70,7 +73,7 @@ def main(*names: str) -> None:
                 rows.append(row._replace(value=float(f"{row.value:.3g}")))
                 print(line(rows[-1]), flush=True)
             if name in shown:
-                measured[name] = {"machine": hardware(), "rows": rows}
+                measured[name] = {"machine": machine, "rows": rows}
                 RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
     if missing := shown.keys() - measured.keys():
         raise SystemExit(f"the page still needs: {' '.join(sorted(missing))}")

@@ -19,15 +19,12 @@ VERDICTS = {
         both methods, and has passed below its 1/√n fit. These sizes cannot tell whether it has a limit above 0.
         Dropping H raises the prefactor at Θ = 2π by more than 40 %, which the paper calls a slight change.""",
     6: """**Holds at the peak, and in part at γt = 1.** At the peak, the entropy grows up to n = 400, and the mutual
-        information falls from n = 20 on. At γt = 1 the mutual information stays nearly level up to n = 30. Then it
-        falls, and at n = 200 it has a third of its value at n = 10. The entropy does not go on growing, as far as
-        d = 40 can tell. It grows up to n = 50, is the same within the errors at n = 100, and is lower by 0.22 ± 0.06
-        bits at n = 200. That need not contradict the paper: a larger array bursts earlier, and has a smaller share of
-        its atoms left excited at γt = 1. The sampling error of the entropy is under 4 % at every n. **The late values
-        are not converged in d from n = 50 on.** There, going from d = 20 to 40 still adds 4 to 9 % to the entropy. For
-        50 atoms, the runs of claim 7 suggest that d = 40 is about 3 % short. For 100 and 200 atoms we have no such
-        runs, so the error of the bond may be above 4 %, and a larger d may move the entropy's maximum to a larger
-        n.""",
+        information falls from n = 20 on. At γt = 1 the mutual information stays nearly level up to n = 30, and then
+        falls. The entropy grows up to n = 50, and little beyond. That need not contradict the paper, since a larger
+        array bursts earlier.
+
+        The values at the peak have d = 20, and the late ones d = 40. Those with ≥ are lower limits. The late entropies
+        of 50 and 100 atoms are [by `solve`](#late_entropy), and their errors include that of the bond.""",
     7: """**Holds through the burst, and not after it.** Up to γt = 0.3, d = 20 is within 0.5 % of d = 64. At γt = 1 it
         is off by 7 ± 2 % in all three quantities. For the rate that is a tenth of a percent of the peak, which a
         linear plot hides. Even d = 48 differs measurably from 64, by about 1 %, so these differences are lower
