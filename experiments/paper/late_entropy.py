@@ -1,7 +1,7 @@
 """The late entropy at large bond dimensions.
 
-One call of `solve` for each array gives the entropy at γt = 1 and Θ = 2π, with its whole error. The points show what each
-doubling of the bond dimension adds to it. The paper has no such figure.
+One call of `solve` for each array gives the entropy at γt = 1 and Θ = 2π, with its whole error. The points show what
+each doubling of the bond dimension adds to it. The paper has no such figure.
 """
 
 import qsdmps as q
