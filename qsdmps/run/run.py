@@ -143,10 +143,11 @@ class Run:
     def batches(self, slots: int) -> Iterator[np.ndarray]:
         """The missing indices, in batches for `slots` workers. Each takes half a second, or is one group."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
-        _, group, _, is_divisible = self.job.method.workload(problem)
+        workload = self.job.method.workload(problem)
+        group = workload.group
         most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
         size = group * max(min(int(most / group), math.ceil(len(missing) / slots / group)), 1)
-        if is_divisible and len(missing):  # an equal number of batches for each worker
+        if workload.is_divisible and len(missing):  # an equal number of batches for each worker
             size = math.ceil(len(missing) / (slots * math.ceil(len(missing) / size / slots)))
         for start in range(0, len(missing), size):
             yield self.indices.at(missing[start : start + size])

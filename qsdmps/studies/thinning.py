@@ -59,8 +59,9 @@ class Candidates(NamedTuple):
         wanted = np.sqrt(missed / weight).clip(_LEAST_CHANCE) if weight else 1
         chances[own.is_chosen] = np.minimum(chances[own.is_chosen], wanted)
         chances[:_FIRST] = 1
-        luck = [streams.generator(seed, number, streams.Stream.THINNING).random() for number in own.numbers]
-        return Candidates(own.numbers, chances, np.array(luck))
+        if (luck := own.luck) is None:
+            luck = np.array([streams.generator(seed, k, streams.Stream.THINNING).random() for k in own.numbers])
+        return Candidates(own.numbers, chances, luck)
 
     def found_in(self, record: Record) -> "Candidates":
         """Those that count, if that run was cut short. Where there is a choice, a gap ends them.

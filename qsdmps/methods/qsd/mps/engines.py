@@ -187,8 +187,13 @@ class Compiled(Sweeping):
 
     def warm_ups(self) -> list[WarmUp]:
         """A lone trajectory has kernels of its own."""
-        ((small, model),), is_ever_alone = super().warm_ups(), self._starts_alone or self._parts
-        return [(small, model)] * (not self._starts_alone) + [(cast("MPS", small)._alone(), model)] * is_ever_alone
+        needed = []
+        for small, model in super().warm_ups():
+            if not self._starts_alone:
+                needed.append((small, model))
+            if self._starts_alone or self._parts:
+                needed.append((cast("MPS", small)._alone(), model))
+        return needed
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         method, layout = self.method, self.layout(len(batch))
@@ -204,10 +209,8 @@ class Compiled(Sweeping):
     def workload(self) -> Workload:
         model, counts = self.problem.model, self.link_counts()
         n, p, d = model.n, levels(model), self.method.bond_limit(model)
-        group, most = (
-            1 if self._starts_alone else self.layout().lanes,
-            2 if counts is None else int(counts.max()),
-        )
+        group = 1 if self._starts_alone else self.layout().lanes
+        most = 2 if counts is None else int(counts.max())
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
         groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
         held = (1 + most) / (group if self._parts else 1)  # lone trajectories share their environments
