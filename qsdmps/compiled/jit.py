@@ -66,9 +66,11 @@ def shared(function: Callable[..., Any]) -> Any:
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kinds, convention = signature.args, context.call_conv
         kind, name = convention.get_function_type(types.none, kinds), cache.link(stand_in, kinds)
-        convention.call_function(
+        status, _ = convention.call_function(
             builder, cgutils.get_or_insert_function(builder.module, kind, name), types.none, kinds, values
         )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
         return context.get_dummy_value()
 
     stand_in.compiled = compiled  # type: ignore[attr-defined]

@@ -136,6 +136,19 @@ def test_a_stored_kernel_finds_the_shared_functions_that_it_calls(tmp_path, monk
         assert len(kernel.stats.cache_hits) == hits and [own for own, _ in cache._LINKED.values()] == [multiply]
 
 
+@jit.shared
+def refuse_zero(values):
+    if values[0] == 0:
+        raise ValueError("zero")
+
+
+def test_an_error_in_a_shared_function_reaches_the_caller():
+    kernel = numba.njit(lambda values: refuse_zero(values))
+    kernel(np.ones(1))
+    with pytest.raises(ValueError, match="zero"):
+        kernel(np.zeros(1))
+
+
 def test_a_flipped_view_is_right_with_reference_counts_too():
     @numba.njit
     def flip(stack):
