@@ -22,6 +22,7 @@ DARK = 1e-3
 SPARE = 2
 
 _IN_LANES, _PARTING_FROM = 12, 32  # with a lower limit, bonds differ too little for a lone trajectory to gain
+_SELDOM_FULL_FROM = 24
 _AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
 
@@ -44,6 +45,14 @@ class BondPlan(NamedTuple):
     def of(cls, model: Model, bond_dim: int, cutoff: float | None) -> "BondPlan":
         is_pumped = bool("pump" in changed_keywords(model) or atom_of(model).channels) and bond_dim > 1
         return cls(full_bonds(model.n, bond_dim, levels(model)), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
+
+    def typical_sizes(self) -> np.ndarray:
+        """For estimates of the cost. With a cutoff, a large limit is reached only late and at a few bonds.
+
+        The time of a burst was measured to grow as the square of such a limit, and not as its cube.
+        """
+        sizes = self.limits.astype(float)
+        return sizes if self.cutoff is None else np.minimum(sizes, np.cbrt(_SELDOM_FULL_FROM * sizes**2))
 
 
 def largest_in_lanes(limit: int, cutoff: float | None) -> int:

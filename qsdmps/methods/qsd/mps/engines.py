@@ -221,7 +221,7 @@ class Compiled(Sweeping):
 
     def cost(self) -> float:
         model, plan, outputs = self.problem.model, self.plan, len(self.problem.times)
-        d, sweeps = plan.limits[1:].astype(float), self.steps * len(plan.shares)
+        d, sweeps = plan.typical_sizes()[1:], self.steps * len(plan.shares)
         sites = (1e-7 + 8e-8 * d**2 + 1.3e-8 * d**3) * levels(model) / 2
         if (counts := self.link_counts()) is not None:
             sites = sites * (counts[1:] + 2) / 4 + 1e-9 * (counts[1:] * d) ** 2
