@@ -1,5 +1,7 @@
 """How often the error of `solve` covers the mean of `Dense` at a quarter of the default step, and how wide it is.
 
+A chain that is too long for `Dense` takes a large bond dimension instead, and so tests the error of the bond alone.
+
     python -m experiments.accuracy.solve_coverage
 
 The exact means are kept in `solve_coverage.json` as they come in, since they take the longest.
@@ -12,6 +14,7 @@ import numpy as np
 
 import qsdmps as q
 from experiments.manual import publish, table
+from qsdmps.model.base import Model
 from qsdmps.model.rates import fastest_rate
 
 EXACT = Path(__file__).with_suffix(".json")
@@ -22,7 +25,12 @@ CASES = {  # each with the trajectories of its exact mean
     "Lattice π/2, drive 4, loss 0.5, n = 10": (q.Waveguide(10, spacing=np.pi / 2, drive=4, loss=0.5), 8000),
     "Free space, chain at 0.2 λ, n = 11": (q.FreeSpace(q.lattice.chain(11, 0.2)), 4000),
     "Θ = 2π, n = 14": (q.Waveguide(14, phases=q.Uniform(2 * np.pi)), 3000),
+    "Θ = 2π, n = 40": (q.Waveguide(40, phases=q.Uniform(2 * np.pi)), 2000),
 }
+
+
+def exact_method(model: Model) -> q.Dense | q.MPS:
+    return q.Dense(dt=0.25 / 4 / fastest_rate(model)) if model.n <= 14 else q.MPS(128, cutoff=1e-8, precision="single")
 
 
 def exact(label: str) -> np.ndarray:
@@ -30,7 +38,7 @@ def exact(label: str) -> np.ndarray:
     if label not in known:
         model, count = CASES[label]
         keywords = {"observables": NAMES, "trajectories": count, "seed": 10**6, "check": False}
-        run = q.simulate(model, TIMES, method=q.Dense(dt=0.25 / 4 / fastest_rate(model)), **keywords)
+        run = q.simulate(model, TIMES, method=exact_method(model), **keywords)
         known[label] = [[float(f"{value:.6g}") for value in run.mean[name].values] for name in NAMES]
         EXACT.write_text(json.dumps(known, ensure_ascii=False), encoding="utf-8")
     return np.array(known[label])

@@ -20,11 +20,13 @@ class Errors(NamedTuple):
         variances: Of one trajectory of each term.
         reaches: For each term, the factor with which its change bounds a bias. It is 0 but for the top of a ladder.
         sizes: The size of each term's change, less what noise adds to it.
+        outliers: See `Ladders.outlier`.
     """
 
     variances: np.ndarray
     reaches: np.ndarray
     sizes: np.ndarray
+    outliers: np.ndarray
 
     @classmethod
     def of(cls, ladders: Ladders, allowed: dict[str, float]) -> "Errors":
@@ -37,16 +39,16 @@ class Errors(NamedTuple):
                 reach = ladders.reach(tops[term.run], name) if term.run in tops else 0.0
                 size = ladders.spread_in_time(name, abs(term.mean(name)))
                 real = np.sqrt((size**2 - term.stderr(name) ** 2).clip(0))
-                rows.append(
-                    [part.ravel()[worst] for part in (term.variance(name) / unit**2, reach + 0 * size, real / unit)]
-                )
+                own = term.variance(name) / unit**2, reach + 0 * size, real / unit, ladders.outlier(term, name) / unit
+                rows.append([part.ravel()[worst] for part in own])
             parts.append(np.array(rows))
         return cls(*np.concatenate(parts, axis=2).swapaxes(0, 1))
 
     def expected(self, counts: np.ndarray) -> np.ndarray:
         """The error with so many trajectories. Noise enters a bound twice: in the measured change, and as its error."""
-        squares = self.variances / counts[:, None]
-        return 2 * np.sqrt(squares.sum(axis=0)) + (self.reaches * np.sqrt(self.sizes**2 + 2 * squares)).sum(axis=0)
+        squares, lacks = self.variances / counts[:, None], self.outliers / counts[:, None]
+        bounds = self.reaches * (np.sqrt(self.sizes**2 + squares) + np.sqrt(squares) + lacks)
+        return 2 * np.sqrt(squares.sum(axis=0)) + lacks.max(axis=0) + bounds.sum(axis=0)
 
     def least(self) -> np.ndarray:
         """The error that no number of trajectories removes."""

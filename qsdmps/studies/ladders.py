@@ -43,8 +43,12 @@ class Term(NamedTuple):
     chances: np.ndarray
 
     def size(self, name: str) -> float:
-        """The root mean square of one trajectory's change, over all of its values."""
-        return float(np.sqrt((abs(self.samples[name].T) ** 2 * self.chances).mean(axis=-1).sum()))
+        """The mean size of one trajectory's change, over all of its values. Squares would hang on a few large ones."""
+        return float(np.linalg.norm(abs(self.samples[name]).mean(axis=0)))
+
+    def largest(self, name: str) -> np.ndarray:
+        """The size of the largest change of any one trajectory."""
+        return (abs(self.samples[name].T) * self.chances).T.max(axis=0)
 
     def mean(self, name: str) -> np.ndarray:
         return self.samples[name].mean(axis=0)
@@ -67,6 +71,16 @@ def _change(run: str, finer: Record, coarser: Record, candidates: Candidates) ->
         samples[name] = np.zeros((len(is_chosen), *changes.shape[1:]), changes.dtype)
         samples[name][is_chosen] = (changes.T / candidates.chances[is_chosen]).T
     return Term(run, candidates.numbers, samples, candidates.chances)
+
+
+def _ratio(lower: Term, upper: Term, name: str) -> float:
+    """Single trajectories tell it best, unless pairs drift apart by chance. The means then give an upper limit."""
+    before, last = lower.size(name), upper.size(name)
+    (earlier, doubt), (later, spread) = (
+        [np.linalg.norm(part) for part in (term.mean(name), term.stderr(name))] for term in (lower, upper)
+    )
+    of_means = (later + spread) / (earlier - doubt) if earlier > 2 * doubt else np.inf
+    return float(min(last / before if before else float(last > 0), of_means))
 
 
 def climb(rungs: list[str], records: dict[str, Record], thinned: Thinned) -> Iterator[tuple[str, str, Candidates]]:
@@ -127,27 +141,19 @@ class Ladders:
         model = self.record.model
         return round(model.n // 2 * math.log2(levels(model)) - math.log2(self.top("bond").method.bond_limit(model)), 9)
 
-    def ratio(self, source: str, name: str) -> float | None:
-        """By what factor the change has shrunk at the top rung. None if there is only one change.
-
-        Single trajectories tell that best, unless pairs drift apart by chance. The means then give an upper limit.
-        """
-        if len(terms := self.changes[source]) < 2:
-            return None
-        before, last = (term.size(name) for term in terms[-2:])
-        (earlier, doubt), (later, spread) = (
-            [np.linalg.norm(part) for part in (term.mean(name), term.stderr(name))] for term in terms[-2:]
-        )
-        of_means = (later + spread) / (earlier - doubt) if earlier > 2 * doubt else np.inf
-        return float(min(last / before if before else float(last > 0), of_means))
+    def ratios(self, source: str, name: str) -> list[float]:
+        """By what factor the change has shrunk at each rung from the second on."""
+        return [_ratio(lower, upper, name) for lower, upper in pairwise(self.changes[source])]
 
     def reach(self, source: str, name: str) -> float:
-        """How many times the change of the top rung may still be to come, if they shrink geometrically."""
-        ratio = self.ratio(source, name)
-        if ratio is None:
-            reach = _MOST_REACH if source == "bond" else _LEAST_REACH
+        """How many times the change of the top rung may still be to come, if they shrink geometrically.
+
+        A top rung that is too small by chance also seems to shrink too fast. So the ratio before it counts too.
+        """
+        if ratios := self.ratios(source, name)[-2:]:
+            reach = float(np.clip(max(ratios) / max(1 - max(ratios), 1e-9), _LEAST_REACH, _MOST_REACH))
         else:
-            reach = float(np.clip(ratio / max(1 - ratio, 1e-9), _LEAST_REACH, _MOST_REACH))
+            reach = _MOST_REACH if source == "bond" else _LEAST_REACH
         return min(reach, 2 * self.doublings_left()) if source == "bond" else reach
 
     def spread_in_time(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -157,12 +163,28 @@ class Ladders:
         padded = np.concatenate([values[:1], values, values[-1:]])
         return np.maximum(values, (padded[:-2] + padded[2:]) / 2)
 
+    def outlier(self, term: Term, name: str) -> np.ndarray:
+        """The size of a rare value that the term's sample may lack.
+
+        A skewed sample has too small a mean and too small a standard error just when it lacks its rare large values.
+        For the base, that is one more like its most extreme one. A larger bond changes a few trajectories by far more
+        than the rest, and its top rung has the fewest. So the rung below tells it how large a change can be.
+        """
+        if term is self.base:
+            return abs(term.samples[name] - term.mean(name)).max(axis=0)
+        if (last := self.changes["bond"][-2:]) and term is last[-1]:
+            return np.max([own.largest(name) for own in last], axis=0)
+        return np.zeros(self.mean[name].shape)
+
+    def _lack(self, term: Term, name: str) -> np.ndarray:
+        return self.outlier(term, name) / len(term.numbers)
+
     def _bound(self, source: str, name: str) -> np.ndarray:
         if not self.changes[source]:
             is_exact = self._is_needless[source] and (source != "bond" or not self.doublings_left())
             return np.full(self.mean[name].shape, 0 if is_exact else np.inf)
         top, reach = self.changes[source][-1], self.reach(source, name)
-        size = np.hypot(self.spread_in_time(name, abs(top.mean(name))), top.stderr(name))
+        size = self.spread_in_time(name, abs(top.mean(name))) + top.stderr(name) + self._lack(top, name)
         return reach * size if reach else np.zeros(size.shape)
 
     def rounding(self, name: str) -> float:
@@ -171,10 +193,9 @@ class Ladders:
     def budget(self, name: str) -> np.ndarray:
         """The error of each value, with a leading axis for the `SOURCES`.
 
-        A skewed sample has too small a standard error just when it lacks its rare large values. So sampling also counts
-        one more trajectory like the most extreme one, or one with an event that has not been seen.
+        Sampling also counts one more trajectory: an `outlier`, or one with an event that has not been seen.
         """
-        outlier = abs(self.base.samples[name] - self.base.mean(name)).max(axis=0) / len(self.base.numbers)
-        sampling = 2 * self.stderr[name] + np.maximum(rare_events.unseen(self.record, name), outlier)
+        lack = np.max([self._lack(term, name) for term in self.terms], axis=0)
+        sampling = 2 * self.stderr[name] + np.maximum(rare_events.unseen(self.record, name), lack)
         step, bond, other = (self._bound(source, name) for source in SOURCES[1:])
         return np.stack([sampling, step, bond, other + self.rounding(name)])

@@ -252,7 +252,8 @@ class _Solver:
         if rung.step_parts > _MOST_PARTS:
             return f"steps that are {_MOST_PARTS} times shorter than usual still change it"
         if source == "bond" and d > 8 * _FIRST_BOND and share > 1:
-            ratio = 0.8 * max(min(solution._ladders.ratio(source, name) or 0, 1) for name in names)  # it tends to fall
+            last = [ratio for name in names for ratio in solution._ladders.ratios(source, name)[-1:]]
+            ratio = 0.8 * min(max(last, default=0), 1)  # it tends to fall
             doublings = min(math.log(share) / -math.log(max(ratio, 0.1)), solution._ladders.doublings_left())
             if d / 2 * 2**doublings > 2 * _LARGEST_BOND:
                 return f"the bond dimension does not converge: at this pace, even {_LARGEST_BOND} would not do"
