@@ -90,12 +90,12 @@ class Realization:
 
     @property
     def detunings(self) -> np.ndarray:
-        """The detuning δ_j of each atom."""
+        """The detuning δ of each atom."""
         return self._sites.by_atom(self._sites.detunings)
 
     @property
     def couplings(self) -> np.ndarray:
-        """On a waveguide, the coupling g_j of each atom. In other models, how strongly the drive acts on each."""
+        """On a waveguide, the coupling g of each atom. In other models, how strongly the drive acts on each."""
         return self._sites.by_atom(self._sites.couplings)
 
     @property
@@ -127,14 +127,16 @@ class Realization:
         return mpo if self._term is None else mpo + self._term.mpo()
 
     def jump_mpos(self) -> tuple[MatrixProductOperator, ...]:
-        """Return the collective jump operators L_k as MPOs of the bond dimension 2.
+        """Return the collective jump operators :math:`L_k` as MPOs of the bond dimension 2.
 
-        A waveguide has two, L_R and L_L. The other models have n.
+        A waveguide has two, :math:`L_R` and :math:`L_L`. The other models have n.
         """
         return tuple(links.to_mpo(links.on_sites(own)) for own in np.multiply.outer(self._plain.emission, LOWER))
 
     def generator_mpo(self, time: float = 0.0) -> MatrixProductOperator:
-        """Return −iH − ½ Σ_k L_k†L_k at that time as an MPO. It moves the state while no photon is emitted.
+        r"""Return what moves the state while no photon is emitted, at that time, as an MPO.
+
+        That is :math:`-iH - \frac12 \sum_k L_k^\dagger L_k`.
 
         The sum runs over the collective channels. Loss, pump and dephasing are not in it. On a waveguide it has the
         bond dimension 4, or 6 without exchange. A `hamiltonian` of your own adds to that.

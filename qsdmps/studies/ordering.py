@@ -79,11 +79,11 @@ class SpinOrdering(Study):
     def phase_difference(
         self, distance: float | None = None, *, width: float = 0.1, bins: int = 61
     ) -> Estimate[xr.DataArray]:
-        """Find how the phases of two dipoles differ.
+        r"""Find how the phases of two dipoles differ.
 
         Args:
-            distance: If given, only pairs with ξ_i − ξ_j near this distance count, and Δφ is φ_i − φ_j. The distance is
-                not reduced modulo 2π. None takes all pairs.
+            distance: If given, only pairs with :math:`\xi_i - \xi_j` near this distance count, and Δφ is
+                :math:`\varphi_i - \varphi_j`. The distance is not reduced modulo 2π. None takes all pairs.
             width: The pairs lie within `distance` ± `width`/2.
             bins: The number of bins.
 
@@ -103,12 +103,12 @@ class SpinOrdering(Study):
 
     @cached_property
     def rates(self) -> xr.Dataset:
-        """The rates R_R and R_L of each trajectory, as `rate_right` and `rate_left`."""
+        """The rates :math:`R_R` and :math:`R_L` of each trajectory, as `rate_right` and `rate_left`."""
         self.result._require("rate_right", "rate_left")
         return self.result.samples[["rate_right", "rate_left"]].isel(time=self._outputs[0])
 
     def joint_rates(self, bins: int = 30) -> Estimate[xr.DataArray]:
-        """Return the density p(R_R, R_L) of the trajectories, over `rate_right` and `rate_left`."""
+        """Return the density :math:`p(R_R, R_L)` of the trajectories, over `rate_right` and `rate_left`."""
         columns = [values.values for values in self.rates.values()]
         edges = np.histogram_bin_edges(np.append(columns, 0), checks.integer("bins", bins, 2))
         axes = (centres(str(name), edges, {"units": record_of(self.result).unit("1/time")}) for name in self.rates)
@@ -127,7 +127,7 @@ class SpinOrdering(Study):
             return float(pearson(sums.sum(axis=1))), float(without_one.std() * np.sqrt(len(right) - 1))
 
     def asymmetry(self, boundary: int = 0, *, bins: int = 40) -> Estimate[xr.DataArray]:
-        """Return the density of (R_R − R_L)/(R_R + R_L), with `boundary` atoms left out at each end."""
+        """Return the density of :math:`(R_R - R_L)/(R_R + R_L)`, with `boundary` atoms left out at each end."""
         values = spins.asymmetry_at(self.result, boundary, self._outputs).values[:, 0].clip(-1, 1)
         edges = np.linspace(-1, 1, checks.integer("bins", bins, 2) + 1)
         return density(histograms.of_samples([values], [edges]), centres("asymmetry", edges, {}))

@@ -170,7 +170,7 @@ class Scan(Study):
     def fit(
         self, exponent: float | None = 1.0, *, smallest: int = 1, largest: float = np.inf, **fixed: float | str
     ) -> Fit:
-        """Fit peak rate / (γn²) = r₀ + r₁ n^(−exponent), to find the limit r₀ for many atoms.
+        r"""Fit peak rate / (γn²) = :math:`r_0 + r_1 n^{-\text{exponent}}`, to find the limit r₀ for many atoms.
 
         The points share their noise, so the errors come from resampling the trajectories of all points together.
 

@@ -105,9 +105,12 @@ class SteadyLight(Study):
             checks.warn(reason)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> Estimate[xr.DataArray]:
-        """The spectrum of the incoherent light. Over all ω, it sums to `rate` less `coherent_rate`.
+        r"""The spectrum of the incoherent light. Over all ω, it sums to `rate` less `coherent_rate`.
 
-            S(ω) = (1/π) Re ∫₀^∞ ⟨δa†(t + τ) δa(t)⟩ e^{−iωτ} dτ,    δa = a − ⟨a⟩
+        .. math::
+
+            S(\omega) = \frac1\pi \operatorname{Re} \int_0^\infty e^{-i\omega\tau}
+            \langle \delta a^\dagger(t + \tau)\, \delta a(t) \rangle\, d\tau, \qquad \delta a = a - \langle a \rangle
 
         An atom that is detuned by δ shines at ω = δ. It warns if the delays are too far apart.
 
