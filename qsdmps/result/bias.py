@@ -118,6 +118,10 @@ class Evidence:
         """The largest bias that matters and that is not due to chance. With `strictness`, smaller ones matter too."""
         return max(self._findings(chance, strictness), default=(0, None), key=lambda pair: pair[0])[1]
 
+    def disputed(self) -> list[str]:
+        """The observables with a bias that matters and that is not due to chance."""
+        return [found.name for _, found in self._findings(SURE, 1.0)]
+
     def least(self, name: str) -> np.ndarray:
         """The size that the bias of each value surely has. It is 0 for an observable that has no twins."""
         if name not in self._scales:

@@ -2,6 +2,7 @@
 
 import math
 
+from qsdmps.measure import delayed
 from qsdmps.methods import catalog
 from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS
@@ -11,7 +12,8 @@ from qsdmps.result.display import as_bias, listed, per_cent
 from qsdmps.result.record import Record
 from qsdmps.result.twins import Notes
 
-HOW_TO_GET_THEM = "call result.checked() or `qsdmps check`, or pass check=True and time enough"
+HOW_TO_GET_THEM = "call result.checked() or `qsdmps check`, or pass check=True"
+_OF_STEADY_LIGHT = "a small bias of g¹, g² or the linewidth: for that, repeat the call with a tighter method"
 _MOST_NAMED = 8
 _FAINT = 1e-4
 
@@ -61,15 +63,18 @@ def rows(record: Record, evidence: Evidence | None = None) -> list[tuple[str, st
     pairs = f"{len(twins)}, with a tighter {listed(twins.notes['tightened'][::-1], 'and')}{since}"
     if len(twins) == 1:
         return [("twins", f"{pairs}. One cannot tell a bias from chance")]
-    if evidence.worst():
-        outcome = "They found a bias"
+    raw = delayed.NAMES if "delays" in record.settings else ()  # these mean nothing to a user on their own
+    if disputed := evidence.disputed():
+        names = dict.fromkeys("the correlations in time" if name in raw else name for name in disputed)
+        outcome = f"They found a bias in {listed(list(names), 'and')}"
     elif suspect := evidence.worst(LIKELY):
         outcome = f"They suggest that {_described(record, suspect)}, and more of them would tell"
     else:
         outcome = "They found no bias"
-    seen = [f"{_per_cent(share)} in {name}" for name, share in evidence.resolution().items()][:_MOST_NAMED]
-    found = [("twins", f"{pairs}. {outcome}"), ("they can see", f"a bias of {', '.join(seen)}, of each maximum")]
-    return found + [("they cannot see", limit) for limit in _limits(record)]
+    seen = [f"{_per_cent(share)} in {name}" for name, share in evidence.resolution().items() if name not in raw]
+    found = [("twins", f"{pairs}. {outcome}")]
+    found += [("they can see", f"a bias of {', '.join(seen[:_MOST_NAMED])}, of each maximum")] if seen else []
+    return found + [("they cannot see", limit) for limit in _limits(record) + [_OF_STEADY_LIGHT] * bool(raw)]
 
 
 def _limits(record: Record) -> list[str]:

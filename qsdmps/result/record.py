@@ -194,5 +194,13 @@ class Record:
             own["channel"] = channel_labels(self.model)
         return LABELS | own | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
+    def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """What a summary shows, each as its observable and its place there: the series, and each level and band."""
+        found: dict[str, tuple[str, tuple[int, ...]]] = {name: (name, ()) for name in series(self.settings)}
+        for name, entry in self.settings["observables"].items():
+            if entry["dims"] in (["time", "level"], ["time", "band"]):
+                found |= {f"{name}[{label}]": (name, (k,)) for k, label in enumerate(self._labels[entry["dims"][1]])}
+        return found
+
     def by_trajectory(self, arrays: Arrays) -> xr.Dataset:
         return self.labelled(arrays, "trajectory").assign_coords(trajectory=self.numbers)

@@ -21,6 +21,7 @@ from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.settings import series
+from qsdmps.result.statistics import Moments
 from qsdmps.result.steady import steady
 from qsdmps.result.summary import summary
 
@@ -102,8 +103,8 @@ class Result(Curves):
         """By how much the means are off because of the method's approximations, or None if the run has no twins.
 
         A twin is a trajectory computed again with every approximation tightened. The bias is the mean of trajectory
-        minus twin, in the form of `mean` and with its standard error. A twin is not exact, so this is most of the true
-        bias but not all of it.
+        minus twin, in the form of `mean` and with its standard error. A twin is not exact, so the true bias is larger,
+        most of all where the bond is far too small.
 
         Examples:
             >>> import qsdmps as q
@@ -268,14 +269,18 @@ class Result(Curves):
     def _bootstrap(self, name: str) -> np.ndarray:
         return self._record.moments.bootstrap(name)
 
-    def jackknife(self, function: Callable[[xr.Dataset], Value]) -> tuple[Value, Value]:
+    def jackknife(
+        self, function: Callable[[xr.Dataset], Value], observables: str | Sequence[str] | None = None
+    ) -> tuple[Value, Value]:
         """Compute a function of the means, such as a ratio, with its error.
 
         The error comes from the jackknife, which leaves out each block of trajectories in turn and sees how the value
         moves.
 
         Args:
-            function: It is given a Dataset with the means of those observables that depend on time alone.
+            function: It is given a Dataset with the means of the `observables`.
+            observables: The names that the function needs. None takes all that are one number at each time. Any other,
+                such as "level_population", needs the samples.
 
         Returns:
             The value of the function, and its standard error.
@@ -288,8 +293,17 @@ class Result(Curves):
             [0.5, 0.5]
         """
         record = self._record
-        value = function(self.mean[series(record.settings)])
-        error = record.moments.jackknife(lambda means: function(record.labelled(means)))
+        plain, moments = series(record.settings), record.moments
+        names = [observables] if isinstance(observables, str) else list(plain if observables is None else observables)
+        self._require(*names)
+        if any(name not in plain for name in names):
+            moments = Moments.of({name: self.samples[name].values for name in names}, names)
+        try:
+            value = function(self.mean[names])
+        except KeyError as missing:
+            missing.add_note(f"jackknife gave the function only {names}: name those that it needs in `observables`")
+            raise
+        error = moments.jackknife(lambda means: function(record.labelled({name: means[name] for name in names})))
         return value, error if record.is_random else 0 * abs(value)
 
     def plot(self, observables: str | Sequence[str] | None = None, at: float | Literal["peak"] | None = None) -> Figure:

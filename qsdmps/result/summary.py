@@ -3,7 +3,6 @@
 from qsdmps.methods.schedule import Schedule
 from qsdmps.result import bias_words, display, doubts, peak
 from qsdmps.result.record import Record
-from qsdmps.result.settings import series
 
 
 def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
@@ -20,11 +19,10 @@ def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
         rows.append(("peak time", display.with_error(top.time, top.time_stderr) + _in("time", record)))
         rows += [("note", reason)] if (reason := peak.doubt(times, curve)) else []
         shown = {int(abs(times - top.time).argmin()): "near the peak"} | shown
-    names = series(record.settings)
-    if names:
-        columns = [_column(record, names, index, title) for index, title in shown.items()]
-        rows += [(name, "   ".join(cells)) for name, *cells in zip(["", *names], *columns, strict=True)]
-    described = record.settings["observables"]
+    if curves := record.curves():
+        columns = [_column(record, index, title) for index, title in shown.items()]
+        rows += [(label, "   ".join(cells)) for label, *cells in zip(["", *curves], *columns, strict=True)]
+    described, names = record.settings["observables"], {name for name, _ in curves.values()}
     if others := [name for name, entry in described.items() if name not in names and not entry["diagnostic"]]:
         rows.append(("also recorded", ", ".join(others)))
     rows += [(str(k), f"{'up to ' * v.ndim}{v.max().item():.3g}") for k, v in record.diagnostics().items()]
@@ -51,14 +49,15 @@ def _steps(schedule: Schedule | None) -> str:
     return f", steps of at most {shortest:.4g}" + f", or {longest:.4g} in quiet times" * (longest > shortest)
 
 
-def _column(record: Record, names: list[str], index: int, title: str) -> list[str]:
+def _column(record: Record, index: int, title: str) -> list[str]:
     cells = [f"t = {record.times[index]:.4g}{_in('time', record)} ({title})"]
     means, errors = record.moments.mean, record.stderr()
-    cells = _aligned(cells + [display.with_error(means[k][index].item(), errors[k].values[index]) for k in names])
+    places = [(name, (index, *place)) for name, place in record.curves().values()]
+    cells = _aligned(cells + [display.with_error(means[k][at].item(), errors[k].values[at]) for k, at in places])
     if record.twins is None:
         return cells
     bias, error = record.twins.differences.mean, record.twins.differences.stderr()
-    found = [display.as_bias(bias[k][index].item(), error[k][index]) if k in bias else "" for k in names]
+    found = [display.as_bias(bias[k][at].item(), error[k][at]) if k in bias else "" for k, at in places]
     return [f"{cell}  {text}" for cell, text in zip(cells, _aligned(["bias", *found]), strict=True)]
 
 

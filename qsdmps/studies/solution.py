@@ -16,7 +16,6 @@ from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.settings import series
 from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.studies.ladders import SOURCES, Ladders
 from qsdmps.studies.study import Plan, Study
@@ -180,11 +179,13 @@ class Solution(Study, Curves):
     def _summary(self) -> tuple[str, display.Rows]:
         rows, end = [("model", repr(self.model))], len(self.times) - 1
         for name in self._budgets:
-            text = f"error up to {self._shares(name)}"
-            if name in series(self._record.settings):
-                value = display.with_error(self._ladders.mean[name][end].item(), float(self.error[name][end]))
-                text = f"{value} at t = {self.times[end]:g}; {text}"
-            rows.append((name, text))
+            mean, error, text = self._ladders.mean[name], self.error[name].values, f"error up to {self._shares(name)}"
+            values = {
+                label: f"{display.with_error(mean[end][at].item(), float(error[end][at]))} at t = {self.times[end]:g}"
+                for label, (own, at) in self._record.curves().items()
+                if own == name
+            }
+            rows += [(name, f"{values[name]}; {text}")] if name in values else [(name, text), *values.items()]
         for method, step, count, source, _ in zip(*(column.values for column in self.levels.values()), strict=True):
             label = {"sampling": "first run", "nothing": "left behind"}.get(source, f"{source} correction")
             rows.append((label, f"{count} trajectories of {method}, steps from {step:.3g}"))

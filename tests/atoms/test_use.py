@@ -133,3 +133,27 @@ def test_a_toml_file_keeps_the_capitals_of_an_atoms_letters(tmp_path):
     result = call.prepare(describe(tmp_path / "run.toml", {}))()
     assert result.mean["level_population"].values.tolist() == [[0.5, 0, 0, 0.5]]
     assert result.method == q.QSDMF(detection=q.Homodyne(np.pi))
+
+
+def test_a_summary_shows_each_level_and_band_with_its_own_value():
+    keywords = {"observables": ["level_population", "band_rate"], "seed": 1, "workers": 1}
+    result = q.simulate(LAMBDA, [0.3], method=q.MPS(3), trajectories=16, check=4, **keywords)
+    solution = q.solve(LAMBDA, [0.3], tolerance=0.2, **keywords)
+    for found in (result, solution):
+        rows = {line.split()[0]: line.split()[1:] for line in str(found).splitlines()}
+        for name, dim in (("level_population", "level"), ("band_rate", "band")):
+            for own in found.mean[name].T:
+                assert float(rows[f"{name}[{own[dim].item()}]"][0]) == pytest.approx(own.item(), rel=0.03)
+
+
+def test_the_jackknife_takes_an_observable_with_further_dimensions():
+    result = q.simulate(LAMBDA, [0.3], method=q.MPS(3), observables=NAMES, **QUIET | {"trajectories": 40})
+
+    def lower(mean):
+        return mean["level_population"].sel(level=["g", "s"]).sum("level")
+
+    value, error = result.jackknife(lower, "level_population")
+    assert value.item() == pytest.approx(lower(result.samples).mean().item())
+    assert error.item() == pytest.approx(lower(result.samples).std(ddof=1).item() / 40**0.5)
+    with pytest.raises(KeyError, match="name those that it needs in `observables`"):
+        result.jackknife(lower)

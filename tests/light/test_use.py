@@ -111,3 +111,8 @@ def test_the_command_gives_what_the_function_does(tmp_path):
 def test_bad_input_is_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         light(**keywords)
+
+
+def test_its_summary_says_what_the_twins_leave_open_and_names_no_raw_correlation():
+    text = str(light(check=8))
+    assert "amplitude_" not in text and "in rate_right" in text and "a small bias of g¹, g² or the linewidth" in text

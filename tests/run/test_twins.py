@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+import qutip
 import xarray as xr
 from scipy.linalg import expm
 
@@ -51,6 +52,13 @@ def test_a_step_error_that_adds_up_is_found_and_mended():
     message, better = advised(swapping, "the time step")
     assert re.search(r"excitation\[atom = \d\] at t = 100 is off by", message)
     assert better.mean["excitation"][-1, 0] == pytest.approx(np.cos(100) ** 2 / 2, rel=0.01, abs=0)
+
+
+def test_the_summary_names_every_observable_that_has_a_bias():
+    own = {"first": qutip.tensor(qutip.sigmaz(), qutip.qeye(2))}
+    with pytest.warns(q.AccuracyWarning):
+        result = swapping(observables=["excitation", "decay_rate", own])
+    assert "They found a bias in excitation and first\n" in repr(result)
 
 
 def test_a_dropped_link_is_found_and_mended():
