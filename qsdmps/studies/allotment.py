@@ -79,4 +79,5 @@ def next_counts(errors: Errors, counts: np.ndarray, costs: np.ndarray, below: li
         now = excess(wanted)
         wanted = max(options, key=lambda option: (now - excess(option)) / ((option - wanted) @ costs))
     near = np.where(wanted > 2 * counts, 0.7 * wanted, wanted)  # so that the last round rests on better variances
-    return nested(_GROUP * np.ceil(np.minimum(near, _MOST_GROWTH * counts) / _GROUP - 1e-9)).astype(int)
+    near *= min(1, (_MOST_GROWTH * counts / near).min())  # all alike, so that a call which is cut short is balanced
+    return nested(_GROUP * np.ceil(np.maximum(near, counts) / _GROUP - 1e-9)).astype(int)

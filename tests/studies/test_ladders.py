@@ -47,3 +47,9 @@ def test_the_allotment_gives_such_a_rung_more_trajectories():
     errors = allotment.Errors.of(found, {"value": 0.05})
     wanted = allotment.next_counts(errors, counts, 4.0 ** np.arange(5), [0, 0, 1, 2, 3], 2**20)
     assert wanted[-1] > counts[-1]
+
+
+def test_a_dear_rung_waits_until_the_cheap_ones_have_caught_up():
+    errors = allotment.Errors(np.full((2, 1), 1e4), *np.zeros((3, 2, 1)))
+    counts, costs = np.array([32, 32]), np.array([1.0, 1e4])
+    assert allotment.next_counts(errors, counts, costs, [0, 0], 2**30).tolist() == [128, 32]
