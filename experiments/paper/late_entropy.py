@@ -9,11 +9,14 @@ from experiments.paper import marks, style
 from experiments.paper.lab import PI, Lab
 from experiments.paper.tables import Table
 
+_SECONDS = 2 * 3600
+
 
 def compute(lab: Lab) -> None:
     for n in lab.size([50, 100], [6, 8]):
         keywords = {"tolerance": lab.size(0.05, 0.3), "seed": 1, "store": lab.stores / f"late-entropy-{n}"}
-        solution = q.solve(q.Waveguide(n, phases=q.Uniform(2 * PI)), [1], observables=["entropy"], **keywords)
+        model = q.Waveguide(n, phases=q.Uniform(2 * PI))
+        solution = q.solve(model, [1], observables=["entropy"], workers=1, time_limit=_SECONDS, **keywords)
         print(solution)
         lab.record("entropy", solution.mean["entropy"].item(), solution.error["entropy"].item(), curve="solve", n=n)
         for term in solution._ladders.changes["bond"]:
