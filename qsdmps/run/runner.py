@@ -80,6 +80,11 @@ class Runner:
         return self._deadline - time.monotonic()
 
     @property
+    def work_left(self) -> float:
+        """The seconds that all workers together have left."""
+        return self.seconds_left * max(self._workers.slots(), self._count or cores())
+
+    @property
     def out_of_time(self) -> bool:
         return self.seconds_left < 0
 

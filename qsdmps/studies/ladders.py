@@ -156,6 +156,18 @@ class Ladders:
             reach = _MOST_REACH if source == "bond" else _LEAST_REACH
         return min(reach, 2 * self.doublings_left()) if source == "bond" else reach
 
+    def enough_above(self, source: str, name: str) -> float:
+        """About how many trajectories a further rung needs. With fewer, it adds more noise than it removes bias.
+
+        Its change is taken to be half that of the top, with half the variance, and must reach three standard errors.
+        """
+        top = self.changes[source][-1]
+        sure = (abs(top.mean(name)) - top.stderr(name)).ravel()
+        if not (sure > 0).any():
+            return math.inf
+        place = sure.argmax()
+        return float(18 * top.variance(name).ravel()[place] / sure[place] ** 2 * top.chances.mean())
+
     def spread_in_time(self, name: str, values: np.ndarray) -> np.ndarray:
         """A change that passes through zero at one time says nothing there, so its neighbours count too."""
         if "time" not in self.record.settings["observables"][name]["dims"]:

@@ -238,6 +238,7 @@ class _Solver:
             return False
         if source == "bond" and _name(rung) not in self._runs:
             self._thinned[_name(rung)] = {"weight": thinning.sure_weight(ladders.top("bond")), "count": 0}
+        self._stops.pop(source, None)
         self._ladders[source].append(rung)
         self._want(rung, PILOT)
         return True
@@ -259,10 +260,13 @@ class _Solver:
                 return f"the bond dimension does not converge: at this pace, even {_LARGEST_BOND} would not do"
         if d > _LARGEST_BOND or limits.worker_bytes(job.method, job.problem) > limits.memory():
             return f"the bond dimension has not converged, and {d} is too large to try"
-        first_batch = job.method.workload(job.problem).group * seconds
-        is_stored = self._setup.folder is not None and (self._setup.folder / _name(rung)).exists()
-        if PILOT * seconds > _LONGEST_PILOT or (first_batch > 4 * self._setup.runner.seconds_left and not is_stored):
+        if PILOT * seconds > _LONGEST_PILOT:
             return f"the {source} has not converged, and {job.method!r} would take too long"
+        is_stored = self._setup.folder is not None and (self._setup.folder / _name(rung)).exists()
+        needed = min(solution._ladders.enough_above(source, name) for name in names)
+        needed = max(needed, job.method.workload(job.problem).group / 4)  # a first batch may overrun the limit a little
+        if needed * seconds > self._setup.runner.work_left and not is_stored:
+            return f"the {source} has not converged, and {job.method!r} would take too long for the time limit"
         return None
 
     def _has_grown(self, solution: Solution, allowed: dict[str, float]) -> bool:

@@ -70,6 +70,14 @@ def test_a_time_limit_leaves_an_error_that_still_covers(exact):
     assert not solution.converged and (abs(solution.mean - exact) <= 2 * solution.error).to_array().all()
 
 
+def test_it_begins_no_rung_that_the_time_left_cannot_resolve(monkeypatch):
+    monkeypatch.setattr("qsdmps.run.runner.Runner.work_left", 0.05)  # enough for a pilot alone
+    keywords = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"]}
+    with pytest.warns(q.AccuracyWarning, match="bond_dim=16.*too long for the time limit"):
+        solution = solve(**keywords)
+    assert not any("bond_dim=16" in name for name in solution.levels["run"].values)
+
+
 def test_a_bond_that_cannot_grow_leaves_an_error_that_still_covers(monkeypatch):
     monkeypatch.setattr("qsdmps.studies.solve._LARGEST_BOND", 8)
     keywords = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"], "seed": 1}
