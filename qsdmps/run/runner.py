@@ -80,9 +80,9 @@ class Runner:
         return self._deadline - time.monotonic()
 
     @property
-    def work_left(self) -> float:
-        """The seconds that all workers together have left."""
-        return self.seconds_left * max(self._workers.slots(), self._count or cores())
+    def slots(self) -> int:
+        """How many batches can be computed at once, when the work is worth starting all workers."""
+        return max(self._workers.slots(), self._count or cores())
 
     @property
     def out_of_time(self) -> bool:

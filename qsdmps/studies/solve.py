@@ -42,7 +42,7 @@ from qsdmps.studies.solution import Solution
 from qsdmps.studies.study import Plan
 
 _FIRST_BOND, _LARGEST_BOND = 4, 256
-_CUTOFF = 0.032  # over d³, which makes the cutoff's error shrink about as fast as the bond's
+_CUTOFF = 0.004  # over d². Its error in a late entropy goes as its root, and so shrinks about as fast as the bond's
 _MOST_PARTS = 64
 _MOST_TRAJECTORIES = 2**20
 _FEW_ATOMS, _FINEST_IN_SINGLE = 8, 2e-3  # with so few atoms, or a finer tolerance, single precision does not pay
@@ -63,7 +63,7 @@ def _with_bond(setting: Setting, d: int, model: Model) -> Setting:
     """A bond that can hold any state has no cutoff."""
     method: Any = setting.method
     whole = exact_bond(model.n, levels(model))
-    cutoff = float(f"{_CUTOFF / d**3:.1g}") if d < whole else None
+    cutoff = float(f"{_CUTOFF / d**2:.1g}") if d < whole else None
     return setting._replace(
         method=MPS(min(d, whole), cutoff=cutoff, precision=method.precision, mpo_tolerance=method.mpo_tolerance)
     )
@@ -77,6 +77,7 @@ class _Solver:
         self._runs: dict[str, Run] = {}
         self._stops: dict[str, str] = {}  # for each source that can go no further, why
         self._thinned: Thinned = {}
+        self._pace = 1.0  # the seconds of a worker that the last round took for each second of the cost formula
         self._start_from(Setting(job.method))
 
     def _start_from(self, base: Setting) -> None:
@@ -123,13 +124,18 @@ class _Solver:
 
     def _finish(self) -> dict[str, Result]:
         """The round's runs. A thinned rung may have to wait for the one below it."""
-        runner, runs = self._setup.runner, list(self._runs.values())
+        runner, runs, began = self._setup.runner, list(self._runs.values()), time.monotonic()
+        before = [run.finished - run.reused for run in runs]
         self._choose()
         while True:
             results = dict(zip(self._runs, runner.finish(runs), strict=True))
             self._choose()
             if not any(run.can_grow for run in runs):
-                return results
+                break
+        computed = [(run, run.finished - run.reused - count) for run, count in zip(runs, before, strict=True)]
+        if work := sum(self._cost(run) * count for run, count in computed if count):
+            self._pace = (time.monotonic() - began) * runner.slots / work
+        return results
 
     def plan(self) -> Plan:
         ladders = {source: list(map(_name, rungs)) for source, rungs in self._ladders.items()}
@@ -265,7 +271,8 @@ class _Solver:
         is_stored = self._setup.folder is not None and (self._setup.folder / _name(rung)).exists()
         needed = min(solution._ladders.enough_above(source, name) for name in names)
         needed = max(needed, job.method.workload(job.problem).group / 4)  # a first batch may overrun the limit a little
-        if needed * seconds > self._setup.runner.work_left and not is_stored:
+        runner = self._setup.runner
+        if needed * seconds * self._pace > runner.seconds_left * runner.slots and not is_stored:
             return f"the {source} has not converged, and {job.method!r} would take too long for the time limit"
         return None
 

@@ -1,5 +1,7 @@
 """`solve`: its error covers the truth, and it says so when it falls short."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,8 +9,11 @@ import xarray as xr
 import qsdmps as q
 from qsdmps.cli import main
 from qsdmps.run import compute
+from qsdmps.run.runner import Runner
+from qsdmps.studies.solve import _Solver
 
 MODEL, TIMES, LINEAR = q.Waveguide(9, spacing=1), [0, 0.2, 0.5, 1], ["decay_rate", "population"]
+ENTANGLED = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"]}
 
 
 def solve(model=MODEL, times=TIMES, **keywords):
@@ -71,19 +76,24 @@ def test_a_time_limit_leaves_an_error_that_still_covers(exact):
 
 
 def test_it_begins_no_rung_that_the_time_left_cannot_resolve(monkeypatch):
-    monkeypatch.setattr("qsdmps.run.runner.Runner.work_left", 0.05)  # enough for a pilot alone
-    keywords = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"]}
+    monkeypatch.setattr(Runner, "seconds_left", 0.05)  # by the cost formula, enough for a pilot alone
+    monkeypatch.setattr(_Solver, "_pace", property(lambda self: 1.0, lambda self, pace: None), raising=False)
     with pytest.warns(q.AccuracyWarning, match="bond_dim=16.*too long for the time limit"):
-        solution = solve(**keywords)
+        solution = solve(**ENTANGLED)
     assert not any("bond_dim=16" in name for name in solution.levels["run"].values)
+
+
+def test_a_quick_machine_begins_a_rung_that_the_cost_formula_would_rule_out(monkeypatch):
+    monkeypatch.setattr(Runner, "seconds_left", 0.05)
+    monkeypatch.setattr("qsdmps.studies.solve.time", SimpleNamespace(monotonic=lambda: 0.0))
+    assert any("bond_dim=16" in name for name in solve(**ENTANGLED).levels["run"].values)
 
 
 def test_a_bond_that_cannot_grow_leaves_an_error_that_still_covers(monkeypatch):
     monkeypatch.setattr("qsdmps.studies.solve._LARGEST_BOND", 8)
-    keywords = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"], "seed": 1}
     with pytest.warns(q.AccuracyWarning, match="bond dimension has not converged"):
-        solution = solve(**keywords)
-    exact = q.simulate(method=q.Dense(), trajectories=256, **keywords)
+        solution = solve(**ENTANGLED)
+    exact = q.simulate(method=q.Dense(), trajectories=256, seed=1, **ENTANGLED)
     assert not solution.converged and solution.budget["entropy"].idxmax("source").item() == "bond"
     assert abs(solution.mean - exact.mean)["entropy"] < solution.error["entropy"] + 2 * exact.stderr["entropy"]
 
