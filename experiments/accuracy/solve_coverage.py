@@ -4,16 +4,17 @@ A chain that is too long for `Dense` takes a large bond dimension instead, and s
 
     python -m experiments.accuracy.solve_coverage
 
-The exact means are kept in `solve_coverage.json` as they come in, since they take the longest.
+The exact means are kept in `solve_coverage.json` as they come in, since they take the longest. All runs resume.
 """
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 
 import qsdmps as q
-from experiments.manual import publish, table
+from experiments.manual import STORES, publish, table
 from qsdmps.model.base import Model
 from qsdmps.model.rates import fastest_rate
 
@@ -33,12 +34,16 @@ def exact_method(model: Model) -> q.Dense | q.MPS:
     return q.Dense(dt=0.25 / 4 / fastest_rate(model)) if model.n <= 14 else q.MPS(128, cutoff=1e-8, precision="single")
 
 
+def store(label: str, run: str) -> Path:
+    return STORES / "solve-coverage" / re.sub(r"\W+", "-", label) / run
+
+
 def exact(label: str) -> np.ndarray:
     known = json.loads(EXACT.read_text(encoding="utf-8")) if EXACT.exists() else {}
     if label not in known:
         model, count = CASES[label]
         keywords = {"observables": NAMES, "trajectories": count, "seed": 10**6, "check": False}
-        run = q.simulate(model, TIMES, method=exact_method(model), **keywords)
+        run = q.simulate(model, TIMES, method=exact_method(model), store=store(label, "exact"), **keywords)
         known[label] = [[float(f"{value:.6g}") for value in run.mean[name].values] for name in NAMES]
         EXACT.write_text(json.dumps(known, ensure_ascii=False), encoding="utf-8")
     return np.array(known[label])
@@ -46,7 +51,8 @@ def exact(label: str) -> np.ndarray:
 
 def measured(label: str) -> tuple[np.ndarray, np.ndarray]:
     """For each seed and value: whether it is covered, and its error over twice the root mean square of what is off."""
-    found = [q.solve(CASES[label][0], TIMES, tolerance=TOLERANCE, observables=NAMES, seed=k) for k in range(SEEDS)]
+    model, keywords = CASES[label][0], {"tolerance": TOLERANCE, "observables": NAMES}
+    found = [q.solve(model, TIMES, seed=k, store=store(label, f"seed-{k}"), **keywords) for k in range(SEEDS)]
     off = abs(np.array([solution.mean.to_array() for solution in found]) - exact(label))
     errors = np.array([solution.error.to_array() for solution in found])
     return off <= errors, errors / (2 * np.sqrt((off**2).mean(axis=0)))
