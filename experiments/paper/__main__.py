@@ -8,6 +8,7 @@ from pathlib import Path
 import cyclopts
 
 import qsdmps as q
+from experiments.benchmarks.timing import processor
 from experiments.paper import FIGURES, report, script, style, tables
 from experiments.paper.lab import Lab
 
@@ -26,7 +27,8 @@ def compute(name: str, lab: Lab) -> list[tables.Row]:
         if set(lab.stores.rglob("batch-*")) - before:
             csv.writer(ledger).writerow([name, cpu_seconds() - start])
         ledger.seek(0)
-        lab.record("core seconds", sum(float(seconds) for spender, seconds in csv.reader(ledger) if spender == name))
+        spent = sum(float(seconds) for spender, seconds in csv.reader(ledger) if spender == name)
+    lab.record("core seconds", spent, curve=processor())
     return lab.rows
 
 

@@ -53,7 +53,7 @@ methods.
 
 _FIGURES = """## The figures
 
-Below each caption stand the command that computes the figure, and the processor time that it took on an AMD EPYC. A run
+Below each caption stand its command and the processor time that it took, on an AMD EPYC unless another is named. A run
 that two figures share counts for the one that computed it.
 """
 
@@ -70,8 +70,10 @@ def _anchor(title: str) -> str:
 
 def _figure(folder: Path, name: str) -> str:
     title, caption = _title_and_caption(name)
-    minutes = Table(folder, name).value("core seconds")[0] / 60
+    (spent,) = Table(folder, name).rows("core seconds")
+    minutes = float(spent["value"]) / 60
     cost = f"{minutes:.1f} min" if minutes >= 0.05 else "under 0.1 min"
+    cost += f" on {spent['curve']}" if spent.get("curve") else ""
     source = f"`python -m experiments.paper {name}`, {cost}, [table]({folder.name}/{name}.csv)"
     return f"### {title}\n\n![{title}]({folder.name}/{name}.png)\n\n{caption}\n\n{source}\n"
 
