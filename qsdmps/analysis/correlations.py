@@ -153,7 +153,8 @@ def g2_two_time(result: Result, first: str = "right", second: str | None = None)
         raise TypeError(f"g2_two_time needs the result of simulate, got {checks.brief(result)}")
     a, b = (checks.choice("port", port, _ports(record_of(result))) for port in (first, second or first))
     if {a, b} & {*STANDARD}:
-        require_ports(f"g2_two_time at the port {min({a, b} & {*STANDARD})!r}", result.model)
+        how = "first='side', for a run with that name in its ports"
+        require_ports(f"g2_two_time at the port {min({a, b} & {*STANDARD})!r}", result.model, how)
     names = [f"two_time_{a}_{b}", *(_rate_at(port, record_of(result)) for port in (a, b))]
     if names[0] not in result.mean and "right" in (a, b) and _is_lit(result):
         raise ValueError(

@@ -329,11 +329,12 @@ def has_ports(model: Model) -> bool:
     return model._has_ports
 
 
-def require_ports(what: str, model: Model) -> None:
+def require_ports(what: str, model: Model, how: str = "ports={'side': (1, 0, 0)} and 'rate_side'") -> None:
+    """`how` shows the caller's way to a port of the user's own."""
     if not has_ports(model):
-        hint = ". Name a direction or weights with ports=..., as in {'axial': (0, 0, 1)}"
         raise ValueError(
-            f"{what} needs a Waveguide, or FreeSpace with a beam: {type(model).__name__} has no sides{hint}"
+            f"{what} needs a Waveguide, or FreeSpace with a beam: {type(model).__name__} has no sides. "
+            f"You can name a direction or weights instead, as in {how}"
         )
 
 

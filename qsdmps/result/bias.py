@@ -129,9 +129,14 @@ class Evidence:
         return np.nan_to_num(abs(self._bias[name]) - self._margin(name, SURE)).clip(0)
 
     def resolution(self) -> dict[str, float]:
-        """The smallest bias that would have been found at every time, as a share of each observable's maximum."""
+        """The smallest bias that would have been found at every time, as a share of each observable's maximum.
+
+        One that is always zero has no such share, as with an entropy in mean field.
+        """
         found = {}
         for name, scale in self._scales.items():
+            if abs(self._mean[name]).max() <= negligible(self._record, name, 0).min():
+                continue
             visible = np.maximum(ALLOWED * scale + self._margin(name, SURE), 2 * self._stderr[name])
             found[name] = float(visible.max() / scale.max())
         return found

@@ -37,10 +37,13 @@ def _described(record: Record, found: Finding) -> str:
     return f"{what} is off by {size}, which is {_per_cent(found.share)} of the most that it reaches{onwards}{faint}"
 
 
+def _tightened(notes: Notes) -> str:
+    return listed([APPROXIMATIONS[name] for name in notes["tightened"]], "or")
+
+
 def _remedy(notes: Notes) -> str:
     if not (remedy := notes.get("remedy")):
-        suspects = listed([APPROXIMATIONS[name] for name in notes["tightened"]], "or")
-        return f"The cause is {suspects}: result.checked() or `qsdmps check` finds a better method"
+        return f"The cause is {_tightened(notes)}: result.checked() or `qsdmps check` finds a better method"
     cause = f"The cause is {listed([APPROXIMATIONS[name] for name in remedy['causes']], 'together with')}"
     method = f"method=q.{catalog.from_settings(remedy['method']).written()}"
     if remedy["passes"]:
@@ -64,17 +67,19 @@ def rows(record: Record, evidence: Evidence | None = None) -> list[tuple[str, st
     if len(twins) == 1:
         return [("twins", f"{pairs}. One cannot tell a bias from chance")]
     raw = delayed.NAMES if "delays" in record.settings else ()  # these mean nothing to a user on their own
+    limits = _limits(record)
+    bias = "bias" + f" from {_tightened(twins.notes)}" * bool(limits)
     if disputed := evidence.disputed():
         names = dict.fromkeys("the correlations in time" if name in raw else name for name in disputed)
         outcome = f"They found a bias in {listed(list(names), 'and')}"
     elif suspect := evidence.worst(LIKELY):
         outcome = f"They suggest that {_described(record, suspect)}, and more of them would tell"
     else:
-        outcome = "They found no bias"
+        outcome = f"They found no {bias} that matters"
     seen = [f"{_per_cent(share)} in {name}" for name, share in evidence.resolution().items() if name not in raw]
     found = [("twins", f"{pairs}. {outcome}")]
-    found += [("they can see", f"a bias of {', '.join(seen[:_MOST_NAMED])}, of each maximum")] if seen else []
-    return found + [("they cannot see", limit) for limit in _limits(record) + [_OF_STEADY_LIGHT] * bool(raw)]
+    found += [("they would see", f"a {bias} of {', '.join(seen[:_MOST_NAMED])}, of each maximum")] if seen else []
+    return found + [("they cannot see", limit) for limit in limits + [_OF_STEADY_LIGHT] * bool(raw)]
 
 
 def _limits(record: Record) -> list[str]:
@@ -82,7 +87,7 @@ def _limits(record: Record) -> list[str]:
     if not method.unravelling:
         noise = ". With local channels, twins draw other noise and resolve less" * has_local_channels(model)
         return [f"the error of treating atoms as classical spins{noise}"]
-    return ["the error of mean field itself"] * (method.bond_limit(model) == 1 < model.n)
+    return ["the error of mean field itself, which can be far larger"] * (method.bond_limit(model) == 1 < model.n)
 
 
 def _per_cent(share: float) -> str:

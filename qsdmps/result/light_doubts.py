@@ -33,7 +33,15 @@ def about_drift(record: Record, light: LightSamples) -> str | None:
     return f"the state is not steady from t = {record.times[0]:g} on: {reason}" if reason else None
 
 
+def about_darkness(light: LightSamples) -> str | None:
+    if light.rate()[0]:
+        return None
+    return "no light reaches this port. Atoms need a drive or a pump, and a dipole sends no light along its own axis"
+
+
 def about_rounding(record: Record, light: LightSamples) -> str | None:
+    if reason := about_darkness(light):
+        return reason
     method = record.settings["method"]
     least = 1e-5 if method.get("precision") == "single" else 1e-11 if record.method.unravelling else 1e-7
     share, error = light.incoherent_share()

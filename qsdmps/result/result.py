@@ -21,7 +21,7 @@ from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.settings import series
-from qsdmps.result.statistics import Moments
+from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.result.steady import steady
 from qsdmps.result.summary import summary
 
@@ -298,13 +298,19 @@ class Result(Curves):
         self._require(*names)
         if any(name not in plain for name in names):
             moments = Moments.of({name: self.samples[name].values for name in names}, names)
+
+        def of(means: Arrays) -> Value:
+            labelled = record.labelled({name: means[name].copy() for name in names})
+            for name in names:
+                labelled[name].attrs.clear()  # a ratio would keep their units
+            return function(labelled)
+
         try:
-            value = function(self.mean[names])
+            value = of(record.moments.mean)
         except KeyError as missing:
             missing.add_note(f"jackknife gave the function only {names}: name those that it needs in `observables`")
             raise
-        error = moments.jackknife(lambda means: function(record.labelled({name: means[name] for name in names})))
-        return value, error if record.is_random else 0 * abs(value)
+        return value, moments.jackknife(of) if record.is_random else 0 * abs(value)
 
     def plot(self, observables: str | Sequence[str] | None = None, at: float | Literal["peak"] | None = None) -> Figure:
         """Plot the mean of each observable against time, with a band of one standard error.

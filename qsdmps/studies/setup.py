@@ -30,7 +30,8 @@ class Setup:
             try:
                 checks.choice("keyword", name, _DEFAULTS)
             except ValueError as error:
-                raise TypeError(str(error)) from None
+                hint = ". For a tolerance, call solve" * (name == "tolerance")
+                raise TypeError(f"{error}{hint}") from None
         self.keywords = given = _DEFAULTS | dict(keywords)
         given["method"], given["seed"] = inherited(given["initial"], given["method"], given["seed"])
         self.runner = Runner(given["workers"], given["executor"], given["progress"], given["time_limit"])

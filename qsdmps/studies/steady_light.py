@@ -193,6 +193,8 @@ class SteadyLight(Study):
         return f"Steady light at the port {self._asked['port']!r}, of {self.result._count()}, seed {self.seed}", rows
 
     def _own_doubts(self) -> list[str]:
+        if reason := light_doubts.about_darkness(self._light):
+            return [reason]
         found = (about(self._record, self._light) for about in (light_doubts.about_drift, light_doubts.about_tails))
         return list(filter(None, found))
 
@@ -221,7 +223,7 @@ def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
     names = [*STANDARD, "reflected", *(own.name for own in own_ports(model, ports))]
     name = "left" if checks.choice("port", port, names) == "reflected" else port
     if name in STANDARD:
-        require_ports(f"the port {port!r}", model)
+        require_ports(f"the port {port!r}", model, "port=(1, 0, 0), or port='side' for one of your ports")
     return name, ports
 
 

@@ -146,6 +146,12 @@ def test_a_summary_shows_each_level_and_band_with_its_own_value():
                 assert float(rows[f"{name}[{own[dim].item()}]"][0]) == pytest.approx(own.item(), rel=0.03)
 
 
+def test_a_ratio_of_two_rates_is_not_labelled_as_a_rate():
+    result = q.simulate(q.Waveguide(2), [0.3], **QUIET)
+    share, error = result.jackknife(lambda mean: mean["rate_right"] / mean["decay_rate"])
+    assert share.attrs == error.attrs == {} and share["time"].attrs == result.mean["time"].attrs
+
+
 def test_the_jackknife_takes_an_observable_with_further_dimensions():
     result = q.simulate(LAMBDA, [0.3], method=q.MPS(3), observables=NAMES, **QUIET | {"trajectories": 40})
 

@@ -41,6 +41,20 @@ def test_a_spectrum_warns_if_rounding_drowns_the_incoherent_light():
         exact(q.Waveguide(1, drive=1e-5), np.linspace(0, 14, 29), after=50).linewidth()
 
 
+@pytest.mark.parametrize("method", [q.MPS(2), q.MasterEquation()], ids=str)
+@pytest.mark.parametrize(("model", "port"), [(q.Waveguide(1), "right"), (q.FreeSpace([[0, 0, 0]], pump=2), (0, 0, 1))])
+def test_it_says_so_if_no_light_reaches_the_port(model, port, method):
+    with pytest.warns(q.AccuracyWarning, match="no light reaches this port"):
+        light(model, port=port, method=method, trajectories=8)
+
+
+def test_the_advice_for_a_model_without_sides_works():
+    atom = q.FreeSpace([[0, 0, 0]], pump=2)
+    with pytest.raises(ValueError, match=r"as in port=\(1, 0, 0\)"):
+        exact(atom)
+    assert exact(atom, port=(1, 0, 0)).linewidth().mean.item() == pytest.approx(1 + 2, rel=0.01)
+
+
 def test_the_spectrum_sums_to_the_incoherent_rate():
     found = exact()
     total = found.spectrum(np.sinh(np.linspace(-9, 9, 2001))).mean.integrate("frequency")

@@ -91,12 +91,18 @@ def test_a_small_bond_is_found_in_a_rate_and_mended():
     assert better.mean["pair_rate"].item() == pytest.approx(call(q.Jumps()).mean["pair_rate"].item(), rel=0.02, abs=0)
 
 
+def test_the_twins_of_mean_field_vouch_only_for_its_step():
+    text = repr(run(method=q.QSDMF(), check=True))
+    assert "no bias from the time step" in text and "a bias from the time step of" in text
+    assert "% in population" in text and "% in entropy" not in text and "% in mutual_information" not in text
+
+
 @pytest.mark.parametrize("method", [q.MPS(4), q.QSDMF(), q.Dense(), q.DTWA(), q.SphericalDTWA()], ids=repr)
 def test_twins_change_no_sample_and_are_the_runs_at_half_the_step(method):
     keywords = {"observables": ["population"], "times": [0.1, 0.2]}
     checked, plain = (run(method=method, check=check, **keywords) for check in (4, False))
     xr.testing.assert_identical(checked.samples, plain.samples)
-    assert plain.bias is None and "check=True" in repr(plain) and "they can see" in repr(checked)
+    assert plain.bias is None and "check=True" in repr(plain) and "they would see" in repr(checked)
     tighter = {"dt": 0.1 / 8} | ({"bond_dim": 6} if method == q.MPS(4) else {})
     twin = run(method=type(method)(**vars(method) | tighter), trajectories=4, check=False, **keywords)
     gaps = (plain.samples["population"][:4] - twin.samples["population"]).values
