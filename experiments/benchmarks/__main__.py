@@ -46,9 +46,12 @@ def line(row: Row) -> str:
 
 def hardware() -> str:
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "quimb", "qutip", "physics-tenpy"))
-    blas = " and ".join(sorted({pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}))
-    machine = f"{processor()}, {lanes.width()} doubles in a register, BLAS kernels for {blas or 'an unknown processor'}"
-    return f"{machine}. Python {platform.python_version()}, {packages}."
+    return f"{processor()}, {lanes.width()} doubles in a register. Python {platform.python_version()}, {packages}."
+
+
+def blas_kernels() -> str:
+    """The processor that the kernels of linear algebra were written for, on which the peers' times depend."""
+    return " and ".join(sorted({pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}))
 
 
 def main(*names: str) -> None:
@@ -73,7 +76,7 @@ def main(*names: str) -> None:
                 rows.append(row._replace(value=float(f"{row.value:.3g}")))
                 print(line(rows[-1]), flush=True)
             if name in shown:
-                measured[name] = {"machine": machine, "rows": rows}
+                measured[name] = {"machine": machine, "blas": blas_kernels(), "rows": rows}
                 RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
     if missing := shown.keys() - measured.keys():
         raise SystemExit(f"the page still needs: {' '.join(sorted(missing))}")
