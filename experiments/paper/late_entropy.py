@@ -9,7 +9,7 @@ from experiments.paper import marks, style
 from experiments.paper.lab import PI, Lab
 from experiments.paper.tables import Table
 
-_SECONDS = 110 * 60
+_SECONDS = 41 * 60
 
 
 def compute(lab: Lab) -> None:
