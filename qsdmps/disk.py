@@ -17,6 +17,8 @@ PARTIAL_SUFFIX = ".partial"
 _Value = TypeVar("_Value")
 _WINDOWS_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
 _STALE_SECONDS = 30.0  # after which a lock is taken to be that of a process that was killed
+_STALE_HANDLES = 3  # in a row, after which a file on NFS is taken to be gone
+_NO_HARD_LINKS = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL, errno.EMLINK, errno.EXDEV)
 _OTHER_FORMATS = (".json", ".mat", ".npy", ".npz", ".pdf", ".pkl", ".png", ".svg", ".tsv", ".xlsx")
 _FORMATS = {".csv": "CSV", ".txt": "CSV", ".h5": "HDF5", ".hdf5": "HDF5"} | dict.fromkeys(_OTHER_FORMATS, "other")
 
@@ -59,12 +61,40 @@ def try_writing_in(folder: Path) -> None:
 
 
 def patiently(action: Callable[[], _Value]) -> _Value:
-    """Windows refuses access to a file while another process reads, replaces or deletes it. So there, try again."""
-    for pause in _WINDOWS_PAUSES if sys.platform == "win32" else ():
-        with suppress(PermissionError):
+    """Do something to a file that another process may be reading, replacing or deleting just then.
+
+    Windows refuses access meanwhile, and NFS answers that its handle of the file is stale. Both are tried again. A
+    handle that stays stale is that of a deleted file, so it raises FileNotFoundError as a local disk would.
+    """
+    pauses, stale = list(_WINDOWS_PAUSES) if sys.platform == "win32" else [], 0
+    while True:
+        try:
             return action()
-        time.sleep(pause)
-    return action()
+        except PermissionError:
+            if not pauses:
+                raise
+            time.sleep(pauses.pop(0))
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+            if (stale := stale + 1) == _STALE_HANDLES:
+                raise FileNotFoundError(error.errno, error.strerror, error.filename) from error
+
+
+def read(path: Path) -> bytes:
+    return patiently(path.read_bytes)
+
+
+def listing(folder: Path, pattern: str = "*") -> list[Path]:
+    return [path for path in patiently(lambda: list(folder.iterdir())) if path.match(pattern)]
+
+
+def holds(path: Path, content: bytes | memoryview) -> bool:
+    """Whether the file exists and has just those bytes."""
+    try:
+        return read(path) == content
+    except FileNotFoundError:
+        return False
 
 
 def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> None:
@@ -77,9 +107,9 @@ def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> No
             file.flush()
             os.fsync(file.fileno())
         if overwrite:
-            patiently(lambda: os.replace(partial, path))
+            _rename(partial, path, content)
         else:
-            _create(partial, path)
+            _create(partial, path, content)
         _sync_folder(path.parent)
     except FileExistsError:
         raise FileExistsError(f"{path} exists") from None
@@ -92,11 +122,24 @@ def write(path: Path, content: bytes | memoryview, overwrite: bool = True) -> No
             partial.unlink()
 
 
-def _create(source: Path, target: Path) -> None:
+def _rename(source: Path, target: Path, content: bytes | memoryview) -> None:
+    try:
+        patiently(lambda: os.replace(source, target))
+    except FileNotFoundError:
+        if not holds(target, content):  # NFS repeats a request whose answer was lost, and then finds the source gone
+            raise
+
+
+def _create(source: Path, target: Path, content: bytes | memoryview) -> None:
     """Give a file the name `target`, unless that exists. Of several processes, only one succeeds."""
-    with suppress(OSError):
-        return os.link(source, target)
-    # The target exists, or the file system has no hard links. Then a lock makes the test and the renaming one step.
+    try:
+        return patiently(lambda: os.link(source, target))
+    except OSError as error:
+        if patiently(source.stat).st_nlink > 1:  # NFS repeats a request whose answer was lost, and meets its own link
+            return None
+        if not (isinstance(error, PermissionError) or error.errno in _NO_HARD_LINKS):
+            raise
+    # Without hard links, a lock makes the test and the renaming one step.
     lock, deadline = target.with_name(f".{target.name[:100]}.lock{PARTIAL_SUFFIX}"), time.monotonic() + _STALE_SECONDS
     while not target.exists():
         try:
@@ -106,7 +149,7 @@ def _create(source: Path, target: Path) -> None:
             continue
         try:
             if not target.exists():
-                return os.replace(source, target)
+                return _rename(source, target, content)
         finally:
             lock.unlink(missing_ok=True)
     raise FileExistsError

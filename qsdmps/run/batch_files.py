@@ -31,7 +31,7 @@ def is_batch_file(path: Path) -> bool:
 
 
 def listing(folder: Path) -> list[Name]:
-    matches = ((_PATTERN.fullmatch(path.name), path) for path in folder.iterdir())
+    matches = ((_PATTERN.fullmatch(path.name), path) for path in disk.listing(folder))
     return sorted(Name(int(match[1]), int(match[2]), match[3], path) for match, path in matches if match)
 
 
@@ -52,14 +52,14 @@ def write(folder: Path, run_id: str, piece: Piece) -> Path:
         for name, values in {"trajectory": indices, **samples}.items():
             file[name] = values
     path = folder / f"batch-{indices[0]:09d}-{indices[-1]:09d}-{_digest(buffer.getbuffer())}.h5"
-    if not (path.exists() and _digest(disk.patiently(path.read_bytes)) == _digest(buffer.getbuffer())):
+    if not disk.holds(path, buffer.getbuffer()):
         disk.write(path, buffer.getbuffer())
     return path
 
 
 def read(name: Name) -> tuple[str, Piece] | None:
     """The run's id and the trajectories, or None if the bytes are not those that were written."""
-    content = disk.patiently(name.path.read_bytes)
+    content = disk.read(name.path)
     if _digest(content) != name.digest:
         return None
     with h5py.File(io.BytesIO(content), "r") as file:

@@ -1,5 +1,6 @@
 """A store: a folder with `run.json` and batch files. No file is ever changed, so processes can share one."""
 
+import errno
 import hashlib
 import json
 import math
@@ -26,21 +27,24 @@ _REQUESTS, _PLANS = "request-*.json", "plan-*.json"
 _FLUSH_SECONDS = 2.0
 _LARGE_FILE = 2**25  # bytes; waiting trajectories are written at this size, and smaller files get gathered up to it
 _MOST_SMALL_FILES = 128
+_CACHE_SECONDS = 65.0  # NFS can remember for a minute that a file did not exist
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     """The header and settings of a store, or None if the folder is not one yet. A study has its latest plan."""
     manifest = _first_manifest(folder)
-    if manifest and manifest["kind"] != "run" and (grown := max(folder.glob(_PLANS), key=_number, default=None)):
-        manifest["settings"] = _read_json(grown)
+    if manifest and manifest["kind"] != "run" and (grown := disk.listing(folder, _PLANS)):
+        manifest["settings"] = _read_json(max(grown, key=_number))
     return manifest
 
 
 def _first_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
+        manifest = json.loads(disk.read(path))
+    except (FileNotFoundError, NotADirectoryError) as error:
+        if error.errno == errno.ESTALE:  # no process deletes a manifest, so the file system is out of order
+            raise
         return None
     except ValueError as error:
         raise ValueError(f"{path} is damaged, or not a qsdmps file: {error}") from None
@@ -52,7 +56,7 @@ def _first_manifest(folder: Path) -> dict[str, Any] | None:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(disk.read(path))
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 
@@ -60,7 +64,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 def plans(folder: Path) -> dict[int, dict[str, Any]]:
     """All plans of a study's store by their numbers, from that of its manifest, which is 0, to the latest."""
     first = cast(dict[str, Any], _first_manifest(folder))["settings"]
-    return {0: first} | {_number(path): _read_json(path) for path in sorted(folder.glob(_PLANS), key=_number)}
+    return {0: first} | {_number(path): _read_json(path) for path in sorted(disk.listing(folder, _PLANS), key=_number)}
 
 
 def extend_plan(folder: Path, number: int, settings: dict[str, Any]) -> bool:
@@ -75,7 +79,7 @@ def extend_plan(folder: Path, number: int, settings: dict[str, Any]) -> bool:
 def read_label(folder: Path) -> dict[str, Any] | None:
     """The point of a study that a run's folder holds, if it says so."""
     try:
-        return json.loads((folder / _LABEL).read_bytes())
+        return json.loads(disk.read(folder / _LABEL))
     except (OSError, ValueError):
         return None
 
@@ -97,9 +101,19 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], request: Request | 
         text = json.dumps(files.header(kind) | own, indent=1, ensure_ascii=False)
         with suppress(FileExistsError):  # another process was quicker
             disk.write(folder / MANIFEST, text.encode(), overwrite=False)
-        return claim(folder, kind, settings)
+        manifest = _awaited_manifest(folder)
     if manifest["kind"] != kind:
         raise ValueError(f"the store {folder} holds a different run: its kind is {manifest['kind']!r}, not {kind!r}")
+    return manifest
+
+
+def _awaited_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of a folder that is known to have one, although another machine may have written it only now."""
+    deadline = time.monotonic() + _CACHE_SECONDS
+    while (manifest := read_manifest(folder)) is None:
+        if time.monotonic() > deadline:
+            raise FileNotFoundError(f"{folder / MANIFEST} exists, but this machine cannot open it")
+        time.sleep(0.1)
     return manifest
 
 
@@ -128,14 +142,14 @@ def absorb(folder: Path, source: Path) -> None:
     for path in source.iterdir():
         if path.is_dir():
             absorb(folder / path.name, path)
-        elif not (batch_files.is_batch_file(path) or path.suffix == disk.PARTIAL_SUFFIX or path in superseded):
+        elif not (batch_files.is_batch_file(path) or path.name.startswith(".") or path in superseded):
             _copy(path, folder)
 
 
 def _copy(path: Path, folder: Path) -> None:
     if not (folder / path.name).exists():
         with suppress(FileExistsError):
-            disk.write(folder / path.name, path.read_bytes(), overwrite=False)
+            disk.write(folder / path.name, disk.read(path), overwrite=False)
 
 
 def _number(path: Path) -> int:
@@ -166,13 +180,13 @@ class Store:
 
     def _note(self, request: Request) -> None:
         if request != self.last_request():
-            number = max(map(_number, self.folder.glob(_REQUESTS)), default=0) + 1
+            number = max(map(_number, disk.listing(self.folder, _REQUESTS)), default=0) + 1
             with suppress(OSError):  # a finished store may be read-only, and another process may have been quicker
                 disk.write(self.folder / f"request-{number}.json", json.dumps(request).encode(), overwrite=False)
 
     def last_request(self) -> Request | None:
         try:
-            return json.loads(max(self.folder.glob(_REQUESTS), key=_number).read_bytes())
+            return json.loads(disk.read(max(disk.listing(self.folder, _REQUESTS), key=_number)))
         except (OSError, ValueError):
             return self._first_request
 
@@ -185,29 +199,32 @@ class Store:
         With `repair`, a damaged file is renamed, so that it is reported only once.
         """
         seen: set[Path] = set()
+        vanished: set[Path] = set()
         while names := [name for name in batch_files.listing(self.folder) if name.path not in seen]:
             seen.update(name.path for name in names)
-            vanished = False
+            count = len(vanished)
             for name in (name for name in names if name.first <= last and name.last >= first):
                 try:
                     if piece := self._read(name, repair):
                         yield piece
                 except FileNotFoundError:  # another process has gathered it into a larger file
-                    vanished = True
-            if not vanished:
+                    vanished.add(name.path)
+            if len(vanished) == count:
                 return
+        for path in vanished.intersection(disk.listing(self.folder)):  # so no larger file has taken its place
+            self._report(path, "cannot be opened", repair)
+
+    def _report(self, path: Path, fault: str, repair: bool) -> None:
+        if path not in self._reported:
+            self._reported.add(path)
+            fate = "computed again" if repair else "left out"
+            checks.warn(f"{path} {fault}: its trajectories are {fate}", RuntimeWarning)
 
     def _read(self, name: batch_files.Name, repair: bool) -> Piece | None:
         found = batch_files.read(name)
         if found is not None and found[0] == self._run_id:
             return found[1]
-        if name.path not in self._reported:
-            self._reported.add(name.path)
-            fault = "is truncated or corrupt" if found is None else "belongs to another run"
-            checks.warn(
-                f"{name.path} {fault}: its trajectories are {'computed again' if repair else 'left out'}",
-                RuntimeWarning,
-            )
+        self._report(name.path, "is truncated or corrupt" if found is None else "belongs to another run", repair)
         if repair and found is None:
             with suppress(OSError):
                 name.path.replace(name.path.with_suffix(".damaged"))
@@ -235,7 +252,7 @@ class Store:
         names = [name for name in batch_files.listing(self.folder) if name.path not in self._older]
         if len(names) <= _MOST_SMALL_FILES:
             return
-        sizes = {name: size for name in names if (size := name.path.stat().st_size) < _LARGE_FILE / 2}
+        sizes = {name: size for name in names if (size := disk.patiently(name.path.stat).st_size) < _LARGE_FILE / 2}
         if len(sizes) <= _MOST_SMALL_FILES:
             return
         taken: dict[Path, Piece] = {}
@@ -249,8 +266,8 @@ class Store:
         if len(taken) > 1:
             kept = batch_files.write(self.folder, self._run_id, batch_files.join(list(taken.values())))
             for path in taken.keys() - {kept}:
-                with suppress(PermissionError):  # on Windows, while a reader has it open; it goes the next time
-                    path.unlink(missing_ok=True)
+                with suppress(OSError):  # it is gone, or a reader on Windows has it open and it goes the next time
+                    path.unlink()
 
     def is_like(self, other: "Store") -> bool:
         """Whether both hold the same run, with the same steps."""
