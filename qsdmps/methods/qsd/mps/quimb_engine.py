@@ -19,12 +19,17 @@ class Quimb(Sweeping):
         return self.method.engine == "quimb"
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+        backend = Backend(self.method.backend, SCALARS[self.method.precision])
+        return backend.computing(self._snapshots(batch, backend))
+
+    def _snapshots(self, batch: Batch, backend: Backend) -> Iterator[Snapshot]:
         from qsdmps.methods.qsd.mps.quimb_mps import QuimbMPS
 
-        method, backend = self.method, Backend(self.method.backend, SCALARS[self.method.precision])
+        method = self.method
         terms = DenseTerms(method.equation(batch.sites), None if self.is_mean_field else self.operator, backend)
         start = partial(QuimbMPS, batch.sites, terms, self.plan, self.series(batch), backend)
-        return splitting.evolve(start, batch, method.schedule_of(batch), self.first_tensors(batch), method.detector)
+        schedule = method.schedule_of(batch)
+        yield from splitting.evolve(start, batch, schedule, self.first_tensors(batch), method.detector)
 
     def warm_ups(self) -> list[WarmUp]:
         return []
