@@ -1,5 +1,6 @@
 """Where batches run: in this process, in local worker processes, or on an executor of the user's."""
 
+import multiprocessing
 import os
 import time
 from collections.abc import Iterable
@@ -13,13 +14,14 @@ from loky.process_executor import ShutdownExecutorError
 
 from qsdmps import checks
 from qsdmps.methods.base import Batch, Method
+from qsdmps.methods.qsd.mps import backends
 from qsdmps.run import compute
 from qsdmps.run.cores import cores
 from qsdmps.run.recording import Samples
 
 _ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "PJRT_NPROC"), "1"
+)  # the last is read by JAX
 _ANSWER_SECONDS = 5.0  # for a Dask scheduler; a client that is being closed never answers
 
 
@@ -92,6 +94,28 @@ class LocalWorkers(_Pool):
         self._executor.shutdown(kill_workers=True)
 
 
+def local_count(wanted: int | None, methods: Iterable[Method]) -> int:
+    """How many processes of this machine compute those methods, if the user has asked for `wanted`.
+
+    By default there is one for each core. Processes would share a graphics card and its memory, so that gets one.
+    """
+    if _is_daemonic():
+        return 1
+    if wanted is not None:
+        return wanted
+    return 1 if any(backends.is_on_gpu(getattr(method, "backend", "numpy")) for method in methods) else cores()
+
+
+def local(count: int) -> Workers:
+    """So many worker processes, or this process itself if it may not start any."""
+    return Workers() if _is_daemonic() else LocalWorkers(count)
+
+
+def _is_daemonic() -> bool:
+    """Python lets no worker of `multiprocessing.Pool` or of Dask start processes. Its siblings use the other cores."""
+    return multiprocessing.current_process().daemon
+
+
 class ForeignWorkers(_Pool):
     """A `concurrent.futures.Executor`. It is the user's, so it is never shut down.
 
@@ -102,11 +126,13 @@ class ForeignWorkers(_Pool):
         self._executor, self._slots = executor, slots
         self._handed: dict[Pending, Pending] = {}  # the executor's own future for each that the runner waits for
         self._has_begun = self._has_ended = False
+        self._methods: dict[int, Method] = {}  # those that it was given, by their ids
 
     def slots(self) -> int:
         return self._slots or getattr(self._executor, "_max_workers", None) or cores()
 
     def submit(self, method: Method, batch: Batch, latest_start: float) -> Pending:
+        self._methods[id(method)] = method
         try:
             own = super().submit(method, batch, latest_start)
         except Exception as error:
@@ -155,7 +181,7 @@ class ForeignWorkers(_Pool):
     def _replaced(self, reason: str, count: int) -> Workers:
         self._give_up_batches()
         checks.warn(f"{reason}: the run goes on with local workers", RuntimeWarning)
-        return LocalWorkers(min(count, cores()))
+        return local(min(count, local_count(None, self._methods.values())))
 
 
 class DaskWorkers(ForeignWorkers):
