@@ -23,10 +23,9 @@ from qsdmps.result.result import Result, record_of
 from qsdmps.run import limits, recovery
 from qsdmps.run.check import Check
 from qsdmps.run.compute import one_thread
-from qsdmps.run.cores import cores
 from qsdmps.run.recording import warm_up
 from qsdmps.run.run import Run
-from qsdmps.run.workers import LocalWorkers, Pending, Workers, of_executor
+from qsdmps.run.workers import LocalWorkers, Pending, Workers, local, local_count, of_executor
 
 Task = tuple[Run, np.ndarray]
 
@@ -69,7 +68,7 @@ class Runner:
         """Have `finish` compute twins of that run. See `Check`."""
         self._checks[run] = check = Check(run, request, left_alone)
         if self._time_limit < math.inf:  # counting the cores reads several files
-            check.time_limit = self._time_limit * (self._count or cores())
+            check.time_limit = self._time_limit * (self._count or local_count(None, [run.job.method]))
         return check
 
     def check_of(self, run: Run) -> Check:
@@ -82,7 +81,7 @@ class Runner:
     @property
     def slots(self) -> int:
         """How many batches can be computed at once, when the work is worth starting all workers."""
-        return max(self._workers.slots(), self._count or cores())
+        return max(self._workers.slots(), local_count(self._count, [run.job.method for run in self._runs]))
 
     @property
     def out_of_time(self) -> bool:
@@ -244,7 +243,7 @@ class Runner:
         for run in runs:
             warm_up(run.job.method, run.job.problem)
         if is_alone and (count > 1 or any(run.cost > _WORTH_A_PROCESS for run in runs)):
-            self._workers = LocalWorkers(count)
+            self._workers = local(count)
         wanted, finished = sum(run.wanted for run in self._runs), sum(run.finished for run in self._runs)
         if self._bar is None:
             self._bar = tqdm(
@@ -254,7 +253,8 @@ class Runner:
         self._bar.set_postfix_str("computing twins" * all(run.is_twin for run in runs))
 
     def _local_count(self, runs: list[Run], seconds: float) -> int:
-        count = self._count or (cores() if seconds > _WORTH_A_POOL else 1)
+        is_worth_it = self._count or seconds > _WORTH_A_POOL
+        count = local_count(self._count, [run.job.method for run in runs]) if is_worth_it else 1
         fit = limits.memory() // max(limits.worker_bytes(run.job.method, run.job.problem) + 2e8 for run in runs)
         return max(int(min(count, fit, sum(len(list(itertools.islice(run.batches(count), count))) for run in runs))), 1)
 

@@ -9,7 +9,7 @@ import xarray as xr
 import qsdmps as q
 from qsdmps.cli import main
 from qsdmps.methods.catalog import SUGGESTIONS
-from qsdmps.run import compute, runner, workers
+from qsdmps.run import compute, workers
 
 METHODS = [method for method in (*SUGGESTIONS, q.QSDMF(), q.Cumulants(3)) if getattr(method, "engine", "") != "quimb"]
 pytestmark = pytest.mark.parametrize("method", METHODS, ids=repr)
@@ -43,7 +43,7 @@ class Packing(workers.Workers):
 def test_the_command_line_scan_store_and_workers_agree(method, tmp_path, monkeypatch):
     """One method gets real processes. The others are packed in the same way, and stay in this one."""
     if method != q.DTWA():
-        monkeypatch.setattr(runner, "LocalWorkers", Packing)
+        monkeypatch.setattr(workers, "LocalWorkers", Packing)
     name = f"{type(method).__name__}:{getattr(method, 'order', getattr(method, 'bond_dim', ''))}"
     theta = 0 if method == q.Dicke() else 2
     line = f"scan --over n=2,3 --theta {theta} --method {name} --points 3 --trajectories 10 --seed 1 --workers 2"
