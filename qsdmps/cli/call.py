@@ -100,7 +100,8 @@ def prepare(description: Description) -> Callable[..., Any]:
         default = "qsdmf" if kind == "spin_ordering" and parameters.keys() <= {"dt"} else "mps"
         (keywords["method"],) = _methods([description.get("method", default)], parameters)
     if kind == "scan":
-        keywords["over"] = {key: [_loaded(key, v, None) for v in given] for key, given in keywords["over"].items()}
+        scanned = keywords["over"].items()
+        keywords["over"] = {key: [_loaded(key, v, None, description) for v in given] for key, given in scanned}
         return partial(qsdmps.scan, model, times, **keywords)
     function = qsdmps.simulate if kind == "run" else getattr(qsdmps, kind)
     return partial(function, model, times(model), **keywords)
@@ -124,7 +125,7 @@ def _earlier(initial: Any) -> qsdmps.Result | None:
 
 def _changed(model: Model, description: Description) -> Model:
     """The model of a run that goes on, with the flags that are given in place of its own."""
-    given = {key: _loaded(key, description[key], model.n) for key in values.MODEL if key in description}
+    given = {key: _loaded(key, description[key], model.n, description) for key in values.MODEL if key in description}
     if "drive_until" in given:
         raise ValueError("drive_until counts from t = 0, so it does not go with a run that goes on")
     if "theta" in given:
@@ -132,30 +133,37 @@ def _changed(model: Model, description: Description) -> Model:
     return model.replace(**given)
 
 
-def _loaded(key: str, value: Any, n: int | None, has_wavelength: bool = False) -> Any:
+def _loaded(key: str, value: Any, n: int | None, description: Description) -> Any:
+    """The value of a model keyword, with a file's content in place of its path."""
     if not isinstance(value, Path):
         return value
     if not value.exists():
-        expected = (
-            "a file" if key in values.ARRAYS else "a finite number, a list, uniform(width), normal(std) or a file"
-        )
+        expected = "a finite number, a list, uniform(width), normal(std) or a file"
+        expected = "a file" if key in values.ARRAYS else "a finite number or a file" if key == "drive" else expected
         raise ValueError(f"{key} must be {expected}, got {str(value)!r}, and there is no such file")
-    return geometry.loaded(key, value, has_wavelength) if key in values.ARRAYS else measured.read(value, key, n)
+    time_unit = description.get("time_unit")
+    if key == "positions":
+        return measured.positions(value, "wavelength" in {*description, *description.get("over", ())}, n)
+    if key == "drive":
+        return measured.pulse(value, time_unit)
+    if key in values.ARRAYS:
+        return measured.matrix(value, key, time_unit)
+    return measured.per_atom(value, key, n, time_unit)
 
 
 def _model(description: Description) -> Any:
     """For a scan without a waveguide, it is a function that makes the model."""
-    given = {key: description[key] for key in values.MODEL if key in description}
+    n = checks.integer("n", description["n"], 1) if "n" in description else None
+    given = {key: _loaded(key, description[key], n, description) for key in values.MODEL if key in description}
     scanned = description.get("over", {})
     given = geometry.along_a_guide(given, {*scanned})
     fixed = {"phases" if key == "theta" else key for key in given} - {"n"}
     if both := fixed & {"phases" if key == "theta" else key for key in scanned}:
         raise ValueError(f"{both.pop()} is both fixed and scanned: give it once")
-    kind, n = geometry.kind_of({*given, *scanned}), checks.integer("n", given["n"], 1) if "n" in given else None
-    given = {key: _loaded(key, value, n, "wavelength" in {*given, *scanned}) for key, value in given.items()}
+    kind = geometry.kind_of({*given, *scanned})
     if "drive_until" in given:
-        if "drive" not in given:
-            raise ValueError("drive_until needs a fixed drive")
+        if not isinstance(given.get("drive"), float):
+            raise ValueError("drive_until needs a fixed drive that is a number")
         end = checks.positive("drive_until", given.pop("drive_until"))
         given["drive"] = qsdmps.Pulse([0, end], [given["drive"]] * 2)
     if kind is not None:

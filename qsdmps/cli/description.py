@@ -28,7 +28,14 @@ def describe(file: Path | None, flags: dict[str, Any]) -> Description:
 
 def _read(file: Path) -> Description:
     try:
-        content = text.read(file)
+        return _parsed(file)
+    except RecursionError:
+        raise ValueError(f"{file} has lists or tables that are nested too deeply: a matrix needs two levels") from None
+
+
+def _parsed(file: Path) -> Description:
+    try:
+        content = text.read(file, code_page="ascii")  # a wrong guess at other letters would make wrong paths
     except ValueError as error:
         raise ValueError(f"cannot read {file}: {error}") from None
     try:

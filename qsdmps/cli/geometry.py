@@ -1,13 +1,11 @@
 """From a description to atoms in free space, or to atoms that are given by their matrices."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import qsdmps
 from qsdmps import checks
-from qsdmps.cli import arrays, measured
 from qsdmps.model.base import Model
 
 _EVERYWHERE = ("n", "detunings", "loss", "pump", "dephasing", "drive", "atom")
@@ -52,13 +50,7 @@ def kind_of(keys: set[str]) -> str | None:
 
 def along_a_guide(given: dict[str, Any], scanned: set[str]) -> dict[str, Any]:
     """On a waveguide, turn the lengths among these keys into phases."""
-    positions: Any = given.get("positions")
-    is_line = (
-        arrays.is_one_column(positions, given.get("n"))
-        if isinstance(positions, Path) and positions.is_file()
-        else np.ndim(positions) == 1
-    )
-    keys = {*given, *scanned}
+    is_line, keys = np.ndim(given.get("positions", 0)) == 1, {*given, *scanned}
     if not is_line and ("wavelength" not in keys or keys & _KEYS.keys()):
         return given
     if "wavelength" not in given or "spacing" in scanned:
@@ -71,12 +63,8 @@ def along_a_guide(given: dict[str, Any], scanned: set[str]) -> dict[str, Any]:
     wavenumber = 2 * np.pi / checks.positive("wavelength", given["wavelength"])
     if not is_line:
         return rest | {"spacing": wavenumber * given["spacing"]}
-    z = measured.read(positions, "positions", given.get("n")) if isinstance(positions, Path) else positions
-    return rest | {"phases": np.asarray(qsdmps.Waveguide.from_positions(z, given["wavelength"]).phases).tolist()}
-
-
-def loaded(key: str, path: Path, has_wavelength: bool) -> Any:
-    return arrays.positions(path, has_wavelength) if key == "positions" else arrays.matrix(path, key)
+    guide = qsdmps.Waveguide.from_positions(given["positions"], given["wavelength"])
+    return rest | {"phases": np.asarray(guide.phases).tolist()}
 
 
 def build(given: dict[str, Any], **point: Any) -> Model:

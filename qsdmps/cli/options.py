@@ -48,7 +48,7 @@ class Common:
     dephasing: OfModel = None
     """Dephasing, given like the phases."""
     drive: OfModel = None
-    """The Rabi frequency of the driving light. On a waveguide it comes from the left."""
+    """The Rabi frequency of the light, or a file with times and amplitudes. On a waveguide it comes from the left."""
     drive_until: OfModel = None
     """Switch the drive off at this time, for a square pulse."""
     atom: OfModel = None
@@ -111,7 +111,7 @@ class Common:
     times: Annotated[Words, _RUN] = None
     """In place of t-max: a list of output times, or "burst" for a window that follows n."""
     time_unit: OfRun = None
-    """A label such as ns for plots and files. It changes no number."""
+    """A label such as ns for plots and files. Columns of a file that state their unit are converted to it."""
     trajectories: OfRun = None
     """How many, or a range START:STOP of their indices. [default: 100]"""
     seed: OfRun = None

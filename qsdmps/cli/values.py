@@ -1,6 +1,5 @@
 """From the text of a flag, or a TOML value, to what the library takes."""
 
-import dataclasses
 import inspect
 import re
 from collections.abc import Callable
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qsdmps import checks
-from qsdmps.cli import text
+from qsdmps.cli import expressions
 from qsdmps.model.distributions import Normal, Uniform
 
 Reader = Callable[[str, Any], Any]
@@ -19,7 +18,7 @@ def _expected(name: str, what: str, value: Any) -> ValueError:
 
 
 def real(name: str, value: Any) -> float:
-    number = text.number(value) if isinstance(value, str) else value
+    number = expressions.number(value) if isinstance(value, str) else value
     if number is None:
         raise _expected(name, "a finite number such as 0.5, 2pi or pi/2", value)
     return checks.real(name, number)
@@ -28,7 +27,7 @@ def real(name: str, value: Any) -> float:
 def integer(name: str, value: Any) -> int:
     if isinstance(value, str) and re.fullmatch(r"[+-]?\d+(_\d+)*", value.strip()):
         return int(value)
-    number = text.number(value) if isinstance(value, str) else value
+    number = expressions.number(value) if isinstance(value, str) else value
     if type(number) is int or (type(number) is float and number.is_integer() and abs(number) < 2**53):
         return int(number)
     raise _expected(name, "an integer", value)
@@ -68,62 +67,43 @@ def per_atom(name: str, value: Any) -> Any:
     """A number, a list, a distribution, or the `Path` of a file that has yet to be read."""
     if isinstance(value, list):
         return [real(f"each of {name}", item) for item in value]
-    if not isinstance(value, str) or text.number(value) is not None:
+    if not isinstance(value, str) or expressions.number(value) is not None:
         return real(name, value)
-    if match := re.fullmatch(r"\s*(uniform|normal)\s*\((.*)\)\s*", value, re.IGNORECASE):
-        return _distribution(name, Uniform if match[1].lower() == "uniform" else Normal, match[2])
-    if "," in value and all(text.number(item) is not None for item in items(value)):
+    if re.fullmatch(r"\s*(uniform|normal)\s*\(.*\)\s*", value, re.IGNORECASE):
+        return _called(name, value, {"uniform": Uniform, "normal": Normal})
+    if "," in value and all(expressions.number(item) is not None for item in items(value)):
         return list_of(real)(name, value)
     return path(name, value)
 
 
-def _distribution(name: str, kind: Any, written: str) -> Any:
-    """From `2pi`, `2pi, center=1` or `std=1, mean=2`."""
-    fields, by_place, by_name = [field.name for field in dataclasses.fields(kind)], [], {}
-    for item in items(written):
-        key, _, number = item.rpartition("=")
-        value = real(f"each of the parameters of {name}", number)
-        if key:
-            by_name[checks.choice(f"parameter of {name}", key_name(key), fields)] = value
-        else:
-            by_place.append(value)
-    if sorted([*fields[: len(by_place)], *by_name]) not in (fields[:1], sorted(fields)) or len(by_place) > 2:
-        raise _expected(name, "uniform(width), uniform(width, center=c), normal(std) or normal(std, mean=m)", written)
-    return kind(*by_place, **by_name)
+def drive(name: str, value: Any) -> float | Path:
+    """A number, or the `Path` of a pulse that has yet to be read."""
+    return path(name, value) if isinstance(value, str) and _complex(value) is None else real(name, value)
 
 
 def _called(name: str, value: Any, known: dict[str, Callable[..., Any]]) -> Any:
-    """From `ladder`, `zeeman(1, 2)` or `v(rates=[1, 2], interfere=yes)`; or from a TOML table with a `name`."""
+    """From `ladder`, `normal(1, mean=2)` or `v(rates=[1, 2], interfere=yes)`; or from a TOML table with a `name`."""
     by_place: list[Any] = []
     if isinstance(value, dict):
         by_name = {key_name(key): entry for key, entry in value.items()}
         kind = word(f"the name of {name}", by_name.pop("name", None))
-    elif match := re.fullmatch(r"([^()]*?)\s*(?:\((.*)\))?", word(name, value), re.DOTALL):
-        kind, by_name = match[1], {}
-        for item in filter(str.strip, re.split(r",(?![^(\[]*[)\]])", match[2] or "")):
-            key, _, written = item.rpartition("=")
-            if key_name(key) in by_name or (by_name and not key):
-                raise _expected(name, "written with each parameter once, and those with a name last", value)
-            if key:
-                by_name[key_name(key)] = written
-            else:
-                by_place.append(written)
     else:
-        raise _expected(name, f"written like {next(iter(known))} or {next(iter(known))}(parameter=value)", value)
+        kind, bracket, rest = word(name, value).partition("(")
+        try:
+            by_place, by_name = expressions.arguments(bracket + rest or "()")
+        except ValueError as error:
+            raise ValueError(f"cannot read the parameters of {name} {checks.brief(value)}: {error}") from None
     function = known[checks.choice(name, key_name(kind).removesuffix("_system"), known)]
-    signature = inspect.signature(function)
+    signature = inspect.signature(function.__init__ if isinstance(function, type) else function)  # type: ignore[misc]
+    signature = signature.replace(parameters=[own for key, own in signature.parameters.items() if key != "self"])
     for key in by_name:
-        checks.choice(f"parameter of {kind}", key, signature.parameters)
+        checks.choice(f"parameter of {name} {kind}", key, signature.parameters)
     try:
         given = signature.bind(*by_place, **by_name).arguments
     except TypeError as error:
         raise ValueError(f"{name} {kind} takes {', '.join(signature.parameters)}: {error}") from None
-    return function(**{key: _PARAMETERS.get(key, _numbers)(key, entry) for key, entry in given.items()})
-
-
-def _numbers(name: str, value: Any) -> float | list[float]:
-    is_bracketed = isinstance(value, str) and re.fullmatch(r"\s*(\[.*\]|\(.*\))\s*", value, re.DOTALL)
-    return one_or_more(name, value.strip()[1:-1] if is_bracketed else value)
+    read = {key: _PARAMETERS.get(key, one_or_more)(f"{key} of {name}", entry) for key, entry in given.items()}
+    return function(*[read.pop(key) for key in list(read)[: len(by_place)]], **read)
 
 
 def amplitude(name: str, value: Any) -> complex:
@@ -158,7 +138,9 @@ def vector(name: str, value: Any) -> list[complex]:
 
 
 def _complex(value: Any) -> Any:
-    return text.complex_number(value) if isinstance(value, str) else value if type(value) in (int, float) else None
+    if isinstance(value, str):
+        return expressions.complex_number(value)
+    return value if type(value) in (int, float, complex) else None
 
 
 def shape(name: str, value: Any) -> list[int]:
@@ -166,7 +148,7 @@ def shape(name: str, value: Any) -> list[int]:
 
 
 def one_or_more(name: str, value: Any) -> float | list[float]:
-    numbers = list_of(real)(name, value)
+    numbers = list_of(real)(name, value.strip("[] ") if isinstance(value, str) else value)
     return numbers[0] if len(numbers) == 1 else numbers
 
 
@@ -272,12 +254,14 @@ def moment(name: str, value: Any) -> float | str:
     return "peak" if str(value).strip().lower() == "peak" else real(name, value)
 
 
+PER_ATOM = ("phases", "detunings", "couplings", "loss", "pump", "dephasing")
 ARRAYS = ("positions", "decay_matrix", "exchange_matrix")
 MODEL: dict[str, Reader] = {
     "n": integer,
     "exchange": switch,
-    **dict.fromkeys(("theta", "spacing", "gamma", "chirality", "cavity_decay", "drive", "drive_until"), real),
-    **dict.fromkeys(("phases", "detunings", "couplings", "loss", "pump", "dephasing"), per_atom),
+    **dict.fromkeys(("theta", "spacing", "gamma", "chirality", "cavity_decay", "drive_until"), real),
+    "drive": drive,
+    **dict.fromkeys(PER_ATOM, per_atom),
     "atom": atom,
     "bath_photons": real,
     "bath_pairs": amplitude,

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import qsdmps as q
-from qsdmps.cli import arrays, description, main, measured, text
+from qsdmps.cli import description, expressions, main, measured
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ATOMS = np.array([[0, 0, 0], [0.3, 0, -2.5e-7], [0, 0.3, 1], [1, 2, 0.5]])
@@ -32,6 +32,7 @@ POSITIONS = {
     "pandas' CSV with decimal commas": PLAIN.to_csv(index=False, sep=";", decimal=","),
     "pandas' print": PLAIN.to_string(),
     "R's CSV": NAMED.set_axis(["V1", "V2", "V3"], axis=1).to_csv(),
+    "a title of three words": "List of positions\n" + "\n".join(ROWS),
     "a count above the rows": "4\n" + "\n".join(ROWS),
     "a row for each axis": NAMED.T.to_csv(header=False),
     "Mathematica": MATHEMATICA,
@@ -69,8 +70,7 @@ def saved(tmp_path):
 def test_positions_are_read_as_their_writer_means_them(form, saved):
     for way in (("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")):
         path = saved(POSITIONS[form] + "\n", *way)
-        assert not arrays.is_one_column(path)
-        assert arrays.positions(path, has_wavelength=True).tolist() == ATOMS.tolist()
+        assert measured.positions(path, has_wavelength=True).tolist() == ATOMS.tolist()
 
 
 def test_a_list_of_lists_runs_as_all_its_atoms(saved, tmp_path):
@@ -85,26 +85,26 @@ def test_a_list_of_lists_runs_as_all_its_atoms(saved, tmp_path):
         ("[[0, 0, 0], [0.3, 0]]", "row 2 has 2 entries"),
         ("[[0, 0, 0], [0.3, null, 0]]", "row 2 has an empty cell"),
         ("[[0, 0, 0], [0.3, NaN, 0]]", "row 2 has 'NaN'"),
-        ("[[0, 0, 0], [0.3, true, 0]]", "row 2 has 'True'"),
-        ("[[0, 0, 0], [0.3, , 0]]", "row 2 has an empty cell"),
+        ("[[0, 0, 0], [0.3, true, 0]]", "row 2 has 'true'"),
+        ("[[0, 0, 0], [0.3, , 0]]", "in line 1, invalid syntax"),
         ("[[0, 0, 0], [0.3, 0, 0]", "never closed"),
-        ("[[[0, 0, 0]], [[0.3, 0, 0]]]", "nested too deeply"),
-        ("[" * 5000 + "1", "nested too deeply"),
-        ("[[0, 0, 0], [0.3, 0, 0], [0, 0.3, 0]] and more", r"line 1 has '\[\[0'"),
-        ("{{0, 0, 0}, {Sqrt[3], 0, 0}}", "nested too deeply|has 4 entries"),
+        ("[[[0, 0, 0]], [[0.3, 0, 0]]]", "row 1 has .* in place of a finite number"),
+        ("[" * 5000 + "1", "too many nested"),
+        ("[[0, 0, 0], [0.3, 0, 0], [0, 0.3, 0]] and more", "in place of a list of numbers"),
+        ("{{0, 0, 0}, {Sqrt[3], 0, 0}}", "row 2 has 'Sqrt"),
         ('{"x": [0, 1], "y": [0, 1], "z": [0]}', "row 2 has an empty cell"),
         ('{"x": [0], "x": [1]}', "the key 'x' twice"),
-        ("{'x': [0, 1]}", "not valid JSON"),
+        ('{"x" [0, 1]: ', "neither JSON nor lists"),
         ('{"a": [0, 0, 0], "b": [1, 0, 0], "c": [0, 1, 0]}', "other names than x, y and z"),
         (str(np.zeros((400, 3))), "leaves numbers out"),
-        ("0,1,2\n0,0,0\n0.3,0,0", "line 1 may be an atom, or the numbers that pandas"),
+        ("0,1,2\n0,0,0\n0.3,0,0", "line 1 as a row .* or with line 1 as the header of pandas"),
         ("0.1,0\n0.3,0\n0,0.3", "2 columns of numbers; expected three"),
         ("3\n\nRb 0 0 0\nRb 1 0 0", "announces 3 atoms"),
         ("3\nthe trap\nRb 0 0 0\nRb 1 0 0", "announces 3 atoms"),
-        ("1\nRb 0 0 0\nRb 1 0 0", "line 2 of an XYZ file is a comment"),
-        ("1\n0 0 0\n1 0 0", "line 2 of an XYZ file is a comment"),
-        ("x = [0, 1]\ny = [0, 2]", r"no numbers in cells of their own, as line 1|line 1 has"),
-        ("1\n\nRb 0 0 0\n1\n\nRb 1 0 0", "several frames"),
+        ("1\nRb 0 0 0\nRb 1 0 0", "announces 1 atoms in one frame, and has 2 rows"),
+        ("1\n0 0 0\n1 0 0", "announces 1 atoms in one frame, and has 2 rows"),
+        ("x = [0, 1]\ny = [0, 2]", "one column each for x, y and z"),
+        ("1\n\nRb 0 0 0\n1\n\nRb 1 0 0", "in one frame"),
         ("```\n0 0 0\n```\n1 0 0", "line 4 has numbers outside the block"),
         ("x;y;z\n1,250;0.5;0\n0;0;0", "may set off the thousands"),
         ("x;y;z\n1.250,5;0,5;0\n0;0;0", "without marks between the thousands"),
@@ -119,22 +119,89 @@ def test_positions_that_are_ambiguous_or_damaged_are_refused_with_the_cause(cont
 @pytest.mark.parametrize(
     ("content", "message", "count"),
     [
-        ("1\n\nRb 0 0 0", "usually in ångström", 1),
-        ("0,0.3,0.6", "one row is read as one atom", 1),
-        ("first 0 0 0\nx,y,z\n1,0,0\n2,0,0", "'first 0 0 0' are not read", 2),
-        ("1 1 1\n[[0, 0, 0], [1, 0, 0]]", "'1 1 1' are not read", 2),
-        ('{"scale": 780, "positions": [[0, 0, 0], [1, 0, 0]]}', "'scale = 780' are not read", 2),
-        ("x;y;z\n1,250;5;0\n0;0;0", "read as a decimal mark", 2),
+        ("first 0 0 0\nx,y,z\n1,0,0\n2,0,0", "'first 0 0 0' is left out", 2),
+        ("1 1 1\n[[0, 0, 0], [1, 0, 0]]", "'1 1 1' is left out", 2),
+        ('{"scale": 780, "positions": [[0, 0, 0], [1, 0, 0]]}', "'scale = 780.0' is left out", 2),
+        ("Run 7,Values,,\natom,x,y,z\n1,1,0,0\n2,2,0,0", "'Run 7,Values,,' is left out", 2),
     ],
 )
-def test_numbers_that_are_left_over_or_doubtful_get_a_warning(content, message, count, saved):
-    with pytest.warns(UserWarning, match=message):
-        assert len(arrays.positions(saved(content), has_wavelength=False)) == count
+def test_a_line_with_numbers_that_is_left_out_is_named(content, message, count, saved, capsys):
+    assert len(measured.positions(saved(content), has_wavelength=False)) == count
+    assert message in capsys.readouterr().err
 
 
-def test_a_title_with_a_number_is_named(saved, capsys):
-    assert measured.read(saved("Run 3\n0.5\n1.5"), "phases") == [0.5, 1.5]
-    assert "without 'Run 3'" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    "content", ["[0, 195, 700]", "[0 195 700]", "0\n195\n700", "0,195,700,900", "atom,z\n1,0\n2,195\n3,700"]
+)
+def test_a_flat_list_or_one_column_is_a_waveguide(content, saved):
+    assert measured.positions(saved(content), has_wavelength=True).tolist()[:3] == [0, 195, 700]
+
+
+def test_one_row_of_three_is_one_atom_with_a_warning(saved):
+    with pytest.warns(UserWarning, match="one row is read as one atom"):
+        assert measured.positions(saved("0,0.3,0.6"), has_wavelength=False).tolist() == [[0, 0.3, 0.6]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("a.txt", "1\n\nRb 0 0 0"), ("a.XYZ", "1\n\n0 0 0"), ("a.xyz", "x y z\n0 0 0")]
+)
+def test_an_xyz_file_needs_a_wavelength(name, content, tmp_path):
+    (path := tmp_path / name).write_text(content)
+    assert measured.positions(path, has_wavelength=True).tolist() == [[0, 0, 0]]
+    with pytest.raises(ValueError, match=r"ångström.*give --wavelength"):
+        measured.positions(path, has_wavelength=False)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Run 7,Values,,",
+        "Run,7,,",
+        "7,Values,,",
+        "Atom,Position,,",
+        "Run 7,a,b,c",
+        "T,4.2,K,\n,,,",
+        "X-ray trap,,,",
+        "sep=,",
+    ],
+)
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_header_is_found_under_any_first_row(title, separator, saved):
+    content = f"{title}\natom,x (nm),y (nm),z (nm),phase\n1,0,0.5,0,7\n2,250,0,1,8".replace(",", separator)
+    assert measured.positions(saved(content), has_wavelength=True).tolist() == [[0, 0.5, 0], [250, 0, 1]]
+    assert measured.per_atom(saved(content), "phases") == [7, 8]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["n = " + "[" * 5000 + "]" * 5000, "n = " + "{a = " * 900 + "1" + "}" * 900, "atom" + ".a" * 1500 + " = 1"],
+    ids=len,
+)
+def test_a_description_that_is_nested_too_deeply_is_named(content, saved, capsys):
+    assert main(["run", str(saved(content))]) == 2
+    assert "atoms.txt has lists or tables that are nested too deeply" in capsys.readouterr().err
+
+
+def test_a_path_in_a_legacy_code_page_is_refused_and_a_comment_is_not(saved):
+    assert description.describe(saved("n = 4  # Фаза", "cp1251"), {}) == {"n": 4}
+    with pytest.raises(ValueError, match="save the file as UTF-8"):
+        description.describe(saved('store = "Фаза"', "cp1251"), {})
+
+
+def test_no_text_is_executed_or_taken_for_a_sum():
+    texts = [
+        "2023-10-13",
+        "1/2/2024",
+        "1/2pi",
+        "(15)",
+        "0x10",
+        "1_000",
+        "True",
+        "exit()",
+        "1+" * 9000 + "1",
+        "-" * 9000,
+    ]
+    assert [*map(expressions.number, texts)] == [None] * len(texts)
 
 
 VALUES = np.arange(1, 24) / 4
@@ -157,20 +224,20 @@ VALUES = np.arange(1, 24) / 4
     ids=lambda value: value[:20],
 )
 def test_one_number_for_each_atom(content, saved):
-    assert measured.read(saved(content), "phases") == VALUES.tolist()
+    assert measured.per_atom(saved(content), "phases") == VALUES.tolist()
 
 
 def test_a_first_zero_may_be_the_header_of_pandas(saved):
     path = saved(pd.Series([0.5, 1.5]).to_csv(index=False))
-    assert measured.read(path, "phases", 2) == [0.5, 1.5] and measured.read(path, "phases", 3) == [0, 0.5, 1.5]
+    assert measured.per_atom(path, "phases", 2) == [0.5, 1.5] and measured.per_atom(path, "phases", 3) == [0, 0.5, 1.5]
     with pytest.warns(UserWarning, match="header of pandas"):
-        measured.read(path, "phases")
+        measured.per_atom(path, "phases")
 
 
 @pytest.mark.parametrize("first", ["1.5-", "(15)", "2.5e", "1'000"])
 def test_a_mistyped_first_number_is_no_header(first, saved):
     with pytest.raises(ValueError, match="line 1 has"):
-        measured.read(saved(f"{first}\n0.5\n1.5"), "phases")
+        measured.per_atom(saved(f"{first}\n0.5\n1.5"), "phases")
 
 
 def test_a_matrix_in_brackets(saved):
@@ -178,9 +245,9 @@ def test_a_matrix_in_brackets(saved):
     np.savetxt(plain, matrix)
     forms = [str(matrix), repr(matrix), str(matrix.tolist()), plain.getvalue(), "[1 0.25-2i; 0.25+2i -1.5]"]
     for content in (*forms, "{{1., 2.5*^-1 - 2.*I}, {0.25 + 2 I, -1.5}}"):
-        assert arrays.matrix(saved(content), "decay_matrix").tolist() == matrix.tolist()
+        assert measured.matrix(saved(content), "decay_matrix").tolist() == matrix.tolist()
     both = saved(json.dumps({"decay": [[1, 0], [0, 1]], "exchange": [[0, 2], [2, 0]]}))
-    assert arrays.matrix(both, "exchange_matrix").tolist() == [[0, 2], [2, 0]]
+    assert measured.matrix(both, "exchange_matrix").tolist() == [[0, 2], [2, 0]]
 
 
 def test_a_description_in_a_fence(saved):
@@ -193,5 +260,5 @@ def test_wide_letters_stay_in_a_path(saved):
 
 def test_powers_of_ten():
     forms = ["2.5*^-7", "2.5`*^-7", "2.5*10^-7", "2.5 x 10^(-7)", "2.5·10⁻⁷", "25×10^−8"]
-    assert [*map(text.number, forms)] == [2.5e-7] * 6 and text.number("-10^3") == -1000
-    assert [*map(text.number, ["2^3", "2²", "110^3", "2.5*^", "2e3*10^3"])] == [None] * 5
+    assert [*map(expressions.number, forms)] == [2.5e-7] * 6 and expressions.number("-10^3") == -1000
+    assert [*map(expressions.number, ["2^3", "2²", "110^3", "2.5*^", "2e3*10^3"])] == [None] * 5

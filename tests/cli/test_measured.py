@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qsdmps.cli import measured, text
+from qsdmps.cli import expressions, measured
 
 VALUES = [0.5, -1.25, 3.0]
 FORMS = [
@@ -38,6 +38,11 @@ FORMS = [
     "first atom,0.5\nsecond atom,-1.25\nthird atom,3",
     "Run 3\n0.5\n-1.25\n3",
     "[0.5,\n-1.25,\n3]",
+    "Run 3 of 12 May\n\n1 0,5\n2 -1,25\n3 3,0",
+    '"xi"\n"0,5"\n"-1,25"\n"3,0"',
+    "phase,phase error\n0.5,0.1\n-1.25,0.1\n3,0.1",
+    "phase\n0,500\n-1,25\n3,000",
+    "detuning,7,8,9\nphase,0.5,-1.25,3",
 ]
 
 
@@ -47,7 +52,7 @@ FORMS = [
 )
 def test_files_as_people_save_them(form, encoding, newline, tmp_path):
     (path := tmp_path / "phases.csv").write_bytes(form.replace("\n", newline).encode(encoding))
-    assert measured.read(path, "phases") == VALUES
+    assert measured.per_atom(path, "phases") == VALUES
 
 
 @pytest.mark.parametrize(
@@ -57,18 +62,27 @@ def test_files_as_people_save_them(form, encoding, newline, tmp_path):
         ("0.5\nabc\n3", "line 2 has 'abc'"),
         ("nan\n1\n3", "line 1 has 'nan'"),
         ("O.5\n1\n3", "line 1 has 'O.5'"),
-        ("0.5\n#N/A\n3", "line 2 has a spreadsheet error"),
-        ("phase\nabout 0.5\n1\n3", "1 to 2 cells"),
+        ("0.5\n#N/A\n3", "line 2 has '#N/A'"),
+        ("phase\nabout 0.5\n1\n3", "line 2 has 'about'"),
         ("about 0.5,1,3", "line 1 has 'about 0.5'"),
+        ("phase\n-\n1\n2", "line 2 has '-'"),
+        ("Rb1\t#N/A\nRb2\t1\nRb3\t2", "line 1 has '#N/A'"),
+        ("atom 1,5\natom 2,7", "may be a decimal mark"),
+        ("Temperature,4.2\n\nRb1,0.5\nRb2,1.5", "line 1 may be a title or a row"),
+        ("atom,phase,note\nRb1,0.5,ok\nRb2,lost,ok\nRb3,1.5,", "line 3 has 'lost'"),
+        ("atom phase\nRb1 n/a\nRb2 7,39\nRb3 2,5", "line 2 has 'n/a'"),
+        ("atom\tphase\nRb1\t\nRb2\t7\nRb3\t2", "line 2 has an empty cell"),
+        ("| phase |\n|---|\n| 1 |\n| - |\n| 2 |", "line 4 has '-'"),
         ("0.5,,3", "an empty cell"),
         ("0.1 0.2\n0.3 0.4", "2 rows of 2 cells"),
-        ("0,5\n1,25\n2,75", "may be decimal marks"),
-        ("1,5", "may be two numbers"),
+        ("0,5\n1,25\n2,75", "may be read with commas between .* as decimal marks"),
+        ("1,5", "may be read with commas between"),
         ("phase (deg)\n10\n20", "in radians"),
         ("position (nm)\n10\n20", "a length, but phases are in radians"),
         ("atom,phase/pi\n1,0.5\n2,1.5", "multiples of π"),
         ("# phase in units of 2pi\n0.5\n1.5", "multiples of π"),
-        ("detuning (MHz)\n1\n2", "a frequency"),
+        ("value (MHz)\n1\n2", "a frequency"),
+        ("[{}]", "in place of a list of numbers"),
         ("atom,phase\n-,mrad\n1,0.5\n2,1.5", "in radians"),
         ("z_um,0.5,1.5", "a length"),
         ("atom,phase,note\n1,,first atom\n2,3.1,ok\n3,7.3,ok", "line 2 has an empty cell"),
@@ -79,43 +93,42 @@ def test_files_as_people_save_them(form, encoding, newline, tmp_path):
         ('phase\n""\n1\n2', "line 2 has an empty cell"),
         ("atom,phase\n1,0.5\n2,1.5\nmean,1", "line 4 is a summary"),
         ("atom,phase\n1,0,5\n2,1,5", "more than the header"),
-        ("id,phase\n4,5\n9,7", "may be decimal marks"),
+        ("Scan, phase\n4,5\n9,7", "as decimal marks"),
+        ("1,250\n2,500\n3,125", "may set off the thousands"),
         ("1,0.5 rad\n2,1.5 rad", "one column of numbers"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(form, message, tmp_path):
     (path := tmp_path / "phases.csv").write_text(form)
     with pytest.raises(ValueError, match=message):
-        measured.read(path, "phases")
+        measured.per_atom(path, "phases")
 
 
 def test_a_legacy_code_page_is_harmless_in_a_header_but_degrees_are_seen(tmp_path):
     (path := tmp_path / "phases.csv").write_bytes("Фаза\n0.5\n-1.25\n3".encode("cp1251"))
-    assert measured.read(path, "phases") == VALUES
+    assert measured.per_atom(path, "phases") == VALUES
     path.write_bytes("Phase [°]\n10\n20".encode("cp1252"))
     with pytest.raises(ValueError, match="in radians"):
-        measured.read(path, "phases")
+        measured.per_atom(path, "phases")
 
 
 def test_npy_files_hold_numbers_and_never_objects(tmp_path):
     np.save(path := tmp_path / "phases.npy", np.array([VALUES]).T)
-    assert measured.read(path, "phases", 3) == VALUES
+    assert measured.per_atom(path, "phases", 3) == VALUES
     with pytest.raises(ValueError, match="3 numbers, but n is 4"):
-        measured.read(path, "phases", 4)
+        measured.per_atom(path, "phases", 4)
     np.save(path, np.array([{}, 1], object))
     with pytest.raises(ValueError, match="plain numbers"):
-        measured.read(path, "phases")
+        measured.per_atom(path, "phases")
 
 
 def test_it_says_what_it_has_read(tmp_path, capsys):
     (path := tmp_path / "atoms.csv").write_text("atom,phase,detuning (MHz)\n1,0.25,4\n2,3.1,5\n3,7.3,6")
-    measured.read(path, "phases")
+    measured.per_atom(path, "phases")
     assert f"{path}, column 2 ('phase'): 3 values, the first 0.25 and the last 7.3" in capsys.readouterr().err
-    with pytest.warns(UserWarning, match="'detuning .MHz.' are not converted"):
-        assert measured.read(path, "detunings") == [4, 5, 6]
     path.write_text("loss\n1\n2")
-    with pytest.warns(UserWarning, match="under 'loss' are read as pump"):
-        measured.read(path, "pump")
+    with pytest.raises(ValueError, match="only numbers stand under 'loss'"):
+        measured.per_atom(path, "pump")
 
 
 NOTES = st.sampled_from(["", "ok", "first atom", "atom #2", "5 % off", "see 3; or 4", "a, b", "7", "1.5 V", "n/a"])
@@ -138,17 +151,17 @@ def test_no_row_of_a_table_with_notes_can_vanish(tmp_path_factory, rows, columns
         )
     if None in (phases := [row[0] for row in rows]):
         with pytest.raises(ValueError, match="empty cell"):
-            measured.read(path, "phases")
+            measured.per_atom(path, "phases")
     else:
-        assert measured.read(path, "phases") == phases
+        assert measured.per_atom(path, "phases") == phases
 
 
 def test_angles():
     written = {"2pi": 2, "2π": 2, "pi/2": 0.5, "-3*PI/4": -0.75, "0.5 pi": 0.5}
-    assert {key: text.number(key) / math.pi for key in written} == pytest.approx(written)
-    assert [text.number(bad) for bad in ("", "pi/0", "2pie", "1e999", "2**3", "nan")] == [None] * 6
+    assert {key: expressions.number(key) / math.pi for key in written} == pytest.approx(written)
+    assert [expressions.number(bad) for bad in ("", "pi/0", "2pie", "1e999", "2**3", "nan")] == [None] * 6
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_any_printed_number_is_read_exactly(value):
-    assert text.number(repr(value)) == value
+    assert expressions.number(repr(value)) == value
