@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.integrate import lebedev_rule
 
 import qsdmps as q
-from qsdmps.cli import arrays, main
+from qsdmps.cli import main, measured
 
 CIRCLE = np.array([[np.cos(angle), 0, np.sin(angle)] for angle in np.linspace(0, 2 * np.pi, 24, endpoint=False)])
 SQUARE = q.lattice.square(2, 2, 0.2)
@@ -121,10 +121,10 @@ def test_flags_that_do_not_go_together_are_named(flags, message, capsys):
 def test_a_table_of_positions(tmp_path, content, outcome):
     (path := tmp_path / "atoms.csv").write_text(content, encoding="utf-8")
     if isinstance(outcome, list):
-        assert arrays.positions(path, False).tolist() == outcome
+        assert measured.positions(path, False).tolist() == outcome
     else:
         with pytest.raises(ValueError, match=outcome):
-            arrays.positions(path, False)
+            measured.positions(path, False)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_a_table_of_positions(tmp_path, content, outcome):
 def test_a_table_with_a_matrix(tmp_path, content, outcome):
     (path := tmp_path / "matrix.csv").write_text(content)
     if isinstance(outcome, list):
-        assert arrays.matrix(path, "decay").tolist() == outcome
+        assert measured.matrix(path, "decay").tolist() == outcome
     else:
         with pytest.raises(ValueError, match=outcome):
-            arrays.matrix(path, "decay")
+            measured.matrix(path, "decay")

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qsdmps as q
-from qsdmps.cli import main, text
+from qsdmps.cli import expressions, main
 from qsdmps.result.statistics import jackknifed
 from tests.oracle import Oracle, assert_means
 
@@ -122,7 +122,7 @@ def test_reprs_round_and_labels_take_latex():
     ],
 )
 def test_the_command_line_reads_products(written, value):
-    assert text.number(written) == (value and pytest.approx(value))
+    assert expressions.number(written) == (value and pytest.approx(value))
 
 
 def test_the_command_line_reads_lengths_on_a_waveguide(tmp_path, monkeypatch):
