@@ -4,7 +4,7 @@
     import qsdmps as q
 
     model = q.Waveguide(50, phases=q.Uniform(2 * np.pi))
-    result = q.simulate(model, np.linspace(0, 1, 51), method=q.MPS(bond_dim=20), trajectories=1000, seed=1)
+    result = q.simulate(model, np.linspace(0, 1, 51), trajectories=1000, seed=1)
 
 The public interface is what this module exports. Each name is imported on first use, so that the command line and
 the workers start fast; `__init__.pyi` lists them.

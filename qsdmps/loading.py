@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from qsdmps.studies.convergence import Convergence
 from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
 from qsdmps.studies.points import GROWING, Points
-from qsdmps.studies.scan import Scan
+from qsdmps.studies.scan import SOLUTION, Scan
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.steady_light import SteadyLight
 
@@ -88,13 +89,23 @@ def _load_store(folder: Path) -> Any:
         points.settle()
         points.warn_if_mixed_up(folder)
         plan, folders = points.plan(), points.runs()
+    if "solutions" in plan:
+        return _solved_scan(folder, plan)
     runs = {}
     for name in ["."] if is_run else plan["runs"]:
         stores = [
             Store(folder / own, found) for own in (name, *folders[name]) if (found := read_manifest(folder / own))
         ]
         if stores and (result := stores[0].result(*stores[1:])):
-            runs[name] = Result(record_of(result).with_twins(twin_store.stored(folder / name, record_of(result))))
+            runs[name] = Result(record_of(result).with_twins(twin_store.stored(folder / name, result.method)))
     if not runs:
         raise ValueError(f"the store {folder} holds no finished trajectory yet")
     return runs["."] if is_run else _study(folder, manifest["kind"])(plan, runs)
+
+
+def _solved_scan(folder: Path, plan: dict[str, Any]) -> Scan:
+    solutions = {}
+    for name in plan["runs"]:
+        with suppress(ValueError):  # that point has no finished trajectory yet
+            solutions[name] = _load_store(folder / name / SOLUTION)
+    return Scan._of_solutions(plan, solutions)

@@ -27,13 +27,17 @@ def pytest_addoption(parser):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def usual_budget(pytestconfig):
-    """Twins would triple the cost of these small runs. So check="auto" takes none, unless a test is marked."""
+def usual_request(pytestconfig):
+    """Twins would triple the cost of these small runs. So check="auto" means False, unless a test is marked."""
     from qsdmps.run import check
 
-    usual = {"SECONDS": check.SECONDS, "SHARE": check.SHARE}
+    usual = check.checked_request
+
+    def unchecked(request):
+        return False if (found := usual(request)) == "auto" else found
+
     if not pytestconfig.getoption("--twins"):
-        check.SECONDS = check.SHARE = 0.0
+        check.checked_request = unchecked
     return usual
 
 
@@ -45,9 +49,9 @@ def no_pool_unless_asked():
 
 
 @pytest.fixture(autouse=True)
-def twins_if_marked(request, monkeypatch, usual_budget):
-    for name, value in usual_budget.items() if request.node.get_closest_marker("twins") else ():
-        monkeypatch.setattr(f"qsdmps.run.check.{name}", value)
+def twins_if_marked(request, monkeypatch, usual_request):
+    if request.node.get_closest_marker("twins"):
+        monkeypatch.setattr("qsdmps.run.check.checked_request", usual_request)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,6 +1,5 @@
 """Photon correlations at one time and at two."""
 
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,10 +9,10 @@ from qsdmps import checks
 from qsdmps.model import drive
 from qsdmps.model.base import band_labels, envelope, has_ports, is_guide, require_ports, rightward
 from qsdmps.model.ports import STANDARD
+from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result, record_of
-from qsdmps.result.statistics import Arrays
+from qsdmps.result.statistics import Arrays, jackknifed
 
 _PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
 NEEDED = ["decay_rate", "rate_right", "rate_left", *(f"pair_rate_{a}_{b}" for a, b in _PAIRS)]
@@ -55,7 +54,7 @@ def _ratios(sources: dict[str, tuple[str, ...]], is_all: bool, mean: Arrays) -> 
     return ratios
 
 
-def _is_lit(result: Result) -> bool:
+def _is_lit(result: Curves) -> bool:
     """Whether, at some output time, a detector to the right of the atoms would see the drive too.
 
     A pulse that ends at an output time is over.
@@ -65,8 +64,8 @@ def _is_lit(result: Result) -> bool:
     return is_open and bool(drive.amplitude(envelope(model), np.nextafter(result.times, np.inf)).any())
 
 
-def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:
-    record = record_of(result)
+def _usable_sources(result: Curves) -> dict[str, tuple[str, ...]]:
+    record = result._estimator.record
     found = _sources(record)
     usable = {name: parts for name, parts in found.items() if all(map(record.has_built_in, parts))}
     needed = NEEDED if has_ports(result.model) else ["decay_rate", "pair_rate"]
@@ -90,7 +89,7 @@ def _usable_sources(result: Result) -> dict[str, tuple[str, ...]]:
     return usable
 
 
-def g2(result: Result) -> Estimate[xr.Dataset]:
+def g2(result: Curves) -> Estimate[xr.Dataset]:
     r"""How much more often two photons leave together than by chance. It is above 1 for bunched light.
 
     .. math::
@@ -102,7 +101,8 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
     drive, a detector behind the atoms sees the port "transmitted". The port "right" and `g2_total` leave the drive out.
 
     Args:
-        result: A run that recorded rates and pair rates. For any model, "decay_rate" and "pair_rate" give `g2_total`.
+        result: A run or a solution that recorded rates and pair rates.
+            For any model, "decay_rate" and "pair_rate" give `g2_total`.
             For two ports, "rate_right", "rate_left" and "pair_rate_right_left" give `g2_right_left`, and so on.
             So "transmitted" and "pair_rate_transmitted_transmitted" give `g2_transmitted_transmitted`.
 
@@ -116,24 +116,28 @@ def g2(result: Result) -> Estimate[xr.Dataset]:
         >>> round(float(q.g2(result).mean["g2_total"][0]), 6)
         1.5
     """
-    if not isinstance(result, Result):
-        raise TypeError(f"g2 needs the result of simulate, got {checks.brief(result)}")
-    record = record_of(result)
-    ratios = partial(_ratios, _usable_sources(result), is_guide(result.model) and len(band_labels(result.model)) == 1)
+    require_curves(result)
+    estimator, sources = result._estimator, _usable_sources(result)
+    record, is_all = estimator.as_run, is_guide(result.model) and len(band_labels(result.model)) == 1
+    means = {name: record.moments.mean[name] for parts in sources.values() for name in parts}
+
+    def ratios(mean: Arrays) -> np.ndarray:
+        return np.stack(list(_ratios(sources, is_all, mean).values()), axis=-1)
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean = ratios(record.moments.mean)
-        errors = record.moments.jackknife(lambda means: np.array(list(ratios(means).values())))
-    stderr = dict(zip(mean, errors if record.is_random else np.zeros_like(errors), strict=True))
+        names, mean = list(_ratios(sources, is_all, means)), ratios(means)
+        stderr = record.moments.jackknife(ratios) if record.is_random else np.zeros_like(mean)
     attrs, coords = {"units": "1", "symbol": "$g^{(2)}(t, t)$"}, {"time": result.mean["time"]}
-    return Estimate(*(xr.Dataset({k: ("time", v, attrs) for k, v in part.items()}, coords) for part in (mean, stderr)))
+    parts = (zip(names, part.T, strict=True) for part in (mean, stderr, estimator.whole_error(ratios, means, stderr)))
+    return Estimate(*(xr.Dataset({name: ("time", own, attrs) for name, own in part}, coords) for part in parts))
 
 
-def g2_two_time(result: Result, first: str = "right", second: str | None = None) -> Estimate[xr.DataArray]:
+def g2_two_time(result: Curves, first: str = "right", second: str | None = None) -> Estimate[xr.DataArray]:
     """The correlation g²(t₁, t₂) of a photon at the time t₁ with one at the time t₂.
 
     Args:
-        result: A run that recorded `two_time_<first>_<second>` and `rate_<port>` at each of the two ports, and kept
-            its samples. For a steady state, `steady_light` costs far less.
+        result: A run or a solution that recorded `two_time_<first>_<second>` and `rate_<port>` at each of the two
+            ports, and kept its samples. For a steady state, `steady_light` costs far less.
         first: The port where the photon at t₁ leaves: "right", "left", "transmitted", which includes the drive, or one
             of your own.
         second: The port of the photon at t₂. None takes `first`.
@@ -149,26 +153,29 @@ def g2_two_time(result: Result, first: str = "right", second: str | None = None)
         >>> round(float(q.g2_two_time(result).mean.sel(time=0, later_time=0)), 4)
         1.5
     """
-    if not isinstance(result, Result):
-        raise TypeError(f"g2_two_time needs the result of simulate, got {checks.brief(result)}")
-    a, b = (checks.choice("port", port, _ports(record_of(result))) for port in (first, second or first))
+    require_curves(result)
+    estimator, record = result._estimator, result._estimator.as_run
+    a, b = (checks.choice("port", port, _ports(record)) for port in (first, second or first))
     if {a, b} & {*STANDARD}:
         how = "first='side', for a run with that name in its ports"
         require_ports(f"g2_two_time at the port {min({a, b} & {*STANDARD})!r}", result.model, how)
-    names = [f"two_time_{a}_{b}", *(_rate_at(port, record_of(result)) for port in (a, b))]
+    names = [f"two_time_{a}_{b}", *(_rate_at(port, record) for port in (a, b))]
     if names[0] not in result.mean and "right" in (a, b) and _is_lit(result):
         raise ValueError(
             f"this run did not record {names[0]}: pass observables={list(dict.fromkeys(names))}. {_SCATTERED}: "
             'for the light behind them, take the port "transmitted"'
         )
     result._require(*dict.fromkeys(names))
-    samples, count = result.samples, result.trajectories
-    reverse = samples[f"two_time_{b}_{a}"].values.swapaxes(1, 2) if f"two_time_{b}_{a}" in samples else np.nan
-    pairs = np.where(result.times[:, None] <= result.times, samples[f"two_time_{a}_{b}"].values, reverse)
-    rates = samples[names[1]].values[:, :, None], samples[names[2]].values[:, None]
+    back, samples = f"two_time_{b}_{a}", record.require_samples()
+    means = {name: record.moments.mean[name] for name in (*names, back) if name in samples}
+
+    def ratio(mean: Arrays) -> np.ndarray:
+        reverse = mean[back].swapaxes(-2, -1) if back in mean else np.nan
+        pairs = np.where(result.times[:, None] <= result.times, mean[names[0]], reverse)
+        return pairs / (mean[names[1]][..., :, None] * mean[names[2]][..., None, :])
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        without_one = [(values.sum(axis=0) - values) / (count - 1) for values in (pairs, *rates)]
-        mean = pairs.mean(axis=0) / (rates[0].mean(axis=0) * rates[1].mean(axis=0))
-        stderr = (without_one[0] / (without_one[1] * without_one[2])).std(axis=0) * np.sqrt(count - 1)
-    like = result.mean[f"two_time_{a}_{b}"].rename(f"g2_{a}_{b}").drop_attrs(deep=False)
-    return Estimate(*(like.copy(data=part).assign_attrs(symbol="$g^{(2)}(t_1, t_2)$") for part in (mean, stderr)))
+        stderr = jackknifed(lambda *own: ratio(dict(zip(means, own, strict=True))), *map(samples.__getitem__, means))[1]
+        mean, stderr = ratio(means), stderr if record.is_random else np.zeros_like(stderr)
+    like = result.mean[names[0]].rename(f"g2_{a}_{b}").drop_attrs(deep=False).assign_attrs(symbol="$g^{(2)}(t_1, t_2)$")
+    return Estimate(*(like.copy(data=part) for part in (mean, stderr, estimator.whole_error(ratio, means, stderr))))

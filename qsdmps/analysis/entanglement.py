@@ -6,9 +6,9 @@ Both follow from means of observables that are linear in the state. So they do n
 import numpy as np
 import xarray as xr
 
-from qsdmps.analysis.spins import require_result
 from qsdmps.measure.pairs import PAULI
 from qsdmps.measure.state import shared_information
+from qsdmps.result.curves import require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.statistics import jackknifed
@@ -17,7 +17,7 @@ _FLIP = np.kron(PAULI[1], PAULI[1])
 
 
 def _samples(result: Result, *names: str) -> list[np.ndarray]:
-    require_result(result)
+    require_curves(result)
     if not all(map(record_of(result).has_built_in, names)):
         raise ValueError(f"this run did not record {' and '.join(names)}: pass observables={list(names)}")
     return [result.samples[name].values for name in names]

@@ -7,15 +7,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.analysis.spins import require_result
 from qsdmps.model.base import draws_coupling
 from qsdmps.model.free_space import FreeSpace, points_of
+from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.result import Result, record_of
-from qsdmps.result.statistics import Moments
+from qsdmps.result.record import Record
+from qsdmps.result.statistics import Arrays
 
 
-def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
+def far_field(result: Curves, directions: ArrayLike) -> Estimate[xr.DataArray]:
     r"""The photons that leave in each direction u, for each unit of time and of solid angle.
 
     .. math::
@@ -27,7 +27,7 @@ def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
     one if the directions lie in a plane.
 
     Args:
-        result: A run of a `FreeSpace` model that recorded "coherence".
+        result: A run or a solution of a `FreeSpace` model that recorded "coherence".
         directions: Vectors of any length, as an array of the shape (m, 3).
 
     Returns:
@@ -42,8 +42,8 @@ def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
         >>> q.far_field(result, [[0, 0, 1], [1, 0, 0]]).mean.sel(time=0).values.round(4).tolist()
         [0.0, 0.1194]
     """
-    require_result(result)
-    model, record = result.model, record_of(result)
+    require_curves(result)
+    model, record = result.model, result._estimator.record
     if not isinstance(model, FreeSpace):
         raise ValueError(f"far_field needs a FreeSpace model, whose atoms have places and dipoles; got {model!r}")
     if model.atom is not None:
@@ -52,20 +52,19 @@ def far_field(result: Result, directions: ArrayLike) -> Estimate[xr.DataArray]:
     if not record.has_built_in("coherence"):
         raise ValueError("this run did not record the built-in coherence: pass observables=['coherence']")
     pattern = 3 * model.gamma / (8 * np.pi) * (1 - abs(units @ np.asarray(model.dipole)) ** 2).clip(0)
-    labels = ((seed, k) for seed, indices in record.indices.items() for k in indices.tolist())
-    moments, waves = None, None
-    for (seed, k), coherence in zip(labels, result.samples["coherence"].values, strict=True):
-        if waves is None or draws_coupling(model):
-            waves = np.exp(-2j * np.pi / model.wavelength * points_of(model, seed, k) @ units.T)
-        intensity = np.array([pattern * (waves.conj() * (matrix @ waves)).real.sum(axis=0) for matrix in coherence])
-        more = Moments.of({"far_field": intensity[None]}, [])
-        moments = more if moments is None else moments.followed_by(more)
-    assert moments is not None
-    mean = moments.mean["far_field"]
-    stderr = moments.stderr()["far_field"] if record.is_random else np.zeros_like(mean)
+
+    def intensities(run: Record) -> Arrays:
+        found, waves = [], None
+        for seed, k, coherence in zip(run.seeds, run.numbers.tolist(), run.require_samples()["coherence"], strict=True):
+            if waves is None or draws_coupling(model):
+                waves = np.exp(-2j * np.pi / model.wavelength * points_of(model, seed, k) @ units.T)
+            found.append([pattern * (waves.conj() * (matrix @ waves)).real.sum(axis=0) for matrix in coherence])
+        return {"": np.array(found)}
+
+    parts = result._estimator.averaged(intensities, ["coherence"])
     coords = {"time": result.mean["time"], **{axis: ("direction", u) for axis, u in zip("xyz", units.T, strict=True)}}
     attrs = {"units": record.unit("1/time"), "symbol": "photons per solid angle"}
-    return Estimate(*(xr.DataArray(part, coords, ("time", "direction"), "far_field", attrs) for part in (mean, stderr)))
+    return Estimate(*(xr.DataArray(part[""], coords, ("time", "direction"), "far_field", attrs) for part in parts))
 
 
 def _unit_vectors(directions: ArrayLike) -> np.ndarray:

@@ -7,17 +7,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.analysis.spins import require_result
 from qsdmps.model.base import require_guide
 from qsdmps.model.rates import fastest_line
 from qsdmps.result import timegrid
+from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.result import Result, record_of
-from qsdmps.result.statistics import BLOCKS, Moments
+from qsdmps.result.record import Record
+from qsdmps.result.statistics import Arrays
 
 
 def spectrum(
-    result: Result, frequencies: ArrayLike | None = None, *, window: tuple[float, float] | None = None
+    result: Curves, frequencies: ArrayLike | None = None, *, window: tuple[float, float] | None = None
 ) -> Estimate[xr.DataArray]:
     r"""The spectrum of the light: the photons for each unit of angular frequency, to the right and to the left.
 
@@ -34,7 +34,7 @@ def spectrum(
     interval Δt dims a line by sinc²(ωΔt/2), which is divided out.
 
     Args:
-        result: A run on a waveguide that recorded "current" and kept its samples.
+        result: A run or a solution on a waveguide that recorded "current" and kept its samples.
         frequencies: The values of ω. By default, 101 of them up to a quarter of the sampling rate on either side.
         window: The first and the last time to use, such as those of a steady state. None takes all.
 
@@ -48,10 +48,10 @@ def spectrum(
         >>> dict(q.spectrum(result, [-1, 0, 1]).mean.sizes)
         {'frequency': 3, 'channel': 2}
     """
-    require_result(result)
+    require_curves(result)
     require_guide("spectrum", result.model)
     result._require("current")
-    if getattr(result.method, "detection", None) is not None:
+    if getattr(result._estimator.record.method, "detection", None) is not None:
         raise ValueError("spectrum needs the heterodyne record, got a run with homodyne detection")
     inside = timegrid.inside(result.times, window)
     if len(times := result.times[inside]) < 2:
@@ -72,17 +72,17 @@ def spectrum(
             f"±{nyquist:.3g}: record the current at finer times"
         )
 
-    intervals, current = np.diff(times), result.samples["current"].values
+    intervals = np.diff(times)
     dimming = np.sinc(np.outer(omega.clip(-nyquist, nyquist), intervals) / (2 * np.pi))
     waves = np.exp(0.5j * np.outer(omega, times[1:] + times[:-1])) / dimming
     shot_noise = (intervals / dimming**2).sum(axis=1, keepdims=True)
-    moments = None
-    for start in range(0, len(current), 16 * BLOCKS):
-        power = abs(waves @ np.diff(current[start : start + 16 * BLOCKS, inside], axis=1)) ** 2
-        more = Moments.of({"spectrum": (power - shot_noise) / (2 * np.pi)}, [])
-        moments = more if moments is None else moments.followed_by(more)
-    assert moments is not None
-    unit = record_of(result).unit
+
+    def spectra(run: Record) -> Arrays:
+        power = abs(waves @ np.diff(run.require_samples()["current"][:, inside], axis=1)) ** 2
+        return {"": (power - shot_noise) / (2 * np.pi)}
+
+    unit, parts = result._estimator.record.unit, result._estimator.averaged(spectra, ["current"])
     coords = {"frequency": ("frequency", omega, {"units": unit("1/time")}), "channel": result.mean["channel"]}
-    parts = moments.mean["spectrum"], moments.stderr()["spectrum"]
-    return Estimate(*(xr.DataArray(part, coords, list(coords), "spectrum", {"units": unit("time")}) for part in parts))
+    return Estimate(
+        *(xr.DataArray(own[""], coords, list(coords), "spectrum", {"units": unit("time")}) for own in parts)
+    )

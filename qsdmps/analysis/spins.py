@@ -15,6 +15,7 @@ from qsdmps.measure.state import State
 from qsdmps.model.base import draw_sites, require_guide
 from qsdmps.model.guide_sites import LEFT, RIGHT
 from qsdmps.model.sites import Sites
+from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.result import Result, record_of
 
 
@@ -32,9 +33,17 @@ class Spins(Uncorrelated):
         return self._excitation
 
 
-def require_result(result: Any) -> None:
-    if not isinstance(result, Result):
-        raise TypeError(f"result must come from simulate or load, got {checks.brief(result)}")
+def _corrected(result: Curves, function: Callable[[Result], xr.Dataset]) -> xr.Dataset:
+    """Values of each trajectory. In a solution each carries its share of the corrections, so their mean is right."""
+    require_curves(result)
+    own = function(result if isinstance(result, Result) else Result(result._estimator.record))
+    if not result._estimator.corrections:
+        return own
+    numbers, samples, _ = result._estimator.corrected(
+        lambda run: {str(k): v.values for k, v in function(Result(run)).items()}
+    )
+    variables = {name: (own[name].dims, values, own[name].attrs) for name, values in samples.items()}
+    return xr.Dataset(variables, {"trajectory": numbers, "time": own["time"]})
 
 
 def recorded_spins(result: Result, outputs: list[int]) -> Iterator[list[Spins]]:
@@ -96,7 +105,7 @@ def bulk_asymmetry(boundary: int) -> Observable:
     )
 
 
-def asymmetry(result: Result, boundary: int = 0) -> xr.DataArray:
+def asymmetry(result: Curves, boundary: int = 0) -> xr.DataArray:
     r"""How much each trajectory favours one direction, from −1 (all light goes left) to 1 (all goes right).
 
     .. math::
@@ -107,7 +116,8 @@ def asymmetry(result: Result, boundary: int = 0) -> xr.DataArray:
 
     Args:
         result: A run on a waveguide that kept its samples. It must have recorded "rate_right" and "rate_left", or
-            "bloch". With a `boundary`, it needs "bloch" or `bulk_asymmetry(boundary)`.
+            "bloch". With a `boundary`, it needs "bloch" or `bulk_asymmetry(boundary)`. A solution will do too. Its
+            values carry its corrections, so only their mean and their spread have a meaning.
         boundary: How many atoms to leave out at each end. The rates then come from the Bloch vectors, so they lack the
             correlations within a trajectory that bond dimensions above 1 hold.
 
@@ -120,11 +130,10 @@ def asymmetry(result: Result, boundary: int = 0) -> xr.DataArray:
         >>> round(float(q.asymmetry(result).mean()), 6)
         1.0
     """
-    return asymmetry_at(result, boundary, None)
+    return _corrected(result, lambda run: asymmetry_at(run, boundary, None).to_dataset())["asymmetry"]
 
 
 def asymmetry_at(result: Result, boundary: int, outputs: list[int] | None) -> xr.DataArray:
-    require_result(result)
     require_guide("asymmetry", result.model)
     boundary, samples = checks.integer("boundary", boundary, 0), result.samples
     outputs = list(range(len(result.times))) if outputs is None else outputs
@@ -138,7 +147,7 @@ def asymmetry_at(result: Result, boundary: int, outputs: list[int] | None) -> xr
     return values.rename("asymmetry").drop_attrs(deep=False)
 
 
-def order_parameters(result: Result) -> xr.Dataset:
+def order_parameters(result: Curves) -> xr.Dataset:
     r"""How well the dipoles of each trajectory line up to emit to the right, or to the left.
 
     .. math::
@@ -150,7 +159,7 @@ def order_parameters(result: Result) -> xr.Dataset:
 
     Args:
         result: A run on a waveguide that kept its samples. It must have recorded "bloch", or both "order_right" and
-            "order_left".
+            "order_left". A solution will do too, as in `asymmetry`.
 
     Returns:
         A Dataset with `order_right` and `order_left` over `trajectory` and `time`.
@@ -164,11 +173,10 @@ def order_parameters(result: Result) -> xr.Dataset:
         >>> round(float(q.order_parameters(result)["order_right"].sel(time=0).mean()), 6)
         1.0
     """
-    return order_parameters_at(result, None)
+    return _corrected(result, lambda run: order_parameters_at(run, None))
 
 
 def order_parameters_at(result: Result, outputs: list[int] | None) -> xr.Dataset:
-    require_result(result)
     require_guide("order_parameters", result.model)
     outputs = list(range(len(result.times))) if outputs is None else outputs
     channels = {"order_right": RIGHT, "order_left": LEFT}

@@ -43,7 +43,7 @@ def _perform(file: Path | None, common: Common | None, **study: Any) -> None:
 def run(file: Path | None = None, /, *, common: Common | None = None) -> None:
     """Run trajectories, or the study that a TOML file describes.
 
-    qsdmps run --n 50 --theta 2pi --bond-dim 20 --trajectories 1000 --seed 1 --output run.h5
+    qsdmps run --n 50 --theta 2pi --trajectories 1000 --seed 1 --output run.h5
 
     Args:
         file: A TOML file whose keys are the flags below. Flags take precedence.
@@ -145,6 +145,7 @@ def scan(
     /,
     *,
     over: Words = None,
+    tolerance: Text = None,
     bond_dims: Words = None,
     pilot: Text = None,
     common: Common | None = None,
@@ -154,10 +155,11 @@ def scan(
     Args:
         file: A TOML file whose keys are the flags below.
         over: The grid, such as n=10,20,50 theta=0,pi.
+        tolerance: Solve each point to this share of each curve's maximum, such as 0.05.
         bond_dims: Levels such as 8,16,32. Each point is then a multilevel estimate that reaches --target.
         pilot: The pairs with which each correction starts. [default: 32]
     """
-    _perform(file, common, study="scan", over=over, bond_dims=bond_dims, pilot=pilot)
+    _perform(file, common, study="scan", over=over, tolerance=tolerance, bond_dims=bond_dims, pilot=pilot)
 
 
 @app.command(sort_key=4)
@@ -194,7 +196,7 @@ def steady_light(
 ) -> None:
     """Find g1, g2, the spectrum and the linewidth of a steady state. The flags for times give the delays.
 
-    qsdmps steady-light --n 10 --pump 5 --after 2 --t-max 3 --bond-dim 4 --output light.h5
+    qsdmps steady-light --n 10 --pump 5 --after 2 --t-max 3 --output light.h5
 
     Args:
         file: A TOML file whose keys are the flags below.

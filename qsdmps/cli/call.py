@@ -18,6 +18,8 @@ from qsdmps.methods.base import Method
 from qsdmps.methods.catalog import METHODS
 from qsdmps.model.base import Model
 from qsdmps.model.waveguide import Waveguide
+from qsdmps.result.interpolation import through_the_burst
+from qsdmps.result.result import record_of
 from qsdmps.run.store import read_manifest
 
 _STUDY_KEYS = {
@@ -25,7 +27,7 @@ _STUDY_KEYS = {
     "convergence": ("bond_dims", "dts", "tolerance", "window"),
     "solve": ("tolerance",),
     "multilevel": ("bond_dims", "pilot"),
-    "scan": ("over", "bond_dims", "pilot"),
+    "scan": ("over", "tolerance", "bond_dims", "pilot"),
     "compare": ("methods",),
     "spin_ordering": ("at",),
     "steady_light": ("after", "port", "second_order"),
@@ -72,7 +74,8 @@ def prepare(description: Description) -> Callable[..., Any]:
     required["steady_light"] = ("after",)
     if missing := [key for key in required.get(kind, ()) if key not in description]:
         raise ValueError(f"{kind} needs --{missing[0].replace('_', '-')}; see --help")
-    if kind == "solve" and (chosen := description.keys() & _CHOSEN_BY_SOLVE):
+    is_solved = kind == "solve" or (kind == "scan" and "tolerance" in description)
+    if is_solved and (chosen := description.keys() & _CHOSEN_BY_SOLVE):
         raise ValueError(f"solve chooses the method and the trajectories itself: leave {min(chosen)} out")
     if kind == "convergence" and "dts" not in keywords:
         keywords.setdefault("bond_dims", [1, 2, 4, 8])
@@ -81,7 +84,7 @@ def prepare(description: Description) -> Callable[..., Any]:
             raise ValueError(f"the study varies {fixed} over {fixed}s, so leave {fixed} out")
 
     model = _model(description) if earlier is None else _changed(earlier.model, description)
-    times = _times(description, 0.0 if earlier is None or kind == "steady_light" else float(earlier.times[-1]))
+    times = _times(description, 0.0 if earlier is None or kind == "steady_light" else float(earlier.times[-1]), kind)
     if kind == "steady_light" and len(description.get("ports", ())) == 1:
         keywords.setdefault("port", *description["ports"])
     keywords["initial"] = _letters(description) if earlier is None else earlier
@@ -92,10 +95,12 @@ def prepare(description: Description) -> Callable[..., Any]:
         if "method" in description:
             raise ValueError("compare takes methods, not method")
         keywords["methods"] = _methods(description["methods"], parameters)
+    elif is_solved or (kind == "spin_ordering" and not parameters and "method" not in description):
+        pass  # the study chooses
     elif earlier is not None and "method" not in description:
         if stray := parameters.keys() - {field.name for field in dataclasses.fields(earlier.method)}:
             raise ValueError(f"{min(stray)} is not a parameter of {earlier.method!r}")
-        keywords["method"] = dataclasses.replace(earlier.method, **parameters)
+        keywords["method"] = dataclasses.replace(record_of(earlier).asked, **parameters)
     else:
         default = "qsdmf" if kind == "spin_ordering" and parameters.keys() <= {"dt"} else "mps"
         (keywords["method"],) = _methods([description.get("method", default)], parameters)
@@ -176,7 +181,7 @@ def _model(description: Description) -> Any:
     return Waveguide(**model)
 
 
-def _times(description: Description, start: float) -> Callable[[Model], Any]:
+def _times(description: Description, start: float, kind: str) -> Callable[[Model], Any]:
     points = checks.integer("points", description.get("points", 51), 2)
     if points > 10**7:
         raise ValueError(f"points must be at most 10 million, got {points}")
@@ -189,7 +194,9 @@ def _times(description: Description, start: float) -> Callable[[Model], Any]:
     end = checks.positive("t_max", description.get("t_max", 1.0))
     if end <= start:
         raise ValueError(f"t_max counts from the first start, so it must be later than {start:g}, got {end:g}")
-    return lambda model: np.linspace(start, end, points)
+    if "points" in description or kind == "steady_light":
+        return lambda model: np.linspace(start, end, points)
+    return lambda model: through_the_burst(model, np.linspace(start, end, points))
 
 
 def _methods(names: list[str], parameters: dict[str, Any]) -> list[Method]:

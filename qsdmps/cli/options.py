@@ -86,9 +86,11 @@ class Common:
     method: OfMethod = None
     """mps, qsdmf, dense, jumps, master-equation, dicke, dtwa, spherical-dtwa or cumulants. [default: mps]"""
     bond_dim: OfMethod = None
-    """The bond dimension of mps. [default: 20]"""
+    """The bond dimension of mps. By default the run chooses it, with the cutoff and the precision."""
     dt: OfMethod = None
-    """The longest time step. By default it follows from the fastest rate."""
+    """The longest time step. By default the run chooses it."""
+    step_parts: OfMethod = None
+    """Into how many parts each step is divided, as the summary of a run shows it."""
     cutoff: OfMethod = None
     """Let each bond be only as large as this discarded weight needs."""
     precision: OfMethod = None
@@ -100,14 +102,14 @@ class Common:
     detection: OfMethod = None
     """heterodyne, homodyne or homodyne(phase). [default: heterodyne]"""
     mpo_tolerance: OfMethod = None
-    """Without a waveguide: how much of the coupling the correlations may neglect. [default: 0.001]"""
+    """Without a waveguide: how much of the coupling the correlations may neglect. By default the run chooses."""
     order: OfMethod = None
     """Of cumulants: 2 or 3."""
 
     t_max: OfRun = None
     """The last output time. [default: 1]"""
     points: OfRun = None
-    """The number of even output times. [default: 51]"""
+    """The number of even output times. By default there are 51, and more in a burst that needs them."""
     times: Annotated[Words, _RUN] = None
     """In place of t-max: a list of output times, or "burst" for a window that follows n."""
     time_unit: OfRun = None

@@ -1,6 +1,7 @@
 """Carry out a description: check the output paths, run, print, and write the files."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 import qsdmps
 from qsdmps.cli import call, output
 from qsdmps.cli.description import Description
+
+_WORTH_KEEPING = 5.0  # seconds
 
 
 class RunFailed(RuntimeError):
@@ -28,6 +31,7 @@ def carry_out(function: Callable[..., Any], description: Description) -> None:
     for key in description.keys() & {"output", "csv"}:
         output.require_writable(description[key], overwrite)
 
+    began = time.monotonic()
     with _executor(description.get("scheduler")) as executor:
         try:
             result = function(executor=executor)
@@ -54,6 +58,9 @@ def carry_out(function: Callable[..., Any], description: Description) -> None:
     for key in ("output", "csv"):
         if key in description:
             print(f"Wrote {description[key]}")
+    is_kept = "store" in description or description.get("output", Path("none.csv")).suffix.lower() != ".csv"
+    if not is_kept and time.monotonic() - began > _WORTH_KEEPING:
+        print(f"The whole result is {output.rescue(result, Path(), 'qsdmps-result')}")
 
 
 @contextmanager

@@ -1,23 +1,26 @@
 """Finishing a store from what it says of itself, without the call that began it."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qsdmps import checks
 from qsdmps.loading import read
 from qsdmps.result.result import Result
 from qsdmps.run import batch_files
+from qsdmps.run.check import Check
 from qsdmps.run.checking import stored_job, stored_names
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
-from qsdmps.run.simulate import warn_if_doubtful
 from qsdmps.run.stopping import DEFAULT_TRAJECTORIES
 from qsdmps.run.store import Store, read_manifest
+from qsdmps.studies.allotment import PILOT
 from qsdmps.studies.growth import gather
 from qsdmps.studies.levels import members
-from qsdmps.studies.multilevel import PILOT, Sampler, sample
+from qsdmps.studies.multilevel import Sampler, sample
 from qsdmps.studies.points import GROWING, Points, point_names
+from qsdmps.studies.scan import SOLUTION, solved_scan
 from qsdmps.studies.setup import Setup
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.solve import solved
@@ -44,6 +47,9 @@ def resume(store: Path, **keywords: Any) -> Any:
         plan = stored.plan()
         if not plan["runs"]:
             return read(store)
+    if "solutions" in plan:
+        _require_no_request(store, keywords)
+        return solved_scan(runner, plan, {name: _point(store / name) for name in plan["runs"]})
     if manifest["kind"] == "multilevel":
         return sample(runner, [_sampler(runner, store, "", plan["bond_dims"], plan["target"], keywords)])[0]
     if manifest["kind"] == "scan" and "bond_dims" in plan:
@@ -52,12 +58,16 @@ def resume(store: Path, **keywords: Any) -> Any:
         sample(runner, [_sampler(runner, store, start, dims, target, keywords) for start, dims, target in named])
         return read(store)
     folders = [store] if manifest["kind"] == "run" else [store / name for name in plan["runs"]]
-    runs = [_checked(runner, _run(folder, keywords), folder, keywords) for folder in folders]
+    runs = [_run(folder, keywords) for folder in folders]
+    varied = {"bond_dim": "bond", "dt": "step"}.get(plan.get("dimension"))
+    leaders = runs[-1:] if varied else runs
+    for run in leaders:
+        _check(runner, run, keywords, varied).followers = [other for other in runs if other not in leaders]
+    runner.tight_on_purpose |= {*runs} if manifest["kind"] in ("convergence", "comparison") else set()
     with runner:
         results: list[Result] = runner.finish(runs)
     if manifest["kind"] != "run":
         return read(store)
-    warn_if_doubtful(results)
     return results[0]
 
 
@@ -71,10 +81,17 @@ def unfinished(path: Path, found: Any) -> str | None:
     return f"The run is unfinished, with {found.trajectories} of {wanted} trajectories. Repeat its call to finish it."
 
 
-def _job(folder: Path) -> tuple[Job, Store]:
+def _begun(folder: Path) -> dict[str, Any]:
     if (manifest := read_manifest(folder)) is None:
         raise ValueError(f"the run {folder} was never begun: repeat the command that began its store")
-    settings = manifest["settings"]
+    return manifest
+
+
+def _job(folder: Path, others: Sequence[Path] = ()) -> tuple[Job, Store]:
+    """The job of a stored run, which also records what the `others` do."""
+    manifest, *rest = (_begun(own) for own in (folder, *others))
+    observables = {name: entry for own in (*rest, manifest) for name, entry in own["settings"]["observables"].items()}
+    settings = manifest["settings"] | {"observables": observables}
     names = stored_names(settings)
     if settings["noise"] is not None or "goes_on" in (settings["initial"] or {}) or not all(names.values()):
         raise ValueError(f"the store {folder} needs a function, noise or states that are not in it: repeat its call")
@@ -92,24 +109,39 @@ def _sampler(
     def make(name: str, bond_dim: int, indices: range, is_paired: bool, first_round: int) -> Run:
         folder = store / (start + name)
         run = Run(_job(folder)[0], indices, folder, is_paired or bool(keep_samples), first_round=first_round)
-        return _checked(runner, run, folder, keywords if bond_dim == bond_dims[-1] else {"check": False})
+        if bond_dim == bond_dims[-1]:
+            _check(runner, run, keywords, "bond")
+        return run
 
     target, most = keywords.get("target", wanted["target"]), keywords.get("trajectories", wanted["most"])
     return Sampler(make, bond_dims, target, wanted["pilot"], most)
 
 
-def _checked(runner: Runner, run: Run, folder: Path, keywords: dict[str, Any]) -> Run:
-    """It gets the twins that its last call asked for, unless `check` is given."""
-    last = (Store(folder, read_manifest(folder) or {}).last_request() or {}).get("check", {})
-    runner.check(run, keywords.get("check", last.get("request", "auto")), last.get("left_alone", ()))
-    return run
+def _check(runner: Runner, run: Run, keywords: dict[str, Any], varied: str | None) -> Check:
+    """It gets the twins that its last call asked for, unless `check` is given. It leaves the `varied` alone."""
+    folder = cast(Path, run._folder)
+    last = (Store(folder, _begun(folder)).last_request() or {}).get("check", {})
+    request = keywords.get("check", last.get("request", "auto"))
+    return runner.check(run, request, [varied] if varied else last.get("left_alone", ()))
+
+
+def _require_no_request(store: Path, keywords: dict[str, Any]) -> None:
+    if chosen := keywords.keys() & {*REQUEST_KEYWORDS, "check"}:
+        raise ValueError(f"the store {store} is that of solve, which chooses for itself: leave {min(chosen)} out")
 
 
 def _solution(store: Path, plan: dict[str, Any], keywords: dict[str, Any]) -> Solution:
-    if chosen := keywords.keys() & {*REQUEST_KEYWORDS, "check"}:
-        raise ValueError(f"the store {store} is that of solve, which chooses for itself: leave {min(chosen)} out")
-    job, setup = _job(store / plan["runs"][0])[0], Setup({"store": store} | keywords)
-    return solved(setup, job, plan["tolerance"])
+    _require_no_request(store, keywords)
+    *others, first = (store / name for name in plan["runs"][: 1 + ("exact" in plan)])
+    return solved(Setup({"store": store} | keywords), _job(first, others)[0], plan["tolerance"])
+
+
+def _point(folder: Path) -> Run:
+    """What stands for a point of a scan with a tolerance. It asks for the tolerance of its last call."""
+    (job, point), begun = _job(folder), read_manifest(folder / SOLUTION)
+    run = Run(job, 1, folder)
+    run.request = {"tolerance": (begun["settings"] if begun else point.last_request() or {})["tolerance"]}
+    return run
 
 
 def _run(folder: Path, keywords: dict[str, Any]) -> Run:

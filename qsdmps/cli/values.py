@@ -273,7 +273,7 @@ MODEL: dict[str, Reader] = {
     **dict.fromkeys(ARRAYS, rows),
 }
 METHOD: dict[str, Reader] = {
-    **dict.fromkeys(("bond_dim", "order"), integer),
+    **dict.fromkeys(("bond_dim", "order", "step_parts"), integer),
     **dict.fromkeys(("dt", "cutoff", "mpo_tolerance"), real),
     **dict.fromkeys(("precision", "engine", "backend"), word),
     "detection": detection,

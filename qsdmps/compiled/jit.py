@@ -3,6 +3,7 @@
 import functools
 import gc
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -92,15 +93,19 @@ def view(function: Callable[..., Any]) -> Any:
     return numba.njit(function, inline="always")
 
 
-class _Announcer(event.Listener):
-    """It also pauses the collection of garbage, which would take a tenth of the time of compiling."""
+class Announcer(event.Listener):
+    """It also pauses the collection of garbage, which would take a tenth of the time of compiling.
+
+    Attributes:
+        seconds: How long it has seen the compiler work.
+    """
 
     announced = was_collecting = False
-    depth = 0
+    depth, seconds = 0, 0.0
 
     def on_start(self, started: Any) -> None:
         if not self.depth:
-            self.was_collecting = gc.isenabled()
+            self.was_collecting, self._began = gc.isenabled(), time.monotonic()
             gc.disable()
         self.depth += 1
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("qsdmps."):
@@ -110,14 +115,16 @@ class _Announcer(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         self.depth -= 1
-        if not self.depth and self.was_collecting:
-            gc.enable()
+        if not self.depth:
+            self.seconds += time.monotonic() - self._began
+            if self.was_collecting:
+                gc.enable()
 
 
 @contextmanager
-def announcing() -> Iterator[None]:
+def announcing(announcer: Announcer | None = None) -> Iterator[None]:
     """Say so on stderr if a kernel has to be compiled inside this block."""
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", announcer or Announcer()):
         yield
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -32,9 +32,9 @@ class Problem:
 
     Attributes:
         schedule: Set by a store, which keeps the steps that it began with.
-        step_parts: Into how many parts each step is divided, as a power of two. A twin has 2.
         ports: The user's own.
         delays: If the steady light is wanted. `times` are then the edges of its windows.
+        restart: Set if the initial state was made with this run's seed. It gives the trajectories other noise.
     """
 
     model: Model
@@ -42,9 +42,9 @@ class Problem:
     initial: Initial
     observables: tuple[Observable, ...]
     schedule: Schedule | None = None
-    step_parts: int = 1
     ports: tuple[Port, ...] = ()
     delays: Delays | None = None
+    restart: int | None = None
 
     @cached_property
     def probe_step(self) -> float:
@@ -142,7 +142,11 @@ class Batch:
         initial = self.problem.initial
         later = () if initial.continuation is None else (int(np.float64(initial.time).view(np.uint64)),)
         keys = ((k, *key, *later) for k in self.trajectories.tolist())
-        return [np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=own)) for own in keys]
+        return [np.random.default_rng(np.random.SeedSequence(self._noise_seed, spawn_key=own)) for own in keys]
+
+    @property
+    def _noise_seed(self) -> int:
+        return self.seed if self.problem.restart is None else self.seed << 64 | self.problem.restart
 
     @cached_property
     def sites(self) -> Sites:
@@ -153,7 +157,7 @@ class Batch:
         if self.whole:
             return self.whole.paths
         if self.noise is None:
-            return Brownian(self.seed, self.trajectories, channel_count(self.problem.model))
+            return Brownian(self._noise_seed, self.trajectories, channel_count(self.problem.model))
         return Replay(self.noise, self.problem.times[-1])
 
 
@@ -185,6 +189,7 @@ class Method(ABC):
 
     measures: ClassVar[frozenset[str]]  # the `needs` of the observables that it can record
     is_random: ClassVar[bool] = True  # if not, a model without disorder is run once
+    is_exact: ClassVar[bool] = True  # if not, it solves other equations than the master equation
     replays: ClassVar[bool] = True  # whether it follows `Batch.paths`, so that `noise=` means something
     unravelling: ClassVar[str | None] = None  # "diffusion" or "jumps", if its trajectories have events
 
@@ -257,11 +262,23 @@ class Method(ABC):
         return False
 
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
-        """For each approximation that it makes in this problem, the parameters with which a twin tightens it.
+        """For each approximation that it makes in this problem, the parameters that tighten it by one notch.
 
         The keys are among `tightening.APPROXIMATIONS`. A method without any has no twins.
         """
         return {}
+
+    def tightened(self, problem: Problem, approximation: str) -> Self:
+        """The method with that one of its `tightenings`."""
+        return dataclasses.replace(self, **self.tightenings(problem)[approximation])
+
+    def left_open(self) -> frozenset[str]:
+        """The approximations whose parameters the user has left to the run."""
+        return frozenset()
+
+    def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
+        """The method with a first guess for all that is `left_open`. If that will not be checked, it is generous."""
+        return self
 
     def bond_limit(self, model: Model) -> int:
         """The largest bond of the states that it hands out."""
@@ -271,10 +288,13 @@ class Method(ABC):
         """Return the method as JSON values, as a file holds it."""
         return {"name": type(self).__name__, **dataclasses.asdict(self)}
 
+    def _shown(self) -> dict[str, Any]:
+        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
     def written(self, number: Callable[[object], str] = repr) -> str:
         """By default with all digits, as a comparison labels it."""
-        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
-        shown = (f"{field.name}={number(value)}" for field, value in values if value != field.default or field.metadata)
+        shown = (f"{name}={number(value)}" for name, value in self._shown().items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -24,14 +24,19 @@ _LEEWAY = 1.25  # how much faster than the typical one a trajectory may be befor
 
 
 class Stepped(Method):
-    """A method with the field `dt`. Subclasses are frozen dataclasses with `repr=False`."""
+    """A method with the fields `dt` and `step_parts`. Subclasses are frozen dataclasses with `repr=False`."""
 
     dt: float | None
+    step_parts: int | None
     default_step: ClassVar[float] = DEFAULT_STEP
 
     def __post_init__(self) -> None:
         if self.dt is not None:
             object.__setattr__(self, "dt", checks.positive("dt", self.dt))
+        if self.step_parts is not None:
+            object.__setattr__(self, "step_parts", parts := checks.integer("step_parts", self.step_parts, 1))
+            if parts & (parts - 1):
+                raise ValueError(f"step_parts must be a power of two, such as 1, 2 or 4, got {parts}")
 
     def _fluctuation(self, problem: Problem) -> float:
         """A state whose light fluctuates strongly is collapsed that much faster by its measurement."""
@@ -46,7 +51,7 @@ class Stepped(Method):
         return rates._replace(single=max(rates.single, float(probe)))
 
     def schedule(self, problem: Problem) -> Schedule:
-        return self._undivided(problem)._replace(parts=problem.step_parts)
+        return self._undivided(problem)._replace(parts=self.step_parts or 1)
 
     def _undivided(self, problem: Problem) -> Schedule:
         if self.dt is not None:
@@ -79,8 +84,14 @@ class Stepped(Method):
         return self.dt is None and not has_local_channels(problem.model)
 
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
-        """The step needs no parameter, since `Problem.step_parts` divides it."""
-        return {"step": {}}
+        """Steps are divided, since a shorter `dt` would leave those that close output times have cut short."""
+        return {"step": {"step_parts": 2 * (self.step_parts or 1)}}
+
+    def left_open(self) -> frozenset[str]:
+        return frozenset({"step"} if self.dt is None and self.step_parts is None else ())
+
+    def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
+        return dataclasses.replace(self, step_parts=1) if "step" in self.left_open() else self  # type: ignore[call-arg]
 
     def fault(self, revision: int, model: Model) -> str | None:
         if revision > 2 or self.dt is not None or not self.unravelling:
@@ -94,14 +105,14 @@ class Stepped(Method):
 
     def review(self, problem: Problem) -> None:
         rate = fastest_rate(problem.model, self._fluctuation(problem))
-        if self.dt is not None and self._longest_step(problem) * rate > LONGEST_STEP:
+        if self.dt is not None and self._longest_step(problem) / (self.step_parts or 1) * rate > LONGEST_STEP:
             checks.warn(
                 f"dt = {self.dt:g} is too large to be accurate: the model's fastest rate is {rate:g}. "
                 f"Use dt = {self.default_step / rate:.3g} or less, or leave dt out."
             )
 
     def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        default = dataclasses.replace(self, dt=None)  # type: ignore[call-arg]
+        default = dataclasses.replace(self, dt=None, step_parts=None)  # type: ignore[call-arg]
         return [(default, miniature(problem.model))]
 
 

@@ -1,30 +1,36 @@
-"""The approximations of a method, and the same method with some of them tightened."""
+"""The approximations that a method can make. `Method.tightened` makes one of them smaller."""
 
-import dataclasses
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from qsdmps.methods.base import Method, Problem
+
+class Approximation(NamedTuple):
+    """What the check of a run needs to know about one approximation.
+
+    Attributes:
+        words: Its name in a sentence.
+        parameter: The one that the user leaves out, so that the run chooses it.
+        source: The part of an error budget to which it belongs.
+        removed: The parameters with which a method does without it, if it can.
+    """
+
+    words: str
+    parameter: str
+    source: str
+    removed: dict[str, Any] | None = None
+
 
 APPROXIMATIONS = {
-    "precision": "single precision",
-    "coupling": "the compression of the coupling (mpo_tolerance)",
-    "cutoff": "the cutoff",
-    "bond": "the bond dimension",
-    "step": "the time step",
+    "precision": Approximation("single precision", "precision", "other", {"precision": "double"}),
+    "bond": Approximation("the bond dimension", "bond_dim", "bond"),
+    "cutoff": Approximation("the cutoff", "cutoff", "bond", {"cutoff": None}),
+    "coupling": Approximation("the compression of the coupling", "mpo_tolerance", "other", {"mpo_tolerance": 0.0}),
+    "step": Approximation("the time step", "dt", "step"),
 }
-"""Each with its name in a sentence. They go from the cheapest to tighten to the dearest."""
+"""A run settles them in this order. Under a bond that is far too small, the later ones need not converge at all."""
+
+SOURCES = ("sampling", "step", "bond", "other")
 
 
-class Setting(NamedTuple):
-    """A method, and into how many parts it divides each of its steps."""
-
-    method: Method
-    step_parts: int = 1
-
-    def tightened(self, problem: Problem, approximations: Iterable[str]) -> "Setting":
-        """Those that the method does not make are passed over."""
-        known = self.method.tightenings(problem)
-        chosen = [name for name in approximations if name in known]
-        parameters = {key: value for name in chosen for key, value in known[name].items()}
-        return Setting(dataclasses.replace(self.method, **parameters), self.step_parts * (1 + ("step" in chosen)))
+def rounded(value: float) -> float:
+    """Three digits keep a parameter readable, and let a step up a ladder undo a step down."""
+    return float(f"{value:.3g}")

@@ -11,12 +11,12 @@ from qsdmps.plot import style
 _MOST_CURVES = 5
 
 
-def plot_far_field(mean: xr.DataArray, stderr: xr.DataArray) -> Figure:
+def plot_far_field(mean: xr.DataArray, error: xr.DataArray) -> Figure:
     """Polar curves if the directions lie in a plane. Otherwise a map of the sphere, when it is brightest."""
     units = np.stack([mean[axis].values for axis in "xyz"], axis=1)
-    mean, stderr = (part if "time" in part.dims else part.expand_dims("time") for part in (mean, stderr))
+    mean, error = (part if "time" in part.dims else part.expand_dims("time") for part in (mean, error))
     plane = _plane(units)
-    return style.finished(_sphere(units, mean) if plane is None else _polar(units, plane, mean, stderr))
+    return style.finished(_sphere(units, mean) if plane is None else _polar(units, plane, mean, error))
 
 
 def _plane(units: np.ndarray) -> np.ndarray | None:
@@ -32,7 +32,7 @@ def _name(vector: np.ndarray) -> str:
     return "xyz"[vector.argmax()] if vector.max() == 1 else f"({', '.join(f'{part + 0:.2f}' for part in vector)})"
 
 
-def _polar(units: np.ndarray, plane: np.ndarray, mean: xr.DataArray, stderr: xr.DataArray) -> Figure:
+def _polar(units: np.ndarray, plane: np.ndarray, mean: xr.DataArray, error: xr.DataArray) -> Figure:
     figure, panel = plt.subplots(figsize=(6.5, 5), layout="constrained", subplot_kw={"projection": "polar"})
     angles = np.arctan2(*(plane @ units.T)[::-1]) % (2 * np.pi)
     order = np.argsort(angles, kind="stable")
@@ -43,7 +43,7 @@ def _polar(units: np.ndarray, plane: np.ndarray, mean: xr.DataArray, stderr: xr.
     along = angles[order[0]] + np.append(0, (np.diff(angles[order]) % (2 * np.pi)).cumsum())
     for index, k in enumerate(_chosen_times(mean)):
         label = style.moment(mean["time"][k])
-        style.band(panel, along, mean.values[k, order], stderr.values[k, order], index, label=label)
+        style.band(panel, along, mean.values[k, order], error.values[k, order], index, label=label)
     panel.set_ylim(bottom=0)
     panel.yaxis.set_major_locator(MaxNLocator(4))
     panel.set_title(f"{style.label(mean)}; 0° is {_name(plane[0])}, 90° is {_name(plane[1])}", fontsize="medium")

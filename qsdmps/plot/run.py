@@ -29,7 +29,7 @@ _FAMILIES = (
 )
 
 
-def plot_run(mean: xr.Dataset, stderr: xr.Dataset, title: str) -> Figure:
+def plot_run(mean: xr.Dataset, error: xr.Dataset, title: str) -> Figure:
     """A panel for each variable. The rates share one, and so do the pair rates."""
     layout: dict[str, dict[str, str]] = {}
     for name in (str(name) for name, variable in mean.items() if variable.size):
@@ -43,10 +43,10 @@ def plot_run(mean: xr.Dataset, stderr: xr.Dataset, title: str) -> Figure:
     for panel, (head, names) in zip(axes, layout.items(), strict=True):
         first = mean[next(iter(names))]
         if len(names) > 1:
-            _curves(panel, {text: (mean[name], stderr[name]) for name, text in names.items()})
+            _curves(panel, {text: (mean[name], error[name]) for name, text in names.items()})
             panel.set_ylabel(style.label(first.rename(re.sub("(_right|_total)+$", "", head))))
         else:
-            draw(panel, first, stderr[first.name])
+            draw(panel, first, error[first.name])
     return style.finished(figure)
 
 
@@ -57,11 +57,11 @@ def _curves(panel: Axes, curves: dict[str, tuple[xr.DataArray, xr.DataArray]]) -
         curves = {
             f"{tag} {text}": (m.copy(data=part(m.values)), e) for text, (m, e) in curves.items() for tag, part in parts
         }
-    for index, (text, (mean, stderr)) in enumerate(curves.items()):
+    for index, (text, (mean, error)) in enumerate(curves.items()):
         if mean.ndim == 0:
-            style.band(panel, [index], mean.values[None], stderr.values[None], index)
+            style.band(panel, [index], mean.values[None], error.values[None], index)
         else:
-            _curve(panel, mean, stderr, index, label=style.plain(text), linestyle=("-", "--", ":")[index % 3])
+            _curve(panel, mean, error, index, label=style.plain(text), linestyle=("-", "--", ":")[index % 3])
     if mean.ndim == 0:
         panel.set_xticks(range(len(curves)), map(style.plain, curves))
         panel.set_xlim(-0.5, len(curves) - 0.5)
@@ -73,16 +73,16 @@ def _is_numeric(coordinate: xr.DataArray) -> bool:
     return coordinate.dtype.kind in "iuf"
 
 
-def _curve(panel: Axes, mean: xr.DataArray, stderr: xr.DataArray, index: int, **line: Any) -> None:
+def _curve(panel: Axes, mean: xr.DataArray, error: xr.DataArray, index: int, **line: Any) -> None:
     along = mean[mean.dims[0]]
     if _is_numeric(along):
         order = np.argsort(along.values, kind="stable")
-        style.band(panel, along[order], mean[order], stderr[order], index, **line)
+        style.band(panel, along[order], mean[order], error[order], index, **line)
         if along.dtype.kind != "f":
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     else:
         names = [style.plain(str(value)) for value in along.values]
-        style.band(panel, names, mean, stderr, index, **{"marker": "o", **line, "linestyle": "none"})
+        style.band(panel, names, mean, error, index, **{"marker": "o", **line, "linestyle": "none"})
     panel.set_xlabel(style.label(along))
 
 
@@ -97,7 +97,7 @@ def _is_matrix(values: xr.DataArray) -> bool:
     return bool({"other_atom", "other_axis", "column"} & {*values.dims})
 
 
-def _by_distance(panel: Axes, mean: xr.DataArray, stderr: xr.DataArray) -> None:
+def _by_distance(panel: Axes, mean: xr.DataArray, error: xr.DataArray) -> None:
     """A curve for each of a few times, or for each point of a scan."""
     (dim,) = {*mean.dims} - {"distance"}
     places = style.spread(mean.sizes[dim], 5 if dim == "time" else 8)
@@ -105,12 +105,12 @@ def _by_distance(panel: Axes, mean: xr.DataArray, stderr: xr.DataArray) -> None:
         style.moment(mean[dim][k]) if dim == "time" else f"{dim} = {checks.rounded(mean[dim][k].item())}"
         for k in places
     ]
-    _curves(panel, {name: (mean[{dim: k}], stderr[{dim: k}]) for name, k in zip(names, places, strict=True)})
+    _curves(panel, {name: (mean[{dim: k}], error[{dim: k}]) for name, k in zip(names, places, strict=True)})
 
 
-def _reduced(panel: Axes, mean: xr.DataArray, stderr: xr.DataArray) -> list[xr.DataArray]:
+def _reduced(panel: Axes, mean: xr.DataArray, error: xr.DataArray) -> list[xr.DataArray]:
     """What a panel shows of a variable: two dimensions at most."""
-    parts = [mean, stderr]
+    parts = [mean, error]
     if mean.name == "bloch" and "axis" in mean.dims and mean.ndim > 2:
         parts = [values.sel(axis="z", drop=True).rename("⟨σᶻ⟩") for values in parts]
     elif "time" in mean.dims and (_is_matrix(mean) or ("distance" in mean.dims and mean.ndim > 2)):
@@ -132,18 +132,18 @@ def _legend_dimension(mean: xr.DataArray) -> Any:
     )
 
 
-def draw(panel: Axes, mean: xr.DataArray, stderr: xr.DataArray, **line: Any) -> None:
+def draw(panel: Axes, mean: xr.DataArray, error: xr.DataArray, **line: Any) -> None:
     """One variable: as curves if they are few, else in colour. `line` styles a single curve."""
-    mean, stderr = _reduced(panel, mean, stderr)
+    mean, error = _reduced(panel, mean, error)
     if mean.ndim == 1 and mean.dtype.kind != "c":
-        _curve(panel, mean, stderr, style.curves_in(panel), **line)
+        _curve(panel, mean, error, style.curves_in(panel), **line)
     elif mean.ndim <= 1:
-        _curves(panel, {"": (mean, stderr)})
+        _curves(panel, {"": (mean, error)})
     elif "distance" in mean.dims:
-        _by_distance(panel, mean, stderr)
+        _by_distance(panel, mean, error)
     elif not _is_matrix(mean) and (dim := _legend_dimension(mean)) is not None:
         keys = (f"{key:g}" if isinstance(key, float) else key for key in mean[dim].values.tolist())
-        _curves(panel, {f"{dim} {key}": (mean[{dim: i}], stderr[{dim: i}]) for i, key in enumerate(keys)})
+        _curves(panel, {f"{dim} {key}": (mean[{dim: i}], error[{dim: i}]) for i, key in enumerate(keys)})
     else:
         _colours(panel, mean)
         return

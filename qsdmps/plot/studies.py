@@ -1,8 +1,8 @@
 """The figures of the studies."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import xarray as xr
@@ -20,9 +20,7 @@ class Values(Protocol):
     def mean(self) -> Any: ...
 
     @property
-    def stderr(self) -> Any: ...
-
-    def __iter__(self) -> Iterator[Any]: ...
+    def error(self) -> Any: ...
 
 
 def _require_some(names: list[str]) -> None:
@@ -31,28 +29,50 @@ def _require_some(names: list[str]) -> None:
 
 
 def plot_paired(
-    estimate: Values, bias: Values, names: list[str], labels: list[str], reference: int, title: str
+    estimate: Values,
+    bias: Values,
+    names: list[str],
+    labels: list[str],
+    reference: int,
+    title: str,
+    trend: xr.Dataset | None,
 ) -> Figure:
+    """A `trend` has the bias of each observable in per cent, over the values of a convergence study."""
     _require_some(names)
-    figure, axes = style.panels(2 * len(names), title, columns=len(names))
+    figure, axes = style.panels((2 if trend is None else 3) * len(names), title, columns=len(names))
     time = estimate.mean["time"]
     for name, top, bottom in zip(names, axes, axes[len(names) :], strict=False):
         for place, text in enumerate(labels):
-            style.band(top, time, estimate.mean[name][place].real, estimate.stderr[name][place], place, label=text)
+            style.band(top, time, estimate.mean[name][place].real, estimate.error[name][place], place, label=text)
             if place != reference:
-                style.band(bottom, time, bias.mean[name][place].real, bias.stderr[name][place], place)
+                style.band(bottom, time, bias.mean[name][place].real, bias.error[name][place], place)
         bottom.axhline(0, color="black", linewidth=0.6)
         top.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name]))
         bottom.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name].rename("difference")))
         bottom.set_title(f"against {labels[reference]}", fontsize="medium")
     axes[0].legend(frameon=False)
+    for name, panel in zip(names, axes[2 * len(names) :], strict=False):
+        _trend(panel, cast(xr.Dataset, trend), name)
     return style.finished(figure)
+
+
+def _trend(panel: Axes, trend: xr.Dataset, name: str) -> None:
+    (along,), shares = (
+        trend[name].dims,
+        trend[name].where(trend[name] > 1e-8),
+    )  # an exact bond has no place on this axis
+    panel.plot(trend[along], shares, color=style.COLORS[0], marker="o", markersize=4)
+    panel.axhline(trend.attrs["tolerance"], color="black", linestyle="--", linewidth=0.8, label="tolerance")
+    style.log_ticks(panel, trend[along].values)
+    label = "bond dimension d" if along == "bond_dim" else "time step"
+    panel.set(xlabel=label, ylabel="bound on the bias [% of the maximum]", yscale="log")
+    panel.legend(frameon=False)
 
 
 def plot_multilevel(estimate: Values, names: list[str], levels: xr.Dataset, title: str) -> Figure:
     figure, axes = style.panels(len(names) + 1, title)
     for name, panel in zip(names, axes, strict=False):
-        draw(panel, estimate.mean[name], estimate.stderr[name])
+        draw(panel, estimate.mean[name], estimate.error[name])
     bars = axes[-1].bar([str(d) for d in levels["bond_dim"].values], levels["trajectories"], color=style.COLORS[0])
     axes[-1].bar_label(bars)
     axes[-1].set(xlabel="bond dimension of the level", ylabel="trajectories", yscale="log", ylim=(1, None))
@@ -60,12 +80,11 @@ def plot_multilevel(estimate: Values, names: list[str], levels: xr.Dataset, titl
 
 
 def plot_solution(estimate: Values, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
-    """`estimate` holds the whole errors in place of the standard ones."""
     _require_some(list(allowed))
     figure, axes = style.panels(2 * len(allowed), title, columns=len(allowed))
     time = estimate.mean["time"]
     for (name, limit), top, bottom in zip(allowed.items(), axes, axes[len(allowed) :], strict=False):
-        style.band(top, time, estimate.mean[name].real, estimate.stderr[name])
+        style.band(top, time, estimate.mean[name].real, estimate.error[name])
         parts = budget[name].where(np.isfinite(budget[name]), 0)
         bottom.stackplot(time, parts, labels=parts["source"].values, colors=style.COLORS)
         bottom.axhline(limit, color="black", linestyle="--", linewidth=0.8, label="tolerance")
@@ -75,13 +94,13 @@ def plot_solution(estimate: Values, budget: xr.Dataset, allowed: dict[str, float
     return style.finished(figure)
 
 
-def _points(panel: Axes, x: list[Any], mean: np.ndarray, stderr: np.ndarray, index: int, text: str) -> None:
+def _points(panel: Axes, x: list[Any], mean: np.ndarray, error: np.ndarray, index: int, text: str) -> None:
     color, marker = style.COLORS[index % len(style.COLORS)], "os^Dv<>p"[index % 8]
     numeric = all(type(value) in (int, float) for value in x)
     order = np.argsort(x) if numeric else np.arange(len(x))
     along = np.array(x if numeric else [style.plain(str(value)) for value in x])[order]
     panel.errorbar(
-        along, mean[order].real, stderr[order], color=color, marker=marker, markersize=4, capsize=2, label=text
+        along, mean[order].real, error[order], color=color, marker=marker, markersize=4, capsize=2, label=text
     )
     if numeric and 0 < 8 * min(x) <= max(x):
         style.log_ticks(panel, x)
@@ -98,8 +117,8 @@ def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list
             text = ", ".join(
                 f"{dim} = {f'{v:.4g}' if isinstance(v, float) else v}" for dim, v in zip(where, values, strict=True)
             )
-            mean, stderr = (part[name].isel(where).values for part in estimate)
-            _points(panel, grid[first], mean, stderr, index, style.plain(text))
+            mean, error = (part[name].isel(where).values for part in (estimate.mean, estimate.error))
+            _points(panel, grid[first], mean, error, index, style.plain(text))
         panel.set(xlabel=first, ylabel=style.label(estimate.mean[name]))
         panel.set_title(when, fontsize="medium")
     if others:
@@ -110,7 +129,7 @@ def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list
 def plot_densities(densities: Sequence[Values], title: str) -> Figure:
     figure, axes = style.panels(len(densities), title)
     for panel, estimate in zip(axes, densities, strict=True):
-        draw(panel, *estimate)
+        draw(panel, estimate.mean, estimate.error)
         if estimate.mean.ndim == 1:
             panel.set_ylim(bottom=0)
     return style.finished(figure)

@@ -56,16 +56,16 @@ def spread(count: int, most: int = 5) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int)).tolist()
 
 
-def band(axes: Axes, x: Any, mean: Any, stderr: Any, index: int = 0, **line: Any) -> None:
-    """A curve with one standard error on either side, in the colour number `index`."""
-    x, mean, stderr = (np.asarray(values) for values in (x, mean, stderr))
+def band(axes: Axes, x: Any, mean: Any, error: Any, index: int = 0, **line: Any) -> None:
+    """A curve with its error on either side, in the colour number `index`."""
+    x, mean, error = (np.asarray(values) for values in (x, mean, error))
     color = line.pop("color", COLORS[index % len(COLORS)])
     if len(x) == 1 or "marker" in line:
         line = {"marker": "o", "markersize": 4, "capsize": 2, **line}
-        axes.errorbar(x, mean, stderr, color=color, **line)
+        axes.errorbar(x, mean, error, color=color, **line)
         return
     axes.plot(x, mean, color=color, **line)
-    axes.fill_between(x, mean - stderr, mean + stderr, color=color, alpha=0.25, linewidth=0)
+    axes.fill_between(x, mean - error, mean + error, color=color, alpha=0.25, linewidth=0)
 
 
 def curves_in(axes: Axes) -> int:

@@ -3,15 +3,21 @@
 import html
 import math
 import re
+from itertools import zip_longest
 
 Rows = list[tuple[str, str]]
+
+_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+_UNSHOWN = 1e-5  # of a value, of which six digits then stand alone
 
 
 def with_error(value: complex, error: float) -> str:
     """`223.1 ± 1.4`: two digits of the error, and the value to match."""
     if isinstance(value, complex):
-        return f"{value:.4g}" + (f" ± {error:.2g}" if error > 0 else "")
-    if not (math.isfinite(error) and math.isfinite(value) and error > 1e-10 * abs(value)):
+        return f"{value:.4g}" + (f" ± {error:.2g}" if error > _UNSHOWN * abs(value) else "")
+    if error == math.inf:
+        return f"{value:.3g} ± ∞"
+    if not (math.isfinite(error) and math.isfinite(value) and error > _UNSHOWN * abs(value)):
         return f"{value:.6g}"
     decimals = 1 - math.floor(math.log10(error))
     if -4 <= decimals <= 7:
@@ -31,6 +37,12 @@ def per_cent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}"
 
 
+def duration(seconds: float) -> str:
+    """To two digits, in a unit that suits it."""
+    unit, size = next((unit for unit in _UNITS if seconds > 1.5 * unit[1]), _UNITS[-1])
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+
+
 def listed(words: list[str], last: str) -> str:
     """`a, b and c`, with the word `last` before the last one."""
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
@@ -40,6 +52,12 @@ def title_of(model: object) -> str:
     """A model as the title of a figure, which has no room for arrays. So it says how many atoms there are."""
     text, count = re.subn(r"^(\w+)\(<(\d+)[ ×\d]+array>", r"\1(\2 atoms", repr(model))
     return re.sub(r"=<[ ×\d]+array>", "=a matrix", text) if count else text
+
+
+def aligned(table: list[list[str]]) -> list[str]:
+    """The rows of a table as lines, with each column as wide as its widest cell."""
+    widths = [max(map(len, column)) for column in zip_longest(*table, fillvalue="")]
+    return ["   ".join(map(str.ljust, row, widths)) for row in table]
 
 
 def as_text(title: str, rows: Rows) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsdmps.checks import AccuracyWarning, BondWarning
-from qsdmps.methods.audit import STEP_ERROR_LIMIT
+from qsdmps.methods.audit import STEP_ERROR_LIMIT, UNSTABLE
 from qsdmps.methods.base import Method
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.schedule import Schedule
@@ -14,8 +14,9 @@ from qsdmps.model.initial import Initial
 from qsdmps.model.rates import fastest_rate
 from qsdmps.model.sites import EXCITED
 from qsdmps.result import bias_words, rare_events
-from qsdmps.result.bias import Evidence
+from qsdmps.result.bias import PROBABLE
 from qsdmps.result.display import listed
+from qsdmps.result.estimator import Estimator
 from qsdmps.result.record import Record
 
 _AIM = STEP_ERROR_LIMIT / 8
@@ -36,7 +37,8 @@ def about_steps(record: Record) -> str | None:
         for k in places[:_MOST_NAMED]
     ]
     more = f" and {len(places) - _MOST_NAMED} more" * (len(places) > _MOST_NAMED)
-    step = Schedule.uniform(record.settings["time_step"]).longest(record.times, record.start)
+    parts = record.settings.get("step_parts", 1)
+    step = Schedule.uniform(record.settings["time_step"]).longest(record.times, record.start) / parts
     lengths = f"{step:.3g}" + " and longer" * bool(record.settings.get("schedule"))
     return (
         f"the means cannot be trusted: steps of {lengths} were too long for "
@@ -125,23 +127,27 @@ def about_tail(record: Record) -> str | None:
     )
 
 
-def warnings_of(record: Record, evidence: Evidence | None = None, bonds: bool = False) -> dict[str, type[Warning]]:
-    """All that a finished run warns about, each with its category. A study may leave out the proxy of the `bonds`.
+def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool = True) -> dict[str, type[Warning]]:
+    """All that a finished run warns about, each with its category.
 
-    What the twins have measured takes the place of the proxy that guesses the same.
+    What the twins have measured takes the place of the rough signs that guess the same. A study may judge the run
+    beside an `estimator` of its own, and may leave out the sign of tight `bonds`.
     """
-    failure = bias_words.failure(record, evidence)
-    causes = record.twins.causes if failure and record.twins else []
-    found = {
-        failure: BondWarning if causes == ["bond"] else AccuracyWarning,
-        None if "step" in causes else about_steps(record): AccuracyWarning,
+    estimator, ladders = estimator or Estimator(record), record.twins.ladders if record.twins else []
+    failures, measured = bias_words.failures(estimator, record), {own.approximation: own for own in ladders}
+    is_stable = record.settings["method"].get("dt") is None and not (record.audit["step_error"] > UNSTABLE).any()
+    if bonds and "bond" in measured:
+        is_given = "bond" not in record.asked.left_open()
+        bonds = is_given and bool(bias_words.findings(estimator, measured["bond"], PROBABLE, 1.0))
+    found = dict(failures.values()) | {
+        None if "step" in failures or ("step" in measured and is_stable) else about_steps(record): AccuracyWarning,
         about_range(record): AccuracyWarning,
-        None if "precision" in causes else about_faint_light(record): AccuracyWarning,
+        None if "precision" in failures else about_faint_light(record): AccuracyWarning,
         rare_events.doubt(record) or (has_local_channels(record.model) and about_tail(record)): AccuracyWarning,
-        None if "bond" in causes or not bonds else about_bonds(record): BondWarning,
+        about_bonds(record) if bonds and "bond" not in failures else None: BondWarning,
     }
     return {reason: category for reason, category in found.items() if reason}
 
 
-def all_of(record: Record) -> list[str]:
-    return list(filter(None, [about_age(record), *warnings_of(record, bonds=True)]))
+def all_of(estimator: Estimator) -> list[str]:
+    return list(filter(None, [about_age(estimator.record), *warnings_of(estimator.record, estimator)]))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -20,12 +21,15 @@ if TYPE_CHECKING:
 Values = TypeVar("Values", bound=xr.Dataset | xr.DataArray)
 
 
-class Estimate(NamedTuple, Generic[Values]):
-    """Values with their standard errors, as most analyses return them. It unpacks as `mean, stderr = estimate`.
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Generic[Values]):
+    """Values with their errors, as most analyses return them. It unpacks as `mean, stderr = estimate`.
 
     Attributes:
         mean (DataArray | Dataset): The values, as an xarray DataArray for one variable or a Dataset for several.
         stderr (DataArray | Dataset): Their standard errors, in the same form.
+        error (DataArray | Dataset): Two standard errors plus the bound on the bias, which is what ± and the bands of
+            a plot show. If you make an `Estimate` without it, it is twice `stderr`.
 
     Examples:
         >>> import qsdmps as q
@@ -41,6 +45,25 @@ class Estimate(NamedTuple, Generic[Values]):
 
     mean: Values
     stderr: Values
+    error: Values = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.error is None:
+            with xr.set_options(keep_attrs=True):
+                object.__setattr__(self, "error", 2 * cast(Any, self.stderr))
+
+    def __iter__(self) -> Iterator[Values]:
+        return iter((self.mean, self.stderr))
+
+    def __getitem__(self, place: int) -> Values:
+        return (self.mean, self.stderr)[place]
+
+    def __len__(self) -> int:
+        return 2
+
+    def map(self, function: Callable[[Any], Any]) -> Estimate:
+        """Return the `Estimate` whose three parts a function has picked from or rearranged, each in the same way."""
+        return Estimate(function(self.mean), function(self.stderr), function(self.error))
 
     def pick(self, name: str | None = None, **where: ArrayLike | slice) -> Estimate:
         """Take one variable, or some coordinates, of both the values and the errors.
@@ -52,12 +75,12 @@ class Estimate(NamedTuple, Generic[Values]):
         Returns:
             The smaller `Estimate`.
         """
-        return Estimate(*((part if name is None else part[name]).sel(where) for part in self))
+        return self.map(lambda part: (part if name is None else part[name]).sel(where))
 
     def scaled(self, factor: complex | xr.DataArray) -> Estimate[Values]:
         """Return the `Estimate` times a number, or times a DataArray of numbers. The errors are scaled to match."""
-        scales: tuple[Any, Any] = factor, abs(factor)
-        return Estimate(*(part * scale for part, scale in zip(self, scales, strict=True)))
+        sizes = self.map(lambda part: part * abs(factor))
+        return Estimate(cast(Any, self.mean) * factor, sizes.stderr, sizes.error)
 
     def draw(self, axes: Axes, **style: object) -> None:
         """Draw one variable into a figure of your own. If there are several, `pick` one first.
@@ -78,14 +101,14 @@ class Estimate(NamedTuple, Generic[Values]):
 
         if hasattr(self.mean, "data_vars"):
             raise ValueError(f"draw takes one variable: call pick(name) first, with one of {list(self.mean)}")
-        draw(axes, cast(xr.DataArray, self.mean), cast(xr.DataArray, self.stderr), **style)
+        draw(axes, cast(xr.DataArray, self.mean), cast(xr.DataArray, self.error), **style)
 
     def plot(self, observables: str | Sequence[str] | None = None, at: float | None = None) -> Figure:
         """Plot each variable in a panel.
 
         Args:
             observables: The names of the variables to show. None shows all.
-            at: A time, to show the values at that time alone.
+            at: One of the times, to show the values at that time alone.
 
         Returns:
             The Matplotlib figure.
@@ -93,44 +116,43 @@ class Estimate(NamedTuple, Generic[Values]):
         from qsdmps.plot.radiation import plot_far_field
         from qsdmps.plot.run import plot_run
 
-        mean, stderr = (estimate_files.as_dataset(part) for part in (self if at is None else self._at(at)))
-        stderr = stderr.rename(dict(zip(stderr, mean, strict=True)))
+        shown = self if at is None else self._at(at)
+        mean, _, error = estimate_files.as_datasets(shown.mean, shown.stderr, shown.error)
         asked = [observables] if isinstance(observables, str) else observables or list(map(str, mean))
         names = [checks.choice("variable", name, map(str, mean)) for name in asked]
         if names == ["far_field"] and {*mean.dims} - {"time"} == {"direction"}:
-            return plot_far_field(mean["far_field"], stderr["far_field"])
-        return plot_run(mean[names], stderr[names], "")
+            return plot_far_field(mean["far_field"], error["far_field"])
+        return plot_run(mean[names], error[names], "")
 
     def _at(self, time: float) -> Estimate:
-        """Straight between the two nearest times."""
+        """An estimate knows nothing of its model, so it cannot tell what lies between its times."""
         if "time" not in self.mean.dims or "t" in self.mean.coords:
             raise ValueError("at needs values over one list of times, which this estimate does not have")
-        moment = timegrid.clipped("at", self.mean["time"].values, time)
-        if abs(self.mean["time"] - moment).min() <= 1e-9 * moment:
-            return Estimate(*(part.sel(time=moment, method="nearest") for part in self))
-        return Estimate(*(part.interp(time=moment) for part in self))
+        times = self.mean["time"].values
+        place = timegrid.required_output("at", times, time)
+        return self.map(lambda part: part.isel(time=place))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, which `qsdmps.load`, xarray and h5py all open.
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        files.write(path, estimate_files.pack(*self), overwrite)
+        files.write(path, estimate_files.pack(self.mean, self.stderr, self.error), overwrite)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the values and their errors, with a row for each point of the dimensions that all variables have.
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        mean, stderr = estimate_files.pack(*self).groups.values()
+        mean, stderr, error = estimate_files.as_datasets(self.mean, self.stderr, self.error)
         shared = [dim for dim in next(iter(mean.values())).dims if all(dim in other.dims for other in mean.values())]
-        export.write_csv(path, mean, stderr, overwrite, shared)
+        export.write_csv(path, mean, stderr, error, overwrite, shared)
 
     def __repr__(self) -> str:
-        return display.as_text(*estimate_files.summary(*self))
+        return display.as_text(*estimate_files.summary(self.mean, self.error))
 
     def _repr_html_(self) -> str:
-        return display.as_html(*estimate_files.summary(*self))
+        return display.as_html(*estimate_files.summary(self.mean, self.error))
 
 
 def over_trajectories(samples: Any, is_random: bool) -> Estimate:

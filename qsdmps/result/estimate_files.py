@@ -9,6 +9,7 @@ from qsdmps.result import display, files
 
 KIND = "estimate"
 _MOST_ROWS = 12
+_ERRORS = ("stderr", "error")
 
 
 def as_dataset(part: Any) -> xr.Dataset:
@@ -17,17 +18,26 @@ def as_dataset(part: Any) -> xr.Dataset:
     return xr.DataArray(part).to_dataset(name=getattr(part, "name", None) or "value")
 
 
-def pack(mean: Any, stderr: Any) -> files.Contents:
-    is_array, data = not isinstance(mean, xr.Dataset), as_dataset(mean)
-    errors = as_dataset(stderr)
-    errors = errors.rename({next(iter(errors)): next(iter(data))}) if is_array else errors
-    groups = {"": data, "_stderr" if "stderr" in data else "stderr": errors}
+def as_datasets(mean: Any, *errors: Any) -> list[xr.Dataset]:
+    """The parts of an estimate as Datasets, whose variables have the names of the means."""
+    data = as_dataset(mean)
+    if isinstance(mean, xr.Dataset):
+        return [data, *errors]
+    return [data, *(own.rename(dict(zip(own, data, strict=True))) for own in map(as_dataset, errors))]
+
+
+def pack(mean: Any, stderr: Any, error: Any) -> files.Contents:
+    is_array, (data, *errors) = not isinstance(mean, xr.Dataset), as_datasets(mean, stderr, error)
+    groups = {"": data} | {f"_{name}" if name in data else name: own for name, own in zip(_ERRORS, errors, strict=True)}
     return files.Contents(KIND, {"array": is_array, "named": getattr(mean, "name", None) is not None}, groups)
 
 
 def unpack(contents: files.Contents) -> list[Any]:
     groups, settings = contents.groups, contents.settings
-    parts = [groups[""].drop_attrs(deep=False), groups["_stderr" if "_stderr" in groups else "stderr"]]
+    parts = [
+        groups[""].drop_attrs(deep=False),
+        *(groups[key] for name in _ERRORS for key in (name, f"_{name}") if key in groups),
+    ]
     for place, part in enumerate(parts):  # netCDF keeps the further coordinates of a variable as an attribute
         others = {name for variable in part.values() for name in variable.attrs.pop("coordinates", "").split()}
         parts[place] = part.set_coords(others)
@@ -37,18 +47,22 @@ def unpack(contents: files.Contents) -> list[Any]:
     return arrays if settings["named"] else [array.rename(None) for array in arrays]
 
 
-def summary(mean: Any, stderr: Any) -> tuple[str, display.Rows]:
+def summary(mean: Any, error: Any) -> tuple[str, display.Rows]:
     """Single values in full, a short curve point by point, and anything else by its range."""
-    means, errors = as_dataset(mean), list(as_dataset(stderr).values())
+    means, errors = as_datasets(mean, error)
     rows = [(str(name), _span(values)) for name, values in means.coords.items()]
-    for (name, values), error in zip(means.items(), errors, strict=True):
+    for name, values in means.items():
         unit = "" if (units := values.attrs.get("units", "1")) in ("1", "unknown") else f" [{units}]"
-        if values.size <= _MOST_ROWS and values.ndim <= 1:
-            pairs = zip(values.values.ravel().tolist(), error.values.ravel().tolist(), strict=True)
-            rows.append((f"{name}{unit}", ", ".join(display.with_error(*pair) for pair in pairs)))
-        else:
-            rows.append((f"{name}{unit}", f"over {', '.join(map(str, values.dims))}: {_extremes(values, error)}"))
+        rows.append((f"{name}{unit}", in_words(values, errors[name])))
     return "Estimate", rows or [("", "nothing")]
+
+
+def in_words(values: xr.DataArray, error: xr.DataArray, most: int = _MOST_ROWS) -> str:
+    """Up to `most` values one by one, and more by their range."""
+    if values.size > most or values.ndim > 1:
+        return f"over {', '.join(map(str, values.dims))}: {_extremes(values, error)}"
+    pairs = zip(values.values.ravel().tolist(), error.values.ravel().tolist(), strict=True)
+    return ", ".join(display.with_error(*pair) for pair in pairs)
 
 
 def _span(coordinate: xr.DataArray) -> str:

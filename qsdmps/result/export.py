@@ -17,21 +17,20 @@ def write_csv(
     path: disk.PathLike,
     mean: xr.Dataset,
     stderr: xr.Dataset,
+    error: xr.Dataset,
     overwrite: bool,
     rows: list[Any] | None = None,
-    whole_errors: xr.Dataset | None = None,
 ) -> None:
     """One row for each time (and each point of a study), and one column for each number recorded there.
 
     By default, `rows` are the dimension "time" and those before it.
-    A further dimension goes into the column's name, as in
-    `excitation[atom=3]`. Each column of means is followed by its `_stderr`, and by its `_error` if there are
-    `whole_errors`.
+    A further dimension goes into the column's name, as in `excitation[atom=3]`. Each column of means is followed by
+    its `_stderr` and its `_error`.
     """
     path = disk.as_path("path", path)
     disk.require_writable(path, overwrite)
     disk.warn_if_misnamed(path, "CSV")
-    errors = {"_stderr": stderr} | ({} if whole_errors is None else {"_error": whole_errors})
+    errors = {"_stderr": stderr, "_error": error}
     names, columns = zip(
         *_distinct(list(_columns(mean, errors, _up_to_time(mean) if rows is None else rows))), strict=True
     )

@@ -13,7 +13,7 @@ import xarray as xr
 from qsdmps import disk
 from qsdmps._version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)

@@ -4,38 +4,45 @@ import numpy as np
 import xarray as xr
 
 from qsdmps.methods import audit
-from qsdmps.result import doubts, files
+from qsdmps.result import doubts, files, migration
+from qsdmps.result.estimator import Estimator
+from qsdmps.result.ladder import recorded
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.result.twins import Twins
 
-_TWINS, _TABLES, _SIDES = "_twins", ("bias", "bias_stderr"), ("own", "tight")
+_TWINS = "_twins"
 
 
-def pack(record: Record) -> files.Contents:
+def pack(estimator: Estimator) -> files.Contents:
+    record = estimator.record
     described = {"model": repr(record.model), "method": repr(record.method), "seed": str(record.seed)}
-    described |= {"revisions": ", ".join(map(str, record.revisions)), "warnings": "\n".join(doubts.all_of(record))}
+    described |= {"revisions": ", ".join(map(str, record.revisions)), "warnings": "\n".join(doubts.all_of(estimator))}
     groups = {
-        "": record.mean().assign_attrs(described, trajectories=record.trajectories),
-        "stderr": record.stderr(),
+        "": record.labelled(estimator.mean).assign_attrs(described, trajectories=record.trajectories),
+        "stderr": record.labelled(estimator.stderr),
         "diagnostics": record.diagnostics(),
         "samples": record.by_trajectory(record.samples or {}),
         audit.KEY: xr.Dataset({name: ("trajectory", values) for name, values in audit.columns(record.audit).items()}),
     }
+    if "error" not in groups[""]:  # a user's name comes first
+        groups["error"] = record.labelled(estimator.error)
     if record.samples is None:
         groups["squares"] = record.labelled(record.moments.squares)
         groups["blocks"] = record.labelled(record.moments.block_sums, "_block" if "block" in groups[""] else "block")
     seeds = [[seed, len(indices)] for seed, indices in record.indices.items()]
     settings = record.settings | {"seeds": seeds}
     if (twins := record.twins) is not None:
-        settings["twins"] = twins.notes | {"pairs": twins.keys}
-        tables = twins.differences.mean, twins.differences.stderr()
-        groups |= {f"{_TWINS}/{name}": record.labelled(table) for name, table in zip(_TABLES, tables, strict=True)}
-        groups |= {f"{_TWINS}/{side}": record.labelled(getattr(twins, side), "trajectory") for side in _SIDES}
+        own = {name: {key: rung.settings[key] for key in ("method", "seed")} for name, rung in twins.rungs.items()}
+        settings["twins"] = twins.notes | {"runs": own}
+        for name, rung in twins.rungs.items():
+            values = {key: part for key, part in recorded(rung).items() if key in record.settings["observables"]}
+            groups[f"{_TWINS}/{name}"] = rung.by_trajectory(values)
     return files.Contents("result", settings, groups)
 
 
 def unpack(contents: files.Contents) -> Record:
+    contents = migration.result(contents)
     settings = dict(contents.settings)
     seeds, counts = zip(*settings.pop("seeds"), strict=True)
     numbers = np.split(contents.groups["samples"]["trajectory"].values, np.cumsum(counts)[:-1])
@@ -48,13 +55,19 @@ def unpack(contents: files.Contents) -> Record:
             if name in contents.groups[group]
         }
 
-    twins = None
-    if notes := dict(settings.pop("twins", {})):
-        keys = [(seed, number) for seed, number in notes.pop("pairs")]
-        twins = Twins(keys, arrays(f"{_TWINS}/own"), arrays(f"{_TWINS}/tight"), notes)
-    entries = audit.restored(sum(counts), contents.groups.get(audit.KEY, {}))
+    notes, entries = settings.pop("twins", None), audit.restored(sum(counts), contents.groups.get(audit.KEY, {}))
     if "squares" not in contents.groups:
-        return Record(settings, indices, entries, arrays("samples"), twins=twins)
-    diagnostics = {k: v for k, v in arrays("diagnostics").items() if settings["observables"][k]["diagnostic"]}
-    moments = Moments(sum(counts), arrays("") | diagnostics, arrays("squares"), arrays("blocks"))
-    return Record(settings, indices, entries, None, moments, twins)
+        record = Record(settings, indices, entries, arrays("samples"))
+    else:
+        diagnostics = {k: v for k, v in arrays("diagnostics").items() if settings["observables"][k]["diagnostic"]}
+        moments = Moments(sum(counts), arrays("") | diagnostics, arrays("squares"), arrays("blocks"))
+        record = Record(settings, indices, entries, None, moments)
+    if notes:
+        notes = dict(notes)
+        groups = {name: (f"{_TWINS}/{name}", own) for name, own in notes.pop("runs").items()}
+        rungs = {
+            name: record.rung(own, contents.groups[group]["trajectory"].values, arrays(group))
+            for name, (group, own) in groups.items()
+        }
+        record.twins = Twins(notes, rungs)
+    return record

@@ -11,11 +11,12 @@ import numpy as np
 from qsdmps.model import drive
 from qsdmps.model.base import envelope, is_disordered, is_two_level
 from qsdmps.result import fourier
+from qsdmps.result.estimator import Estimator
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import Arrays, jackknifed
 
-Values = tuple[np.ndarray, np.ndarray]
-"""Estimates, and their standard errors."""
+Values = tuple[np.ndarray, ...]
+"""Estimates, their standard errors, and their whole errors where those are wanted."""
 
 
 class LightSamples:
@@ -26,9 +27,10 @@ class LightSamples:
             the drive, and so counts as coherent, although it vanishes from the mean over the disorder.
     """
 
-    def __init__(self, record: Record) -> None:
-        assert record.samples is not None
-        self._record, self._recorded, model = record, record.samples, record.model
+    def __init__(self, record: Record, estimator: Estimator | None = None) -> None:
+        """With the run's `estimator`, each estimate also has its whole error."""
+        self._estimator = estimator
+        self._record, self._recorded, model = record, record.require_samples(), record.model
         self.delays = np.array(record.settings["delays"]["values"])
         has_phase = drive.strength(envelope(model)) > 0 or not is_two_level(model) or model.hamiltonian is not None
         self.has_speckle = has_phase and is_disordered(model)
@@ -37,8 +39,11 @@ class LightSamples:
 
     @cached_property
     def _samples(self) -> Arrays:
+        return self._of_trajectories(self._record)
+
+    def _of_trajectories(self, record: Record) -> Arrays:
         """Amplitudes are taken from their mean, since in faint light their products would drown all else."""
-        recorded = self._recorded
+        recorded = record.require_samples()
         early, late = (recorded[name] - self._centre for name in ("amplitude_early", "amplitude_late"))
         first, last = (recorded[name][:, None] - self._centre for name in ("amplitude_first", "amplitude_last"))
         own = {"early": early, "late": late, "product": late.conj() * early, "square": abs(early[:, :1]) ** 2}
@@ -56,10 +61,13 @@ class LightSamples:
             return np.stack([values.real, values.imag], axis=-1)
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            whole = function({name: values.mean(axis=0) for name, values in self._samples.items()})
-            if not self._record.is_random:
-                return whole, np.zeros(whole.shape)
-            return whole, np.linalg.norm(jackknifed(in_parts, *self._samples.values())[1], axis=-1)
+            whole = function(mean := {name: values.mean(axis=0) for name, values in self._samples.items()})
+            stderr = np.zeros(whole.shape)
+            if self._record.is_random:
+                stderr = np.linalg.norm(jackknifed(in_parts, *self._samples.values())[1], axis=-1)
+        if self._estimator is None:
+            return whole, stderr
+        return whole, stderr, self._estimator.whole_error(function, mean, stderr, self._of_trajectories)
 
     def _coherent(self, mean: Arrays) -> np.ndarray:
         """With speckle, it is the product of a trajectory's amplitudes at times that are far apart."""
@@ -85,8 +93,8 @@ class LightSamples:
         return self.estimate(lambda mean: mean["rate_early"][..., 0])
 
     def coherent_rate(self) -> Values:
-        value, error = self.estimate(lambda mean: self._coherent(mean)[..., 0])
-        return np.maximum(value, 0), error
+        value, *errors = self.estimate(lambda mean: self._coherent(mean)[..., 0])
+        return np.maximum(value, 0), *errors
 
     def incoherent_share(self) -> Values:
         return self.estimate(lambda mean: self._incoherent(mean)[..., 0] / mean["rate_early"][..., 0])

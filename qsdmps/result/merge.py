@@ -8,7 +8,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model.base import has_local_channels, is_disordered
-from qsdmps.result import doubts, twins
+from qsdmps.result import doubts
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import difference, warn_about_functions
@@ -25,7 +25,7 @@ def merge(*results: Result | Iterable[Result]) -> Result:
 
     Returns:
         One `Result`, in which every trajectory has the same weight. It has the samples if every part has them, and the
-        twins of all parts.
+        twins of one part. If the parts chose their methods differently, it has the loosest method and its twins.
 
     Examples:
         >>> import qsdmps as q
@@ -41,6 +41,8 @@ def merge(*results: Result | Iterable[Result]) -> Result:
     for number, part in enumerate(parts[1:], 2):
         if reason := difference(part.settings, first.settings, ignore=("seed",)):
             raise ValueError(f"cannot merge different runs: in part {number}, {reason}")
+        if part.settings["state_bond_dim"] != first.settings["state_bond_dim"]:
+            raise ValueError(f"cannot merge states of different bond dimensions: give part {number} {first.method!r}")
         if not first.settings["random"]:
             raise ValueError("cannot merge: nothing in this run is random, so its one trajectory would count twice")
         warn_about_functions(first.settings, part.settings)
@@ -58,7 +60,8 @@ def merge(*results: Result | Iterable[Result]) -> Result:
         keys, order = keys[distinct], order[distinct]
     indices = {seed: keys[keys[:, 0] == rank, 1] for rank, seed in enumerate(seeds) if rank in keys[:, 0]}
     seeds = list(indices)
-    settings = first.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}
+    loosest = min(parts, key=_tightness)
+    settings = loosest.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}
     if settings["time_step"] is not None:
         schedules = filter(None, (Schedule.from_settings(part.settings) for part in parts))
         settings |= max(schedules, key=lambda schedule: schedule.longest(first.times, first.start)).settings()
@@ -68,13 +71,18 @@ def merge(*results: Result | Iterable[Result]) -> Result:
     else:
         samples = {name: np.concatenate([own[name] for own in kept])[order] for name in kept[0]}
         merged = Record(settings, indices, audit, samples)
-    if found := twins.joined([part.twins for part in parts]):
-        merged.twins = found.among(merged.keys())
-    merged.job = first.job
+    merged.twins, merged.job = loosest.twins, loosest.job
     if len(merged.revisions) > 1:
         mixed = f"this merge mixes revisions {' and '.join(map(str, merged.revisions))} of the integrator"
         checks.warn(". ".join(filter(None, [mixed, doubts.about_age(merged)])))
     return Result(merged)
+
+
+def _tightness(part: Record) -> tuple[float, ...]:
+    """Sorts parts from the loosest method on, and among equal ones from the most twins on."""
+    method = part.settings["method"]
+    pairs = part.twins.pairs if part.twins else 0
+    return method.get("bond_dim") or 0, -(method.get("cutoff") or 0), method.get("step_parts") or 1, -pairs
 
 
 def _on_distinct_noise(indices: np.ndarray, run: Record, can_drop: bool) -> np.ndarray:

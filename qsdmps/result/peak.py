@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from qsdmps import checks
 from qsdmps.result.timegrid import neighbours
 
 
@@ -18,6 +17,9 @@ class Peak:
         time: The time at which it is reached.
         rate_stderr: The standard error of `rate`.
         time_stderr: The standard error of `time`.
+        rate_error: The whole error of `rate`, with its bias and its interpolation. It is infinite if the output times
+            do not resolve the peak.
+        time_error: The same for `time`.
 
     Examples:
         >>> import numpy as np
@@ -31,6 +33,8 @@ class Peak:
     time: float
     rate_stderr: float
     time_stderr: float
+    rate_error: float
+    time_error: float
 
 
 def _around_top(times: np.ndarray, values: np.ndarray) -> tuple[list[int], int, list[int]]:
@@ -77,19 +81,14 @@ def refine_each(times: np.ndarray, curves: np.ndarray) -> np.ndarray:
     return np.array([refine(times, curve) for curve in curves])
 
 
-def doubt(times: np.ndarray, mean: np.ndarray) -> str | None:
-    """Why the output times may not show the true peak."""
+def doubt(times: np.ndarray, mean: np.ndarray, is_hidden: bool = False) -> str | None:
+    """Why the output times may not show the true peak. It `is_hidden` if nothing can be read between them there."""
     earlier, top, later = _around_top(times, mean)
     if not later:
         return f"the decay rate is largest at the edge of the time window, t = {times[top]:g}: run to later times"
     if not earlier:
         advice = "either there is no burst, or it needs earlier and finer times"
         return f"the decay rate is largest at the edge of the time window, t = {times[top]:g}: {advice}"
-    if not _is_resolved(mean, earlier[0], top, later[0]):
+    if is_hidden or not _is_resolved(mean, earlier[0], top, later[0]):
         return f"the output times are too far apart to resolve the peak near t = {times[top]:g}: add times, or --points"
     return None
-
-
-def warn_if_doubtful(times: np.ndarray, mean: np.ndarray) -> None:
-    if (reason := doubt(times, mean)) is not None:
-        checks.warn(reason)

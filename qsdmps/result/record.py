@@ -1,21 +1,25 @@
 """The plain record of a run. Files, summaries and studies read it, and `Result` is the user's view of it."""
 
+from __future__ import annotations
+
 import copy
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE
-from qsdmps.methods import catalog
+from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE, Observable
+from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
 from qsdmps.model.base import Model, atom_of, band_labels, channel_labels
 from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_built_in, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
-from qsdmps.result.twins import Twins
+
+if TYPE_CHECKING:
+    from qsdmps.result.twins import Twins
 
 _COUNTED = ("atom", "other_atom", "cut")
 _STEP_ERROR = {"units": "1", "definition": "the error that a trajectory measured in its worst step"}
@@ -39,9 +43,8 @@ class Record:
         audit: np.ndarray,
         samples: Arrays | None,
         moments: Moments | None = None,
-        twins: Twins | None = None,
     ) -> None:
-        self.twins = twins
+        self.twins: Twins | None = None
         self.job: Any = None
         self.settings, self.indices, self.audit, self.samples = settings, indices, audit, samples
         self.is_random: bool = settings["random"]
@@ -63,6 +66,28 @@ class Record:
     @cached_property
     def method(self) -> Method:
         return catalog.from_settings(self.settings["method"])
+
+    @cached_property
+    def asked(self) -> Method:
+        """The method as the user gave it, before the run chose what that left open."""
+        return catalog.from_settings(self.settings.get("asked") or self.settings["method"])
+
+    def problem(self, *observables: Observable) -> Problem:
+        """The problem of this run, with those observables."""
+        return Problem(self.model, self.times, self._initial, observables)
+
+    @cached_property
+    def _initial(self) -> Initial:
+        return Initial.from_settings(self.settings["initial"])
+
+    def require_samples(self) -> Arrays:
+        if self.samples is None:
+            raise ValueError("this run kept only means and errors: run it with keep_samples=True to have the samples")
+        return self.samples
+
+    def is_timed(self, name: str) -> bool:
+        """Whether the first dimension of that observable is the time."""
+        return "time" in self.settings["observables"][name]["dims"]
 
     @property
     def seed(self) -> int | tuple[int, ...]:
@@ -95,8 +120,7 @@ class Record:
 
     def suits(self, method: Method, name: str) -> bool:
         """Whether that method could compute that built-in observable of this run on an ordinary machine."""
-        problem = Problem(self.model, self.times, Initial.from_settings(self.settings["initial"]), (BUILT_IN[name],))
-        return catalog.is_practical(method, problem)
+        return catalog.is_practical(method, self.problem(BUILT_IN[name]))
 
     def has_built_in(self, name: str) -> bool:
         return is_built_in(self.settings, name)
@@ -109,11 +133,11 @@ class Record:
     def count_in_words(self) -> str:
         return f"{self.trajectories} {'trajectory' if self.trajectories == 1 else 'trajectories'}"
 
-    def only(self, indices: np.ndarray) -> "Record":
+    def only(self, indices: np.ndarray) -> Record:
         """A run of one seed, cut down to some of its trajectories."""
         return self if (keep := np.isin(self.numbers, indices)).all() else self.where(keep)
 
-    def where(self, keep: np.ndarray) -> "Record":
+    def where(self, keep: np.ndarray) -> Record:
         """With one boolean for each trajectory."""
         parts = np.split(keep, np.cumsum([len(own) for own in self.indices.values()])[:-1])
         indices = {seed: own[part] for (seed, own), part in zip(self.indices.items(), parts, strict=True) if part.any()}
@@ -122,14 +146,18 @@ class Record:
         kept = Record(
             self.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}, indices, self.audit[keep], samples
         )
-        kept.model, kept.job, kept.twins = self.model, self.job, self.twins and self.twins.among(kept.keys())
+        kept.model, kept.job, kept.twins = self.model, self.job, self.twins
         return kept
 
-    def keys(self) -> set[tuple[int, int]]:
-        """The seed and the index of every trajectory."""
-        return {(seed, number) for seed, numbers in self.indices.items() for number in numbers.tolist()}
+    def rung(self, settings: Settings, numbers: np.ndarray, samples: Arrays) -> Record:
+        """Twins of this run, from their "method" and "seed", their indices and their values."""
+        described = {name: self.settings["observables"][name] for name in samples}
+        own = {key: value for key, value in self.settings.items() if key != "asked"} | {"observables": described}
+        rung = Record(own | settings, {settings["seed"]: numbers}, audit.blank(len(numbers)), samples)
+        rung.model = self.model
+        return rung
 
-    def with_twins(self, twins: Twins | None) -> "Record":
+    def with_twins(self, twins: Twins | None) -> Record:
         checked = copy.copy(self)
         checked.twins, checked.job = twins, self.job
         return checked
@@ -150,13 +178,6 @@ class Record:
     def unit(self, general: str) -> str:
         """A unit such as "1/time", in the run's own unit of time if it has one."""
         return general.replace("time", self.settings.get("time_unit") or "time")
-
-    def mean(self) -> xr.Dataset:
-        return self.labelled({name: values.copy() for name, values in self.physical(self.moments.mean).items()})
-
-    def stderr(self) -> xr.Dataset:
-        errors = self.physical(self.moments.stderr())
-        return self.labelled(errors if self.is_random else {k: np.zeros_like(v) for k, v in errors.items()})
 
     def diagnostics(self) -> xr.Dataset:
         physical, step_error = self.physical(self.moments.mean), self.mean_step_error

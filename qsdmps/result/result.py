@@ -14,15 +14,15 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import STATE
 from qsdmps.measure.stored_states import States
 from qsdmps.methods.base import Method
-from qsdmps.model.base import Model, levels
+from qsdmps.model.base import levels
 from qsdmps.model.networks import full_bonds
 from qsdmps.result import display, export, files, layout
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.estimator import Estimator
 from qsdmps.result.record import Record
 from qsdmps.result.settings import series
 from qsdmps.result.statistics import Arrays, Moments
-from qsdmps.result.steady import steady
 from qsdmps.result.summary import summary
 
 if TYPE_CHECKING:
@@ -62,13 +62,12 @@ class Result(Curves):
         self._record, self.trajectories = record, record.trajectories
 
     @cached_property
-    def model(self) -> Model:
-        """The model of the run."""
-        return self._record.model
+    def _estimator(self) -> Estimator:
+        return Estimator(self._record)
 
     @cached_property
     def method(self) -> Method:
-        """The method of the run."""
+        """The method of the run, with all that the run has chosen. With the same seed, it gives the same samples."""
         return self._record.method
 
     @property
@@ -76,35 +75,17 @@ class Result(Curves):
         """The seed of the run. It is a tuple of seeds if runs with different ones were merged."""
         return self._record.seed
 
-    @property
-    def times(self) -> np.ndarray:
-        """The output times."""
-        return self._record.times
-
-    @cached_property
-    def mean(self) -> xr.Dataset:
-        """The mean of each observable over the trajectories."""
-        return self._record.mean()
-
-    @cached_property
-    def stderr(self) -> xr.Dataset:
-        """The standard errors of `mean`. They are 0 where nothing is random, and NaN for a single random trajectory."""
-        return self._record.stderr()
-
     @cached_property
     def samples(self) -> xr.Dataset:
         """Every trajectory's values, with the dimensions (trajectory, time, ...). It needs `keep_samples=True`."""
-        if (samples := self._record.samples) is None:
-            raise ValueError("this run kept only means and errors: run it with keep_samples=True to have the samples")
-        return self._record.by_trajectory(self._record.physical(samples))
+        return self._record.by_trajectory(self._record.physical(self._record.require_samples()))
 
     @cached_property
     def bias(self) -> Estimate[xr.Dataset] | None:
         """By how much the means are off because of the method's approximations, or None if the run has no twins.
 
-        A twin is a trajectory computed again with every approximation tightened. The bias is the mean of trajectory
-        minus twin, in the form of `mean` and with its standard error. A twin is not exact, so the true bias is larger,
-        most of all where the bond is far too small.
+        A twin is a trajectory computed again with one approximation changed. This is the best guess from all of them,
+        in the form of `mean` and with its standard error. `budget` has a bound in its place.
 
         Examples:
             >>> import qsdmps as q
@@ -112,10 +93,7 @@ class Result(Curves):
             >>> float(abs(result.bias.mean["population"]).max()) < 0.01
             True
         """
-        if (twins := self._record.twins) is None:
-            return None
-        bias = {name: values.copy() for name, values in twins.differences.mean.items()}
-        return Estimate(self._record.labelled(bias), self._record.labelled(twins.differences.stderr()))
+        return None if self._record.twins is None else Estimate(*map(self._labelled, self._estimator.bias()))
 
     def checked(
         self,
@@ -132,8 +110,8 @@ class Result(Curves):
         A file does not hold your functions, so the twins of a loaded result leave out the observables of your own.
 
         Args:
-            pairs: How many of the first trajectories get a twin. None takes at least 8, as `check=True` does. Of
-                runs that were merged from several seeds, those of the first seed are taken.
+            pairs: How many trajectories get twins. None takes at least 8, as `check=True` does. Runs that were
+                merged from several seeds get twins of the first seed.
             workers: As in `simulate`.
             executor: As in `simulate`.
             store: The store of this run, or a new folder. It keeps the twins, so that the same call resumes.
@@ -141,7 +119,7 @@ class Result(Curves):
             time_limit: As in `simulate`.
 
         Returns:
-            A new `Result` with the same samples and means, and with a `bias`.
+            A new `Result` with the same samples and means, and with a `bias` and a whole `error`.
 
         Examples:
             >>> import qsdmps as q
@@ -237,38 +215,6 @@ class Result(Curves):
             raise ValueError("mask must be true for at least one trajectory")
         return Result(self._record.where(keep))
 
-    def steady(self, after: float) -> Estimate[xr.Dataset]:
-        """Average over the times of a steady state. It warns if the values still drift.
-
-        Each trajectory is averaged over time first, so the errors count that nearby times are correlated.
-
-        Args:
-            after: The output times from this one on are used. There must be two or more.
-
-        Returns:
-            An `Estimate` of two Datasets without the dimension `time`.
-
-        Examples:
-            An atom that is pumped as fast as it decays is excited half of the time.
-
-            >>> import qsdmps as q
-            >>> result = q.simulate(q.Waveguide(1, pump=1), [0, 8, 9, 10], method=q.MasterEquation())
-            >>> round(float(result.steady(after=8).mean["population"]), 4)
-            0.5
-        """
-        return steady(self.samples, after, self._record.is_random, self.model)
-
-    @property
-    def _estimate(self) -> Estimate:
-        return Estimate(self.mean, self.stderr)
-
-    @property
-    def _is_sampled(self) -> bool:
-        return self.trajectories > 1
-
-    def _bootstrap(self, name: str) -> np.ndarray:
-        return self._record.moments.bootstrap(name)
-
     def jackknife(
         self, function: Callable[[xr.Dataset], Value], observables: str | Sequence[str] | None = None
     ) -> tuple[Value, Value]:
@@ -313,7 +259,7 @@ class Result(Curves):
         return value, moments.jackknife(of) if record.is_random else 0 * abs(value)
 
     def plot(self, observables: str | Sequence[str] | None = None, at: float | Literal["peak"] | None = None) -> Figure:
-        """Plot the mean of each observable against time, with a band of one standard error.
+        """Plot the mean of each observable against time, with a band of its `error`.
 
         Args:
             observables: The names to show. None shows all.
@@ -328,23 +274,23 @@ class Result(Curves):
             [observables] if isinstance(observables, str) else list(self.mean if observables is None else observables)
         )
         self._require(*map(str, names))
-        mean, stderr = self._estimate if at is None else self.at(at)
+        shown = self._estimate if at is None else self.at(at)
         title = f"{display.title_of(self.model)}\n{self.method!r}, {self._count()}"
-        return plot_run(mean[names], stderr[names], title)
+        return plot_run(shown.mean[names], shown.error[names], title)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the whole result to one HDF5 file, which `qsdmps.load`, xarray and h5py all open.
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        files.write(path, layout.pack(self._record), overwrite)
+        files.write(path, layout.pack(self._estimator), overwrite)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the means and their errors as a table for a spreadsheet, with one row for each time.
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        export.write_csv(path, self.mean, self.stderr, overwrite)
+        export.write_csv(path, self.mean, self.stderr, self.error, overwrite)
 
     def __repr__(self) -> str:
         return display.as_text(*self._summary())
@@ -353,7 +299,7 @@ class Result(Curves):
         return display.as_html(*self._summary())
 
     def _summary(self) -> tuple[str, display.Rows]:
-        return summary(self._record, self._peak if "decay_rate" in self.mean else None)
+        return summary(self)
 
     def _count(self) -> str:
         return self._record.count_in_words()

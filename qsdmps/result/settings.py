@@ -12,6 +12,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.measure import fingerprint
 from qsdmps.methods import catalog
+from qsdmps.methods.base import Method
 from qsdmps.model import catalog as models
 from qsdmps.model import drive, networks, sampling
 from qsdmps.model.base import keywords
@@ -19,6 +20,7 @@ from qsdmps.model.base import keywords
 Settings = dict[str, Any]
 
 _ROUNDING = 1e-12  # of the largest number in a list
+_FOLLOWING = ("time_step", "schedule", "step_parts", "state_bond_dim", "asked", "restart")  # from the other settings
 
 
 def difference(stored: Settings, given: Settings, ignore: tuple[str, ...] = ()) -> str | None:
@@ -26,7 +28,9 @@ def difference(stored: Settings, given: Settings, ignore: tuple[str, ...] = ()) 
     functions, others = _physical(stored), _physical(given)
     if set(functions) != set(others):
         return f"observables is {list(functions)}, not {list(others)}"
-    ignore = (*ignore, "time_step", "schedule", "observables", "time_unit")
+    ignore = (*ignore, *_FOLLOWING, "observables", "time_unit")
+    if any(method in _methods(given) for method in _methods(stored)):
+        ignore = (*ignore, "method")
     first, second = ({key: value for key, value in _complete(s).items() if key not in ignore} for s in (stored, given))
     changed = (name for name in functions if fingerprint.differ(functions[name], others[name]))
     return first_difference("", first, second) or next(
@@ -45,6 +49,11 @@ def warn_about_functions(stored: Settings, given: Settings) -> None:
             )
 
 
+def _methods(settings: Settings) -> list[Method]:
+    """The method of a run, and the one that it was chosen for. A call may give either."""
+    return [catalog.from_settings(settings[key]) for key in ("method", "asked") if key in settings]
+
+
 def _physical(settings: Settings) -> Settings:
     return {name: entry for name, entry in settings["observables"].items() if not entry["diagnostic"]}
 
@@ -55,7 +64,7 @@ def _complete(settings: Settings) -> Settings:
     defaults = {name: getattr(model, name) for name in keywords(model)}
     return settings | {
         "model": {"kind": type(model).__name__} | defaults | settings["model"],
-        "method": catalog.from_settings(settings["method"]).settings(),
+        "method": _methods(settings)[-1].settings(),
     }
 
 

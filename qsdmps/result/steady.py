@@ -13,6 +13,7 @@ from qsdmps.model.sites import of_two_levels
 from qsdmps.result import timegrid
 from qsdmps.result.display import with_error
 from qsdmps.result.estimate import Estimate, over_trajectories
+from qsdmps.result.record import Record
 from qsdmps.result.statistics import as_rare
 
 _NEGLIGIBLE = 1e-3  # of a value
@@ -25,8 +26,11 @@ _MOST_ATOMS = 1000  # whose matrices are quick to build
 _CELLS = 2**14  # on which the periods of a drive are looked for
 
 
-def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model) -> Estimate:
-    """A trajectory's values at nearby times are correlated. Its mean over them is one independent sample."""
+def steady(samples: xr.Dataset, after: Any, run: Record) -> tuple[Estimate, np.ndarray]:
+    """The means over the output times from `after` on, and which those are.
+
+    A trajectory's values at nearby times are correlated. Its mean over them is one independent sample.
+    """
     times = samples["time"].values
     inside = timegrid.inside(
         times, (timegrid.clipped("after", times, max(checks.real("after", after), times[0])), times[-1])
@@ -37,9 +41,9 @@ def steady(samples: xr.Dataset, after: Any, is_random: bool, model: Model) -> Es
     if not lasting:
         raise ValueError("this run recorded nothing that has a steady value")
     late = samples[lasting].isel(time=inside)
-    if reason := doubt(late, is_random, model):
+    if reason := doubt(late, run.is_random, run.model):
         checks.warn(reason)
-    return over_trajectories(late.mean("time", keep_attrs=True), is_random)
+    return over_trajectories(late.mean("time", keep_attrs=True), run.is_random), inside
 
 
 def doubt(late: xr.Dataset, is_random: bool, model: Model) -> str | None:
@@ -75,7 +79,9 @@ def _about_drift(late: xr.Dataset, means: Estimate, is_random: bool) -> str | No
         size, error = abs(change.mean[name].values), change.stderr[name].values
         if (excess := size - np.maximum(_by_chance(error, late), _floor(mean, _NEGLIGIBLE))).max(initial=0) > 0:
             worst = excess.argmax()
-            drifting.append(f"{name} by {with_error(change.mean[name].values.flat[worst].item(), error.flat[worst])}")
+            drifting.append(
+                f"{name} by {with_error(change.mean[name].values.flat[worst].item(), 2 * error.flat[worst])}"
+            )
     if not drifting:
         return None
     return (

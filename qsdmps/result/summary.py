@@ -1,36 +1,56 @@
 """The rows that a result shows of itself."""
 
 from qsdmps.methods.schedule import Schedule
-from qsdmps.result import bias_words, display, doubts, peak
+from qsdmps.result import bias_words, display, doubts, estimate_files
+from qsdmps.result.curves import Curves
 from qsdmps.result.record import Record
 
+_MOST_ENTRIES = 6  # of an observable that are shown one by one
 
-def summary(record: Record, top: peak.Peak | None) -> tuple[str, display.Rows]:
-    times = record.times
+
+def summary(result: Curves) -> tuple[str, display.Rows]:
+    record, times = result._estimator.record, result.times
     rows = [
         ("model", repr(record.model)),
         ("method", repr(record.method) + _steps(Schedule.from_settings(record.settings))),
         ("times", f"{len(times)} from {times[0]:g} to {times[-1]:g}" + _in("time", record) + _continuation(record)),
+        *values(result),
     ]
-    shown = {len(times) - 1: "at the end"}
-    if top is not None:
-        curve = record.moments.mean["decay_rate"]
-        rows.append(("peak rate", display.with_error(top.rate, top.rate_stderr) + _in("1/time", record)))
-        rows.append(("peak time", display.with_error(top.time, top.time_stderr) + _in("time", record)))
-        rows += [("note", reason)] if (reason := peak.doubt(times, curve)) else []
-        shown = {int(abs(times - top.time).argmin()): "near the peak"} | shown
-    if curves := record.curves():
-        columns = [_column(record, index, title) for index, title in shown.items()]
-        rows += [(label, "   ".join(cells)) for label, *cells in zip(["", *curves], *columns, strict=True)]
-    described, names = record.settings["observables"], {name for name, _ in curves.values()}
-    if others := [name for name, entry in described.items() if name not in names and not entry["diagnostic"]]:
-        rows.append(("also recorded", ", ".join(others)))
-    rows += [(str(k), f"{'up to ' * v.ndim}{v.max().item():.3g}") for k, v in record.diagnostics().items()]
-    rows += bias_words.rows(record)
-    warned = doubts.all_of(record)
+    if record.is_random:
+        rows.append(("±", bias_words.about_errors(result._estimator)))
+    warned = doubts.all_of(result._estimator)
     rows += [("note", tail)] if (tail := doubts.about_tail(record)) and tail not in warned else []
     rows += [("warning", reason) for reason in warned]
     return f"Result of {record.count_in_words()}, seed {record.seed}", rows
+
+
+def peak_in_words(result: Curves) -> str:
+    top, record = result._peak, result._estimator.record
+    rate, time = display.with_error(top.rate, top.rate_error), display.with_error(top.time, top.time_error)
+    return f"{rate}{_in('1/time', record)} at t = {time}{_in('time', record)}"
+
+
+def values(result: Curves) -> display.Rows:
+    """The peak, and each observable at the end. Those that are curves are shown near the peak too."""
+    record, times, rows = result._estimator.record, result.times, []
+    shown = {len(times) - 1: "at the end"}
+    if "decay_rate" in result.mean and len(times) > 2:
+        rows += [("peak rate", peak_in_words(result))] + ([("note", result._peak_doubt)] if result._peak_doubt else [])
+        shown = {int(abs(times - result._peak.time).argmin()): "near the peak"} | shown
+    if curves := record.curves():
+        columns = [_column(result, index, title) for index, title in shown.items()]
+        rows += zip(["", *curves], display.aligned(list(map(list, zip(*columns, strict=True)))), strict=True)
+    for name in (name for name in result._estimator.mean if name not in {own for own, _ in curves.values()}):
+        rows.append((name, (f"at t = {times[-1]:.4g}, " if record.is_timed(name) else "") + at_the_end(result, name)))
+    described = record.settings["observables"]
+    if states := [name for name, entry in described.items() if name not in result.mean and not entry["diagnostic"]]:
+        rows.append(("also recorded", ", ".join(states)))
+    return rows
+
+
+def at_the_end(result: Curves, name: str) -> str:
+    mean, error = (part[name].isel(time=-1, missing_dims="ignore") for part in (result.mean, result.error))
+    return estimate_files.in_words(mean, error, _MOST_ENTRIES)
 
 
 def _in(unit: str, record: Record) -> str:
@@ -38,28 +58,21 @@ def _in(unit: str, record: Record) -> str:
 
 
 def _continuation(record: Record) -> str:
-    continuation = (record.settings["initial"] or {}).get("goes_on")
-    return f", going on from a run to {continuation['time']:g}" if continuation else ""
+    return f", going on from a run to {record.start:g}" if "goes_on" in (record.settings["initial"] or {}) else ""
 
 
 def _steps(schedule: Schedule | None) -> str:
     if schedule is None:
         return ""
-    shortest, longest = min(schedule.steps), max(schedule.steps)
-    return f", steps of at most {shortest:.4g}" + f", or {longest:.4g} in quiet times" * (longest > shortest)
+    shortest, longest = min(schedule.steps) / schedule.parts, max(schedule.steps) / schedule.parts
+    return f", steps of at most {shortest:.4g}" + (
+        f", or {longest:.4g} where little happens" if longest > shortest else ""
+    )
 
 
-def _column(record: Record, index: int, title: str) -> list[str]:
-    cells = [f"t = {record.times[index]:.4g}{_in('time', record)} ({title})"]
-    means, errors = record.moments.mean, record.stderr()
-    places = [(name, (index, *place)) for name, place in record.curves().values()]
-    cells = _aligned(cells + [display.with_error(means[k][at].item(), errors[k].values[at]) for k, at in places])
-    if record.twins is None:
-        return cells
-    bias, error = record.twins.differences.mean, record.twins.differences.stderr()
-    found = [display.as_bias(bias[k][at].item(), error[k][at]) if k in bias else "" for k, at in places]
-    return [f"{cell}  {text}" for cell, text in zip(cells, _aligned(["bias", *found]), strict=True)]
-
-
-def _aligned(cells: list[str]) -> list[str]:
-    return [cell.ljust(max(map(len, cells))) for cell in cells]
+def _column(result: Curves, index: int, title: str) -> list[str]:
+    estimator = result._estimator
+    cells = [f"t = {result.times[index]:.4g}{_in('time', estimator.record)} ({title})"]
+    for name, place in estimator.record.curves().values():
+        cells.append(display.with_error(estimator.mean[name][index][place].item(), estimator.error[name][index][place]))
+    return cells

@@ -17,6 +17,20 @@ def clipped(name: str, times: np.ndarray, time: Any) -> float:
     return float(np.clip(time, times[0], times[-1]))
 
 
+def output_at(times: np.ndarray, time: float) -> int | None:
+    """The place of the output time that is this one up to rounding, if there is one."""
+    nearest = int(abs(times - time).argmin())
+    return nearest if abs(times[nearest] - time) <= _SLACK * time + 1e-12 * times[-1] else None
+
+
+def required_output(name: str, times: np.ndarray, time: Any) -> int:
+    """The place of that output time, for what cannot be interpolated."""
+    if (place := output_at(times, moment := clipped(name, times, time))) is None:
+        before, after = times[np.searchsorted(times, moment) - 1 :][:2]
+        raise ValueError(f"{name} must be an output time, such as {before:g} or {after:g}, got {moment:g}")
+    return place
+
+
 def inside(times: np.ndarray, window: Any) -> np.ndarray:
     """Which of the times lie in the window (first, last). None takes all."""
     ends = times[[0, -1]] if window is None else checks.array("window", window, "two times, (first, last)")
@@ -46,18 +60,28 @@ def neighbours(times: np.ndarray, place: int, side: int, gap: float, count: int)
     return found
 
 
-def weights_at(times: np.ndarray, time: float) -> np.ndarray:
-    """w such that w @ curve is the curve at `time`, by a cubic through two output times on either side."""
-    weights = np.zeros(len(times))
+def stencil(times: np.ndarray, time: float, earlier: int = 1, later: int = 1) -> np.ndarray:
+    """The places of the two output times around that time, and of up to so many more before and after them."""
     if len(times) == 1:
-        return weights + 1
+        return np.zeros(1, int)
     after = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
     gap = (times[after] - times[after - 1]) / 4
-    near = np.array([*neighbours(times, after - 1, -1, gap, 1), after - 1, after, *neighbours(times, after, 1, gap, 1)])
+    before, beyond = neighbours(times, after - 1, -1, gap, earlier), neighbours(times, after, 1, gap, later)
+    return np.array([*before, after - 1, after, *beyond])
+
+
+def polynomial_weights(times: np.ndarray, near: np.ndarray, time: float) -> np.ndarray:
+    """w such that w @ curve is the value at `time` of the polynomial through the outputs at the places `near`."""
+    weights = np.zeros(len(times))
     for k in near:
         others = times[near[near != k]]
         weights[k] = np.prod((time - others) / (times[k] - others))
     return weights
+
+
+def weights_at(times: np.ndarray, time: float) -> np.ndarray:
+    """w such that w @ curve is the curve at `time`, by a cubic through two output times on either side."""
+    return polynomial_weights(times, stencil(times, time), time)
 
 
 def weights_before(times: np.ndarray, time: float) -> np.ndarray:

@@ -1,80 +1,62 @@
-"""The twins of a run: some of its trajectories again, on the same disorder and noise, with tighter approximations."""
+"""The twins of a run: some trajectories again, on the same disorder and noise, with other approximations."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qsdmps.result.statistics import Arrays, Moments
+from qsdmps.result.ladder import Ladder, recorded
+from qsdmps.result.record import Record
 
 Notes = dict[str, Any]
-"""JSON values: the twins' `method`, the approximations that it has `tightened`, and a `remedy` after a failed check.
+"""JSON values that say how the runs of twins belong together.
 
-A remedy has the `causes` of the bias, a better `method`, and whether that one `passes`: None if it is untried.
+Under "ladders", each approximation has the names of its "rungs", the "place" of the run among them, and the number of
+"pairs". Under "stops", each that the run could not tighten enough has the reason. "method" is that of the run.
 """
 
 
 @dataclass(frozen=True, eq=False)
 class Twins:
-    """Pairs of a trajectory and its twin.
+    """`rungs` has the runs that the notes name."""
 
-    Attributes:
-        keys: The seed and the index of each pair.
-        own: For each observable, the values of the trajectories, as an array (pair, time, ...).
-        tight: The same of their twins.
-    """
-
-    keys: list[tuple[int, int]]
-    own: Arrays
-    tight: Arrays
     notes: Notes
-
-    def __len__(self) -> int:
-        return len(self.keys)
+    rungs: Mapping[str, Record]
 
     @cached_property
-    def differences(self) -> Moments:
-        """The moments of trajectory minus twin."""
-        return Moments.of({name: self.own[name] - values for name, values in self.tight.items()}, [])
+    def ladders(self) -> list[Ladder]:
+        """Those of which there is a pair. A trajectory that has turned non-finite on a rung is left out."""
+        found = []
+        for approximation, entry in self.notes["ladders"].items():
+            rungs = []
+            for name in entry["rungs"]:
+                if name not in self.rungs or (sound := _sound(self.rungs[name], entry["pairs"])) is None:
+                    break
+                rungs.append(sound)
+            if len(rungs) > max(entry["place"], 1):
+                found.append(Ladder.of(approximation, rungs, entry["place"]))
+        return [ladder for ladder in found if ladder.pairings]
 
     @property
-    def causes(self) -> list[str]:
-        """The approximations that were found to cause a bias, the worst first."""
-        return (self.notes.get("remedy") or {}).get("causes", [])
+    def pairs(self) -> int:
+        """The fewest of any ladder."""
+        return min(ladder.pairs for ladder in self.ladders)
 
-    def among(self, keys: set[tuple[int, int]]) -> Twins | None:
-        """The pairs of those trajectories, or None if there are none."""
-        return self._taken([place for place, key in enumerate(self.keys) if key in keys])
-
-    def _taken(self, places: list[int]) -> Twins | None:
-        own, tight = ({name: values[places] for name, values in part.items()} for part in (self.own, self.tight))
-        return replace(self, keys=[self.keys[place] for place in places], own=own, tight=tight) if places else None
+    def beside(self, approximation: str, rungs: Mapping[str, Record], place: int) -> Twins:
+        """These twins with one more ladder, which a study has run for itself."""
+        entry = {"rungs": list(rungs), "place": place, "pairs": max(rung.trajectories for rung in rungs.values())}
+        return Twins(self.notes | {"ladders": self.notes["ladders"] | {approximation: entry}}, {**self.rungs, **rungs})
 
 
-def joined(parts: Sequence[Twins | None]) -> Twins | None:
-    """Each pair once, in order. If the parts were tightened in different ways, the commonest way counts."""
-    given = [part for part in parts if part is not None]
-    if not given:
-        return None
-    alike = max(([other for other in given if _are_alike(part, other)] for part in given), key=_pairs)
-    own, tight = (
-        {name: np.concatenate([getattr(part, side)[name] for part in alike]) for name in alike[0].tight}
-        for side in ("own", "tight")
-    )
-    notes = next((part.notes for part in alike if part.notes.get("remedy")), alike[0].notes)
-    whole = Twins([key for part in alike for key in part.keys], own, tight, notes)
-    places = {key: place for place, key in reversed(list(enumerate(whole.keys)))}
-    return whole._taken([places[key] for key in sorted(places)])
+NONE = Twins({"ladders": {}, "stops": {}}, {})
 
 
-def _are_alike(first: Twins, second: Twins) -> bool:
-    same_notes = all(first.notes[key] == second.notes[key] for key in ("method", "tightened"))
-    return same_notes and first.tight.keys() == second.tight.keys()
-
-
-def _pairs(parts: list[Twins]) -> int:
-    return sum(map(len, parts))
+def _sound(record: Record, count: int) -> Record | None:
+    keep = np.arange(record.trajectories) < count
+    for values in recorded(record).values():
+        keep &= np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    return record if keep.all() else record.where(keep) if keep.any() else None

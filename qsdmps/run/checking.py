@@ -1,6 +1,5 @@
 """Twins for a run that is already finished."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.measure import delayed, selection
 from qsdmps.methods import catalog
-from qsdmps.methods.schedule import Schedule
+from qsdmps.methods.base import Method
 from qsdmps.model import catalog as models
 from qsdmps.model import ports
 from qsdmps.model.initial import Initial
@@ -33,7 +32,16 @@ class _Finished(Run):
             numbers = np.intersect1d(numbers, job.earlier.record.numbers)
         super().__init__(job, Indices(numbers), folder, first_round=0)
         self._record, self._have = record, np.ones(len(numbers), bool)
-        self.settings, self.keeps_samples = record.settings | {"seed": job.seed}, record.samples is not None
+        self.settings, self.is_part = record.settings | {"seed": job.seed}, False
+
+    def expected(self, pilot: Record | None) -> float:
+        return self._record.trajectories
+
+    def choice(self) -> Method:
+        return self._record.method
+
+    def adopt(self, method: Method, cost: float | None = None) -> Method:
+        return method
 
     def open(self) -> None:
         if self._folder is not None:
@@ -49,10 +57,12 @@ class _Finished(Run):
 
 def stored_job(settings: Settings, observables: list[str]) -> Job:
     """The job of a stored run, with those of its observables. It must neither replay noise nor go on from a run."""
-    model, method = models.from_settings(settings["model"]), catalog.from_settings(settings["method"])
+    model = models.from_settings(settings["model"])
+    method = catalog.from_settings(settings.get("asked") or settings["method"])
     initial, unit = Initial.from_settings(settings["initial"]), settings.get("time_unit")
     light = ports.from_settings(settings.get("ports", {})), settings.get("delays")
-    return Job.of(model, settings["times"], method, settings["seed"], observables, initial, None, unit, *light)
+    job = Job.of(model, settings["times"], method, settings["seed"], observables, initial, None, unit, *light)
+    return job.as_stored(settings)
 
 
 def stored_names(settings: Settings) -> dict[str, bool]:
@@ -76,17 +86,17 @@ def _job_of(record: Record) -> Job:
         if not names:
             raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
         job = stored_job(settings | {"seed": next(iter(record.indices))}, names)
-    return dataclasses.replace(job, problem=dataclasses.replace(job.problem, schedule=Schedule.from_settings(settings)))
+    return job.as_stored(settings).with_method(record.method)
 
 
 def checked(record: Record, pairs: Any, folder: Any, *where: Any) -> Record:
     """See `Result.checked`. `where` are the arguments of a `Runner`."""
     runner, request = Runner(*where), True if pairs is None else checks.integer("pairs", pairs, 1)
-    if Schedule.from_settings(record.settings) is None:
+    if not record.method.tightenings(record.problem()):
         raise ValueError(f"{record.method!r} has no approximation that a twin could tighten: compare() it with another")
-    run = _Finished(record, _job_of(record), store_folder(folder))
-    if not runner.check(run, request).is_possible:
+    if not record.physical(record.moments.mean):
         raise ValueError("twins compare means, and this run has recorded only states")
+    runner.check(run := _Finished(record, _job_of(record), store_folder(folder)), request)
     with runner:
         (result,) = runner.finish([run])
     return record_of(result)

@@ -12,12 +12,12 @@ from qsdmps.result.statistics import Arrays
 from qsdmps.run import batch_files, twin_store
 from qsdmps.run.store import claim
 
-_TWINS = "rescued"
-
 
 def dump(found: Any, folder: Path) -> None:
     """That takes its samples, and a single seed."""
     if not isinstance(found, Result):
+        if found._plan.get("solutions"):
+            raise ValueError("a store of a scan with a tolerance needs the calls of its points")
         claim(folder, found.kind, {"seed": found.seed, **found._plan})
         for name, run in found._runs.items():
             dump(run, folder / name)
@@ -27,11 +27,10 @@ def dump(found: Any, folder: Path) -> None:
         raise ValueError("a store holds samples, and this result has none")
     _write(folder, record.settings, record.indices[cast(int, found.seed)], record.samples | {audit.KEY: record.audit})
     if (twins := record.twins) is not None:
-        observables = {name: record.settings["observables"][name] for name in twins.tight}
-        settings = record.settings | {"method": twins.notes["method"], "observables": observables}
-        samples = twins.tight | {audit.KEY: audit.blank(len(twins))}
-        _write(folder / twin_store.FOLDER / _TWINS, settings, np.array([number for _, number in twins.keys]), samples)
-        twin_store.note(folder, twins.notes | {"folder": _TWINS})
+        for name, rung in twins.rungs.items():
+            samples = rung.require_samples() | {audit.KEY: rung.audit}
+            _write(folder / twin_store.FOLDER / name, rung.settings, rung.numbers, samples)
+        twin_store.note(folder, twins.notes | {"method": record.settings["method"]})
 
 
 def _write(folder: Path, settings: Settings, indices: np.ndarray, samples: Arrays) -> None:

@@ -1,6 +1,8 @@
 """`initial=result`: each trajectory of an earlier run goes on from its last state."""
 
 import dataclasses
+import hashlib
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,10 +82,11 @@ class Earlier:
         return Starts(rows[places], current, counts, record.audit[places])
 
 
-def warn_if_replayed(initial: Any, seed: int) -> None:
-    """A state from `result.states`, restarted by hand, would meet the very noise that made it."""
-    if getattr(initial, stored_states.SEED_MARK, None) == seed:
-        checks.warn(
-            f"initial is a state of a run with the seed {seed}. With that seed again, a trajectory replays the noise "
-            "that made this state, which biases the means. Pass the result itself as initial, or take another seed"
-        )
+def restart(given: Any, initial: Initial, seed: int) -> int | None:
+    """A number that stands for a state from `result.states`, if it is restarted by hand with its own seed.
+
+    That seed's noise has made the state. To meet it again would bias the means, so the number selects other noise.
+    """
+    if getattr(given, stored_states.SEED_MARK, None) != seed:
+        return None
+    return int.from_bytes(hashlib.sha256(json.dumps(initial.settings()).encode()).digest()[:6])

@@ -5,6 +5,7 @@ import hashlib
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,17 +14,19 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.measure import selection
 from qsdmps.measure.delayed import Delays
-from qsdmps.measure.observables import OPERATORS, STATE
+from qsdmps.measure.observables import BRANCHES, DIAGNOSTIC, OPERATORS, STATE
 from qsdmps.measure.operators import Expectation
 from qsdmps.methods import branching, catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd.diffusion import detector_of
+from qsdmps.methods.schedule import Schedule
 from qsdmps.model import drive
 from qsdmps.model.atom import ground_level, lowerings
 from qsdmps.model.base import (
     Model,
     atom_of,
     envelope,
+    has_local_channels,
     is_disordered,
     levels,
     own_ports,
@@ -31,6 +34,7 @@ from qsdmps.model.base import (
     review,
     review_light,
     rightward,
+    scales,
     site_order,
     terms,
     to_settings,
@@ -41,7 +45,7 @@ from qsdmps.model.ports import to_settings as ports_to_settings
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
-from qsdmps.run.going_on import Earlier, warn_if_replayed
+from qsdmps.run.going_on import Earlier, restart
 
 if TYPE_CHECKING:
     from qutip import Qobj
@@ -49,11 +53,17 @@ if TYPE_CHECKING:
 InitialState: TypeAlias = "str | ArrayLike | Qobj | Sequence[Qobj] | Network | Initial | OneExcitation | Result | None"
 """Letters, amplitudes, kets, a quimb MPS, `after_pulse`, `one_excitation` or a result. None excites every atom."""
 
+_GROUP = 8
+_TRIAL_BOND = 20  # of the states by which a user's function is known while the bond is open; stores rely on it
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """`asked` is the user's method. In `method`, what that leaves open is a first guess, until a check has chosen."""
+
     problem: Problem
     method: Method
+    asked: Method
     seed: int
     noise: np.ndarray | None
     earlier: Earlier | None = None
@@ -80,7 +90,7 @@ class Job:
         if not isinstance(model, Model):
             raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
         if not isinstance(method, Method):
-            raise TypeError(f"method must be a method such as MPS(bond_dim=20) or QSDMF(), got {checks.brief(method)}")
+            raise TypeError(f"method must be a method such as MPS() or QSDMF(), got {checks.brief(method)}")
         own = own_ports(model, ports)
         chosen = tuple(map(detector_of(method).recording, selection.select(observables, method.usual, model, own)))
         light = None if delays is None else Delays.from_settings(delays, own)
@@ -92,26 +102,56 @@ class Job:
         model = driving.prepared(model, times, earlier)
         if earlier is None:
             problem = Problem(model, times, first_state(initial, model), chosen, ports=own, delays=light)
-            warn_if_replayed(initial, seed)
+            problem = dataclasses.replace(problem, restart=restart(initial, problem.initial, seed))
         else:
             problem = Problem(model, times, earlier.initial(model, times), chosen, ports=own, delays=light)
             earlier.require_usable(problem, method, seed)
             time_unit = time_unit or earlier.record.settings.get("time_unit")
-        catalog.require_able(method, problem)
+        catalog.require_able(method, problem, partial(_asked_of, problem, observables is None, noise is not None))
+        asked, method = method, method.guessed(problem)
         _require_detectable(problem)
         limits.require_feasible(method, problem)
         duration.review(method, problem)
         if any(observable.needs == STATE for observable in chosen):
-            bonds = full_bonds(model.n, method.bond_limit(model), p := levels(model))
+            d = _TRIAL_BOND if "bond" in asked.left_open() else method.bond_limit(model)
+            bonds = full_bonds(model.n, d, p := levels(model))
             problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds, p) for o in chosen))
-        problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
         noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
-        job = cls(problem, method, checks.integer("seed", seed, 0), noise, earlier, unit)
+        job = cls(problem, method, asked, checks.integer("seed", seed, 0), noise, earlier, unit)
         method.review(problem)
         if drive.strength(envelope(model)) or (problem.initial.area and earlier is None):
             review_light(model)
         _review_numbering(problem)
-        return job
+        return job.with_method(method, is_sized="bond" not in asked.left_open())
+
+    def with_method(self, method: Method, is_sized: bool = False) -> "Job":
+        """The same job under another method. A user's function keeps the fingerprint that it has."""
+        problem, model = self.problem, self.problem.model
+        observables = [observable for observable in problem.observables if observable.needs != DIAGNOSTIC]
+        for place, own in enumerate(observables):
+            if own.needs == STATE and not is_sized:
+                sized = selection.sized(own, full_bonds(model.n, method.bond_limit(model), p := levels(model)), p)
+                observables[place] = dataclasses.replace(sized, fingerprint=own.fingerprint, trials=own.trials)
+        problem = dataclasses.replace(problem, observables=tuple(observables))
+        problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
+        return dataclasses.replace(self, problem=problem, method=method)
+
+    def as_stored(self, settings: Settings) -> "Job":
+        """The job with the steps and the noise that a stored run began with, since a release may choose them anew."""
+        stored: dict[str, Any] = {"schedule": Schedule.from_settings(settings), "restart": settings.get("restart")}
+        return dataclasses.replace(self, problem=dataclasses.replace(self.problem, **stored))
+
+    @cached_property
+    def is_repeated(self) -> bool:
+        """Whether all trajectories are the same, since no light leaves the atoms and nothing is drawn."""
+        problem, model = self.problem, self.problem.model
+        is_closed = not (scales(model).decay.any() or has_local_channels(model) or is_disordered(model))
+        shows_noise = problem.needs("current") or problem.needs(BRANCHES) or self.earlier is not None
+        return self.method.unravelling == "diffusion" and is_closed and not shows_noise
+
+    def distinct(self, count: float) -> float:
+        """How many trajectories' cost it takes to get so many. One alone costs about as much as a group."""
+        return min(count, _GROUP) if self.is_repeated else count
 
     @property
     def is_random(self) -> bool:
@@ -143,8 +183,18 @@ class Job:
             "random": self.is_random,
             **({"ports": ports_to_settings(problem.ports)} if problem.ports else {}),
             **({} if problem.delays is None else {"delays": problem.delays.settings()}),
+            **({} if problem.restart is None else {"restart": problem.restart}),
             **({} if self.time_unit is None else {"time_unit": self.time_unit}),
         }
+
+
+def _asked_of(problem: Problem, is_usual: bool, replays: bool, method: Method) -> Problem | None:
+    """The problem that the same call would put to another method. None if that would refuse the call's noise."""
+    if replays and not method.replays:
+        return None
+    if not is_usual:
+        return problem
+    return dataclasses.replace(problem, observables=selection.select(None, method.usual, problem.model, problem.ports))
 
 
 def first_state(initial: Any, model: Model) -> Initial:

@@ -1,15 +1,21 @@
-"""What this machine can hold, and the refusal of jobs that it cannot."""
+"""What this machine can hold, the refusal of jobs that it cannot, and how far a run tightens its own method."""
 
+import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import psutil
 
 from qsdmps.methods.base import Method, Problem
-from qsdmps.model.base import Model, matrix_bytes
+from qsdmps.model.base import Model, levels, matrix_bytes
+from qsdmps.model.networks import exact_bond
+from qsdmps.result.ladder import Ladder
 from qsdmps.run.cores import control_groups
 
+LARGEST_BOND, MOST_PARTS = 512, 1024  # that a run chooses for itself
+_JUDGED_FROM = 32  # smaller bonds say little about the pace of larger ones
 _LEAST_BYTES_PER_ATOM = 32.0  # two complex amplitudes
 
 
@@ -51,10 +57,12 @@ def _refusal(what: str, size: float, way_out: str) -> ValueError:
     return ValueError(f"{what} needs about {in_words(size)} of memory, and there are {in_words(memory())}: {way_out}")
 
 
-def _largest(problem: Problem) -> str:
-    return max(
-        problem.observables, key=lambda o: Problem(problem.model, problem.times, problem.initial, (o,)).record_bytes()
-    ).name
+def smaller_records(problem: Problem) -> str:
+    """How a user can make each trajectory record less."""
+    largest = max(problem.observables, key=lambda own: replace(problem, observables=(own,)).record_bytes())
+    if "delay" in largest.dims:
+        return "use fewer delays"
+    return f"leave {largest.name!r} out of observables, or use fewer times or atoms"
 
 
 def require_model_fits(model: Model) -> None:
@@ -71,16 +79,40 @@ def require_feasible(method: Method, problem: Problem) -> None:
         way_out = "use fewer atoms" + ", or MPS with a smaller bond_dim" * (method.bond_limit(problem.model) > 1)
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
-        raise _refusal(
-            f"recording {_largest(problem)!r}", size, "leave it out of observables, or use fewer times or atoms"
-        )
+        raise _refusal("recording one batch", size, smaller_records(problem))
 
 
-def require_room(problem: Problem, trajectories: int, keep_samples: bool) -> None:
+def beyond_reach(method: Method, looser: Method, problem: Problem, kept: float = 0.0) -> str | None:
+    """Why a run cannot go on from the `looser` method to that one, if it also keeps so many bytes of samples."""
+    if (getattr(method, "step_parts", None) or 1) > MOST_PARTS:
+        return f"steps that are {MOST_PARTS} times shorter than usual still change it"
+    is_too_large = (d := method.bond_limit(problem.model)) > max(LARGEST_BOND, looser.bond_limit(problem.model))
+    if is_too_large or max(worker_bytes(method, problem), kept) > memory():
+        return f"the bond dimension has not converged, and {d} is too large to try"
+    return None
+
+
+def doublings(ladder: Ladder, name: str, excess: float) -> float:
+    """About how many more rungs it takes to make the bias of that observable so many times smaller."""
+    ratio = 0.8 * min(max(ladder.ratios(name)[-1:], default=0), 1)  # it tends to fall
+    return math.log(max(excess, 1)) / -math.log(max(ratio, 0.1))
+
+
+def hopeless(ladder: Ladder, name: str, excess: float) -> str | None:
+    """A reason not to climb the bond's ladder, if its pace shows that no bond within reach would do."""
+    model = ladder.top.model
+    d = ladder.top.method.bond_limit(model)
+    needed = min(d * 2 ** doublings(ladder, name, excess), exact_bond(model.n, levels(model)))
+    if d < _JUDGED_FROM or needed <= LARGEST_BOND:
+        return None
+    return f"the bond dimension does not converge: at this pace, even {LARGEST_BOND} would not do"
+
+
+def require_room(problem: Problem, trajectories: int, keep_samples: bool, may_drop_samples: bool) -> None:
     """Refuse a run whose samples, or running sums, do not fit."""
     if (size := kept_bytes(problem, trajectories, keep_samples)) > memory():
-        way_out = f"leave {_largest(problem)!r} out of observables, or use fewer times or trajectories"
-        way_out += ", or keep only means and errors with keep_samples=False" * keep_samples
+        way_out = f"take fewer trajectories, or {smaller_records(problem)}"
+        way_out += ", or keep only means and errors with keep_samples=False" if may_drop_samples else ""
         raise _refusal(f"keeping {trajectories} trajectories", size, way_out)
 
 

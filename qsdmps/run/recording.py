@@ -15,6 +15,7 @@ from qsdmps.model.initial import Initial
 Samples = dict[str, np.ndarray]
 """For each observable, an array (trajectory, time, ...). Under `audit.KEY`, an entry for each trajectory."""
 
+_WARM: set[tuple[Method, str]] = set()  # what this process has already compiled
 _RETRIES = 4
 _FINEST = 256  # a trajectory that needs still shorter steps would stall the run, so it is marked as wrong instead
 
@@ -112,5 +113,7 @@ def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarra
 def warm_up(method: Method, problem: Problem) -> None:
     """Compile the kernels, so that the workers find them in the cache."""
     for stand_in, model in method.warm_ups(problem):
-        small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.usual, model))
-        record(stand_in, Batch(small, 0, np.arange(1)))
+        if (key := (stand_in, repr(model))) not in _WARM:
+            small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.usual, model))
+            record(stand_in, Batch(small, 0, np.arange(1)))
+            _WARM.add(key)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.methods import audit
-from qsdmps.methods.schedule import Schedule
+from qsdmps.methods import audit, catalog
+from qsdmps.methods.base import Method
 from qsdmps.result import doubts
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result
+from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import series
+from qsdmps.result.statistics import BLOCKS
 from qsdmps.run import limits, stopping
 from qsdmps.run.collect import MomentCollector, SampleCollector
 from qsdmps.run.job import Job
@@ -23,13 +24,18 @@ from qsdmps.run.store import Request, Store
 
 _BATCH_SECONDS = 0.5
 _BATCH_BYTES = 2**24
+_FORESEEN = 10_000  # trajectories that a run without an end is taken to reach
+_CHOSEN = ("method", "asked", "step_parts", "state_bond_dim")  # the settings that follow from the choice of a method
 
 
 class Run:
     """Making one checks the arguments and touches no file. `Runner.finish` does the work, in rounds.
 
     Attributes:
+        settings: They have the method that was asked for, until `adopt` gives them the chosen one.
         reused: How many of its trajectories have come from its store.
+        is_part: Whether it has a range of indices, and so may be merged with other parts.
+        head_start: Trajectories that its check has already computed with its method.
     """
 
     is_twin = False
@@ -43,12 +49,17 @@ class Run:
         target: Any = None,
         timed: bool = False,
         first_round: int | None = None,
+        may_drop_samples: bool = False,
     ) -> None:
         """With a `target`, or `timed` by the runner's limit, `trajectories` is the most that it takes.
 
-        So it is with `first_round`, where the caller decides on later rounds through `extend_to`.
+        So it is with `first_round`, where the caller decides on later rounds through `extend_to`. If the call
+        `may_drop_samples`, a lack of memory advises that.
         """
         self.job, self.settings, self._folder = job, job.settings(), folder
+        self.settings |= {} if self.is_twin else {"method": job.asked.settings()}
+        self.is_part = isinstance(trajectories, range)
+        self.head_start: Record | None = None
         self.keeps_samples = checks.flag("keep_samples", keep_samples)
         if not keep_samples and (states := [o.name for o in job.problem.observables if o.is_state]):
             raise ValueError(f'keep_samples=False cannot go with the observable "{states[0]}", which has no mean')
@@ -63,15 +74,50 @@ class Run:
             "target": None if self._target is None else self._target.errors,
             "keep_samples": self.keeps_samples,
         }
-        limits.require_room(job.problem, self.first_round, keep_samples)
+        self._may_drop = may_drop_samples and keep_samples and not any(o.is_state for o in job.problem.observables)
+        limits.require_room(job.problem, self.first_round, keep_samples, self._may_drop)
         self.cost = job.cost
         self.store: Store | None = None
         self.reused = 0
         self._have = np.zeros(0, bool)  # for each place in `indices`, up to the end of this round
         self._audit = audit.blank(0)
-        self._collector = (
-            SampleCollector(job.problem) if keep_samples else MomentCollector(job.problem, series(self.settings))
-        )
+        self._collector = self._new_collector()
+
+    def _new_collector(self) -> SampleCollector | MomentCollector:
+        problem = self.job.problem
+        return SampleCollector(problem) if self.keeps_samples else MomentCollector(problem, series(self.settings))
+
+    def expected(self, pilot: Record | None) -> float:
+        """How many trajectories it will have, unless a time limit ends it. A pilot tells what a target calls for."""
+        if self._target is None:
+            return min(len(self.indices), _FORESEEN) if self.is_part or self._is_open else len(self.indices)
+        needed = 0 if pilot is None else np.nan_to_num(pilot.trajectories * self._target.shortfall(Result(pilot)))
+        return min(max(needed, self.first_round), len(self.indices))
+
+    def choice(self) -> Method | None:
+        """The method that its store has settled on, if there is one."""
+        if self.store is None or not self.store.has_choice:
+            return None
+        self.store.choose({})
+        return catalog.from_settings(self.store.settings["method"])
+
+    def adopt(self, method: Method, cost: float | None = None) -> Method:
+        """Take that method, unless the store has settled on another. Returns the one that it has taken.
+
+        `cost` is that of a trajectory, if a pilot knows it better than the formula does.
+        """
+        asked, job = self.job.asked, self.job.with_method(method, is_sized=self._has_bonds_of(method))
+        settings = job.settings() | ({} if method == asked else {"asked": asked.settings()})
+        if self.store is not None and asked.left_open():
+            self.store.choose({key: settings[key] for key in _CHOSEN if key in settings})
+            if (stored := catalog.from_settings(self.store.settings["method"])) != method:
+                return self.adopt(stored)
+        self.job, self.settings, self.cost = job, settings, cost or job.cost
+        self._collector = self._new_collector()
+        return method
+
+    def _has_bonds_of(self, method: Method) -> bool:
+        return method.bond_limit(self.job.problem.model) == self.job.method.bond_limit(self.job.problem.model)
 
     @property
     def wanted(self) -> int:
@@ -80,6 +126,11 @@ class Run:
     @property
     def finished(self) -> int:
         return int(np.count_nonzero(self._have))
+
+    @property
+    def seconds_to_go(self) -> float:
+        """Those of this round, by the cost formula."""
+        return self.cost * self.job.distinct(self.wanted - self.finished)
 
     @property
     def can_grow(self) -> bool:
@@ -104,10 +155,13 @@ class Run:
         if self._folder is None or self.store is not None:
             return None
         self.store = Store.open(self._folder, self.settings, self.request)
-        if (schedule := Schedule.from_settings(self.store.settings)) is not None:
-            self.settings |= schedule.settings()
-            self.job = dataclasses.replace(self.job, problem=dataclasses.replace(self.job.problem, schedule=schedule))
-        return doubts.about_revision(self.job.method, self.job.problem.model, self.store.revision)
+        if not self.store.has_choice:
+            self._require_writable()
+        if self.store is None:
+            return None
+        self.job = self.job.as_stored(self.store.settings)
+        self.settings = self.job.settings() | {"method": self.settings["method"]}
+        return doubts.about_revision(self.choice() or self.job.method, self.job.problem.model, self.store.revision)
 
     def next_round(self) -> bool:
         """Decide how many trajectories are wanted now, and take what the store has. False if the run is complete."""
@@ -115,10 +169,8 @@ class Run:
         if count == before:
             return False
         if before and 2 * limits.kept_bytes(self.job.problem, count, self.keeps_samples) > limits.memory():
-            checks.warn(
-                f"stopped at {before} trajectories, as more would not fit in memory: pass keep_samples=False",
-                RuntimeWarning,
-            )
+            advice = "pass keep_samples=False" if self._may_drop else limits.smaller_records(self.job.problem)
+            checks.warn(f"stopped at {before} trajectories, as more would not fit in memory: {advice}", RuntimeWarning)
             self.indices = self.indices.first(before)
             return False
         self._collector.reserve(count)
@@ -129,7 +181,22 @@ class Run:
                 self.reused += self._collect(*piece)
             if not self._have.all():
                 self._require_writable()
+        self._take_head_start()
         return True
+
+    def _take_head_start(self) -> None:
+        if (pilot := self.head_start) is None or not all(
+            name in pilot.require_samples() for name in self.job.problem.shapes()
+        ):
+            return
+        places = self.indices.places_of(pilot.numbers)
+        is_new = (places >= 0) & (places < self.wanted)
+        is_new[is_new] = ~self._have[places[is_new]]
+        if is_new.any():
+            samples = {name: pilot.require_samples()[name] for name in self.job.problem.shapes()} | {
+                audit.KEY: pilot.audit
+            }
+            self.add(pilot.numbers[is_new], {name: values[is_new] for name, values in samples.items()})
 
     def _require_writable(self) -> None:
         assert self.store is not None
@@ -143,6 +210,7 @@ class Run:
     def batches(self, slots: int) -> Iterator[np.ndarray]:
         """The missing indices, in batches for `slots` workers. Each takes half a second, or is one group."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
+        missing = missing[:1] if self.job.is_repeated else missing
         workload = self.job.method.workload(problem)
         group = workload.group
         most = min(_BATCH_SECONDS / self.cost, _BATCH_BYTES / max(problem.record_bytes(), 1))
@@ -154,11 +222,19 @@ class Run:
 
     def add(self, indices: np.ndarray, samples: Samples) -> None:
         """Take in a finished batch. Its sound trajectories are kept even if another one is an error."""
-        sound: dict[str, Any] = {
-            name: np.isfinite(values).reshape(len(indices), -1).all(axis=1)
-            for name, values in samples.items()
-            if values.size and name != audit.KEY
-        }
+        if not self.job.is_repeated:
+            return self._add(indices, samples)
+        missing = self.indices.at(np.flatnonzero(~self._have))
+        for part in np.array_split(missing, math.ceil(len(missing) / BLOCKS)):
+            self._add(part, {name: np.repeat(values[:1], len(part), axis=0) for name, values in samples.items()})
+
+    def _sound(self, samples: Samples) -> dict[str, Any]:
+        """For each observable, whether each trajectory is finite."""
+        physical = {name: values for name, values in samples.items() if values.size and name != audit.KEY}
+        return {name: np.isfinite(values).reshape(len(values), -1).all(axis=1) for name, values in physical.items()}
+
+    def _add(self, indices: np.ndarray, samples: Samples) -> None:
+        sound = self._sound(samples)
         good = np.all([np.ones(len(indices), bool), *sound.values()], axis=0)
         if good.any():
             piece = (indices, samples) if good.all() else (indices[good], {k: v[good] for k, v in samples.items()})
@@ -198,7 +274,7 @@ class Run:
     def warn_if_short(self, result: Result) -> None:
         if self._target is None or not self.job.is_random:
             return
-        waiting = self._target.against_rare_events(result) / result.trajectories if self._is_open else 0
+        waiting = self._target.against_rare_events(record_of(result)) / result.trajectories if self._is_open else 0
         if not (factor := max(self._target.shortfall(result), waiting)) <= 1:
             needed = f": it needs about {math.ceil(result.trajectories * factor)}" if math.isfinite(factor) else ""
             checks.warn(f"the target was not met with {result.trajectories} trajectories{needed}")

@@ -15,7 +15,6 @@ from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.model.base import Model
 from qsdmps.model.ports import Ports
-from qsdmps.result import doubts
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.check import CheckRequest
 from qsdmps.run.job import InitialState, Job, new_seed
@@ -58,7 +57,8 @@ def simulate(
         model: The atoms and their coupling: a `Waveguide`, `FreeSpace` or `Emitters`.
         times: The output times, at which the observables are recorded. They must increase, and none may be below 0.
             Their spacing is free.
-        method: How the state evolves. The default is `MPS(bond_dim=20)`, a matrix product state (MPS).
+        method: How the state evolves. The default is `MPS()`, a matrix product state (MPS) that chooses its own bond
+            dimension. `result.method` says what was chosen.
         trajectories: How many to compute, or a range of their indices. The default is 100, or all that `noise` or an
             earlier result holds. With `target` or `time_limit` it is an upper limit, and by default there is none. If
             neither the model nor the method is random, one is computed.
@@ -80,23 +80,25 @@ def simulate(
             from it.
         executor: A `concurrent.futures.Executor` or a Dask client, in place of those processes.
         store: A folder for finished trajectories. The same call again computes only those that are missing.
-        progress: Whether to show a progress bar. None shows one in a terminal or a notebook.
+        progress: Whether to show a progress bar. None shows one in a terminal or a notebook, and elsewhere writes a
+            line every minute.
         keep_samples: If False, only means and errors are kept, and not the values of each trajectory.
         target: Standard errors to reach at every time, as in `{"decay_rate": 1.0}`. The run adds trajectories until it
             has reached them. A list in place of the number gives one error for each time.
-        time_limit: Seconds after which no further batch of trajectories starts.
+        time_limit: Seconds after which no further batch of trajectories starts. Compiling does not count.
         time_unit: A label such as "ns" for plots, summaries and files. It changes no number.
-        check: Whether to measure the run's bias with twins, which are its first trajectories again with every
-            approximation tightened. "auto" computes 8 or more if they add at most 15 % or about 3 seconds. True does
-            so whatever they cost, a number computes that many, and False none. The samples are the same in every case.
+        check: How the run measures its bias, on twins of its first trajectories. It does so before the rest, and
+            tightens what you have left open until it passes. "auto" takes as many twins as suit the run, and a number
+            takes that many. True also compares a `bond_dim` of yours with a larger one, whatever that costs. With False
+            nothing is measured, and the first guesses stand.
         ports: Further places at which to detect light, by name. In free space, `{"axial": (0, 0, 1)}` is a direction,
             whose rate is for each unit of solid angle. For any model, `{"mode": {"weights": c}}` is the field
             :math:`\sum_j c_j \sigma^-_j`. The port a gives the observables `rate_<a>`, `pair_rate_<a>_<b>` and
             `two_time_<a>_<b>`.
 
     Returns:
-        A `Result`, with the `mean` of each observable, its standard error `stderr`, the `samples` of the
-        trajectories, and the `bias` that their twins have measured.
+        A `Result`, with the `mean` of each observable, its whole `error`, its standard error `stderr`, and the
+        `samples` of the trajectories.
 
     Examples:
         Six excited atoms start to decay at the rate 6γ.
@@ -111,23 +113,13 @@ def simulate(
     runner, folder = Runner(workers, executor, progress, time_limit), store_folder(store)
     method, seed = inherited(initial, method, seed)
     job = Job.of(model, times, method, choose_seed(seed, folder), observables, initial, noise, time_unit, ports)
-    run = Run(job, trajectories, folder, keep_samples, target, timed=time_limit is not None)
+    run = Run(job, trajectories, folder, keep_samples, target, timed=time_limit is not None, may_drop_samples=True)
     runner.check(run, check)
     if seed is None and folder is not None:
         run.reseed(claim(folder, "run", run.settings, run.request)["settings"]["seed"])
     with runner:
         (result,) = runner.finish([run])
-    warn_if_doubtful([result])
     return result
-
-
-def warn_if_doubtful(results: list[Result]) -> None:
-    """One warning, for the last run whose method has doubts."""
-    for result in reversed(results):
-        record = record_of(result)
-        if (reason := doubts.about_bonds(record)) and reason in doubts.warnings_of(record, bonds=True):
-            checks.warn(f"for {result.model.n} atoms, {reason}", checks.BondWarning)
-            return
 
 
 def inherited(initial: Any, method: Method, seed: Any) -> tuple[Method, Any]:
@@ -135,7 +127,7 @@ def inherited(initial: Any, method: Method, seed: Any) -> tuple[Method, Any]:
     if not isinstance(initial, Result):
         return method, seed
     own_seed = next(iter(record_of(initial).indices))
-    return initial.method if method is _DEFAULT_METHOD else method, own_seed if seed is None else seed
+    return record_of(initial).asked if method is _DEFAULT_METHOD else method, own_seed if seed is None else seed
 
 
 def store_folder(store: Any) -> Path | None:

@@ -13,6 +13,7 @@ from qsdmps import checks
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.result import rare_events
 from qsdmps.result.light import LightSamples
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.job import Job
 
@@ -113,22 +114,24 @@ class Target:
         names = [checks.choice("recorded observable in target", name, list(recorded)) for name in value]
         return cls({name: _checked_error(value[name], recorded[name], job.problem.times) for name in names})
 
-    def ratios(self, stderr: xr.Dataset) -> dict[str, np.ndarray]:
+    def ratios(self, stderr: Mapping[Any, Any]) -> dict[str, np.ndarray]:
         """Every error over its target."""
-        return {name: stderr[name].values.T / np.array(error) for name, error in self.errors.items()}  # time is first
+        return {
+            name: np.asarray(stderr[name]).T / np.array(error) for name, error in self.errors.items()
+        }  # time is first
 
     def shortfall(self, result: Any) -> float:
         """The factor by which the number of trajectories has to grow. At most 1 if the target is met."""
         return max(float(np.max(ratios, initial=0)) ** 2 for ratios in self.ratios(result.stderr).values())
 
-    def against_rare_events(self, result: Result) -> float:
+    def against_rare_events(self, record: Record) -> float:
         """How many trajectories it takes to be sure that no event which has yet to happen matters by the end."""
-        record = record_of(result)
         return max(rare_events.enough_for(record, name, np.ravel(error)[-1]) for name, error in self.errors.items())
 
     def next_count(self, result: Result) -> int:
         """The size of the next round. It depends on the results alone, so a resumed run stops where any other would."""
-        factor = max(self.shortfall(result), min(self.against_rare_events(result), LONGEST_WAIT) / result.trajectories)
+        waiting = min(self.against_rare_events(record_of(result)), LONGEST_WAIT)
+        factor = max(self.shortfall(result), waiting / result.trajectories)
         if factor <= 1 or math.isnan(factor):
             return result.trajectories
         return 16 * math.ceil(result.trajectories * min(1.05 * factor, 4) / 16)
@@ -141,7 +144,7 @@ class _LightTarget(Target):
         light = LightSamples(record_of(result))
         return max(float(np.max(getattr(light, name)()[1] / error)) ** 2 for name, error in self.errors.items())
 
-    def against_rare_events(self, result: Result) -> float:
+    def against_rare_events(self, record: Record) -> float:
         return 0.0
 
 

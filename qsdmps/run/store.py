@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from qsdmps import checks, disk
-from qsdmps.methods import audit
-from qsdmps.result import files
+from qsdmps.methods import audit, catalog
+from qsdmps.result import files, migration
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result
 from qsdmps.result.settings import Settings, difference, first_difference, warn_about_functions
@@ -22,7 +22,7 @@ from qsdmps.run.batch_files import Piece
 Request = dict[str, Any]
 """How many trajectories a call wants, so that the store alone is enough to resume it."""
 
-MANIFEST, _LABEL = "run.json", "point.json"
+MANIFEST, _LABEL, _CHOICE = "run.json", "point.json", "choice.json"
 _REQUESTS, _PLANS = "request-*.json", "plan-*.json"
 _FLUSH_SECONDS = 2.0
 _LARGE_FILE = 2**25  # bytes; waiting trajectories are written at this size, and smaller files get gathered up to it
@@ -31,10 +31,16 @@ _CACHE_SECONDS = 65.0  # NFS can remember for a minute that a file did not exist
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """The header and settings of a store, or None if the folder is not one yet. A study has its latest plan."""
+    """The header and settings of a store, or None if the folder is not one yet. A study has its latest plan.
+
+    A run has the method that was chosen for it, once there is one.
+    """
     manifest = _first_manifest(folder)
     if manifest and manifest["kind"] != "run" and (grown := disk.listing(folder, _PLANS)):
         manifest["settings"] = _read_json(max(grown, key=_number))
+    if manifest and manifest["kind"] == "run":
+        choice = _read_json(folder / _CHOICE) if disk.listing(folder, _CHOICE) else {}
+        manifest["settings"] = migration.run_settings(manifest["settings"]) | choice
     return manifest
 
 
@@ -190,6 +196,22 @@ class Store:
         except (OSError, ValueError):
             return self._first_request
 
+    @property
+    def has_choice(self) -> bool:
+        """Whether the method of its trajectories is settled."""
+        return bool(disk.listing(self.folder, _CHOICE) or batch_files.listing(self.folder))
+
+    def choose(self, choice: Settings) -> None:
+        """Settle the method, unless a call has already done so. `settings` then has the one that stands."""
+        if not self.has_choice:
+            try:
+                disk.write(self.folder / _CHOICE, json.dumps(choice).encode(), overwrite=False)
+            except FileExistsError:  # another process was quicker
+                choice = _read_json(self.folder / _CHOICE)
+            self.settings = self.settings | choice
+        else:
+            self.settings = _awaited_manifest(self.folder)["settings"]
+
     def require_writable(self) -> None:
         disk.require_writable(self.folder / "batch", overwrite=True)
 
@@ -271,10 +293,12 @@ class Store:
 
     def is_like(self, other: "Store") -> bool:
         """Whether both hold the same run, with the same steps."""
-        own, theirs = ([store.settings.get(key) for key in ("time_step", "schedule")] for store in (self, other))
-        return self._run_id == other._run_id or not (
-            difference(self.settings, other.settings) or first_difference("", own, theirs)
+        own, theirs = (
+            [store.settings.get(key) for key in ("time_step", "schedule", "step_parts")] for store in (self, other)
         )
+        is_same = self._run_id == other._run_id or not difference(self.settings, other.settings)
+        is_alike = catalog.from_settings(self.settings["method"]) == catalog.from_settings(other.settings["method"])
+        return is_same and is_alike and (self._run_id == other._run_id or not first_difference("", own, theirs))
 
     def take_over(self, other: "Store") -> None:
         """Copy the trajectories that only the other store has. It must hold the same run."""

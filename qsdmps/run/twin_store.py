@@ -1,12 +1,14 @@
-"""The twins in a run's store. Its folder `twins` holds a store for each setting, and notes on what they are for."""
+"""The twins in a run's store. Its folder `twins` holds a store for each method, and notes on what they are for."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from qsdmps import disk
+from qsdmps.methods import catalog
+from qsdmps.methods.base import Method
+from qsdmps.result import migration
 from qsdmps.result.record import Record
 from qsdmps.result.result import record_of
 from qsdmps.result.twins import Notes, Twins
@@ -15,43 +17,39 @@ from qsdmps.run.store import Store, read_manifest
 FOLDER = "twins"
 
 
-def paired(own: Record | None, tight: Record | None, notes: Notes, wanted: np.ndarray | None = None) -> Twins | None:
-    """The trajectories that two runs of one seed have in common, if they are finite and among those `wanted`."""
-    if own is None or tight is None or own.samples is None or tight.samples is None:
-        return None
-    (seed,), values = tight.indices, tight.physical(tight.samples)
-    is_sound = np.all([np.isfinite(part).reshape(len(part), -1).all(axis=1) for part in values.values()], axis=0)
-    numbers = np.intersect1d(own.indices.get(seed, []), tight.numbers[is_sound]).astype(int)
-    if not len(numbers := numbers if wanted is None else np.intersect1d(numbers, wanted)):
-        return None
-    here = np.flatnonzero(np.isin(own.numbers, numbers) & (own.seeds == seed))
-    there = np.searchsorted(tight.numbers, numbers)
-    sides = {name: own.samples[name][here] for name in values}, {name: part[there] for name, part in values.items()}
-    return Twins([(seed, number) for number in numbers.tolist()], *sides, notes)
-
-
-def _notes(store: Path) -> tuple[int, Notes | None]:
-    """The latest, with their number."""
-    names = (path.stem.rpartition("-")[2] for path in (store / FOLDER).glob("notes-*.json"))
-    number = max((int(name) for name in names if name.isdecimal()), default=0)
-    with suppress(OSError, ValueError):
-        return number, json.loads((store / FOLDER / f"notes-{number}.json").read_bytes())
-    return number, None
+def _notes(store: Path) -> Iterator[tuple[int, Notes]]:
+    """All that can be read, with their numbers, from the latest on."""
+    paths = disk.listing(store / FOLDER, "notes-*.json") if (store / FOLDER).is_dir() else []
+    names = (path.stem.rpartition("-")[2] for path in paths)
+    for number in sorted((int(name) for name in names if name.isdecimal()), reverse=True):
+        with suppress(OSError, ValueError):
+            yield number, json.loads(disk.read(store / FOLDER / f"notes-{number}.json"))
 
 
 def note(store: Path, notes: Notes) -> None:
-    """A remedy that is already there stands until another one is found."""
-    number, latest = _notes(store)
-    is_known = latest is not None and notes in (latest, latest | {"remedy": None})
-    if not is_known:
+    number, latest = next(_notes(store), (0, None))
+    if notes != latest:
         with suppress(OSError):  # a finished store may be read-only, and another process may have been quicker
+            (store / FOLDER).mkdir(exist_ok=True)
             disk.write(store / FOLDER / f"notes-{number + 1}.json", json.dumps(notes).encode(), overwrite=False)
 
 
-def stored(store: Path, record: Record) -> Twins | None:
-    """Those that the store holds of the trajectories in `record`."""
-    if (notes := _notes(store)[1]) is None:
-        return None
-    folder = store / FOLDER / Path(notes.pop("folder")).name
+def _record(folder: Path) -> Record | None:
     result = (manifest := read_manifest(folder)) and Store(folder, manifest).result()
-    return paired(record, record_of(result), notes) if result else None
+    return record_of(result) if result else None
+
+
+def stored(store: Path, method: Method) -> Twins | None:
+    """The latest that the store holds for a run with that method."""
+    for _, notes in _notes(store):
+        folders = {}
+        if "ladders" not in notes:
+            folders = {"own": store, "tight": store / FOLDER / Path(notes["folder"]).name}
+            notes = migration.twin_notes(notes, tight.trajectories if (tight := _record(folders["tight"])) else 0)
+        elif catalog.from_settings(notes["method"]) != method:
+            continue
+        names = {name for entry in notes["ladders"].values() for name in entry["rungs"]}
+        records = {name: _record(folders.get(name, store / FOLDER / Path(name).name)) for name in sorted(names)}
+        twins = Twins(notes, {name: record for name, record in records.items() if record is not None})
+        return twins if twins.ladders else None
+    return None

@@ -90,10 +90,4 @@ def compare(
         "reference": methods.index(reference or methods[-1]),
         "runs": [f"{place}-{type(method).__name__}" for place, method in enumerate(methods)],
     }
-    trusted = plan["runs"][plan["reference"]]
-
-    def checking(name: str) -> dict[str, Any]:
-        """The bonds of the others are small on purpose, and the reference shows their error."""
-        return {} if name == trusted else {"left_alone": ["bond"]}
-
-    return Comparison(plan, run_paired(Comparison.kind, plan, methods, model, times, Setup(keywords), checking))
+    return Comparison(plan, run_paired(Comparison.kind, plan, methods, model, times, Setup(keywords)))

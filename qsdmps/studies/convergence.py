@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import xarray as xr
@@ -20,10 +21,13 @@ from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, levels
 from qsdmps.model.networks import exact_bond
-from qsdmps.result import display, timegrid
+from qsdmps.result import display, timegrid, twins
+from qsdmps.result.bias import SURE
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.ladder import SLOWEST, Ladder
 from qsdmps.result.result import Result, record_of
-from qsdmps.studies import extrapolation, growth
+from qsdmps.run import limits
+from qsdmps.studies import growth
 from qsdmps.studies.keywords import SimulateKeywords
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct
@@ -64,8 +68,8 @@ class Verdict:
 class Convergence(Paired):
     """The same run at several bond dimensions or time steps, as `convergence` returns it.
 
-    `mean`, `stderr`, `bias` and `bias_stderr` have the dimension `bond_dim` or `dt`. Its values go from the cheapest to
-    the finest, which is the reference.
+    `mean`, `stderr`, `error`, `bias` and `bias_stderr` have the dimension `bond_dim` or `dt`. Its values go from the
+    cheapest to the finest, which is the reference. `error` includes what even the reference may still lack.
 
     Attributes:
         results (dict[float, Result]): The run at each bond dimension or time step.
@@ -83,6 +87,20 @@ class Convergence(Paired):
     """
 
     kind = "convergence"
+
+    @property
+    def _varied(self) -> str:
+        return "bond" if self._dimension == "bond_dim" else "step"
+
+    def _judged(self, runs: list[Result]) -> list[Result]:
+        """The runs are the rungs of one ladder. Each also gets the reference's twins, for what they all share."""
+        rungs = dict(zip(self._plan["runs"], map(record_of, runs), strict=True))
+        shared = record_of(runs[-1]).twins or twins.NONE
+        return [Result(rung.with_twins(shared.beside(self._varied, rungs, k))) for k, rung in enumerate(rungs.values())]
+
+    @property
+    def _ladder(self) -> Ladder:
+        return cast(Ladder, self._reference._estimator.ladder(self._varied))
 
     def sufficient(
         self,
@@ -130,27 +148,44 @@ class Convergence(Paired):
         first = np.flatnonzero(fails[:-1]).max(initial=-1) + 1
         within = f"{100 * tolerance:g} %" if relative else f"{tolerance:g}"
         within += "" if window is None else f" from t = {window[0]:g} to {window[1]:g}"
-        if (shared := self._shared_bias(observable, inside)) > allowed + rounding:
-            causes = display.listed([APPROXIMATIONS[name] for name in self._shared_causes()], "or")
-            return Verdict(None, f"none will do for {within}: all are off by {shared:.2g} or more because of {causes}")
+        shared, cause = self._shared_bias(observable, inside)
+        if shared > allowed + rounding:
+            return Verdict(None, f"none will do for {within}: all are off by {shared:.2g} or more because of {cause}")
         if first < len(fails) - 1 or self._reference_is_exact():
             return Verdict(self._values[first], f"{self._label(self._values[first])} will do for {within}")
         worst = np.nan_to_num(bias[-2] + 2 * error[-2]).argmax()
-        gap = display.with_error(bias[-2, worst], error[-2, worst])
-        advice = "add a finer one" if (bias[-2] > allowed).any() else "more trajectories may settle it"
+        gap = display.with_error(bias[-2, worst], 2 * error[-2, worst])
+        advice = "more trajectories may settle it"
+        if (bias[-2] > allowed).any():
+            advice = f"try {self._label(self._next(observable, bias[-2].max() / (allowed + rounding)))} next"
         pair = " and ".join(map(self._label, self._values[-2:]))
         return Verdict(None, f"not converged to {within}: {pair} differ by {gap}; {advice}")
 
-    def _shared_bias(self, observable: str, inside: np.ndarray) -> float:
-        """The most by which the reference's twins are sure that it is off, in what the study does not vary."""
-        if (evidence := self._evidence(record := record_of(self._reference))) is None:
-            return 0.0
-        least = record.labelled({observable: evidence.least(observable)})[observable]
-        return float(least.isel(time=inside, missing_dims="ignore").values.max(initial=0))
+    def _next(self, observable: str, excess: float) -> float:
+        """The setting whose change from the one before it should be so many times smaller, at the pace so far."""
+        model, finest = self._reference.model, self._values[-1]
+        if self._varied == "step":
+            return finest / 2 ** math.ceil(math.log(excess, 4))
+        doublings = min(max(math.ceil(limits.doublings(self._ladder, observable, excess)), 1), 2)
+        return min(finest * 2**doublings, exact_bond(model.n, levels(model)))
 
-    def _shared_causes(self) -> list[str]:
-        twins = record_of(self._reference).twins
-        return [] if twins is None else twins.causes or twins.notes["tightened"]
+    def _shared_bias(self, name: str, inside: np.ndarray) -> tuple[float, str]:
+        """The most by which the reference's twins are sure that it is off in what the study does not vary, and why."""
+        estimator, found = self._reference._estimator, [(0.0, "")]
+        for ladder in (own for own in estimator.ladders if own.approximation != self._varied and own.has(name)):
+            least = ladder.least(name, SURE)[inside if estimator.record.is_timed(name) else ...]
+            found.append((float(least.max(initial=0)), APPROXIMATIONS[ladder.approximation].words))
+        return max(found)
+
+    def _trend(self, names: list[str]) -> xr.Dataset:
+        """The bound on each run's bias from what the study varies, in per cent of each observable's maximum."""
+        question = self._plan.get("question", {})
+        inside, shares = timegrid.inside(self._reference.times, question.get("window")), {}
+        for name in names:
+            ladders = (dataclasses.replace(self._ladder, place=place) for place in range(len(self._values)))
+            bounds = np.array([np.broadcast_to(own.bound(name, True), inside.shape)[inside].max() for own in ladders])
+            shares[name] = self._dimension, 100 * bounds / (abs(self._reference.mean[name].values[inside]).max() or 1)
+        return xr.Dataset(shares, {self._dimension: self._values}, {"tolerance": 100 * question.get("tolerance", 0.01)})
 
     def extrapolated(self) -> Estimate[xr.Dataset]:
         """Estimate the means at an infinite bond dimension, from the three largest of the study.
@@ -159,14 +194,29 @@ class Convergence(Paired):
         error. If the largest is exact, it gives that run's means.
 
         Returns:
-            An `Estimate` of two Datasets. Its `stderr` includes the doubt of the extrapolation.
+            An `Estimate` of Datasets. Both of its errors include the doubt of the extrapolation.
         """
         if self._reference_is_exact():
-            return Estimate(self._reference.mean, self._reference.stderr)
+            return self._reference._estimate
         if self._dimension != "bond_dim" or len(self._values) < 3:
             given = f"{self._dimension} = {', '.join(f'{value:g}' for value in self._values)}"
             raise ValueError(f"an extrapolation needs a study of three bond dimensions or more, got {given}")
-        return extrapolation.extrapolated(list(self.results.values())[-3:])
+        estimator, ladder, unsettled = self._reference._estimator, self._ladder, []
+        mean, stderr, error = (dict(part) for part in (estimator.mean, estimator.stderr, estimator.error))
+        for name in filter(estimator.record.is_timed, estimator.mean):
+            (earlier, last), noise = (abs(own.mean(name)) for own in ladder.terms[-2:]), ladder.terms[-1].stderr(name)
+            is_real = last > 3 * noise + 1e-3 * abs(mean[name]).max()
+            is_stuck = is_real & (last - noise > SLOWEST * (earlier + ladder.terms[-2].stderr(name)))
+            mean[name] = mean[name] - np.where(is_stuck, 0, ladder.bias(name).value)
+            stderr[name] = np.hypot(stderr[name], ladder.bound(name, True) / 2)
+            if is_stuck.any():
+                unsettled.append(f"{name} (first at t = {self._reference.times[np.nonzero(is_stuck)[0][0]]:g})")
+        if unsettled:
+            checks.warn(
+                f"these bond dimensions allow no extrapolation of {', '.join(unsettled)}, as the values have not begun "
+                "to settle. There the result is that of the largest. Add a larger one"
+            )
+        return Estimate(*map(self._reference._labelled, (mean, stderr, error)))
 
     def _reference_is_exact(self) -> bool:
         model = self._reference.model
@@ -233,12 +283,8 @@ def convergence(
     methods = [dataclasses.replace(method, **{dimension: value}) for value in values]
     plan: Plan = {"dimension": dimension, "values": values, "reference": len(values) - 1}
     plan["runs"] = [f"{dimension}={value}" for value in values]
-
-    def checking(name: str) -> dict[str, Any]:
-        """The reference gets twins, in which all is tightened that the study does not vary."""
-        return {"left_alone": ["bond" if dts is None else "step"]} if name == plan["runs"][-1] else {"check": False}
-
-    runs = run_paired(Convergence.kind, plan, methods, model, times, setup, checking, notes, growth.of_convergence)
+    varied = "bond" if dts is None else "step"
+    runs = run_paired(Convergence.kind, plan, methods, model, times, setup, varied, notes, growth.of_convergence)
     return Convergence(plan | notes, runs)
 
 

@@ -5,24 +5,30 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.model.base import site_order
-from qsdmps.result.estimate import Estimate, over_trajectories
-from qsdmps.result.result import Result, record_of
+from qsdmps.result.curves import Curves
+from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
+from qsdmps.result.result import Result
+from qsdmps.result.statistics import Arrays
 from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.scan import Scan
+from qsdmps.studies.solution import Solution
 
 
-def by_distance(result: Result | Multilevel | Scan, name: str = "mutual_information_matrix") -> Estimate[xr.DataArray]:
+def by_distance(
+    result: Result | Solution | Multilevel | Scan, name: str = "mutual_information_matrix"
+) -> Estimate[xr.DataArray]:
     """Average a recorded matrix over all pairs of atoms that are 1, 2, … n − 1 sites apart.
 
     Each trajectory is averaged over its pairs first, so the errors count that these are correlated. Of a matrix that
     is not symmetric, such as `coherence`, it takes the entries whose `atom` is on the earlier site.
 
     Args:
-        result: A run, a multilevel estimate or a scan that recorded the matrix and kept its samples.
+        result: A run, a solution, a multilevel estimate or a scan that recorded the matrix and kept its samples.
         name: "mutual_information_matrix", "coherence" or "excitation_pairs".
 
     Returns:
-        An `Estimate` of two DataArrays over `time` and `distance`, after the dimensions of a scan.
+        An `Estimate` of DataArrays over `time` and `distance`, after the dimensions of a scan.
 
     Examples:
         >>> import qsdmps as q
@@ -31,21 +37,23 @@ def by_distance(result: Result | Multilevel | Scan, name: str = "mutual_informat
         [1.0, 1.0, 1.0]
     """
     if isinstance(result, Scan):
-        parts = result._gathered(lambda run: Estimate(*(part.to_dataset() for part in by_distance(run, name))))
-        return Estimate(*(part[name] for part in parts))
-    if isinstance(result, Multilevel):
-        means, errors = zip(*(by_distance(term, name) for term in result._terms), strict=True)
-        variance = np.sum(np.square(errors), axis=0)
-        return Estimate(means[0].copy(data=np.sum(means, axis=0)), errors[0].copy(data=np.sqrt(variance)))
-    if not isinstance(result, Result):
-        raise TypeError(f"result must come from simulate, multilevel or scan, got {checks.brief(result)}")
+        found = result._gathered(
+            lambda run: by_distance(run, name).map(lambda part: result._along_one_axis(part.to_dataset()))
+        )
+        return found.map(lambda part: part[name])
+    if not isinstance(result, Curves):
+        raise TypeError(f"result must come from simulate, solve, multilevel or scan, got {checks.brief(result)}")
     result._require(name)
-    matrices, order = result.samples[name], site_order(result.model)
-    if matrices.dims[2:] != ("atom", "other_atom") or len(order) < 2:
-        raise ValueError(f"by_distance needs a matrix over two atoms or more, got {name!r} with {dict(matrices.sizes)}")
+    like, order = result.mean[name], site_order(result.model)
+    if like.dims[1:] != ("atom", "other_atom") or len(order) < 2:
+        raise ValueError(f"by_distance needs a matrix over two atoms or more, got {name!r} with {dict(like.sizes)}")
     distances = np.arange(1, len(order))
-    values = np.stack([matrices.values[..., order[:-k], order[k:]].mean(axis=-1) for k in distances], axis=-1)
-    coords = {"time": matrices["time"], "distance": ("distance", distances, {"units": "sites"})}
-    attrs = matrices.attrs | {"symbol": name.removesuffix("_matrix").replace("_", " ")}
-    samples = xr.DataArray(values, coords, ("trajectory", "time", "distance"), name, attrs)
-    return over_trajectories(samples, record_of(result).is_random)
+
+    def averaged(run: Record) -> Arrays:
+        matrices = run.require_samples()[name]
+        return {name: np.stack([matrices[..., order[:-k], order[k:]].mean(axis=-1) for k in distances], axis=-1)}
+
+    coords = {"time": like["time"], "distance": ("distance", distances, {"units": "sites"})}
+    attrs = like.attrs | {"symbol": name.removesuffix("_matrix").replace("_", " ")}
+    parts = result._estimator.averaged(averaged, [name])
+    return Estimate(*(xr.DataArray(part[name], coords, ("time", "distance"), name, attrs) for part in parts))

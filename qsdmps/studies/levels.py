@@ -15,16 +15,17 @@ import numpy as np
 import xarray as xr
 
 from qsdmps.methods.base import Method
-from qsdmps.model.base import Model
-from qsdmps.result import display
-from qsdmps.result.bias import Evidence
+from qsdmps.result import bias_words, display, doubts, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.estimator import Estimator
+from qsdmps.result.ladder import Ladder, Pairing
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.statistics import Arrays
 from qsdmps.run.stopping import Target
-from qsdmps.studies.paired import difference, on_common_trajectories
+from qsdmps.studies import allotment
+from qsdmps.studies.paired import on_common_trajectories
 from qsdmps.studies.study import Plan, Study
 
 if TYPE_CHECKING:
@@ -39,10 +40,10 @@ def members(bond_dims: list[int]) -> list[dict[str, int]]:
     ]
 
 
-class Multilevel(Study, Curves):
+class Multilevel(Curves, Study):
     """The means at the largest bond dimension, as `multilevel` estimates them.
 
-    `mean` and `stderr` have the same form as those of a `Result`.
+    `mean`, `stderr`, `error` and `budget` have the same form as those of a `Result`.
 
     Examples:
         >>> import qsdmps as q
@@ -60,16 +61,18 @@ class Multilevel(Study, Curves):
         super().__init__(plan, runs)
         self._require_all_runs()
         levels = [on_common_trajectories([runs[name] for name in level]) for level in members(plan["bond_dims"])]
-        self._terms = [level[0] if len(level) == 1 else difference(*level) for level in levels]
-        self._pairs, self._finest = levels[1:], levels[-1][0]
-        self._counts = np.array([term.trajectories for term in self._terms])
+        self._first, self._finest = record_of(levels[0][0]), levels[-1][0]
+        pairings = [Pairing.of(*map(record_of, level)) for level in levels[1:]]
+        self._ladder = Ladder("bond", pairings, pairings[-1].finer)
+        self._counts = np.array([level[0].trajectories for level in levels])
         self._costs = np.add(plan["costs"], [0, *plan["costs"][:-1]])
         self._target = Target(plan["target"])
 
-    @property
-    def model(self) -> Model:
-        """The model of the runs."""
-        return self._finest.model
+    @cached_property
+    def _estimator(self) -> Estimator:
+        """The twins of the finest run stand for the whole estimate."""
+        others = [ladder for ladder in self._finest._estimator.ladders if ladder.approximation != "bond"]
+        return Estimator(self._first, [self._ladder, *others])
 
     @property
     def method(self) -> Method:
@@ -77,25 +80,14 @@ class Multilevel(Study, Curves):
         return self._finest.method
 
     @property
-    def times(self) -> np.ndarray:
-        """The output times."""
-        return self._finest.times
-
-    @property
     def last_correction(self) -> Estimate[xr.Dataset]:
         """What the largest bond dimension adds to the one before it.
 
         If the bond dimension doubles from level to level, this is a guide to what the estimate still lacks.
         """
-        return self._terms[-1]._estimate
-
-    @property
-    def _is_sampled(self) -> bool:
-        return bool((self._counts > 1).all())
-
-    def _bootstrap(self, name: str) -> np.ndarray:
-        return np.sum(
-            [record_of(term).moments.bootstrap(name, level) for level, term in enumerate(self._terms)], axis=0
+        last = self._ladder.terms[-1]
+        return Estimate(
+            *(self._labelled({name: part(name) for name in last.samples}) for part in (last.mean, last.stderr))
         )
 
     def _count(self) -> str:
@@ -103,35 +95,26 @@ class Multilevel(Study, Curves):
             f"{' + '.join(map(str, self._counts))} trajectories at d = {', '.join(map(str, self._plan['bond_dims']))}"
         )
 
+    def _in_targets(self, stderr: Arrays, count: int) -> np.ndarray:
+        """The variance of one trajectory for every entry of the target's observables, in units of its square."""
+        return count * np.concatenate(
+            [[0.0], *(ratios.ravel() ** 2 for ratios in self._target.ratios(stderr).values())]
+        )
+
+    def _variance_of(self, run: Record) -> np.ndarray:
+        return self._in_targets(run.moments.stderr(), run.trajectories)
+
     @cached_property
-    def _estimate(self) -> Estimate:
-        with xr.set_options(keep_attrs=True):
-            first, *rest = self._terms
-            variance = sum((term.stderr**2 for term in rest), first.stderr**2)
-            return Estimate(sum((term.mean for term in rest), first.mean), variance**0.5)
+    def _variances(self) -> np.ndarray:
+        """Those of each level."""
+        errors = ({name: term.stderr(name) for name in self._target.errors} for term in self._ladder.terms)
+        return np.array([self._variance_of(self._first), *map(self._in_targets, errors, self._counts[1:])])
 
-    def _yardstick(self) -> tuple[Arrays, Arrays]:
-        mean, stderr = ({str(name): values.values for name, values in part.items()} for part in self._estimate)
-        return mean, stderr
-
-    def _evidence(self, record: Record) -> Evidence | None:
-        return None if record.twins is None else Evidence(record, record.twins, *self._yardstick())
-
-    def _variances(self, run: Result) -> np.ndarray:
-        """Of one trajectory, for every entry of the target's observables, in units of the target's square."""
-        parts = [ratios.ravel() ** 2 for ratios in self._target.ratios(run.stderr).values()]
-        return run.trajectories * np.concatenate([[0.0], *parts])
-
-    def _next_counts(self) -> np.ndarray:
-        """N_l ∝ √(V_l / C_l), scaled to meet the target everywhere. No level grows more than eightfold at once."""
-        variances = np.array([self._variances(term) for term in self._terms])
-        if (variances / self._counts[:, None]).sum(axis=0).max() <= 1:
+    def _next_counts(self, most: int) -> np.ndarray:
+        if not (self._variances / self._counts[:, None]).sum(axis=0).max() > 1:
             return self._counts
-        shares = np.sqrt(variances.max(axis=1) / self._costs)
-        scale = (self._counts / shares.clip(1e-300)).min()
-        while (variances / np.maximum(scale * shares, self._counts)[:, None]).sum(axis=0).max() > 0.97:
-            scale *= 1.02
-        return np.maximum(16 * np.ceil(np.minimum(scale * shares, 8 * self._counts) / 16), self._counts).astype(int)
+        errors, levels = allotment.Errors.of_sampling(self._variances), list(range(len(self._counts)))
+        return allotment.next_counts(errors, self._counts, self._costs, levels, most)
 
     @cached_property
     def levels(self) -> xr.Dataset:
@@ -140,8 +123,7 @@ class Multilevel(Study, Curves):
         It has their `trajectories`, the estimated `cost` of one in seconds, and the `variance` of one at the worst
         time, in units of the target's square.
         """
-        variances = [self._variances(term).max() for term in self._terms]
-        table = {"trajectories": self._counts, "cost": self._costs, "variance": variances}
+        table = {"trajectories": self._counts, "cost": self._costs, "variance": self._variances.max(axis=1)}
         return xr.Dataset({key: ("bond_dim", v) for key, v in table.items()}, {"bond_dim": self._plan["bond_dims"]})
 
     @property
@@ -152,8 +134,8 @@ class Multilevel(Study, Curves):
         too high.
         """
         # The finest run has too few trajectories to tell its variance. So that is summed over the levels, like a mean.
-        changes = (self._variances(finer) - self._variances(coarser) for finer, coarser in self._pairs)
-        plain = sum(changes, self._variances(self._terms[0])).max()
+        changes = (self._variance_of(own.finer) - self._variance_of(own.coarser) for own in self._ladder.pairings)
+        plain = sum(changes, self._variances[0]).max()
         return float(max(plain, 1) * self._plan["costs"][-1] / (self._counts @ self._costs))
 
     def plot(self, observables: str | Sequence[str] | None = None) -> Figure:
@@ -174,7 +156,16 @@ class Multilevel(Study, Curves):
         )
 
     def _tables(self) -> dict[str, xr.Dataset]:
-        return super()._tables() | {"levels": self.levels}
+        return super()._tables() | {"budget": self.budget, "levels": self.levels}
+
+    def _warnings(self) -> dict[str, type[Warning]]:
+        """Only the largest bond is meant to be large enough."""
+        found: dict[str, type[Warning]] = {}
+        for name, run in self._runs.items():
+            is_finest = name == self._plan["runs"][-2]
+            reasons = doubts.warnings_of(record_of(run), self._estimator if is_finest else None, is_finest)
+            found |= {f"in the run {name}, {reason}": category for reason, category in reasons.items()}
+        return found
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows = [("model", repr(self.model))]
@@ -190,4 +181,5 @@ class Multilevel(Study, Curves):
             aim = f"{ratios.max():.2f} of its target at worst" if isinstance(error, list) else f"target {error:g}"
             rows.append((name, f"standard error up to {self.stderr[name].values.max(initial=0):.3g}, {aim}"))
         rows.append(("work saved", f"a factor of {self.work_saved:.3g} on plain sampling, by the cost model"))
+        rows += [*summary.values(self), ("±", bias_words.about_errors(self._estimator))]
         return f"Multilevel estimate at d = {self._plan['bond_dims'][-1]}, seed {self.seed}", rows

@@ -15,15 +15,14 @@ from qsdmps.model.base import Model
 from qsdmps.result.result import Result
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
-from qsdmps.run.simulate import warn_if_doubtful
 from qsdmps.run.stopping import FIRST_ROUND, LONGEST_WAIT, Target, TargetErrors
+from qsdmps.studies.allotment import PILOT
 from qsdmps.studies.convergence import checked_bond_dims
 from qsdmps.studies.keywords import MultilevelKeywords
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.setup import Setup
 from qsdmps.studies.study import Plan
 
-PILOT = 32
 _LEVEL_STRIDE = 10**12  # level l takes the trajectories from l times this on
 
 MakeRun = Callable[[str, int, range, bool, int], Run]
@@ -35,6 +34,7 @@ class Sampler:
 
     Attributes:
         runs: By name.
+        finest: The run at the largest bond dimension. Its check chooses for all.
         notes: What a store keeps beside the bond dimensions. Another call on that store may differ in it.
     """
 
@@ -49,7 +49,7 @@ class Sampler:
             self._levels.append({name: make(name, d, indices, level > 0, count) for name, d in member.items()})
         self.runs = {name: run for level in self._levels for name, run in level.items()}
         finer = [next(iter(level.values())) for level in self._levels]
-        self._finest, self._target = finer[-1], Target.of(target, finer[0].job)
+        self.finest, self._target = finer[-1], Target.of(target, finer[0].job)
         self.notes: Plan = {"target": self._target.errors, "costs": [run.cost for run in finer]}
         for run in self.runs.values():
             run.request |= {"multilevel": {"target": self._target.errors, "pilot": pilot, "most": self._most}}
@@ -71,9 +71,8 @@ class Sampler:
         def make(name: str, d: int, indices: range, is_paired: bool, first_round: int) -> Run:
             own: dict[str, Any] = {"method": dataclasses.replace(given["method"], bond_dim=d), "trajectories": indices}
             own["target"] = None
-            own["check"] = given["check"] if d == levels[-1] else False
             own["keep_samples"] = is_paired or given["keep_samples"]
-            return setup.run(prefix + name, model, times, first_round, **changes | own)
+            return setup.run(prefix + name, model, times, first_round, ["bond"], d != levels[-1], **changes | own)
 
         levels = checked_bond_dims(bond_dims, given["method"])
         return cls(make, levels, given["target"], pilot, given["trajectories"])
@@ -82,15 +81,10 @@ class Sampler:
         plan = {"bond_dims": self.bond_dims, "runs": list(self.runs), **self.notes}
         return Multilevel(plan, {name: results[run] for name, run in self.runs.items()})
 
-    def judge_twins_by(self, study: Multilevel, runner: Runner) -> None:
-        """The twins of the finest run stand for the whole estimate, in their cost and in what they find."""
-        check = runner.check_of(self._finest)
-        check.served, check.yardstick = list(self.runs.values()), study._yardstick
-
     def grow(self, study: Multilevel) -> bool:
         """Ask for the next round. False if none is needed, or allowed."""
-        wanted = study._next_counts().copy()
-        wanted[0] = max(wanted[0], min(self._target.against_rare_events(study._terms[0]), LONGEST_WAIT))
+        wanted = study._next_counts(self._most).copy()
+        wanted[0] = max(wanted[0], min(self._target.against_rare_events(study._first), LONGEST_WAIT))
         if ((wanted := np.minimum(wanted, self._most)) <= self._counts).all():
             return False
         self._counts = np.maximum(wanted, self._counts)
@@ -103,21 +97,21 @@ class Sampler:
 def sample(runner: Runner, samplers: Sequence[Sampler]) -> list[Multilevel]:
     """Take all to their targets, side by side on one pool."""
     runs = [run for sampler in samplers for run in sampler.runs.values()]
+    for sampler in samplers:
+        runner.check_of(sampler.finest).followers = [run for run in sampler.runs.values() if run is not sampler.finest]
+    runner.warns = False
     with runner:
         while True:
-            results = dict(zip(runs, runner.finish(runs, is_last=False), strict=True))
+            results = dict(zip(runs, runner.finish(runs), strict=True))
             studies = [sampler.estimate(results) for sampler in samplers]
             if runner.out_of_time or not any([*map(Sampler.grow, samplers, studies)]):
                 break
-        for sampler, study in zip(samplers, studies, strict=True):
-            sampler.judge_twins_by(study, runner)
-        results = dict(zip(runs, runner.finish(runs), strict=True))
-    studies = [sampler.estimate(results) for sampler in samplers]
     for study in studies:
+        where = f"for {study.model!r}, " if len(studies) > 1 else ""
         if not (factor := study._target.shortfall(study)) <= 1 and not math.isnan(factor):
-            where = f"for {study.model!r}, " * (len(studies) > 1)
             checks.warn(f"{where}the target was not met: the errors are up to {factor**0.5:.2g} times as large")
-    warn_if_doubtful([study._finest for study in studies])
+        for reason, category in study._warnings().items():
+            checks.warn(where + reason, category)
     return studies
 
 

@@ -16,9 +16,12 @@ from qsdmps.analysis.histograms import angle_axis, centres, density
 from qsdmps.compiled.jit import announcing
 from qsdmps.methods.qsd.mps.method import QSDMF
 from qsdmps.model.base import Model, require_guide
-from qsdmps.result import display, timegrid
-from qsdmps.result.estimate import Estimate, over_trajectories
+from qsdmps.result import bias_words, display, timegrid
+from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
+from qsdmps.result.statistics import Arrays
+from qsdmps.run.run import Run
 from qsdmps.run.store import read_manifest
 from qsdmps.studies.keywords import SimulateKeywords
 from qsdmps.studies.setup import Setup
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RECORDED = ["decay_rate", "rate_right", "rate_left", "population", "bloch", "position"]
+_JUDGED = ("order_right", "order_left")  # beside what is recorded, these tell whether mean field will do
 _LARGEST_PILOT = 4000
 
 
@@ -36,7 +40,7 @@ class SpinOrdering(Study):
 
     φ and θ are the azimuth and the polar angle of an atom's Bloch vector, and ξ is its position. Their differences Δφ
     and Δξ between two atoms lie between −π and π. Each distribution is an `Estimate` of a probability density, on
-    `bins` even bins along each axis. `mean` and `stderr` are those of `samples`.
+    `bins` even bins along each axis. `mean`, `stderr` and `error` are those of `samples`.
 
     Attributes:
         time (float): The time that is analysed.
@@ -135,14 +139,19 @@ class SpinOrdering(Study):
     @cached_property
     def samples(self) -> xr.Dataset:
         """Each trajectory's `order_right`, `order_left` and `asymmetry`, and the absolute value `asymmetry_size`."""
-        contrast = spins.asymmetry_at(self.result, 0, self._outputs)
-        return spins.order_parameters_at(self.result, self._outputs).assign(
-            asymmetry=contrast, asymmetry_size=abs(contrast)
-        )
+        return self._samples_of(self.result)
+
+    def _samples_of(self, run: Result) -> xr.Dataset:
+        contrast = spins.asymmetry_at(run, 0, self._outputs)
+        return spins.order_parameters_at(run, self._outputs).assign(asymmetry=contrast, asymmetry_size=abs(contrast))
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return over_trajectories(self.samples, record_of(self.result).is_random)
+        def values(run: Record) -> Arrays:
+            return {str(name): own.values for name, own in self._samples_of(Result(run)).items()}
+
+        like = self.samples.isel(trajectory=0, drop=True)
+        return Estimate(*(like.copy(data=part) for part in self.result._estimator.averaged(values, ["bloch"])))
 
     def plot(self) -> Figure:
         """Plot each distribution in a panel, and return the Matplotlib figure."""
@@ -155,9 +164,11 @@ class SpinOrdering(Study):
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows = [("model", repr(self.result.model)), ("method", repr(self.result.method))]
-        rows += [(str(k), display.with_error(v.item(), self.stderr[k].item())) for k, v in self.mean.items()]
+        rows += [(str(k), display.with_error(v.item(), self.error[k].item())) for k, v in self.mean.items()]
         if "rate_right" in self.result.mean and "rate_left" in self.result.mean:
-            rows.append(("rate correlation", display.with_error(*self.rate_correlation())))
+            correlation, stderr = self.rate_correlation()
+            rows.append(("rate correlation", display.with_error(correlation, 2 * stderr)))
+        rows.append(("±", bias_words.about_errors(self.result._estimator)))
         return f"Spin ordering at t = {self.time:.4g}, {self.result._count()}, seed {self.seed}", rows
 
 
@@ -171,12 +182,14 @@ def spin_ordering(
     """Find how the dipoles on a waveguide order at the peak of the burst, or at another time.
 
     Args:
-        source: A result that recorded "bloch", or a model. A result is read at the output time nearest to `at`. For a
-            model, a new run records the Bloch vectors at that time alone, which takes far less memory.
+        source: A result that recorded "bloch", or a model. For a result, `at` must be one of its output times, and
+            "peak" takes the one nearest to the peak. For a model, a new run records the Bloch vectors at that time
+            alone, which takes far less memory.
         times: For a model, the times within which the peak is first found, on up to 4000 trajectories. With a number
             for `at`, they are not needed.
         at: A time, or "peak".
-        **keywords: For a model, those of `simulate`. The default method is `QSDMF()`.
+        **keywords: For a model, those of `simulate`. The default method is `QSDMF()`. Where a larger bond is
+            cheap, the run compares it with mean field, and takes it if they differ.
 
     Returns:
         A `SpinOrdering`, with the distributions of the dipoles' angles.
@@ -195,8 +208,14 @@ def spin_ordering(
         if times is not None or keywords:
             raise TypeError("with a result, spin_ordering takes only at=...: pass a model to make a new run")
         source._require("bloch", *["decay_rate"] * bool(at_peak))
-        moment = source.peak().time if at_peak else timegrid.clipped("at", source.times, at)
-        return SpinOrdering({"output": int(abs(source.times - moment).argmin()), "runs": ["spins"]}, {"spins": source})
+        if at_peak and (reason := source._obstacle(source._peak.time, ["decay_rate"])):
+            raise ValueError(f"the peak is not resolved: {reason}")
+        output = (
+            abs(source.times - source.peak().time).argmin()
+            if at_peak
+            else timegrid.required_output("at", source.times, at)
+        )
+        return SpinOrdering({"output": int(output), "runs": ["spins"]}, {"spins": source})
 
     if at_peak and times is None:
         raise ValueError("times must span the burst, so that the peak can be found; or pass a time as at=...")
@@ -212,17 +231,24 @@ def spin_ordering(
     )
     if setup.keywords["keep_samples"] is False:
         raise ValueError("spin ordering is read from samples, so keep_samples must be True")
-    runs = [setup.run("spins", source, [moment])]
+
+    def spins_at(time: float) -> Run:
+        run = setup.run("spins", source, [time])
+        setup.runner.check_of(run).beyond_mean_field = () if "method" in keywords else _JUDGED
+        return run
+
+    runs = [spins_at(moment)]
     stored = read_manifest(setup.folder) if setup.folder else None
     pilot = (stored or {}).get("settings", {}).get("pilot") or min(max(runs[0].first_round, 100), _LARGEST_PILOT)
     if at_peak:  # the same pilot for every range of trajectories, and when a store is extended
-        own: dict[str, Any] = {"observables": ["decay_rate"], "trajectories": pilot, "target": None, "check": False}
+        own: dict[str, Any] = {"observables": ["decay_rate"], "trajectories": pilot, "target": None}
+        own |= {} if "bond" in setup.keywords["method"].left_open() else {"check": False}
         runs.append(setup.run("peak", source, times, **own))
     plan: Plan = {"output": 0, "at": at if at_peak else moment, "runs": ["peak"] * bool(at_peak) + ["spins"]}
     setup.begin(SpinOrdering.kind, plan, runs, {"pilot": pilot})
     with setup.runner as runner:
         results = {"peak": runner.finish(runs[1:])[0]} if at_peak else {}
-        run = setup.run("spins", source, [_peak_time(results["peak"], setup)]) if at_peak else runs[0]
+        run = spins_at(_peak_time(results["peak"], setup)) if at_peak else runs[0]
         return SpinOrdering(plan, results | {"spins": runner.finish([run])[0]})
 
 

@@ -1,6 +1,6 @@
 """Runs of one model on the same disorder and noise, each against a reference."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qsdmps.methods.base import Method
-from qsdmps.result import display, peak
+from qsdmps.result import bias_words, display, summary
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
@@ -45,15 +45,24 @@ def run_paired(
     model: Any,
     times: Any,
     setup: Setup,
-    checking: Callable[[str], dict[str, Any]],
+    varied: str | None = None,
     notes: Plan | None = None,
     unite: Unite | None = None,
 ) -> dict[str, Result]:
-    """`checking` gives the arguments of `Setup.run` that say how the run with that name is checked."""
+    """If the runs differ in one `varied` approximation alone, the reference chooses all others for them.
+
+    Otherwise each is checked on its own, but for a bond that is small on purpose: the reference shows its error.
+    """
     if setup.keywords["keep_samples"] is False:
         raise ValueError("a paired study takes differences of samples, so keep_samples must be True")
-    named = dict(zip(plan["runs"], methods, strict=True))
-    runs = {name: setup.run(name, model, times, method=method, **checking(name)) for name, method in named.items()}
+    runs, reference = {}, plan["runs"][plan["reference"]]
+    for name, method in zip(plan["runs"], methods, strict=True):
+        is_tried = name != reference and "bond" not in method.left_open()
+        alone, follows = [varied] if varied else ["bond"] if is_tried else [], bool(varied) and name != reference
+        runs[name] = setup.run(name, model, times, left_alone=alone, follows=follows, method=method)
+    if varied:
+        setup.runner.check_of(runs[reference]).followers = [run for name, run in runs.items() if name != reference]
+    setup.runner.tight_on_purpose |= {*runs.values()}
     require_free([plan["dimension"]], runs.values())
     setup.begin(kind, plan, runs.values(), notes, unite)
     with setup.runner as runner:
@@ -70,24 +79,29 @@ class Paired(Study):
     """The plan names a "dimension", its "values", and the place of the "reference" among them.
 
     Attributes:
-        mean, stderr: Those of each run, along the new dimension.
+        mean, stderr, error: Those of each run, along the new dimension.
         bias, bias_stderr: The mean difference from the reference, and its error from the paired trajectories.
         results: The `Result` of each value.
     """
+
+    _has_one_bond = False
 
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         super().__init__(plan, runs)
         self._require_all_runs()
         self._dimension, self._values = plan["dimension"], plan["values"]
-        paired = on_common_trajectories([runs[name] for name in plan["runs"]])
+        paired = self._judged(on_common_trajectories([runs[name] for name in plan["runs"]]))
         self.results = dict(zip(self._values, paired, strict=True))
         self._reference = paired[plan["reference"]]
         self.trajectories = max(run.trajectories for run in paired)
 
-    def _stacked(self, results: Sequence[Any]) -> Estimate:
+    def _judged(self, runs: list[Result]) -> list[Result]:
+        """The runs, with what the study itself can add to their errors."""
+        return runs
+
+    def _stacked(self, results: Sequence[Any], parts: Sequence[str] = ("mean", "stderr", "error")) -> Estimate:
         along = xr.DataArray(self._values, dims=self._dimension, name=self._dimension)
-        parts = ([getattr(result, part) for result in results] for part in ("mean", "stderr"))
-        return Estimate(*(xr.concat(part, along, join="outer") for part in parts))
+        return Estimate(*(xr.concat([getattr(own, part) for own in results], along, join="outer") for part in parts))
 
     @cached_property
     def _estimate(self) -> Estimate:
@@ -95,7 +109,7 @@ class Paired(Study):
 
     @cached_property
     def _bias(self) -> Estimate:
-        return self._stacked([difference(run, self._reference) for run in self.results.values()])
+        return self._stacked([difference(run, self._reference) for run in self.results.values()], ["mean", "stderr"])
 
     @property
     def bias(self) -> xr.Dataset:
@@ -112,10 +126,10 @@ class Paired(Study):
 
         Returns:
             A Dataset with each run's peak `rate` and `time`, and `bias`, the difference of its rate from the
-            reference's. Their errors are `rate_stderr`, `time_stderr` and `bias_stderr`.
+            reference's. Their standard errors are `rate_stderr`, `time_stderr` and `bias_stderr`, and the whole ones
+            `rate_error` and `time_error`.
         """
-        self._reference._require("decay_rate")
-        peak.warn_if_doubtful(self._reference.times, self._reference.mean["decay_rate"].values)
+        self._reference.peak()
         return self._peaks
 
     @cached_property
@@ -148,7 +162,13 @@ class Paired(Study):
 
         names, labels = self._chosen(observables), [self._label(value) for value in self._values]
         title = f"{display.title_of(self._reference.model)}, {self.trajectories} paired trajectories"
-        return plot_paired(self._estimate, self._bias, names, labels, self._plan["reference"], title)
+        return plot_paired(
+            self._estimate, self._bias, names, labels, self._plan["reference"], title, self._trend(names)
+        )
+
+    def _trend(self, names: list[str]) -> xr.Dataset | None:
+        """A further row for the plot."""
+        return None
 
     def _label(self, value: Any) -> str:
         return str(value)
@@ -158,10 +178,14 @@ class Paired(Study):
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows = [("model", repr(self._reference.model)), ("reference", repr(self._reference.method))]
-        if "decay_rate" in self.mean:
-            for place, value in enumerate(self._values):
+        name = next(map(str, self._chosen(None) or self.mean), None)
+        for place, (value, run) in enumerate(self.results.items()):
+            if "decay_rate" in self.mean and len(run.times) > 2:
                 top = {key: float(values[place]) for key, values in self._peaks.items()}
-                text = f"peak rate {display.with_error(top['rate'], top['rate_stderr'])}"
-                bias = f", bias {display.with_error(top['bias'], top['bias_stderr'])}"
-                rows.append((self._label(value), text + bias * (place != self._plan["reference"])))
+                text = f"peak rate {display.with_error(top['rate'], top['rate_error'])}"
+                bias = f", bias {display.with_error(top['bias'], 2 * top['bias_stderr'])}"
+                rows.append((self._label(value), text + ("" if run is self._reference else bias)))
+            elif name is not None:
+                rows.append((self._label(value), f"{name} at the end: {summary.at_the_end(run, name)}"))
+        rows.append(("±", bias_words.about_errors(self._reference._estimator)))
         return f"{type(self).__name__} on {self.trajectories} paired trajectories, seed {self.seed}", rows

@@ -104,7 +104,7 @@ class Points:
         other = grid_of(plan)
         return (
             list(other) == list(self.grid)
-            and ("bond_dims" in plan) == ("bond_dims" in self._plans[0])
+            and all((kind in plan) == (kind in self._plans[0]) for kind in ("bond_dims", "solutions"))
             and all(isinstance(other[key][0], str) == isinstance(self.grid[key][0], str) for key in other)
         )
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast
 
 import numpy as np
 import xarray as xr
@@ -14,34 +14,41 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.model.base import Model, ModelValue, scales
-from qsdmps.result import display, files, peak
-from qsdmps.result.bias import Evidence
+from qsdmps.result import bias_words, display, doubts, files, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
+from qsdmps.run import store
 from qsdmps.run.run import Run
-from qsdmps.run.simulate import warn_if_doubtful
+from qsdmps.run.runner import Runner
 from qsdmps.studies import grid, growth
+from qsdmps.studies.allotment import PILOT
 from qsdmps.studies.keywords import PerPoint, ScanKeywords
 from qsdmps.studies.levels import Multilevel, members
-from qsdmps.studies.multilevel import PILOT, Sampler, sample
+from qsdmps.studies.multilevel import Sampler, sample
 from qsdmps.studies.points import Points, point_names
 from qsdmps.studies.setup import Setup, require_free
+from qsdmps.studies.solution import Solution
+from qsdmps.studies.solve import checked_tolerance, side_by_side, whole_job
+from qsdmps.studies.solver import Solver
 from qsdmps.studies.study import Plan, Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Point = Result | Multilevel
+Point = Result | Multilevel | Solution
+SOLUTION = "solution"  # in a scan with a tolerance, the folder of each point has that of its solution under this name
+
+_CHOSEN_BY_SOLVE = ("method", "trajectories", "target", "check", "noise", "keep_samples")
+_MOST_SHOWN = 4  # observables in a row of the summary
 
 
 class Scan(Study):
     """The runs at all points of a grid, as `scan` returns them.
 
-    `mean` and `stderr` have a dimension for each keyword of the grid, and then `time`. If the points differ in their
-    times, `time` only counts the outputs, and the coordinate `t` holds each point's times. What a point lacks, such as
-    the atoms of a larger model, is NaN.
+    `mean`, `stderr` and `error` have a dimension for each keyword of the grid, and then `time`. If the points differ in
+    their times, `time` only counts the outputs, and the coordinate `t` holds each point's times. What a point lacks,
+    such as the atoms of a larger model, is NaN.
 
     Examples:
         >>> import qsdmps as q
@@ -62,7 +69,7 @@ class Scan(Study):
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         super().__init__(plan, runs)
         self._grid: grid.Grid = plan["over"]
-        found = _multilevels(plan, runs) if "bond_dims" in plan else (runs.get(n or "") for n in point_names(plan))
+        found = (_point(plan, place, runs) for place in range(len(point_names(plan))))
         self._points: list[tuple[dict[str, Any], Point | None]] = list(zip(grid.points(self._grid), found, strict=True))
         self._finished = [run for _, run in self._points if run is not None]
         if not self._finished:
@@ -71,7 +78,8 @@ class Scan(Study):
     @classmethod
     def _from_contents(cls, contents: files.Contents) -> Self:
         """Version 0.2 could save a scan in which two points have the same runs. Those go to the point that they fit."""
-        found = super()._from_contents(contents)
+        if "solutions" in (found := super()._from_contents(contents))._plan:
+            return found
         points = Points([found._plan], {name: record_of(run).settings for name, run in found._runs.items()}, {})
         if all(len(claimants) == 1 for claimants in points.claimants().values()):
             return found
@@ -79,7 +87,13 @@ class Scan(Study):
         checks.warn("this scan was saved with one run under two labels: it is shown only where it fits", RuntimeWarning)
         return cls(points.plan(), {name: run for name, run in found._runs.items() if name in points.runs()})
 
-    def result(self, **point: float | str) -> Result | Multilevel:
+    @classmethod
+    def _of_solutions(cls, plan: Plan, solutions: Mapping[str, Solution]) -> Self:
+        """Make the scan of a plan from the solutions of its points, by their names."""
+        runs = {f"{point},{name}": run for point, own in solutions.items() for name, run in own._runs.items()}
+        return cls(plan | {"solutions": {point: own._plan for point, own in solutions.items()}}, runs)
+
+    def result(self, **point: float | str) -> Result | Multilevel | Solution:
         """Take the run at one point, as in `scan.result(n=50)`.
 
         Args:
@@ -87,7 +101,7 @@ class Scan(Study):
                 labels them in `mean`. A number may differ from the grid's by rounding.
 
         Returns:
-            The `Result` there, or a `Multilevel` if the scan has `bond_dims`.
+            The `Result` there, a `Multilevel` if the scan has `bond_dims`, or a `Solution` if it has a `tolerance`.
         """
         if len(found := self._matching(point)) != 1:
             raise ValueError(f"pass one finished point of the grid {self._grid}, got {point}")
@@ -100,39 +114,52 @@ class Scan(Study):
         return [run for point, run in self._points if run is not None and all(point[k] == fixed[k] for k in fixed)]
 
     def _over_grid(self, function: Callable[[Point], xr.Dataset]) -> xr.Dataset:
-        return grid.stacked(self._grid, [None if run is None else function(run) for _, run in self._points])
+        data = grid.stacked(self._grid, [None if run is None else function(run) for _, run in self._points])
+        return data.set_coords("t") if "t" in data and "time" in data.dims and data["time"].dtype.kind == "i" else data
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return self._gathered(lambda run: Estimate(run.mean, run.stderr))
+        return self._gathered(lambda run: run._estimate.map(self._along_one_axis))
+
+    @cached_property
+    def budget(self) -> xr.Dataset:
+        """The parts of `error`, as in a `Result`."""
+        return self._over_grid(lambda run: self._along_one_axis(run.budget))
+
+    @property
+    def converged(self) -> xr.DataArray:
+        """For a scan with a `tolerance`, whether each point has reached it."""
+        if "solutions" not in self._plan:
+            raise AttributeError("only a scan with a tolerance says whether it has converged")
+        flags = self._over_grid(lambda run: xr.Dataset({"converged": float(cast(Solution, run).converged)}))
+        return flags["converged"] == 1
+
+    @property
+    def _example(self) -> Curves:
+        return self._finished[0]
+
+    def _along_one_axis(self, data: xr.Dataset) -> xr.Dataset:
+        """If the points differ in their times, `time` counts the outputs, and `t` holds the times."""
+        if len({tuple(run.times) for run in self._finished}) == 1:
+            return data
+        return data.assign(t=data["time"].variable.to_base_variable()).assign_coords(time=range(data.sizes["time"]))
 
     def _gathered(self, function: Callable[[Point], Estimate]) -> Estimate:
-        """Datasets over time from each point, joined over the grid."""
+        """Datasets from each point, joined over the grid."""
         found = {run: function(run) for run in self._finished}
-        if len({tuple(run.times) for run in self._finished}) == 1:
-            return Estimate(
-                self._over_grid(lambda run: found[run].mean), self._over_grid(lambda run: found[run].stderr)
-            )
-
-        def counted(data: xr.Dataset) -> xr.Dataset:
-            return data.assign(t=data["time"].variable.to_base_variable()).assign_coords(time=range(data.sizes["time"]))
-
-        parts = (
-            self._over_grid(lambda run: counted(found[run].mean)),
-            self._over_grid(lambda run: counted(found[run].stderr)),
-        )
-        return Estimate(*(part.set_coords("t") for part in parts))
+        parts = ({run: getattr(own, part) for run, own in found.items()} for part in ("mean", "stderr", "error"))
+        return Estimate(*(self._over_grid(part.__getitem__) for part in parts))
 
     def peak(self) -> xr.Dataset:
         """Find the peak of the decay rate at each point. It warns where the output times do not resolve it.
 
         Returns:
-            A Dataset over the grid, with `rate`, `time`, `rate_stderr` and `time_stderr`.
+            A Dataset over the grid, with the `rate`, the `time` and their errors, named as in a `Peak`.
         """
         for point, run in self._points:
             if run is not None:
                 run._require("decay_rate")
-                if reason := peak.doubt(run.times, run.mean["decay_rate"].values):
+                if reason := run._peak_doubt:
                     checks.warn(f"at {grid.in_words(point)}, {reason}")
         return self._over_grid(lambda run: xr.Dataset(vars(run._peak)))
 
@@ -148,8 +175,8 @@ class Scan(Study):
             return xr.Dataset({"rate": gamma * n**2, "time": np.log(n) / (gamma * n)})
 
         peaks, scale = self.peak(), self._over_grid(units)
-        errors = peaks[["rate_stderr", "time_stderr"]].rename(rate_stderr="rate", time_stderr="time")
-        estimate = Estimate(peaks[["rate", "time"]] / scale, errors / scale)
+        parts = ({name: peaks[name + end] for name in ("rate", "time")} for end in ("", "_stderr", "_error"))
+        estimate = Estimate(*(xr.Dataset(part) / scale for part in parts))
         estimate.mean["rate"].attrs["symbol"] = r"$R_\star/(\gamma n^2)$"
         estimate.mean["time"].attrs["symbol"] = r"$t_\star \gamma n/\ln n$"
         return estimate
@@ -163,9 +190,8 @@ class Scan(Study):
         Returns:
             An `Estimate` of two Datasets over the grid.
         """
-        found = {run: run.at(time) for run in self._finished}
-        parts = (self._over_grid(lambda run, k=k: found[run][k].reset_coords("time")) for k in range(2))  # type: ignore[misc]
-        return Estimate(*(part.set_coords("time") for part in parts))
+        found = self._gathered(lambda run: run.at(time).map(lambda part: part.reset_coords("time")))
+        return found.map(lambda part: part.set_coords("time"))
 
     def fit(
         self, exponent: float | None = 1.0, *, smallest: int = 1, largest: float = np.inf, **fixed: float | str
@@ -193,7 +219,7 @@ class Scan(Study):
         rates, errors = (
             np.array([(top.rate, top.rate_stderr) for top in map(Curves.peak, runs)]).reshape(-1, 2).T / units
         )
-        sampled = all(run._is_sampled for run in runs)
+        sampled = all(run._estimator.is_sampled for run in runs)
         resampled = np.transpose([run._resampled_peaks[:, 0] for run in runs]) / units if sampled else None
         return fit_scaling(n, rates, errors if sampled else None, exponent=exponent, resampled=resampled)
 
@@ -207,8 +233,8 @@ class Scan(Study):
         Args:
             observables: The names to show. Each must be one number at each time. None shows all of those, but for the
                 two parts of the decay rate.
-            at: A time or "peak", or a list of those. Each gets a row of panels. By default the rows are the peak, and
-                the last time that all points reach.
+            at: A time or "peak", or a list of those. Each gets a row of panels. By default the rows are the peak, if
+                the times resolve it, and the last time that all points reach.
 
         Returns:
             The Matplotlib figure.
@@ -217,49 +243,62 @@ class Scan(Study):
 
         asked: Any = at
         if asked is None:
-            asked = ["peak"] * ("decay_rate" in self.mean) + [min(run.times[-1] for run in self._finished)]
+            has_peaks = "decay_rate" in self.mean and not any(run._peak_doubt for run in self._finished)
+            asked = [*(["peak"] if has_peaks else []), min(run.times[-1] for run in self._finished)]
         moments = [asked] if np.ndim(asked) == 0 else list(asked)
         rows = {"at the peak" if isinstance(t, str) else f"at t = {t:.4g}": self.at(t) for t in moments}
         return plot_scan(rows, self._chosen(observables), self._grid, self._summary()[0])
 
-    def _point_with(self, record: Record) -> tuple[dict[str, Any], Point | None]:
-        def runs_of(point: Point | None) -> Iterable[Result]:
-            return point._runs.values() if isinstance(point, Multilevel) else [point] if point else []
-
-        return next((pair for pair in self._points if record in map(record_of, runs_of(pair[1]))), ({}, None))
-
-    def _evidence(self, record: Record) -> Evidence | None:
-        _, point = self._point_with(record)
-        return point._evidence(record) if isinstance(point, Multilevel) else super()._evidence(record)
-
-    def _title_of(self, name: str) -> str:
-        return grid.in_words(self._point_with(record_of(self._runs[name]))[0]) or name
+    def _warnings(self) -> dict[str, type[Warning]]:
+        found: dict[str, type[Warning]] = {}
+        for point, run in ((point, run) for point, run in self._points if run is not None):
+            own = doubts.warnings_of(record_of(run), run._estimator) if isinstance(run, Result) else run._warnings()
+            found |= {f"at {grid.in_words(point)}, {reason}": category for reason, category in own.items()}
+        return found
 
     def _summary(self) -> tuple[str, display.Rows]:
-        first = self._finished[0]
-        rows = [("first model", repr(first.model)), ("method", repr(first.method))]
-        for point, run in self._points:
-            text = "nothing yet" if run is None else run._count()
-            if run is not None and "decay_rate" in run.mean:
-                top = run._peak
-                text += f", peak rate {display.with_error(top.rate, top.rate_stderr)}"
-                text += f" at t = {display.with_error(top.time, top.time_stderr)}"
-                text += " (not resolved by the times)" * bool(peak.doubt(run.times, run.mean["decay_rate"].values))
-            rows.append((grid.in_words(point), text))
-        return f"Scan over {' and '.join(self._grid)}, seed {self.seed}", rows
+        """A row for each point, with the peak and the values at the last time."""
+        first, names = self._finished[0], (self._chosen(None) or list(map(str, self._example.mean)))[:_MOST_SHOWN]
+        has_peak = "decay_rate" in names and len(first.times) > 2
+        names = [name for name in names if not (has_peak and name == "decay_rate")]
+        ends = {float(run.times[-1]) for run in self._finished}
+        when = f"at t = {min(ends):g}" if len(ends) == 1 else "at the end"
+        table = [[*(["peak rate"] if has_peak else []), *(f"{name} {when}" for name in names), "found from"]]
+        for _, run in self._points:
+            peak = (
+                [summary.peak_in_words(run) + (" (not resolved)" if run._peak_doubt else "")]
+                if run and has_peak
+                else []
+            )
+            table.append(
+                [*peak, *(summary.at_the_end(run, name) for name in names), _origin(run)] if run else ["nothing yet"]
+            )
+        rows = [("first model", repr(first.model))]
+        rows += zip(["", *(grid.in_words(point) for point, _ in self._points)], display.aligned(table), strict=True)
+        if any(run._estimator.record.is_random for run in self._finished):
+            rows.append(("±", bias_words.about_errors(*(run._estimator for run in self._finished))))
+        outcome = ""
+        if isinstance(first, Solution):
+            outcome = f", {'' if self.converged.all() else 'not '}converged to {100 * first.tolerance:g} %"
+        return f"Scan over {' and '.join(self._grid)}{outcome}, seed {self.seed}", rows
 
 
-def _multilevels(plan: Plan, runs: dict[str, Result]) -> Iterator[Multilevel | None]:
-    for point, bond_dims, notes in zip(point_names(plan), plan["bond_dims"], plan["points"], strict=True):
-        if point is None:
-            yield None
-            continue
-        names = [name for level in members(bond_dims) for name in level]
-        own = {name: runs[f"{point},{name}"] for name in names if f"{point},{name}" in runs}
-        try:
-            yield Multilevel({"bond_dims": bond_dims, "runs": names, **notes}, own)
-        except ValueError:  # the store is still being filled
-            yield None
+def _origin(run: Point) -> str:
+    return f"{run._count()} of {run.method!r}" if isinstance(run, Result) else run._count()
+
+
+def _point(plan: Plan, place: int, runs: dict[str, Result]) -> Point | None:
+    """What the runs hold of the point at that place of the grid."""
+    if (name := point_names(plan)[place]) is None or not {"bond_dims", "solutions"} & plan.keys():
+        return runs.get(name or "")
+    own = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
+    try:
+        if "solutions" in plan:
+            return Solution(plan["solutions"][name], own) if name in plan["solutions"] else None
+        names = [key for level in members(plan["bond_dims"][place]) for key in level]
+        return Multilevel({"bond_dims": plan["bond_dims"][place], "runs": names, **plan["points"][place]}, own)
+    except ValueError:  # the store is still being filled
+        return None
 
 
 def scan(
@@ -267,6 +306,7 @@ def scan(
     times: PerPoint[ArrayLike],
     *,
     over: Mapping[str, Iterable[ModelValue]],
+    tolerance: PerPoint[float] | None = None,
     bond_dims: PerPoint[Iterable[int]] | None = None,
     pilot: PerPoint[int] | None = None,
     **keywords: Unpack[ScanKeywords],
@@ -274,19 +314,22 @@ def scan(
     """Repeat a run for several values of the model's keywords. All runs share one seed and one pool of workers.
 
     Each combination of values is a point of the grid. `times`, `method`, `initial`, `trajectories`, `target`,
-    `bond_dims` and `pilot` may each be a function that is given a point's model, and returns the value for that point.
+    `tolerance`, `bond_dims` and `pilot` may each be a function that is given a point's model, and returns the value for
+    that point.
 
     Args:
         model: A model whose keywords are replaced, or a function of the keywords of `over` that makes one.
         times: The output times.
         over: Lists of values, such as `{"n": [10, 20, 50]}`. For a `Waveguide`, "theta" stands for
             `phases=Uniform(theta)`.
+        tolerance: If given, each point is found by `solve`, to that share of each observable's maximum. The keywords
+            are then those of `solve`.
         bond_dims: If given, each point is a `multilevel` estimate on these levels. That needs a `target`.
         pilot: As in `multilevel`.
         **keywords: Those of `simulate`.
 
     Returns:
-        A `Scan`, whose `mean` and `stderr` have a dimension for each keyword of `over`.
+        A `Scan`, whose `mean`, `stderr` and `error` have a dimension for each keyword of `over`.
 
     Examples:
         >>> import qsdmps as q
@@ -295,6 +338,11 @@ def scan(
         [2.0, 4.0, 8.0]
     """
     setup, values = Setup(keywords), grid.checked(over, model)
+    setup.may_drop_samples = tolerance is None and bond_dims is None
+    if tolerance is not None and (
+        chosen := [key for key in _CHOSEN_BY_SOLVE if key in keywords] + ["bond_dims"] * bool(bond_dims)
+    ):
+        raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {chosen[0]} out")
     if bond_dims is None and pilot is not None:
         raise ValueError("pilot belongs to a multilevel scan: pass bond_dims too")
     if bond_dims is not None and setup.keywords["target"] is None:
@@ -305,6 +353,12 @@ def scan(
     def make(name: str, point: dict[str, Any]) -> tuple[dict[str, Run], list[Sampler]]:
         here = grid.model_at(model, point)
         own = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
+        if tolerance is not None:
+            run = Run(
+                whole_job(here, _for(times, here), setup, own["initial"]), 1, setup.folder and setup.folder / name
+            )
+            run.request = {"tolerance": checked_tolerance(_for(tolerance, here))}
+            return {name: run}, []
         if bond_dims is None:
             return {name: setup.run(name, here, _for(times, here), **own)}, []
         levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
@@ -324,19 +378,37 @@ def scan(
     samplers = [sampler for _, own in made for sampler in own]
     plan |= {"bond_dims": [sampler.bond_dims for sampler in samplers]} if samplers else {}
     plan["runs"], notes = list(runs), {"points": [sampler.notes for sampler in samplers]} if samplers else {}
+    plan |= {} if tolerance is None else {"solutions": {}}
     has_one_time_axis = len({tuple(run.job.problem.times) for run in runs.values()}) == 1
-    require_free([*values, *([] if has_one_time_axis else ["t"])], runs.values())
+    require_free(
+        [*values, *([] if has_one_time_axis else ["t"]), *(["source", "run"] if tolerance else [])], runs.values()
+    )
     stored_notes = notes | {"sets_keywords": isinstance(model, Model)}
     setup.begin(
         Scan.kind, plan | {"over": in_store}, runs.values(), stored_notes, partial(growth.grow, rebuild=rebuild)
     )
+    if tolerance is not None:
+        return solved_scan(setup.runner, plan, runs)
     if samplers:
         results = [run for study in sample(setup.runner, samplers) for run in study._runs.values()]
     else:
         with setup.runner as runner:
             results = runner.finish(list(runs.values()))
-        warn_if_doubtful(results)
     return Scan(plan | notes, dict(zip(runs, results, strict=True)))
+
+
+def solved_scan(runner: Runner, plan: Plan, points: dict[str, Run]) -> Scan:
+    """The run of each point is never computed. It stands for the point in the store, and requests its tolerance."""
+    solvers = []
+    for run in points.values():
+        folder = run._folder and run._folder / SOLUTION
+        solvers.append(solver := Solver(runner, run.job, run.request["tolerance"], folder))
+        if folder is not None:
+            store.claim(folder, Solution.kind, {"seed": run.job.seed, **solver.plan()})
+    found = Scan._of_solutions(plan, dict(zip(points, side_by_side(runner, solvers), strict=True)))
+    for reason in found._doubts():
+        checks.warn(reason)
+    return found
 
 
 def _with_stored_zeros(values: grid.Grid, labels: grid.Grid, stored: Plan | None) -> tuple[grid.Grid, grid.Grid]:

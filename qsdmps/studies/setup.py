@@ -23,14 +23,20 @@ Unite = Callable[[Path, Plan, Sequence[Run]], list[str] | None]
 
 
 class Setup:
-    """Makes a study's runs, which share one seed, one pool of workers and one store."""
+    """Makes a study's runs, which share one seed, one pool of workers and one store.
+
+    Attributes:
+        may_drop_samples: Whether the study takes `keep_samples=False` for all its runs.
+    """
+
+    may_drop_samples = False
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         for name in keywords:
             try:
                 checks.choice("keyword", name, _DEFAULTS)
             except ValueError as error:
-                hint = ". For a tolerance, call solve" * (name == "tolerance")
+                hint = ". For a tolerance, call solve or scan" if name == "tolerance" else ""
                 raise TypeError(f"{error}{hint}") from None
         self.keywords = given = _DEFAULTS | dict(keywords)
         given["method"], given["seed"] = inherited(given["initial"], given["method"], given["seed"])
@@ -46,15 +52,29 @@ class Setup:
         times: Any,
         first_round: int | None = None,
         left_alone: Iterable[str] = (),
+        follows: bool = False,
         **changes: Any,
     ) -> Run:
-        """A run whose input is sound. `changes` take the place of the user's keywords. See `Check` for `left_alone`."""
+        """A run whose input is sound. `changes` take the place of the user's keywords.
+
+        See `Check` for `left_alone`. A run that `follows` the choice of another has no check of its own.
+        """
         given = self.keywords | changes
         what = {key: given.get(key) for key in ("observables", "initial", "noise", "time_unit", "ports", "delays")}
         job = Job.of(model, times, given["method"], self.seed, **what)
         folder, timed = self.folder and self.folder / name, given["time_limit"] is not None
-        run = Run(job, given["trajectories"], folder, given["keep_samples"], given["target"], timed, first_round)
-        self.runner.check(run, given["check"], left_alone)
+        run = Run(
+            job,
+            given["trajectories"],
+            folder,
+            given["keep_samples"],
+            given["target"],
+            timed,
+            first_round,
+            self.may_drop_samples,
+        )
+        if not follows:
+            self.runner.check(run, given["check"], left_alone)
         return run
 
     def stored_plan(self, kind: str) -> Plan | None:

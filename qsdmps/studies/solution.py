@@ -3,33 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
 
+from qsdmps.checks import AccuracyWarning
 from qsdmps.methods.schedule import Schedule
-from qsdmps.model.base import Model
-from qsdmps.result import bias, display, doubts
+from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
+from qsdmps.result import display, migration, scale, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.estimator import Estimator
+from qsdmps.result.ladder import Ladder, recorded
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.statistics import Arrays, Moments
-from qsdmps.studies.ladders import SOURCES, Ladders
+from qsdmps.result.thinning import Thinning
 from qsdmps.studies.study import Plan, Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+EXACT = "exact"  # the name of the run of an exact method
 
-class Solution(Study, Curves):
+
+def thinnings(thinned: dict[str, dict[str, float]], rungs: list[str]) -> list[Thinning | None]:
+    """How each of the rungs above the lowest chooses its trajectories, from a plan's entry "thinned"."""
+    return [Thinning(own["weight"], int(own["count"])) if (own := thinned.get(name)) else None for name in rungs[1:]]
+
+
+class Solution(Curves, Study):
     """The answer of `solve`: means, and errors that hold every approximation as well as the sampling.
 
     `mean` and `stderr` have the same form as those of a `Result`. The mean includes the measured corrections for the
-    bond dimension, the time step and the precision, and `stderr` includes their sampling errors. The errors of
-    `peak()` are standard errors too, and `at("peak")` has the whole ones.
+    bond dimension, the time step and the precision, and `stderr` includes their sampling errors.
 
     Attributes:
         tolerance (float): The error that was asked for, as a share of each observable's maximum.
@@ -48,58 +58,50 @@ class Solution(Study, Curves):
     kind = "solution"
 
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
-        super().__init__(plan, runs)
-        if plan["ladders"]["bond"][0] not in runs:
+        super().__init__(migration.solution_plan(plan), runs)
+        self.tolerance = plan["tolerance"]
+        self._firsts = [*([EXACT] if "exact" in plan else []), *plan["ladders"].get("bond", [])[:1]]
+        if not all(name in runs for name in self._firsts):
             raise ValueError("this solution has no finished trajectory yet in its first run")
-        records = {name: record_of(run) for name, run in runs.items()}
-        self._ladders = Ladders(plan["ladders"], records, plan.get("thinned", {}))
-        self._record, self.tolerance = self._ladders.record, plan["tolerance"]
-
-    @property
-    def model(self) -> Model:
-        """The model of the runs."""
-        return self._record.model
-
-    @property
-    def times(self) -> np.ndarray:
-        """The output times."""
-        return self._record.times
 
     @cached_property
-    def _estimate(self) -> Estimate:
-        return Estimate(self._record.labelled(self._ladders.mean), self._record.labelled(self._ladders.stderr))
+    def _estimator(self) -> Estimator:
+        records, ladders = {name: record_of(run) for name, run in self._runs.items()}, []
+        for approximation, names in self._plan["ladders"].items():
+            rungs = [records[name] for name in takewhile(records.__contains__, names)]
+            ladders.append(Ladder.of(approximation, rungs, None, thinnings(self._plan.get("thinned", {}), names)))
+        return Estimator(self._together(*map(records.__getitem__, self._firsts)), ladders, self._plan.get("exact", ()))
 
-    @cached_property
-    def _budgets(self) -> Arrays:
-        return {name: self._ladders.budget(name) for name in self._ladders.mean}
-
-    @cached_property
-    def budget(self) -> xr.Dataset:
-        """The parts of `error`, along the dimension `source`.
-
-        "sampling" is two standard errors, and a little for rare values that the sample may lack. "step"
-        and "bond" bound what the shortest step and the largest bond still
-        miss, and the latter includes the cutoff. "other" does so for the precision and the compression of the coupling.
-        """
-        return self._record.labelled(self._budgets, "source").assign_coords(source=list(SOURCES))
-
-    @cached_property
-    def error(self) -> xr.Dataset:
-        """Two standard errors plus the bound on the bias. It is meant to cover the exact value in 95 % of all runs."""
-        return self._record.labelled({name: parts.sum(axis=0) for name, parts in self._budgets.items()})
+    def _together(self, *runs: Record) -> Record:
+        """The last of the runs, in which each trajectory also has the exact values of the other."""
+        exact, base = runs[0], runs[-1]
+        if exact is base:
+            return base
+        samples = {
+            name: np.broadcast_to(own, (base.trajectories, *own.shape[1:])) for name, own in recorded(exact).items()
+        }
+        samples, described = (
+            samples | base.require_samples(),
+            exact.settings["observables"] | base.settings["observables"],
+        )
+        names = list(dict.fromkeys([*self._plan["observables"], *samples]))
+        settings = base.settings | {"observables": {name: described[name] for name in names}}
+        record = Record(settings, base.indices, base.audit, {name: samples[name] for name in names})
+        record.model = base.model
+        return record
 
     def _allowed(self, name: str) -> float:
         """No error need be smaller than the rounding of an observable that is zero."""
-        largest = float(abs(self._ladders.mean[name]).max(initial=0))
-        return max(self.tolerance * largest, float(bias.negligible(self._record, name, largest).max()))
+        largest = float(abs(self._estimator.mean[name]).max(initial=0))
+        return max(self.tolerance * largest, float(scale.negligible(self._estimator.record, name, largest).max()))
 
     def _worst(self, name: str) -> np.ndarray:
         """The budget of the value with the largest error, in units of what is allowed."""
-        parts = self._budgets[name].reshape(len(SOURCES), -1)
+        parts = self._estimator.budget(name).reshape(len(SOURCES), -1)
         return parts[:, parts.sum(axis=0).argmax()] / self._allowed(name) if parts.size else np.zeros(len(SOURCES))
 
     def _short(self) -> list[str]:
-        return [name for name in self._budgets if not self._worst(name).sum() <= 1]
+        return [name for name in self._estimator.mean if not self._worst(name).sum() <= 1]
 
     @property
     def converged(self) -> bool:
@@ -107,26 +109,16 @@ class Solution(Study, Curves):
         return not self._short()
 
     def at(self, time: float | Literal["peak"]) -> Estimate[xr.Dataset]:
-        """Read the means and their whole errors at any time, by interpolation between the output times.
+        """Read the means and their whole errors at any time, as `Result.at` does.
 
         Args:
             time: A time from the first output time to the last, or "peak" for that of the largest decay rate.
 
         Returns:
-            An `Estimate` without the dimension `time`. Its second part is the whole `error`, not a standard error.
+            An `Estimate` without the dimension `time`. It unpacks as the mean and the whole `error`.
         """
-        mean, error = super().at(time).mean, self.error
-        before = int(np.searchsorted(self.times, moment := float(mean["time"]), side="right")) - 1
-        around = error.isel(time=slice(max(before, 0), before + 1 + (moment > self.times[before])))
-        return Estimate(mean, around.max("time", keep_attrs=True).assign_coords(time=mean["time"]))
-
-    @property
-    def _is_sampled(self) -> bool:
-        return all(len(term.numbers) > 1 for term in self._ladders.terms)
-
-    def _bootstrap(self, name: str) -> np.ndarray:
-        parts = (Moments.of({name: term.samples[name]}, [name]) for term in self._ladders.terms)
-        return np.sum([part.bootstrap(name, stream) for stream, part in enumerate(parts)], axis=0)
+        found = super().at(time)
+        return replace(found, stderr=found.error)
 
     @cached_property
     def levels(self) -> xr.Dataset:
@@ -135,13 +127,14 @@ class Solution(Study, Curves):
         It has each run's `method`, its shortest `step`, its `trajectories`, the error that it `measures`, and its
         estimated `cost` in seconds of one core.
         """
-        sources = {term.run: source for source, terms in self._ladders.changes.items() for term in terms}
+        sources = {name: APPROXIMATIONS[key].source for key, names in self._plan["ladders"].items() for name in names}
+        sources |= dict.fromkeys(self._firsts, "sampling") | {EXACT: "exact"}
         rows = [
             {
                 "method": repr(run.method),
                 "step": _shortest_step(record_of(run)),
                 "trajectories": run.trajectories,
-                "measures": sources.get(name, "sampling" if name == self._ladders.base.run else "nothing"),
+                "measures": sources.get(name, "nothing"),
                 "cost": run.trajectories * self._plan["costs"].get(name, np.nan),
             }
             for name, run in self._runs.items()
@@ -162,13 +155,10 @@ class Solution(Study, Curves):
 
         allowed = {name: self._allowed(name) for name in self._chosen(observables)}
         title = f"{display.title_of(self.model)}\n{self._summary()[0]}"
-        return plot_solution(Estimate(self.mean, self.error), self.budget, allowed, title)
+        return plot_solution(self._estimate, self.budget, allowed, title)
 
     def _tables(self) -> dict[str, xr.Dataset]:
-        return super()._tables() | {"error": self.error, "budget": self.budget, "levels": self.levels}
-
-    def _whole_errors(self) -> xr.Dataset:
-        return self.error
+        return super()._tables() | {"budget": self.budget, "levels": self.levels}
 
     def _shares(self, name: str) -> str:
         shares = self._worst(name) * self.tolerance
@@ -176,40 +166,38 @@ class Solution(Study, Curves):
         parts = ", ".join(f"{source} {display.per_cent(share)}" for source, share in zip(SOURCES, shares, strict=True))
         return f"{display.per_cent(shares.sum())} % ({parts})"
 
+    def _count(self) -> str:
+        """How it was found, in a few words."""
+        methods, words = [record_of(self._runs[name]).method for name in self._firsts], []
+        if "exact" in self._plan:
+            words.append(f"{', '.join(self._plan['exact'])} by {methods[0]!r}")
+        if (bond := self._estimator.ladder("bond")) is not None:
+            largest = bond.top.method.bond_limit(self.model)
+            words.append(f"{self._estimator.record.count_in_words()}, with corrections up to d = {largest}")
+        return "; ".join(words)
+
     def _summary(self) -> tuple[str, display.Rows]:
-        rows, end = [("model", repr(self.model))], len(self.times) - 1
-        for name in self._budgets:
-            mean, error, text = self._ladders.mean[name], self.error[name].values, f"error up to {self._shares(name)}"
-            values = {
-                label: f"{display.with_error(mean[end][at].item(), float(error[end][at]))} at t = {self.times[end]:g}"
-                for label, (own, at) in self._record.curves().items()
-                if own == name
-            }
-            rows += [(name, f"{values[name]}; {text}")] if name in values else [(name, text), *values.items()]
-        for method, step, count, source, _ in zip(*(column.values for column in self.levels.values()), strict=True):
-            label = {"sampling": "first run", "nothing": "left behind"}.get(source, f"{source} correction")
-            rows.append((label, f"{count} trajectories of {method}, steps from {step:.3g}"))
-        took = f"; this call took {self._plan['seconds']:.3g} s" if "seconds" in self._plan else ""
-        rows.append(("cost", f"about {float(self.levels['cost'].sum()):.2g} s of one core by the cost formula{took}"))
+        took = f", in {display.duration(self._plan['seconds'])}" if "seconds" in self._plan else ""
+        worst = max(self._estimator.mean, key=lambda name: self._worst(name).sum())
+        errors = (
+            f"two standard errors plus a bound on the bias: for {worst}, up to {self._shares(worst)} of its maximum"
+        )
+        rows = [("model", repr(self.model)), ("found from", self._count() + took), *summary.values(self), ("±", errors)]
         outcome = "converged" if self.converged else "not converged"
         return f"Solution, {outcome} to {100 * self.tolerance:g} %, seed {self.seed}", rows
 
-    def _twin_rows(self) -> display.Rows:
-        return []
-
-    def _doubts(self) -> list[str]:
+    def _warnings(self) -> dict[str, type[Warning]]:
         """The doubts about single runs are in the budget."""
-        found = list(filter(None, [doubts.about_age(self._record)]))
-        if short := self._short():
-            name = max(short, key=lambda name: self._worst(name).sum())
-            reason = self._plan.get("stop") or "it is unfinished: repeat its call"
-            found.append(
-                f"not converged: the error of {name} is up to {self._shares(name)} of its maximum, as {reason}"
-            )
-        return found
+        if not (short := self._short()):
+            return {}
+        name = max(short, key=lambda name: self._worst(name).sum())
+        reason, seconds = self._plan.get("stop") or "it is unfinished: repeat its call", self._plan.get("seconds_to_go")
+        ahead = f". To converge would still take about {display.duration(seconds)}" if seconds else ""
+        short_by = f"the error of {name} is up to {self._shares(name)} of its maximum"
+        return {f"not converged: {short_by}, as {reason}{ahead}": AccuracyWarning}
 
 
 def _shortest_step(record: Record) -> float:
-    schedule = Schedule.from_settings(record.settings)
-    assert schedule is not None
+    if (schedule := Schedule.from_settings(record.settings)) is None:
+        return np.nan
     return min(min(schedule.steps) / schedule.parts, schedule.longest(record.times, 0.0) or np.inf)

@@ -19,7 +19,7 @@ from qsdmps.model import drive
 from qsdmps.model.atom import ground_level
 from qsdmps.model.base import Model, atom_of, envelopes, own_ports, require_ports
 from qsdmps.model.ports import STANDARD
-from qsdmps.result import display, export, fourier, light_doubts
+from qsdmps.result import bias_words, display, export, fourier, light_doubts
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.light import LightSamples, Values
 from qsdmps.result.result import Result, record_of
@@ -38,7 +38,7 @@ _STEADY = 1e-4  # of an envelope's height
 class SteadyLight(Study):
     """The light of a steady state at one port, as `steady_light` returns it. Its field is called a here.
 
-    `mean` and `stderr` hold `rate`, `coherent_rate`, `g1` and `g2` together.
+    `mean`, `stderr` and `error` hold `rate`, `coherent_rate`, `g1` and `g2` together.
 
     Attributes:
         result (Result): The run, with the observables at the edges of its windows, and the `bias` from its twins.
@@ -61,6 +61,7 @@ class SteadyLight(Study):
         self.result = runs[_RUN]
         self._record = record_of(self.result)
         self._light, self._asked = LightSamples(self._record), self._record.settings["delays"]
+        self._whole = LightSamples(self._record, self.result._estimator)
 
     @property
     def model(self) -> Model:
@@ -75,27 +76,27 @@ class SteadyLight(Study):
         """Without the delay 0, if the user did not ask for it."""
         delay = xr.Variable("delay", self._light.delays, {"units": self._record.unit("time")})
         whole = self._labelled(name, values, "1", symbol, delay=delay)
-        return Estimate(*(part[self._plan["first_delay"] :] for part in whole))
+        return whole.map(lambda part: part[self._plan["first_delay"] :])
 
     @cached_property
     def rate(self) -> Estimate[xr.DataArray]:
         """⟨a†a⟩, the photons in a unit of time. At a port that is a direction, it is for a unit of solid angle."""
-        return self._labelled("rate", self._light.rate(), "1/time", "rate")
+        return self._labelled("rate", self._whole.rate(), "1/time", "rate")
 
     @cached_property
     def coherent_rate(self) -> Estimate[xr.DataArray]:
         """`|⟨a⟩|²`, the part of the rate at exactly the drive's frequency. Under disorder, each draw has its own."""
-        return self._labelled("coherent_rate", self._light.coherent_rate(), "1/time", "coherent rate")
+        return self._labelled("coherent_rate", self._whole.coherent_rate(), "1/time", "coherent rate")
 
     def g1(self) -> Estimate[xr.DataArray]:
         """Return ⟨a†(t + τ) a(t)⟩/⟨a†a⟩ over the `delay` τ. It is complex."""
-        return self._over_delays("g1", self._light.g1(), r"$g^{(1)}(\tau)$")
+        return self._over_delays("g1", self._whole.g1(), r"$g^{(1)}(\tau)$")
 
     def g2(self) -> Estimate[xr.DataArray]:
         """Return ⟨a†(t) a†(t + τ) a(t + τ) a(t)⟩/⟨a†a⟩² over the `delay` τ. Both means are over disorder too."""
         if not self._asked["second_order"]:
             raise ValueError("g2 was left out of this run: call steady_light with second_order=True")
-        return self._over_delays("g2", self._light.g2(), r"$g^{(2)}(\tau)$")
+        return self._over_delays("g2", self._whole.g2(), r"$g^{(2)}(\tau)$")
 
     def _review_spectrum(self) -> None:
         doubts = (
@@ -129,7 +130,7 @@ class SteadyLight(Study):
 
     def _spectrum(self, omega: np.ndarray) -> Estimate[xr.DataArray]:
         frequency = xr.Variable("frequency", omega, {"units": self._record.unit("1/time")})
-        return self._labelled("spectrum", self._light.spectrum(omega), "1", "spectrum", frequency=frequency)
+        return self._labelled("spectrum", self._whole.spectrum(omega), "1", "spectrum", frequency=frequency)
 
     @cached_property
     def _frequencies(self) -> np.ndarray:
@@ -145,35 +146,36 @@ class SteadyLight(Study):
 
     @cached_property
     def _linewidth(self) -> Estimate[xr.DataArray]:
-        return self._labelled("linewidth", self._light.linewidth(), "1/time", "linewidth")
+        return self._labelled("linewidth", self._whole.linewidth(), "1/time", "linewidth")
 
     @cached_property
     def _estimate(self) -> Estimate:
         return self._with_g2(self.rate, self.coherent_rate, self.g1())
 
     def _with_g2(self, *estimates: Estimate[xr.DataArray]) -> Estimate:
-        """Those as two Datasets, with g² at the end if the run has it."""
+        """Those as Datasets, with g² at the end if the run has it."""
         found = [*estimates, *([self.g2()] if self._asked["second_order"] else [])]
-        return Estimate(*(xr.Dataset({part.name: part for part in parts}) for parts in zip(*found, strict=True)))
+        parts = zip(*((own.mean, own.stderr, own.error) for own in found), strict=True)
+        return Estimate(*(xr.Dataset({values.name: values for values in part}) for part in parts))
 
     def plot(self) -> Figure:
-        """Plot g¹, the spectrum and g², each with a band of one standard error.
+        """Plot g¹, the spectrum and g², each with a band of its error.
 
         Returns:
             The Matplotlib figure.
         """
         from qsdmps.plot.run import plot_run
 
-        mean, stderr = self._with_g2(self.g1(), self._spectrum(self._frequencies))
+        shown = self._with_g2(self.g1(), self._spectrum(self._frequencies))
         run = f"{self._asked['port']}, {self.result.method!r}, {self.result._count()}"
-        return plot_run(mean, stderr, f"{display.title_of(self.model)}\n{run}")
+        return plot_run(shown.mean, shown.error, f"{display.title_of(self.model)}\n{run}")
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `mean` and `stderr` as a table for a spreadsheet, with one row for each delay.
+        """Write `mean` and its errors as a table for a spreadsheet, with one row for each delay.
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        export.write_csv(path, self.mean, self.stderr, overwrite, ["delay"])
+        export.write_csv(path, self.mean, self.stderr, self.error, overwrite, ["delay"])
 
     def _summary(self) -> tuple[str, display.Rows]:
         delays, times = self._light.delays, self.result.times
@@ -184,10 +186,12 @@ class SteadyLight(Study):
             ("model", repr(self.model)),
             ("method", repr(self.result.method)),
             ("delays", f"up to {delays[-1]:g}, in {len(times) - 1} windows from t = {times[0]:g} on"),
-            *((name, display.with_error(*map(float, value))) for name, value in values.items()),
+            *((name, display.with_error(float(value.mean), float(value.error))) for name, value in values.items()),
         ]
         if self._asked["second_order"]:
-            rows.append(("g²(0)", display.with_error(*(float(part[0]) for part in self._light.g2()))))
+            rows.append(("g²(0)", display.with_error(*(float(part[0]) for part in self._whole.g2()[::2]))))
+        if self._record.is_random:
+            rows.append(("±", bias_words.about_errors(self.result._estimator)))
         if "linewidth" in values and (reason := light_doubts.about_spacing(self._record, self._light)):
             rows.append(("note", reason))
         return f"Steady light at the port {self._asked['port']!r}, of {self.result._count()}, seed {self.seed}", rows

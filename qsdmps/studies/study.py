@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 import xarray as xr
 
 from qsdmps.disk import PathLike
-from qsdmps.result import bias_words, display, doubts, export, files, layout
-from qsdmps.result.bias import Evidence
+from qsdmps.result import display, doubts, export, files, layout
+from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.settings import series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +23,7 @@ Plan = dict[str, Any]
 
 class Study(ABC):
     kind: ClassVar[str]
+    _has_one_bond: ClassVar[bool] = True  # if not, it tries small ones on purpose
 
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         """`runs` may lack some of the plan's, if it comes from a store that is still being filled."""
@@ -49,6 +48,11 @@ class Study(ABC):
         """The standard errors of `mean`."""
         return self._estimate.stderr
 
+    @property
+    def error(self) -> xr.Dataset:
+        """Two standard errors plus the bound on the bias, in the form of `mean`."""
+        return self._estimate.error
+
     @abstractmethod
     def plot(self) -> Figure: ...
 
@@ -57,11 +61,7 @@ class Study(ABC):
 
     def _tables(self) -> dict[str, xr.Dataset]:
         """Derived data that goes into a file, for those who read it without qsdmps."""
-        return {"": self.mean, "stderr": self.stderr}
-
-    def _whole_errors(self) -> xr.Dataset | None:
-        """Errors that hold more than the sampling, if it has any."""
-        return None
+        return {"": self.mean, "stderr": self.stderr, "error": self.error}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, with all the runs in it. `qsdmps.load` reads it back.
@@ -72,7 +72,7 @@ class Study(ABC):
         groups = {name: table for name, table in groups.items() if name not in groups[""]}  # a user's name comes first
         groups[""] = groups[""].assign_attrs(warnings="\n".join(self._doubts()))
         for name, run in self._runs.items():
-            contents = layout.pack(record_of(run))
+            contents = layout.pack(run._estimator)
             settings[name] = contents.settings
             groups |= {f"runs/{name}/{group}".rstrip("/"): data for group, data in contents.groups.items()}
         files.write(path, files.Contents(self.kind, {"plan": self._plan, "runs": settings}, groups), overwrite)
@@ -82,7 +82,7 @@ class Study(ABC):
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        export.write_csv(path, self.mean, self.stderr, overwrite, whole_errors=self._whole_errors())
+        export.write_csv(path, self.mean, self.stderr, self.error, overwrite)
 
     @classmethod
     def _from_contents(cls, contents: files.Contents) -> Self:
@@ -97,50 +97,38 @@ class Study(ABC):
         if missing := [name for name in self._plan["runs"] if name not in self._runs]:
             raise ValueError(f"this study has no finished trajectory yet in {', '.join(missing)}")
 
+    @property
+    def _example(self) -> Curves:
+        """A part of the study that has all its observables."""
+        return self if isinstance(self, Curves) else next(iter(self._runs.values()))
+
     def _chosen(self, observables: str | Sequence[str] | None) -> list[str]:
         """The time series to show: those asked for, or all but the two parts of the decay rate."""
-        run = next(iter(self._runs.values()))
-        recorded = series(record_of(run).settings)
+        recorded = [str(name) for name, values in self._example.mean.items() if values.dims == ("time",)]
         if observables is None:
             parts = ("rate_right", "rate_left") if "decay_rate" in recorded else ()
             return [name for name in recorded if name not in parts]
         names = [observables] if isinstance(observables, str) else list(observables)
-        run._require(*names)
+        self._example._require(*names)
         if others := [name for name in names if name not in recorded]:
             raise ValueError(f"observables must be one number at each time, such as {recorded}, got {others}")
         return names
 
+    def _warnings(self) -> dict[str, type[Warning]]:
+        """What its runs warn about, each with its category."""
+        return {
+            (f"in the run {name}, " if len(self._runs) > 1 else "") + reason: category
+            for name, run in self._runs.items()
+            for reason, category in doubts.warnings_of(record_of(run), run._estimator, self._has_one_bond).items()
+        }
+
     def _doubts(self) -> list[str]:
-        """Tight bonds are left out, since most studies try small ones on purpose."""
-        records = {name: record_of(run) for name, run in self._runs.items()}
-        ages = dict.fromkeys(filter(None, map(doubts.about_age, records.values())))
-        own = [f"in the run {name}, {reason}" for name, run in records.items() for reason in self._warnings_of(run)]
-        return [*ages, *own]
-
-    def _evidence(self, record: Record) -> Evidence | None:
-        """What the twins of one of its runs show."""
-        return None if record.twins is None else Evidence(record, record.twins)
-
-    def _warnings_of(self, record: Record) -> list[str]:
-        return list(doubts.warnings_of(record, self._evidence(record)))
-
-    def _twin_rows(self) -> display.Rows:
-        """Those of each run that has twins, under the words by which the summary knows that run."""
-        records = {name: record_of(run) for name, run in self._runs.items()}
-        rows = [
-            (label, f"at {self._title_of(name)}: {text}" if len(records) > 1 and label == "twins" else text)
-            for name, record in records.items()
-            if record.twins is not None
-            for label, text in bias_words.rows(record, self._evidence(record))
-        ]
-        return rows or [("twins", "none: check=True measures the bias of a step or bond that the study does not vary")]
-
-    def _title_of(self, name: str) -> str:
-        return repr(self._runs[name].method)
+        ages = dict.fromkeys(filter(None, (doubts.about_age(record_of(run)) for run in self._runs.values())))
+        return [*ages, *self._warnings()]
 
     def _shown(self) -> tuple[str, display.Rows]:
         title, rows = self._summary()
-        return title, rows + self._twin_rows() + [("warning", reason) for reason in self._doubts()]
+        return title, rows + [("warning", reason) for reason in self._doubts()]
 
     def __repr__(self) -> str:
         return display.as_text(*self._shown())

@@ -31,6 +31,7 @@ class Dense(Diffusion):
     Args:
         dt: The longest time step, as in `MPS`.
         detection: How the light is measured, as in `MPS`.
+        step_parts: Into how many parts each step is divided, as in `MPS`.
 
     Examples:
         >>> import qsdmps as q
@@ -42,6 +43,7 @@ class Dense(Diffusion):
     dt: float | None = None
     _: KW_ONLY
     detection: Homodyne | None = None
+    step_parts: int | None = None
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         start = partial(_LaneVector, batch, self.compiled_equation(batch.problem.model, batch.sites))

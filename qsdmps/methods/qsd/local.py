@@ -35,9 +35,9 @@ Numbers = Callable[[int], np.ndarray]
 class Channels:
     """The chances and the random numbers of a batch. They are the same for every engine and bond dimension."""
 
-    def __init__(self, batch: Batch, pieces: list[Piece]) -> None:
-        """`pieces` are those that the batch will go through, with their steps divided as its problem says."""
-        self._sites, parts = batch.sites, batch.problem.step_parts
+    def __init__(self, batch: Batch, pieces: list[Piece], parts: int) -> None:
+        """`pieces` are those that the batch will go through, with each step divided into so many `parts`."""
+        self._sites = batch.sites
         self._numbers: Numbers = partial(_drawn, batch.streams(Stream.LOCAL_CHANNELS, 0), batch.sites.n)
         for level in range(parts.bit_length() - 1):
             steps = [piece.steps * 2**level // parts for piece in pieces]

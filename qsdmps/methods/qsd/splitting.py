@@ -125,7 +125,7 @@ def evolve(
     """From `tensors` at the start."""
     engine, previous = start(tensors), 0.0
     pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
-    channels = Channels(batch, pieces) if has_local_channels(batch.problem.model) else None
+    channels = Channels(batch, pieces, schedule.parts) if has_local_channels(batch.problem.model) else None
     for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
         drives = np.stack([stretch.drives(own) for own in envelopes(batch.problem.model)], axis=-1)
         uniforms = channels.uniforms(len(drives)) if channels else np.empty((0, len(drives)))

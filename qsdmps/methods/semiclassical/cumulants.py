@@ -47,7 +47,7 @@ class Cumulants(Method):
     order: int
 
     measures = frozenset({"rates", "excitation", "dipoles", "coherence", "pairs"})
-    is_random = False
+    is_random = is_exact = False
     replays = False
 
     def __post_init__(self) -> None:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 
 class _Wigner(Stepped):
     measures = MOMENTS
+    is_exact = False
 
     @abstractmethod
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
@@ -67,6 +68,7 @@ class DTWA(_Wigner):
 
     Args:
         dt: The longest time step, as in `MPS`. The default steps do not grow after the burst.
+        step_parts: Into how many parts each step is divided, as in `MPS`.
 
     Examples:
         >>> import qsdmps as q
@@ -76,6 +78,7 @@ class DTWA(_Wigner):
     """
 
     dt: float | None = None
+    step_parts: int | None = field(default=None, kw_only=True)
 
     def keywords(self) -> frozenset[str]:
         return super().keywords() | {"cavity_decay"}
@@ -94,6 +97,7 @@ class SphericalDTWA(_Wigner):
 
     Args:
         dt: The longest time step, as in `DTWA`.
+        step_parts: Into how many parts each step is divided, as in `MPS`.
 
     Examples:
         >>> import qsdmps as q
@@ -103,6 +107,7 @@ class SphericalDTWA(_Wigner):
     """
 
     dt: float | None = None
+    step_parts: int | None = field(default=None, kw_only=True)
 
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
         return 0.5**0.5 * np.exp(2j * np.pi * stream.random(n))

@@ -57,7 +57,7 @@ class Choice(ABC):
     def cost(self) -> float: ...
 
     def warm_ups(self) -> list[WarmUp]:
-        small = dataclasses.replace(self.method, bond_dim=min(self.method.bond_dim, 2), dt=None)
+        small = dataclasses.replace(self.method, bond_dim=min(self.method.limit, 2), dt=None, step_parts=None)
         return [(small.for_two_atoms(), miniature(self.problem.model))]
 
     @property
@@ -72,7 +72,7 @@ class Choice(ABC):
 
     def layout(self, count: int | None = None) -> lanes.Layout:
         """For that many trajectories, or for a full group."""
-        scalar = SCALARS[self.method.precision]
+        scalar = SCALARS[self.method.precision or "double"]
         return lanes.Layout(scalar, min(count or lanes.width(scalar), lanes.width(scalar)))
 
 
@@ -126,7 +126,7 @@ class Sweeping(Choice):
 
     @property
     def plan(self) -> bonds.BondPlan:
-        return bonds.BondPlan.of(self.problem.model, self.method.bond_dim, self.method.cutoff)
+        return bonds.BondPlan.of(self.problem.model, self.method.limit, self.method.cutoff)
 
     @property
     def operator(self) -> Operator:
@@ -144,7 +144,7 @@ class Sweeping(Choice):
         tensors = batch.first_tensors()
         if self.method.cutoff is not None:
             return tensors
-        return bonds.padded(tensors, self.plan.limits, bonds.PADDING[self.method.precision])
+        return bonds.padded(tensors, self.plan.limits, bonds.PADDING[self.method.precision or "double"])
 
     def link_counts(self) -> np.ndarray | None:
         """The links at each bond of a typical trajectory. None for a waveguide's, which have kernels of their own."""

@@ -1,8 +1,8 @@
 """`MPS` and `QSDMF`: the parameters, and what follows from them whichever engine computes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, ClassVar, Literal
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.mps import backends, bonds
 from qsdmps.methods.qsd.mps.engines import SCALARS, AnyProduct, Choice, Compiled, GuideProduct, Sweeping
+from qsdmps.methods.qsd.mps.operator import first_tolerance
 from qsdmps.methods.qsd.mps.quimb_engine import Quimb
 from qsdmps.methods.stepping import MOST_SHORTENING
+from qsdmps.methods.tightening import rounded
 from qsdmps.model import drive
 from qsdmps.model.base import Model, envelope, is_guide, scales
 from qsdmps.model.distributions import typical
@@ -29,6 +31,12 @@ _ENGINES: tuple[type[Choice], ...] = (
 )  # the first that accepts a problem takes it
 _OF_PAIRS = ("pair_rates", "pairs", BRANCHES)  # as `Observable.needs`
 _FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs of photons need shorter steps
+
+_GENEROUS = 32, 1e-6  # the bond and the cutoff that stand where nothing is measured
+_FIRST = 4, 2.5e-3  # those from which a run climbs
+_CUTOFF_PER_DOUBLING = 5  # the error of a cutoff goes about as its root, and so falls as fast as that of the bond
+_ALWAYS_EXACT = 16  # an exact bond up to this costs too little to be worth cutting
+_FINEST_CUTOFF, _FINEST_COUPLING = 1e-14, 1e-10
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,21 +54,25 @@ class MPS(Diffusion):
 
     Args:
         bond_dim: The bond dimension d, which limits the entanglement. 1 is mean field, and
-            :math:`2^{\lfloor n/2 \rfloor}` is exact.
-        dt: The longest time step. By default a step is 0.25 over the model's fastest rate, which is
-            :math:`\gamma n (1 + \lvert\chi\rvert)` for many atoms on a waveguide. These default steps are shorter
-            during a strong pulse, and can grow after the burst.
+            :math:`2^{\lfloor n/2 \rfloor}` is exact. If you leave it out, the run chooses it for the observables that
+            you record, and with it the `cutoff` and the `precision`.
+        dt: The longest time step. If you leave it out, the run starts from 0.25 over the model's fastest rate, which is
+            :math:`\gamma n (1 + \lvert\chi\rvert)` for many atoms on a waveguide, and divides the steps until they
+            pass its check. These steps are shorter during a strong pulse, and can grow after the burst.
         cutoff: If given, each bond is only so large that a step discards at most this weight, up to `bond_dim`. If the
             atoms hold less than one excitation, it is a share of the weight of two, so faint light keeps its pairs.
-        precision: "single" halves the time and the memory of each trajectory.
+        precision: "single" halves the time and the memory of each trajectory. With a `bond_dim`, the default is
+            "double".
         engine: "compiled" is fast. "quimb" does the same in code that is easier to read, on any `backend`.
         mpo_tolerance: For `FreeSpace` and `Emitters`, whose coupling is compressed into a matrix product operator
-            (MPO). It says how much of the coupling the correlations may neglect, in units of an atom's decay rate. The
-            default is 10⁻³, and less in a run beyond γt = 3. 0 is exact.
+            (MPO). It says how much of the coupling the correlations may neglect, in units of an atom's decay rate. 0 is
+            exact. If you leave it out, the run chooses it.
         detection: How the light is measured. None is heterodyne detection, as in the equation above. The other is
             `Homodyne(phase)`.
         backend: For the engine "quimb", the array library in which it computes, by its name in autoray: "numpy", "jax",
             "torch" or "cupy". A device may follow, as in "torch:cuda".
+        step_parts: Into how many parts each step is divided, as a power of two. This is how `result.method` says which
+            steps a run has chosen.
 
     Examples:
         The atoms start without entanglement, and gain some as they decay.
@@ -71,29 +83,42 @@ class MPS(Diffusion):
         [False, True]
     """
 
-    bond_dim: int = field(default=20, metadata={"always shown": True})
+    bond_dim: int | None = None
     _: KW_ONLY
     dt: float | None = None
     cutoff: float | None = None
-    precision: Literal["double", "single"] = "double"
+    precision: Literal["double", "single"] | None = None
     engine: Literal["compiled", "quimb"] = "compiled"
     mpo_tolerance: float | None = None
     detection: Homodyne | None = None
     backend: str = "numpy"
+    step_parts: int | None = None
 
     _alone_from: ClassVar[int] = 128  # with such bonds from the start, a lone trajectory keeps up with the lanes
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "bond_dim", checks.integer("bond_dim", self.bond_dim, 1))
+        if self.bond_dim is not None:
+            object.__setattr__(self, "bond_dim", checks.integer("bond_dim", self.bond_dim, 1))
+            object.__setattr__(self, "precision", "double" if self.precision is None else self.precision)
         if self.cutoff is not None:
             object.__setattr__(self, "cutoff", checks.real("cutoff", self.cutoff, 0, 0.1))
         if self.mpo_tolerance is not None:
             object.__setattr__(self, "mpo_tolerance", checks.real("mpo_tolerance", self.mpo_tolerance, 0, 1))
-        checks.choice("precision", self.precision, SCALARS)
+        if self.precision is not None:
+            checks.choice("precision", self.precision, SCALARS)
         if checks.choice("engine", self.engine, ["compiled", "quimb"]) == "compiled" and self.backend != "numpy":
             raise ValueError(f"backend={self.backend!r} needs engine='quimb', got engine='compiled'")
         backends.require_well_formed(self.backend)
+
+    @property
+    def limit(self) -> int:
+        """The `bond_dim`, or a typical one while that is open."""
+        return self.bond_dim or _GENEROUS[0]
+
+    def _shown(self) -> dict[str, Any]:
+        usual = ("precision", "double") if self.bond_dim else None
+        return {name: value for name, value in super()._shown().items() if (name, value) != usual}
 
     def keywords(self) -> frozenset[str]:
         return super().keywords() | {"hamiltonian"}
@@ -104,7 +129,7 @@ class MPS(Diffusion):
         super().review(problem)
 
     def obstacle(self, problem: Problem) -> str | None:
-        if problem.initial.bond_dim > self.bond_dim:
+        if self.bond_dim and problem.initial.bond_dim > self.bond_dim:
             return f"hold an initial state of bond dimension {problem.initial.bond_dim}: raise bond_dim or compress it"
         return super().obstacle(problem)
 
@@ -119,18 +144,46 @@ class MPS(Diffusion):
 
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
         """Mean field stays mean field, since that is what its user has asked for."""
-        d, n, found = self.bond_dim, problem.model.n, super().tightenings(problem)
+        d, n, found = self.limit, problem.model.n, super().tightenings(problem)
         if self.precision == "single":
             found["precision"] = {"precision": "double"}
         if self.bond_limit(problem.model) == 1:
             return found
         if not is_guide(problem.model) and n > 2 and self.mpo_tolerance != 0:
-            found["coupling"] = {"mpo_tolerance": 0.0}
-        if self.cutoff and n > 2:
-            found["cutoff"] = {"cutoff": float(f"{self.cutoff / 100:.3g}")}
-        if d < (whole := super().bond_limit(problem.model)):
-            found["bond"] = {"bond_dim": min(d + max(d // 4, 2), whole)}
+            tolerance = rounded((self.mpo_tolerance or first_tolerance(problem)) / 100)
+            found["coupling"] = {"mpo_tolerance": tolerance if tolerance >= _FINEST_COUPLING else 0.0}
+        cutoff, whole = self.cutoff if n > 2 else None, super().bond_limit(problem.model)
+        if cutoff:
+            found["cutoff"] = {"cutoff": rounded(cutoff / 100) if cutoff > _FINEST_CUTOFF else None}
+        if cutoff or d < whole:
+            is_exact = not cutoff or whole <= min(2 * d, _ALWAYS_EXACT)
+            smaller = None if is_exact or not cutoff else rounded(cutoff / _CUTOFF_PER_DOUBLING)
+            found["bond"] = {"bond_dim": min(2 * d, whole), "cutoff": smaller}
         return found
+
+    def halved(self, problem: Problem) -> Self | None:
+        """The method one notch looser in its bond. None if that would be mean field, or too small for the start."""
+        if (d := (self.bond_limit(problem.model) + 1) // 2) < max(problem.initial.bond_dim, 2):
+            return None
+        return replace(self, bond_dim=d, cutoff=self.cutoff and min(rounded(self.cutoff * _CUTOFF_PER_DOUBLING), 0.1))
+
+    def left_open(self) -> frozenset[str]:
+        given = {"bond": self.bond_dim, "coupling": self.mpo_tolerance, "precision": self.precision}
+        given["cutoff"] = self.bond_dim or self.cutoff
+        return super().left_open() | {name for name, value in given.items() if value is None}
+
+    def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
+        method = super().guessed(problem)
+        if self.bond_dim is None:
+            (d, cutoff), whole = _FIRST if is_checked else _GENEROUS, super().bond_limit(problem.model)
+            while d < problem.initial.bond_dim:
+                d, cutoff = 2 * d, rounded(cutoff / _CUTOFF_PER_DOUBLING)
+            is_exact = whole <= max(_ALWAYS_EXACT, 0 if is_checked else d)
+            own = self.cutoff if is_exact or self.cutoff is not None else cutoff
+            method = replace(method, bond_dim=whole if is_exact else min(d, whole), cutoff=own)
+        if self.mpo_tolerance is None and "coupling" in method.tightenings(problem):
+            method = replace(method, mpo_tolerance=first_tolerance(problem))
+        return method
 
     def resolution(self) -> float:
         return 1e-9 if self.precision == "single" else 1e-22
@@ -146,7 +199,7 @@ class MPS(Diffusion):
         return None if self.bond_dim == 1 else bonds.doubt(mean)  # mean field has no entropy by its very ansatz
 
     def bond_limit(self, model: Model) -> int:
-        return min(self.bond_dim, super().bond_limit(model))
+        return min(self.limit, super().bond_limit(model))
 
     def _engine(self, problem: Problem) -> Choice:
         return next(choice for kind in _ENGINES if (choice := kind(self, problem)).accepts())

@@ -17,6 +17,16 @@ DEFAULT_TOLERANCE = 1e-3
 _DRIFT = 3e-3  # the default keeps tolerance × time below this, since an error of the coupling adds up over a run
 
 
+def _unit(problem: Problem) -> float:
+    sizes = scales(problem.model)
+    return min(sizes.gamma, sizes.pair) or sizes.pair
+
+
+def first_tolerance(problem: Problem) -> float:
+    """The `mpo_tolerance` from which a run starts."""
+    return float(DEFAULT_TOLERANCE / max(DEFAULT_TOLERANCE * _unit(problem) * problem.times[-1] / _DRIFT, 1))
+
+
 class Operator(NamedTuple):
     """`tolerance` is the rate below which a link of the coupling is dropped."""
 
@@ -31,10 +41,7 @@ class Operator(NamedTuple):
         """
         if is_guide(problem.model):
             return cls(problem.model.hamiltonian, 0.0)
-        sizes, end = scales(problem.model), float(problem.times[-1])
-        unit = min(sizes.gamma, sizes.pair) or sizes.pair
-        default = DEFAULT_TOLERANCE * unit / max(DEFAULT_TOLERANCE * unit * end / _DRIFT, 1)
-        return cls(problem.model.hamiltonian, default if share is None else share * unit)
+        return cls(problem.model.hamiltonian, (first_tolerance(problem) if share is None else share) * _unit(problem))
 
     def with_term(self, coupling: Links) -> Links:
         return coupling if self.term is None else links.joined(coupling, links.scaled(links.of_term(self.term), -1j))

@@ -49,7 +49,7 @@ def evolve(batch: Batch, schedule: Schedule, layout: Layout) -> Iterator[Snapsho
     change, middle, emitted, sums = zeros((groups, n)), zeros((n,)), zeros((groups, 2)), zeros((groups, 3), float)
     worst = zeros((groups, 2), float)
     pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
-    channels = Channels(batch, pieces) if has_local_channels(model) else None
+    channels = Channels(batch, pieces, schedule.parts) if has_local_channels(model) else None
     tables = uniforms = zeros((groups, 0, 0, 0), float)
     longest, previous = channels.longest if channels else min(256, _SITE_STEPS // (layout.lanes * n) + 1), 0.0
     for stretch in stretches(pieces, batch.paths, longest):

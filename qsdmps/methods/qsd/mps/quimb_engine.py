@@ -19,7 +19,7 @@ class Quimb(Sweeping):
         return self.method.engine == "quimb"
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        backend = Backend(self.method.backend, SCALARS[self.method.precision])
+        backend = Backend(self.method.backend, SCALARS[self.method.precision or "double"])
         return backend.computing(self._snapshots(batch, backend))
 
     def _snapshots(self, batch: Batch, backend: Backend) -> Iterator[Snapshot]:

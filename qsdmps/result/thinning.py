@@ -17,6 +17,13 @@ _FIRST = 4  # so many trajectories are always repeated, so that no rung is empty
 _SURE = 0.2  # the share of the trajectories that are held back enough to be repeated for sure
 
 
+class Thinning(NamedTuple):
+    """A rung chooses among the first `among` trajectories. From the missed `weight` on, it is sure to take one."""
+
+    weight: float
+    among: int
+
+
 def _missed(record: Record) -> np.ndarray:
     assert record.samples is not None
     return record.samples["missed_weight"].max(axis=1)
@@ -49,12 +56,12 @@ class Candidates(NamedTuple):
     def at(self, places: np.ndarray | slice) -> "Candidates":
         return Candidates(self.numbers[places], self.chances[places], None if self.luck is None else self.luck[places])
 
-    def thinned(self, below: Record, weight: float, count: int) -> "Candidates":
-        """The first so many for the next rung, where these are those of the run `below`.
+    def thinned(self, below: Record, thinning: Thinning) -> "Candidates":
+        """The candidates for the next rung, where these are those of the run `below`.
 
         A trajectory has one number for its luck on all rungs, so each rung takes only what the one below it has.
         """
-        own, seed = self.at(slice(count)), below.settings["seed"]
+        own, seed, weight = self.at(slice(thinning.among)), below.settings["seed"], thinning.weight
         chances, missed = own.chances.copy(), _missed(below)[np.searchsorted(below.numbers, own.chosen)]
         wanted = np.sqrt(missed / weight).clip(_LEAST_CHANCE) if weight else 1
         chances[own.is_chosen] = np.minimum(chances[own.is_chosen], wanted)
