@@ -14,6 +14,9 @@ from typing import Any
 
 import numpy as np
 
+SINGLE_ROUNDING = 2e-6
+"""The share of its size by which a few operations in single precision can move a number."""
+
 
 class AccuracyWarning(UserWarning):
     """Warns that a result may be less accurate than its error bars suggest. Its message says why.
@@ -102,9 +105,11 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
-    if not (math.isfinite(value) and low <= float(value) <= high):
+    number = float(value)
+    nearest = min(max(number, low), high)
+    if not math.isfinite(number) or (nearest != number and abs(nearest - number) > rounding(number, 0) * abs(nearest)):
         raise ValueError(message)
-    return float(value)
+    return nearest
 
 
 def positive(name: str, value: Any) -> float:
@@ -134,6 +139,44 @@ def array(name: str, value: Any, expected: str, dtype: type = float) -> np.ndarr
     values = values.astype(dtype)
     values.setflags(write=False)
     return values
+
+
+def rounding(values: Any, double: float = 1e-12) -> float:
+    """The share of the largest of these numbers that may be rounding: `double`, unless they are of single precision.
+
+    That is read from the digits, because a list or a QuTiP object does not keep the type. Such numbers fit into single
+    precision exactly, and yet are short neither in binary nor in decimal, as 2⁻³⁰ and 10⁷ are.
+    """
+    numbers = np.ravel(np.asarray(values, complex)).view(float)
+    with np.errstate(over="ignore"):
+        singles = numbers.astype(np.float32)
+    if (singles != numbers).any():
+        return double
+    distinct = np.unique(singles[singles.view(np.uint32) % 2**12 > 0])
+    some = distinct[:: len(distinct) // 100 + 1]
+    return SINGLE_ROUNDING if (some.astype(str).astype(float) != some).any() else double
+
+
+def hermitian_slack(matrix: np.ndarray, double: float = 1e-12) -> np.ndarray:
+    """How far each entry may be from that of the adjoint. A large entry elsewhere excuses nothing but its rounding."""
+    return SINGLE_ROUNDING * abs(matrix) + rounding(matrix, double) * abs(matrix).max()
+
+
+def mismatch(matrix: np.ndarray, row: int, column: int) -> str:
+    """In words, an entry that keeps a matrix from being Hermitian."""
+    places = dict.fromkeys([(row, column), (column, row)])
+    return " and ".join(
+        f"{matrix[i, j] if matrix[i, j].imag else matrix[i, j].real:.10g} at [{i}, {j}]" for i, j in places
+    )
+
+
+def hermitian(name: str, matrix: np.ndarray, double: float = 1e-12) -> np.ndarray:
+    """The matrix without the rounding by which it differs from its adjoint. A larger difference is refused."""
+    excess = abs(matrix - matrix.conj().T) - hermitian_slack(matrix, double)
+    if excess.max() > 0:
+        row, column = sorted(divmod(int(excess.argmax()), len(matrix)))
+        raise ValueError(f"{name} must be Hermitian, got {mismatch(matrix, row, column)}")
+    return (matrix + matrix.conj().T) / 2
 
 
 def unit_vector(name: str, value: Any, kind: type) -> tuple[complex, ...]:
