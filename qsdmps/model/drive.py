@@ -98,6 +98,16 @@ def checked(value: Any) -> Any:
     return complex(amplitude) if amplitude.imag else float(amplitude.real)
 
 
+def real(name: str, pulse: Pulse) -> Pulse:
+    """The pulse without the rounding in its imaginary part. More than that is refused."""
+    values = pulse.amplitudes
+    if not values.imag.any():
+        return pulse
+    if abs(values.imag).max() > checks.rounding(values) * strength(pulse):
+        raise ValueError(f"{name} must be real at every time")
+    return type(pulse)(pulse.times, values.real)
+
+
 def require_known(drive: Drive, time: float, keyword: str = "drive") -> None:
     """Refuse a time that lies beyond the samples of a function by more than rounding."""
     if isinstance(drive, Sampled) and time > drive.times[-1] * (1 + 1e-12):
@@ -117,11 +127,22 @@ def area(pulse: Pulse, start: float, end: float) -> float:
     return float(average(Pulse(pulse.times, abs(pulse.amplitudes)), start, end).real) * (end - start)
 
 
+def energy(drive: Drive, start: float, end: float) -> float:
+    """Roughly ∫|Ω|² dt between two times."""
+    if not isinstance(drive, Pulse):
+        return abs(drive) ** 2 * (end - start)
+    return area(Pulse(drive.times, abs(drive.amplitudes) ** 2), start, end)
+
+
 def amplitude(drive: Drive, times: Any) -> np.ndarray:
     """Ω at those times."""
-    if isinstance(drive, Pulse):
-        return np.interp(times, drive.times, drive.amplitudes, left=0, right=None if isinstance(drive, Sampled) else 0)
-    return np.full(np.shape(times), drive, complex)
+    if not isinstance(drive, Pulse):
+        return np.full(np.shape(times), drive, complex)
+    near = slice(None)
+    if isinstance(times, float):  # NumPy copies the samples that it is given, and an integrator asks very often
+        near = slice(max((after := int(drive.times.searchsorted(times))) - 1, 0), after + 1)
+    beyond = None if isinstance(drive, Sampled) else 0
+    return np.interp(times, drive.times[near], drive.amplitudes[near], left=0, right=beyond)
 
 
 def average(drive: Drive, starts: Any, ends: Any) -> np.ndarray:
@@ -148,7 +169,7 @@ def strength_within(drive: Drive, start: float, end: float) -> float:
     if not isinstance(drive, Pulse):
         return abs(drive)
     between = drive.amplitudes[slice(*np.searchsorted(drive.times, [start, end]))]
-    return float(abs(np.append(between, amplitude(drive, [start, end]))).max())
+    return float(abs(np.append(between, [amplitude(drive, start), amplitude(drive, end)])).max())
 
 
 def bandwidth(drive: Drive) -> float:

@@ -6,22 +6,9 @@ from qsdmps.model import drive
 from qsdmps.model.base import Model, envelope
 from qsdmps.model.drive import Drive, Pulse
 from qsdmps.model.rates import fastest_rate, undriven_rate
+from qsdmps.model.sampling import outline
 
-_OUTLINE = 0.005  # of the largest amplitude
-
-
-def outline(pulse: Pulse, share: float) -> np.ndarray:
-    """The places of the samples that give the pulse to that share of its height, by Douglas and Peucker's method."""
-    times, amplitudes, tolerance = pulse.times, pulse.amplitudes, share * drive.strength(pulse)
-    corners, spans = [0, len(times) - 1], [(0, len(times) - 1)]
-    while spans:
-        first, last = spans.pop()
-        line = np.interp(times[first:last], times[[first, last]], amplitudes[[first, last]])
-        misses = abs(amplitudes[first:last] - line)
-        if misses.max() > tolerance:
-            corners.append(worst := first + int(misses.argmax()))
-            spans += [(first, worst), (worst, last)]
-    return np.sort(corners)
+_OUTLINE = 0.005  # of the size that the pulse has nearby
 
 
 def breakpoints(pulse: Drive, end: float) -> np.ndarray:
