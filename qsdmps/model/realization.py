@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import drive, links, networks
+from qsdmps.model import drive, links, networks, sampling
 from qsdmps.model.sites import LOWER, NUMBER, Sites, TwoLevelSites
 from qsdmps.model.sparse import SparseOperators
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
     from qutip import Qobj, QobjEvo
+
+_OUTLINE = 0.2  # of its size: the corners of so coarse an outline mark each rise and fall of a pulse
+_STEPS_BESIDE = 10**5  # that QuTiP may take between two output times, beside those that `max_step` forces
 
 
 class Modes(NamedTuple):
@@ -151,7 +155,8 @@ class Realization:
         Returns:
             The pair (H, jump operators), as `qutip.mesolve` takes them. H is a `QobjEvo` if it depends on time. The
             collective jump operators come first, band by band and with the bath in them. Then come those of loss, pump
-            and dephasing whose rates are not 0, and the `channels` of each atom.
+            and dephasing whose rates are not 0, and the `channels` of each atom. Under a pulse, give QuTiP's solver
+            the `qutip_options`. It warns if the solver is likely to step over the pulse without them.
 
         Examples:
             >>> import qsdmps as q
@@ -176,16 +181,45 @@ class Realization:
                     UserWarning,
                 )
             if callable(envelope) or isinstance(envelope, drive.Pulse):
-                timed.append(qutip.QobjEvo([wrapped(lift), _as_function(envelope)]))
+                timed.append(qutip.QobjEvo([wrapped(lift), _Envelope(envelope).at]))
             elif envelope:
                 fixed = fixed + envelope * lift + (envelope * lift).conj().T
+        if any(_is_easily_missed(pulse) for pulse in self._envelopes if isinstance(pulse, drive.Pulse)):
+            checks.warn(
+                "QuTiP's solvers lengthen their steps while H stands still, and can step over this short pulse. "
+                "Pass them options=realization.qutip_options(times), where realization is the result of draw()",
+                UserWarning,
+            )
         hamiltonian = sum((term + term.dag() for term in timed), wrapped(fixed))
         return hamiltonian, [wrapped(jump) for jump in (*operators.collective_jumps(), *operators.local_jumps())]
+
+    def qutip_options(self, times: ArrayLike) -> dict[str, float]:
+        """Return the options with which QuTiP's solvers miss no pulse in the H of `to_qutip`.
+
+        Args:
+            times: The output times of the solver. A function of time is searched for pulses up to the last of them.
+
+        Returns:
+            The keyword `options` of `qutip.mesolve`. It is empty if H does not depend on time.
+
+        Examples:
+            >>> import qsdmps as q
+            >>> atoms = q.Waveguide(1, drive=q.Pulse([5, 5.25], [12, 12])).draw(seed=1)
+            >>> atoms.qutip_options([0, 10])["max_step"]
+            0.0625
+        """
+        times = checks.times(times)
+        pulses = [sampling.sampled(own, times, "atom") if callable(own) else own for own in self._envelopes]
+        widths = [_features(pulse)[1].min() for pulse in pulses if isinstance(pulse, drive.Pulse)]
+        if not widths:
+            return {}
+        step = float(min(widths)) / 4
+        return {"max_step": step, "nsteps": min(_STEPS_BESIDE + 10 * math.ceil(times[-1] / step), 2**31 - 1)}
 
     def _onsite_hamiltonian(self, time: float) -> np.ndarray:
         sites, envelope = self._plain, self._envelopes[0]
         drive.require_known(envelope, time)
-        lift = _as_function(envelope)(time) * sites.driven[0]
+        lift = _Envelope(envelope).at(time) * sites.driven[0]
         return sites.own_hamiltonian + np.multiply.outer(sites.shifts, NUMBER) + lift + lift.conj().mT
 
     @property
@@ -205,8 +239,31 @@ class Realization:
         return f"<Realization of {self.n} atoms at {np.array2string(self.positions, precision=3, threshold=8)}>"
 
 
-def _as_function(envelope: Any) -> Callable[[float], complex]:
-    return lambda t: complex(envelope(t) if callable(envelope) else drive.amplitude(envelope, t))
+@dataclass(frozen=True)
+class _Envelope:
+    """An envelope of any kind. Its method is a function of time that can be pickled for QuTiP's workers."""
+
+    value: Any
+
+    def at(self, t: float) -> complex:
+        return complex(self.value(t) if callable(self.value) else drive.amplitude(self.value, t))
+
+
+def _features(pulse: drive.Pulse) -> tuple[np.ndarray, np.ndarray]:
+    """When each rise and fall of a pulse begins, and how long it lasts. An edge counts with the part next to it."""
+    corners = pulse.times[sampling.outline(pulse, _OUTLINE)]
+    corners = corners[np.append(True, np.diff(corners) > 1e-11 * np.ptp(corners))]  # a jump is one corner
+    lengths = np.diff(corners)
+    is_sloped = abs(np.diff(drive.amplitude(pulse, corners[:-1] + [[0.25], [0.75]] * lengths), axis=0))[0] > 0
+    beside = np.pad(lengths, 1, constant_values=np.inf)
+    edges = np.minimum(beside[:-2], beside[2:]) if len(lengths) > 1 else 0
+    return corners[:-1], lengths + is_sloped * edges
+
+
+def _is_easily_missed(pulse: drive.Pulse) -> bool:
+    """Whether some part of it is short beside the quiet time before it."""
+    starts, widths = _features(pulse)
+    return bool((np.diff(starts.clip(0), prepend=0) > 2 * widths).any())
 
 
 def import_qutip() -> ModuleType:
