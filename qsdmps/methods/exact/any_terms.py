@@ -32,10 +32,11 @@ class AnyTerms(NamedTuple):
     excitations: np.ndarray
     shortest: np.ndarray  # one over a bound on K
     lift: np.ndarray  # the largest factor with which the drive acts
+    input: complex  # the field that the first counter sees of a drive Ω = 1
     small: np.ndarray  # scratch for one operator
 
     @classmethod
-    def of(cls, sites: Sites, strengths: list[float], excitations: np.ndarray) -> "AnyTerms":
+    def of(cls, sites: Sites, strengths: list[float], excitations: np.ndarray, field: complex) -> "AnyTerms":
         """`strengths` are the largest sizes of the envelopes."""
         equation = sites.equation
         local = np.stack([np.multiply.outer(np.sqrt(rates), jump) for rates, jump in sites.local_channels], axis=1)
@@ -59,6 +60,7 @@ class AnyTerms(NamedTuple):
             excitations=excitations.clip(max=2).astype(np.uint8),
             shortest=1 / np.add(bound, 1e-100),
             lift=np.array(abs(sites.couplings).max(axis=1), float),
+            input=field,
             small=np.zeros((sites.levels, sites.levels), complex),
         )
 
@@ -74,12 +76,12 @@ def apply(op: AnyTerms, out: np.ndarray, psi: np.ndarray, shift: complex, k: int
 def drive(
     op: AnyTerms, out: np.ndarray, psi: np.ndarray, omega: complex, e: int, k: int, ladder: Ladder, at: Window
 ) -> None:
+    has_adjoint = e > 0 or op.input == 0j
     for j in range(op.driven.shape[2]):
         for s in range(len(op.small)):
             for t in range(len(op.small)):
-                op.small[s, t] = -1j * (
-                    omega * op.driven[k, e, j, s, t] + (omega * op.driven[k, e, j, t, s]).conjugate()
-                )
+                adjoint = (omega * op.driven[k, e, j, t, s]).conjugate() if has_adjoint else 0j
+                op.small[s, t] = -1j * (omega * op.driven[k, e, j, s, t] + adjoint)
         add_on_site(out, op.small, psi, j)
 
 

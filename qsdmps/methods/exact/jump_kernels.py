@@ -53,10 +53,25 @@ def _segment(knots: np.ndarray, time: float) -> int:
 
 
 @helper
-def _jump(walkers: Walkers, u: float, op: Terms, k: int, ladder: Ladder, work: Scratch, is_driven: bool) -> None:
-    """The uniform number u picks the channel. Under a drive, the window stays whole."""
+def _add_input(out: np.ndarray, psi: np.ndarray, field: complex, ladder: Ladder, at: Window, filled: Window) -> Window:
+    """out += field·psi, where `out` has the window `filled` and psi the whole window `at`. Returns the new window."""
+    for s in range(ladder.starts[filled[1] + 1], ladder.starts[at[1] + 1]):
+        out[s] = 0
+    for s in states(ladder, at):
+        out[s] += field * psi[s]
+    return at
+
+
+@helper
+def _jump(
+    walkers: Walkers, u: float, field: complex, op: Terms, k: int, ladder: Ladder, work: Scratch, is_driven: bool
+) -> None:
+    """The uniform number u picks the channel, and the first also sees `field`. A drive keeps the window whole."""
     psi, at, out = walkers.psi[k], _window(walkers, k), work.terms[0]
     jump_rates(op, work.rates, out, psi, k, ladder, at)
+    if field != 0j:
+        _add_input(out, psi, field, ladder, at, jump(op, out, psi, 0, k, ladder, at))
+        work.rates[0] = rescale(out, out, 1.0, ladder, at)
     remaining, chosen = u * work.rates.sum(), -1
     for channel in range(len(work.rates)):
         if work.rates[channel] > 0 and remaining >= 0:
@@ -64,6 +79,8 @@ def _jump(walkers: Walkers, u: float, op: Terms, k: int, ladder: Ladder, work: S
     if chosen < 0:
         return
     after = jump(op, out, psi, chosen, k, ladder, at)
+    if chosen == 0 and field != 0j:
+        after = _add_input(out, psi, field, ladder, at, after)
     if chosen < walkers.counts.shape[1]:
         walkers.counts[k, chosen] += 1
     if is_driven:
@@ -94,7 +111,8 @@ def advance(
             walkers.clocks[k] = now + taken if taken < stop - now else stop
             if walkers.hazards[k] == 0:
                 uniforms = walkers.uniforms[k, walkers.used[k]]
-                _jump(walkers, uniforms[0], op, k, ladder, work, is_driven)
+                field = op.input * (ramp.amplitudes[0] + ramp.slopes[0] * (ramp.elapsed + taken))
+                _jump(walkers, uniforms[0], field, op, k, ladder, work, is_driven)
                 walkers.hazards[k] = -math.log1p(-uniforms[1])
                 walkers.used[k] += 1
 

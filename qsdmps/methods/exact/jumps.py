@@ -13,7 +13,7 @@ from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.any_terms import AnyTerms
-from qsdmps.methods.exact.breakpoints import is_weakly_driven, outline, turns
+from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
 from qsdmps.methods.exact.jump_kernels import Scratch, Segments, Walkers
 from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, single_sector
 from qsdmps.methods.exact.ladder_state import OnLadder
@@ -30,6 +30,7 @@ from qsdmps.model.base import (
     channel_count,
     envelope,
     envelopes,
+    input_per_drive,
     is_guide,
     is_two_level,
     levels,
@@ -59,8 +60,9 @@ class Jumps(Method):
     a drive, two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms
     and baths take all amplitudes, which holds about 11 atoms of three levels.
 
-    It can record the `counts` in each channel. It also records entropies if you name them, but these are not those of
-    `MPS`, since each way of watching the light leaves another entanglement.
+    It can record the `counts` in each channel. Under a drive on a waveguide, the right channel is then the transmitted
+    light α + L_R, and each of its photons is a jump. It also records entropies if you name them, but these are not
+    those of `MPS`, since each way of watching the light leaves another entanglement.
 
     Examples:
         In each trajectory, a lone atom is either excited or not.
@@ -116,6 +118,7 @@ class Jumps(Method):
         links = _links(problem)
         local = model.n * sum(float(typical(getattr(model, name)).mean()) for name in LOCAL_RATES)
         steps = len(problem.times) + len(_segments(envelopes(model)).knots) + turns(model, end) + local * end
+        steps += abs(_input(problem)) ** 2 * drive.energy(envelope(model), problem.initial.time, end)
         # A decay from above half filling passes quickly through the largest sectors.
         share = 1 if _fills_all_sectors(model) or 2 * top < model.n else 1 / math.sqrt(1 + 2 * model.n)
         pairs = problem.needs("pair_rates") * model.n * channel_count(model)
@@ -141,6 +144,15 @@ class Jumps(Method):
         if not is_two_level(problem.model):  # `Vector` works on copies
             memory += 16.0 * size * capacity * (3 + n * problem.needs("coherence"))
         return Workload(memory + matrix_bytes(problem.model, capacity), groups=capacity)
+
+
+def _input(problem: Problem) -> complex:
+    """The field that the counter on the right sees of a drive Ω = 1. It is 0 unless the counts are recorded.
+
+    Other means do not depend on it, and without it a bright drive costs no jumps of its own.
+    """
+    is_seen = any(o.needs == "counts" and o.has_input for o in problem.observables)
+    return input_per_drive(problem.model) if is_seen else 0j
 
 
 def _top(problem: Problem) -> int:
@@ -178,7 +190,7 @@ def _thinned(pulse: drive.Drive) -> drive.Drive:
     """Each sample costs a step, and a function has been sampled far more finely than its tolerance needs."""
     if not isinstance(pulse, drive.Sampled):
         return pulse
-    places = outline(pulse, sampling.TOLERANCE / 10)
+    places = sampling.outline(pulse, sampling.TOLERANCE / 10)
     return drive.Sampled(pulse.times[places], pulse.amplitudes[places])
 
 
@@ -204,14 +216,15 @@ def _on_the_ladder(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     first, last = ladder.starts[window[0]], ladder.starts[window[1] + 1]
     starts = zip(*batch.first_tensors(), strict=True)
     psi[:, first:last] = [amplitudes(list(tensors), window[1])[first:] for tensors in starts]
-    return SpinTerms.of(batch.sites, strength), ladder, psi, window
+    return SpinTerms.of(batch.sites, strength, _input(problem)), ladder, psi, window
 
 
 def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     """The same for any equation. Which levels count as excited follows from the problem, and not from the batch."""
     sites, vectors = batch.sites, to_vector(batch.first_tensors())
     excitations = sites.excitations(batch.problem.initial.vector(sites.take(0)))
-    found = AnyTerms.of(sites, list(map(drive.strength, envelopes(batch.problem.model))), excitations)
+    strengths = list(map(drive.strength, envelopes(batch.problem.model)))
+    found = AnyTerms.of(sites, strengths, excitations, _input(batch.problem))
     psi = np.array(np.broadcast_to(vectors, (len(batch), len(excitations))), complex, order="C")
     return found, single_sector(len(excitations)), psi, (0, 0)
 

@@ -9,6 +9,9 @@ The physics is in the `Terms`, each kind of which has these functions for trajec
     weights      out = factor·psi, and returns its `Weights`
     jump_rates   the rate of each channel: the collective ones, and then the local ones by (kind, site)
     jump         out = the jump operator of a channel times psi, up to a factor, and returns the window of `out`
+
+A counter behind driven atoms sees the field α = `input`·Ω of the drive too. Its jump operator is then α + L, and the
+drive's part of K, which is α*L − αL†, becomes −αL† − |α|²/2. So `drive` then leaves out the half that lowers the atoms.
 """
 
 import math
@@ -65,6 +68,12 @@ def _add_envelopes(
 
 
 @inline
+def _photons_in(first: complex, change: complex, time: float) -> float:
+    """∫|α|² dt over that time, for a field α that starts at `first` and changes at the rate `change`."""
+    return time * (abs(first + change * time / 2) ** 2 + abs(change * time) ** 2 / 12)
+
+
+@inline
 def _yardsticks(weights: Weights, lift: float) -> Weights:
     """What each part of a term is measured against: the weight that it has, or is about to get from the drive.
 
@@ -117,8 +126,9 @@ def step(
     for s in states(ladder, at):
         terms[1, s] -= mean * psi[s]
     rate, h = -2 * mean.real, min(span, _LONGEST * shortest)
-    if rate * h > 1.25 * hazard:
-        h = 1.25 * hazard / rate
+    field, change = op.input * omega, op.input * slope
+    if (rate + abs(field) ** 2) * h > 1.25 * hazard:
+        h = 1.25 * hazard / (rate + abs(field) ** 2)
 
     order, reach, size = 1, 0.0, _relative(_weights(op, terms[1], terms[1], h, ladder, at), yardsticks)
     while order < ORDER and reach < 1:
@@ -132,7 +142,7 @@ def step(
             reach = (_TOLERANCE**2 / max(before, size)) ** (0.5 / (order - 1))
 
     x, size = reach, _evaluate(psi, terms[: order + 1], reach, ladder, at)
-    left = hazard - rate * h * x + math.log(size)
+    left = hazard - rate * h * x - _photons_in(field, change, h * x) + math.log(size)
     if left <= 0:  # the Illinois form of regula falsi
         other, left_there = 0.0, hazard
         for _ in range(100):
@@ -140,7 +150,7 @@ def step(
                 break
             guess = x - left * (x - other) / (left - left_there)
             size = _evaluate(psi, terms[: order + 1], guess, ladder, at)
-            found = hazard - rate * h * guess + math.log(size)
+            found = hazard - rate * h * guess - _photons_in(field, change, h * guess) + math.log(size)
             other, left_there = (x, left) if found * left < 0 else (other, left_there / 2)
             x, left = guess, found
         left = 0.0

@@ -28,6 +28,7 @@ class SpinTerms(NamedTuple):
     constant: np.ndarray
     shortest: np.ndarray  # one over a bound on K
     lift: np.ndarray  # the largest factor with which the drive acts
+    input: complex  # the field that the first counter sees of a drive Ω = 1
     guide: Guide
     hops: np.ndarray  # one matrix for each trajectory, one for all, or none
     emission: np.ndarray  # (trajectory, channel, site)
@@ -36,7 +37,7 @@ class SpinTerms(NamedTuple):
     dipoles: np.ndarray
 
     @classmethod
-    def of(cls, sites: Sites, strength: float) -> "SpinTerms":
+    def of(cls, sites: Sites, strength: float, field: complex) -> "SpinTerms":
         sites = of_two_levels(sites)
         if isinstance(sites, MatrixSites):
             guide, hops = Guide(*[0.0] * 6), np.array([-own.cross / 2 for own in sites.distinct()])
@@ -52,7 +53,7 @@ class SpinTerms(NamedTuple):
         shortest = 1 / (sizes.sum(axis=1) + 1e-100)
         local = np.ascontiguousarray(np.stack([sites.loss, sites.pump, sites.dephasing / 2], axis=1))
         jumps = np.array(sites.emission, order="C"), local, np.zeros(sites.n), np.zeros(sites.n, complex)
-        return cls(w, onsite, -idle.sum(axis=1), shortest, abs(w).max(axis=1), guide, hops, *jumps)
+        return cls(w, onsite, -idle.sum(axis=1), shortest, abs(w).max(axis=1), field, guide, hops, *jumps)
 
 
 @helper
@@ -104,7 +105,8 @@ def drive(
             phasor, upper = w[ladder.site[link]], ladder.upper[link]
             out[upper] += phasor * lifted
             total += phasor.conjugate() * psi[upper]
-        out[s] -= 0.5j * omega.conjugate() * total
+        if op.input == 0j:
+            out[s] -= 0.5j * omega.conjugate() * total
 
 
 @helper
