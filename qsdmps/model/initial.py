@@ -1,19 +1,20 @@
-"""Initial states: a product of one-atom states, or an entangled MPS."""
+"""Initial states: a product of one-atom states, an entangled MPS, or a density matrix."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import networks
+from qsdmps.model import mixtures, networks
 from qsdmps.model.sites import EXCITED, Sites
+from qsdmps.model.sparse import Matrix
 
 
 class Continuation(NamedTuple):
@@ -43,6 +44,8 @@ class Initial:
             gains the leading axis of `Sites`.
         continuation: If the run goes on from an earlier one. The other fields then describe the first start.
         is_from_vector: Whether `mps` came from amplitudes by the atoms' numbers, so the user never saw its sites.
+        mixture: The factors of a density matrix that is not pure, by the atoms' numbers: one for each, or one in all.
+        covariance: The `_covariance_bound` of `mps`, if it is known without the work.
     """
 
     amplitudes: np.ndarray | None = None
@@ -50,6 +53,8 @@ class Initial:
     area: float | None = None
     continuation: Continuation | None = None
     is_from_vector: bool = False
+    mixture: tuple[np.ndarray, ...] | None = None
+    covariance: float | None = None
 
     @classmethod
     def of(cls, value: Any, n: int, order: Callable[[], np.ndarray] | None = None, letters: str = "eg") -> Initial:
@@ -63,7 +68,8 @@ class Initial:
             return cls()
         p, (*firsts, last) = len(letters), map(repr, letters)
         if hasattr(value, "site_ind") and hasattr(value, "cyclic"):
-            return cls(mps=_canonical(networks.to_tensors("initial", value, n, levels=p)))
+            tensors = networks.to_tensors("initial", value, n, levels=p)
+            return cls(mps=_canonical(tensors, max(map(checks.rounding, tensors))))
         if isinstance(value, str):
             if len(value) not in (1, n) or set(value) - set(letters):
                 expected = f"{n} letters, each {', '.join(firsts)} or {last}, or one for all atoms"
@@ -71,12 +77,22 @@ class Initial:
             levels = np.eye(p, dtype=complex)[[letters.index(letter) for letter in value]]
             return cls(np.broadcast_to(levels, (n, p))) if set(value) != {letters[0]} else cls()
         if isinstance(value, list | tuple):
-            value = [_of_ket(entry, 1, p) for entry in value]
+            value = [_of_qutip(entry, 1, p) for entry in value]
+            if all(isinstance(entry, np.ndarray) for entry in value) and {entry.ndim for entry in value} == {1, 2}:
+                value = [np.outer(entry, entry.conj()) if entry.ndim == 1 else entry for entry in value]
         words = f"a string of {', '.join(firsts)} and {last}"
-        expected = f"None, {words}, amplitudes of shape ({n}, {p}), a state vector, a ket or a quimb MPS"
-        amplitudes = checks.array("initial", _of_ket(value, n, p), expected, complex)
-        if n < 62 and amplitudes.shape in ((p**n,), (p**n, 1)):
-            return cls._of_vector(amplitudes.reshape([p] * n), np.arange(n) if order is None else order(), letters)
+        expected = f"None, {words}, amplitudes of shape ({n}, {p}), a state vector, a density matrix or a quimb MPS"
+        amplitudes = checks.array("initial", _of_qutip(value, n, p), expected, complex)
+        rounding, size = checks.rounding(amplitudes), p ** min(n, 62)
+        if (is_whole := amplitudes.shape == (size, size)) or amplitudes.shape == (n, p, p):
+            factors = tuple(map(mixtures.checked, [amplitudes] if is_whole else amplitudes))
+            kets = [mixtures.ket(rho, rounding) for rho in factors]
+            if any(ket is None for ket in kets):
+                return cls(mixture=factors)
+            amplitudes = np.array(kets[0] if is_whole else kets)
+        if amplitudes.shape in ((size,), (size, 1)):
+            atoms = np.arange(n) if order is None else order()
+            return cls._of_vector(amplitudes.reshape([p] * n), atoms, letters, rounding)
         if amplitudes.shape != (n, p):
             raise ValueError(f"initial must be {expected}, got an array of shape {amplitudes.shape}")
         norms = np.hypot.reduce(np.abs(amplitudes), axis=1)
@@ -85,11 +101,11 @@ class Initial:
         return cls() if (amplitudes == np.eye(p)[0]).all() else cls(amplitudes / norms[:, None])
 
     @classmethod
-    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray, letters: str) -> Initial:
+    def _of_vector(cls, amplitudes: np.ndarray, order: np.ndarray, letters: str, rounding: float) -> Initial:
         if not amplitudes.any():
             raise ValueError("initial must be a state with a norm, got a vector that is zero")
         tensors = networks.from_vector(amplitudes.transpose(order).ravel(), len(letters))
-        if (state := cls(mps=_canonical(tensors), is_from_vector=True)).bond_dim > 1:
+        if (state := cls(mps=_canonical(tensors, rounding), is_from_vector=True)).bond_dim > 1:
             return state
         largest: Any = np.unravel_index(abs(amplitudes).argmax(), amplitudes.shape)  # its slices keep exact zeros
         atoms = np.array([amplitudes[*largest[:j], :, *largest[j + 1 :]] for j in range(len(order))])
@@ -102,6 +118,8 @@ class Initial:
             return replace(cls.from_settings(continuation.earlier["initial"]), continuation=continuation)
         if settings is None or "pulse_area" in settings:
             return cls(area=None if settings is None else settings["pulse_area"])
+        if "mixture" in settings:
+            return cls(mixture=networks.tensors_from_settings(settings["mixture"]))
         if "mps" in settings:
             return cls(mps=networks.tensors_from_settings(settings["mps"]))
         return cls(networks.tensors_from_settings([settings["amplitudes"]])[0])
@@ -126,14 +144,16 @@ class Initial:
         """
         if self.mps is None or self._first_bond_dim == 1:
             return 1
+        if self.covariance is not None:
+            return max(round(self.covariance), 1)
         transitions = combinations(range(self.mps[0].shape[2]), 2)
         return max(round(max(_covariance_bound(self.mps, *levels) for levels in transitions)), 1)
 
     def inversions(self, couplings: np.ndarray) -> np.ndarray:
-        """The values of ⟨σᶻ⟩ that atoms with those couplings have. An entangled state counts as 0."""
+        """The values of ⟨σᶻ⟩ that atoms with those couplings have. An entangled or mixed state counts as 0."""
         if self.area is not None:
             return -np.cos(self.area * couplings)
-        if self._first_bond_dim > 1:
+        if self._first_bond_dim > 1 or self.mixture is not None:
             return np.zeros(1)
         amplitudes = self.amplitudes if self.mps is None else np.array([tensor[0, 0] for tensor in self.mps])
         return np.ones(1) if amplitudes is None else 2 * abs(amplitudes[:, EXCITED]) ** 2 - 1
@@ -161,11 +181,19 @@ class Initial:
         """The state as pⁿ amplitudes; site 0 is the most significant digit."""
         return networks.to_vector(self.tensors(sites))
 
+    def density(self, sites: Sites) -> Matrix:
+        """The state as a sparse density matrix on the basis of `vector`."""
+        if self.mixture is not None:
+            return mixtures.by_site(self.mixture, sites.atoms, sites.levels)
+        return mixtures.of_vector(self.vector(sites))
+
     def settings(self) -> Any:
         if self.continuation is not None:
             return {"goes_on": self.continuation._asdict()}
         if self.area is not None:
             return {"pulse_area": self.area}
+        if self.mixture is not None:
+            return {"mixture": networks.tensors_to_settings(self.mixture)}
         if self.mps is not None:
             return {"mps": networks.tensors_to_settings(self.mps)}
         return None if self.amplitudes is None else {"amplitudes": networks.tensors_to_settings([self.amplitudes])[0]}
@@ -211,10 +239,17 @@ class OneExcitation:
             )
         if np.count_nonzero(self.amplitudes) == 1:
             return Initial(np.where(self.amplitudes[:, None] != 0, excited, ground).astype(complex))
+        own = self.amplitudes[order] / abs(self.amplitudes).max()
+        norms = np.hypot.accumulate(abs(own))  # of the part in which the excitation has come
+        divisors = np.where(norms > 0, norms, 1)
         tensors = np.zeros((len(order), 2, 2, len(ground)), complex)
-        tensors[:, 0, 0] = tensors[:, 1, 1] = ground
-        tensors[:, 0, 1] = np.outer(self.amplitudes[order] / abs(self.amplitudes).max(), excited)
-        return Initial(mps=_canonical([tensors[0, :1], *tensors[1:-1], tensors[-1, :, 1:]]), is_from_vector=True)
+        tensors[:, 0, 0], tensors[:, 0, 1] = ground, np.outer(own / divisors, excited)
+        tensors[1:, 1, 1] = np.outer(norms[:-1] / divisors[1:], ground)
+        first, last = np.flatnonzero(own)[[0, -1]]
+        bonds = [slice(int(j > last), 1 + int(j > first)) for j in range(len(order) + 1)]  # without empty directions
+        covariance = abs(own).sum() / norms[-1] ** 2 * abs(excited).max() ** 2
+        mps = tuple(tensor[left, right] for tensor, (left, right) in zip(tensors, pairwise(bonds), strict=True))
+        return Initial(mps=mps, is_from_vector=True, covariance=float(covariance))
 
 
 def one_excitation(amplitudes: ArrayLike) -> OneExcitation:
@@ -247,15 +282,18 @@ def one_excitation(amplitudes: ArrayLike) -> OneExcitation:
     return OneExcitation(values)
 
 
-def _of_ket(value: Any, n: int, p: int) -> Any:
-    """The amplitudes of a QuTiP ket of n atoms with p levels. Anything else passes through."""
+def _of_qutip(value: Any, n: int, p: int) -> Any:
+    """The entries of a QuTiP ket or density matrix of n atoms with p levels. Anything else passes through."""
     if not hasattr(value, "isket"):
         return value
-    if not value.isket or value.dims[0] not in ([p] * n, [p**n]):
+    if not (hasattr(value, "full") and (value.isket or value.isoper)) or value.dims[0] not in ([p] * n, [p**n]):
         kind = f"{'two' if p == 2 else p}-level"
         atoms = f"one {kind} atom in each entry of a list" if n == 1 else f"{n} {kind} atoms"
-        raise ValueError(f"initial must be a ket of {atoms}, got a QuTiP {value.type} with the dims {value.dims}")
-    return value.full().ravel()
+        given = value.type if hasattr(value, "full") else "QobjEvo"
+        raise ValueError(
+            f"initial must be a ket of {atoms}, or their density matrix; got a QuTiP {given} with the dims {value.dims}"
+        )
+    return value.full().ravel() if value.isket else value.full()
 
 
 def _covariance_bound(tensors: tuple[np.ndarray, ...], upper: int, lower: int) -> float:
@@ -271,16 +309,17 @@ def _covariance_bound(tensors: tuple[np.ndarray, ...], upper: int, lower: int) -
     for j, (a, density) in enumerate(zip(sites, densities[-2::-1], strict=True)):
         e, g = a[upper], a[lower]
         lowered = e @ density @ g.conj().T
-        dipole, covariances = lowered.trace(), abs(np.einsum("iab,ba->i", raised, lowered))
+        dipole, covariances = lowered.trace(), abs(np.tensordot(raised, lowered.T, 2))
         sums[:j] += covariances
         sums[j] += covariances.sum() + np.vdot(e, e @ density).real - abs(dipole) ** 2
         own = e.conj().T @ g - dipole.conjugate() * np.eye(len(density))
-        raised = np.concatenate([sum(level.conj().T @ raised @ level for level in a), own[None]])
+        carried = np.tensordot(np.tensordot(raised, a, (2, 1)), a.conj(), ((1, 2), (1, 0))).swapaxes(1, 2)
+        raised = np.concatenate([carried, own[None]])
     return float(sums.max())
 
 
-def _canonical(tensors: list[np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Normalise an MPS, drop its empty directions, and leave it left-canonical."""
+def _canonical(tensors: list[np.ndarray], rounding: float) -> tuple[np.ndarray, ...]:
+    """Normalise an MPS, drop the directions that hold no more than `rounding`, and leave it left-canonical."""
     from scipy.linalg import svd
 
     tensors, p = list(tensors), tensors[0].shape[2]
@@ -295,7 +334,7 @@ def _canonical(tensors: list[np.ndarray]) -> tuple[np.ndarray, ...]:
     for j, tensor in enumerate(tensors):
         matrix = np.einsum("kl,lrs->ksr", carry, tensor).reshape(-1, tensor.shape[1])
         u, s, vh = svd(matrix, full_matrices=False, lapack_driver="gesvd")
-        keep = s > 1e-12
+        keep = s > rounding
         tensors[j], carry = u[:, keep].reshape(len(carry), p, -1).swapaxes(1, 2), s[keep, None] * vh[keep]
     tensors[-1] = tensors[-1] * carry / abs(carry)
     return tuple(tensors)

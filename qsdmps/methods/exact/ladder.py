@@ -74,6 +74,11 @@ def excitation_range(problem: Problem) -> Window:
     initial, n = problem.initial, problem.model.n
     if initial.area is not None or initial.continuation is not None:
         return 0, n
+    if initial.mixture is not None:
+        excited = [
+            round(math.log2(len(rho))) - np.bitwise_count(np.flatnonzero(rho.diagonal())) for rho in initial.mixture
+        ]
+        return sum(int(own.min()) for own in excited), sum(int(own.max()) for own in excited)
     if initial.mps is None:
         if initial.amplitudes is None:
             return n, n

@@ -47,7 +47,7 @@ class MasterEquation(Method):
 
     The local channels are loss, pump and dephasing. It holds about 10 atoms, or 6 with cavities or with three levels.
     Equal two-level atoms that are a multiple of half a wavelength apart need only their total spin and one cavity. Then
-    hundreds fit, and dozens with a cavity or with local channels.
+    hundreds fit, and dozens with a cavity or with local channels. It alone can start from a mixed state.
 
     Examples:
         A lone atom decays as exp(−γt).
@@ -59,6 +59,7 @@ class MasterEquation(Method):
     """
 
     measures = MOMENTS | {OPERATORS, BRANCHES}
+    holds_mixtures = True
     is_random = False
     replays = False
 
@@ -115,11 +116,8 @@ class MasterEquation(Method):
 
 
 def _start(problem: Problem, sites: Sites, acting: list[int]) -> Start:
-    from scipy.sparse import csr_array
-
     system = _system(problem, sites, is_ordered := ordered.disorder(problem) is None)
-    column = csr_array(system.start[:, None])
-    return Start(system, open_system.generators(system, acting), is_ordered, column @ column.conj().T)
+    return Start(system, open_system.generators(system, acting), is_ordered, system.start)
 
 
 def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,9 @@ from qsdmps.measure.operators import Expectation
 from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
+from qsdmps.model import mixtures
 from qsdmps.model.base import detector, has_ports
+from qsdmps.model.operators import to_sparse
 from qsdmps.model.ports import STANDARD, Detector
 from qsdmps.model.realization import import_qutip
 from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites
@@ -27,7 +28,7 @@ class OpenSystem:
         channels: The L_k, as sums of the `guided` jump operators: a matrix (channel, jump).
         lifts: One for each of the model's `envelopes` f_e.
         excitations: Their number in each basis state. See `Sites.excitations`.
-        start: The initial state vector.
+        start: The initial density matrix.
         ports: The atoms' own part of the field at each port.
         observables: A list of operators for each name in `MOMENTS` that the run needs.
     """
@@ -38,7 +39,7 @@ class OpenSystem:
     channels: np.ndarray
     local: list[Matrix]
     excitations: np.ndarray
-    start: np.ndarray
+    start: Matrix
     ports: dict[str, Matrix]
     observables: dict[str, list[Matrix]]
 
@@ -62,24 +63,10 @@ def _detectors(problem: Problem, sites: Sites) -> list[Detector]:
     return [detector(problem.model, port._replace(has_input=False), sites, 0.0) for port in ports]
 
 
-def _from_mpo(tensors: Sequence[np.ndarray]) -> Matrix:
-    """Rounding is dropped on the way, as it would fill the matrix."""
-    from scipy.sparse import csr_array, kron
-
-    parts = [csr_array(np.ones((1, 1), complex))]
-    for w in tensors:
-        columns = w.swapaxes(0, 1)
-        parts = [sum(kron(part, csr_array(op), "csr") for part, op in zip(parts, ops, strict=True)) for ops in columns]
-        for part in parts:
-            part.data[abs(part.data) < 1e-14 * abs(part.data).max(initial=0)] = 0
-            part.eliminate_zeros()
-    return parts[0]
-
-
 def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     """Factor j of the tensor product is site j."""
     operators, p = SparseOperators(dataclasses.replace(sites, atoms=np.arange(sites.n))), sites.levels
-    light, guided, start = operators.own_light(), operators.collective_jumps(), problem.initial.vector(sites)
+    light, guided, start = operators.own_light(), operators.collective_jumps(), problem.initial.density(sites)
     lowering, numbers = operators.placed(sites.lowering), operators.placed(sites.number)
     observables = _light(light, problem)
     if problem.needs("coherence"):
@@ -92,14 +79,14 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     if not isinstance(sites, TwoLevelSites):
         observables["atoms"] = [own for entry in np.eye(p * p) for own in operators.placed(entry.reshape(p, p).T)]
     for own in (o.measure for o in problem.observables if isinstance(o.measure, Expectation)):
-        observables[f"operator {own.name}"] = [_from_mpo(own.tensors)]
+        observables[f"operator {own.name}"] = [to_sparse(own.tensors)]
     return OpenSystem(
         hamiltonian=operators.hamiltonian(problem.model.hamiltonian),
         lifts=operators.driven(),
         guided=guided,
         channels=np.eye(len(guided)),
         local=operators.local_jumps(),
-        excitations=sites.excitations(start),
+        excitations=sites.excitations(start.diagonal()),
         start=start,
         ports={own.port: operators.of_entries(own.jumps) for own in _detectors(problem, sites)},
         observables=observables | {"excitation": numbers, "dipoles": lowering},
@@ -128,7 +115,7 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
         channels=strengths[:, None] / (total or 1),
         local=_local_jumps(sites, j, m),
         excitations=excitations,
-        start=start,
+        start=mixtures.of_vector(start),
         ports={
             own.port: own.jumps[GROUND, EXCITED][0] * sites.directions[0] * lower for own in _detectors(problem, sites)
         },
@@ -182,7 +169,7 @@ def with_cavities(system: OpenSystem, kappa: float, photons: int) -> OpenSystem:
     qutip = import_qutip()
     modes = [_matrix(a) for a in qutip.enr_destroy([photons + 1] * len(system.guided), photons)]
     counts = np.sum([(a.T @ a).diagonal().real for a in modes], axis=0).round()
-    atoms, fields = eye_array(len(system.start)), eye_array(len(counts))
+    atoms, fields = eye_array(system.start.shape[0]), eye_array(len(counts))
 
     def widen(operator: Matrix) -> Matrix:
         return kron(operator, fields, "csr")
@@ -196,7 +183,7 @@ def with_cavities(system: OpenSystem, kappa: float, photons: int) -> OpenSystem:
         channels=system.channels,
         local=[widen(jump) for jump in system.local],
         excitations=np.add.outer(system.excitations, counts).ravel(),
-        start=np.kron(system.start, counts == 0),
+        start=kron(system.start, mixtures.of_vector(1.0 * (counts == 0)), "csr"),
         ports={name: widen(operator) for name, operator in system.ports.items()},
         observables={name: [widen(op) for op in ops] for name, ops in system.observables.items()} | {"rates": flows},
     )
@@ -204,7 +191,7 @@ def with_cavities(system: OpenSystem, kappa: float, photons: int) -> OpenSystem:
 
 def without_gain(system: OpenSystem) -> OpenSystem:
     """Drop the states with more excitations than there are at the start. Nothing may add any."""
-    most = max(system.excitations[system.start != 0].max(), 1)  # to QuTiP, an operator on one state is a number
+    most = max(system.excitations[system.start.diagonal() != 0].max(), 1)  # to QuTiP, a 1 × 1 operator is a number
     kept = np.flatnonzero(system.excitations <= most)
 
     def cut(operator: Matrix) -> Matrix:
@@ -217,7 +204,7 @@ def without_gain(system: OpenSystem) -> OpenSystem:
         guided=[cut(jump) for jump in system.guided],
         local=[cut(jump) for jump in system.local],
         excitations=system.excitations[kept],
-        start=system.start[kept],
+        start=cut(system.start),
         ports={name: cut(operator) for name, operator in system.ports.items()},
         observables={name: [cut(op) for op in ops] for name, ops in system.observables.items()},
     )

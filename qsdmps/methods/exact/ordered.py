@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from qsdmps import checks
 from qsdmps.measure.observables import OPERATORS
 from qsdmps.methods.base import Problem
 from qsdmps.model.base import LOCAL_RATES, draw_sites, is_two_level
@@ -39,6 +40,8 @@ def disorder(problem: Problem) -> str | None:
         return "spacing and phases that do not put the atoms a multiple of π apart"
     if model.chirality and model.exchange and model.n > 1:
         return "chirality, which makes the atoms upstream act on those downstream"
+    if initial.mixture is not None:
+        return "a mixed initial state"
     if initial.bond_dim > 1:
         return "an entangled initial state"
     if initial.mps is not None or (initial.amplitudes is not None and initial.amplitudes[:, EXCITED].any()):
@@ -57,8 +60,10 @@ def _varies(value: PerAtom) -> bool:
 def _is_in_phase(model: Waveguide) -> bool:
     if isinstance(model.phases, np.ndarray):
         positions = np.arange(model.n) * model.spacing + model.phases
-        return bool(abs(np.sin(positions - positions[0])).max() <= _TOLERANCE)
-    return not _varies(model.phases) and abs(math.remainder(model.spacing, math.pi)) * (model.n - 1) <= _TOLERANCE
+        rounding = max(checks.rounding(model.phases), checks.rounding(model.spacing)) * abs(positions).max()
+        return bool(abs(np.sin(positions - positions[0])).max() <= max(_TOLERANCE, rounding / 10))
+    allowed = max(_TOLERANCE / max(model.n - 1, 1), checks.rounding(model.spacing) * abs(model.spacing) / 10)
+    return not _varies(model.phases) and (model.n == 1 or abs(math.remainder(model.spacing, math.pi)) <= allowed)
 
 
 def _aligned(problem: Problem, sites: Sites) -> np.ndarray:
