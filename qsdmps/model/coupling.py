@@ -12,7 +12,7 @@ dW_k² = u_k dt, where u = 0 for heterodyne detection. Between kicks of the nois
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class Coupling:
         """The terms of one atom in −½ Σ_k (L_k†L_k + u_k L_k²), with the shape (site, p, p)."""
         blocks = (*self._measured.items(), *self._squared.items())
         products = (np.multiply.outer(m.diagonal(), self.operators[a] @ self.operators[b]) for (a, b), m in blocks)
-        return -0.5 * np.sum(list(products), axis=0)
+        return -0.5 * reduce(np.add, products)
 
     @cached_property
     def own_feedback(self) -> np.ndarray:
@@ -131,6 +131,10 @@ class Coupling:
         for (a, b), matrix in blocks:
             found[:, b, a] += matrix.diagonal()
         return found
+
+    def link_counts(self, tolerance: float) -> np.ndarray:
+        """How many links `compressed` has at each bond. Numbers stand in for the operators, so this takes no memory."""
+        return links.counts(links.of_blocks(self.pairs, np.ones((len(self.operators), 1, 1)), tolerance)[0])
 
     def compressed(self, tolerance: float) -> tuple[Links, Blocks]:
         """The links of `pairs`, and the blocks in their place for which those are exact. See `links.of_pairs`."""

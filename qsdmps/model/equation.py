@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsdmps.model.coupling import Coupling
-from qsdmps.model.links import Blocks, Links
+from qsdmps.model.links import Blocks, Links, counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,12 @@ class Equation:
     def links(self, k: int, tolerance: float) -> Links:
         """Of `Coupling.pairs` for `couplings[k]`, compressed by at most that rate."""
         return self.couplings[k].compressed(tolerance)[0] if self.known_links is None else self.known_links(k)
+
+    def link_counts(self, k: int, tolerance: float) -> np.ndarray:
+        """How many of those `links` cross each bond, without building them where they could be large."""
+        if self.known_links is None and self.levels > 2:
+            return self.couplings[k].link_counts(tolerance)
+        return counts(self.links(k, tolerance))
 
     def linked(self, coupling: Coupling, tolerance: float) -> Blocks:
         """The blocks for which those links are exact."""

@@ -59,7 +59,8 @@ class Light:
     def shifts(self) -> np.ndarray:
         """The terms of one atom in the exchange, with the shape (site, p, p)."""
         operators = ((band.exchange, self.lowerings[[*band.places]]) for band in self.bands)
-        return np.sum([np.einsum("jajb,ats,btu->jsu", own, a.conj(), a) for own, a in operators], axis=0)
+        mixed = ((np.einsum("jajb,btu->jatu", own, a), a) for own, a in operators)
+        return np.sum([(a.conj().mT @ own).sum(axis=1) for own, a in mixed], axis=0)
 
     def factors(self, row: int, column: int) -> np.ndarray:
         """Those of |row⟩⟨column| in the atoms' own jump operators, with the shape (channel, site)."""

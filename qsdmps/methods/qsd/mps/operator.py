@@ -43,6 +43,11 @@ class Operator(NamedTuple):
         """The links of each of its couplings."""
         return [self.with_term(equation.links(k, self.tolerance)) for k in range(len(equation.couplings))]
 
+    def counts(self, equation: Equation, k: int = 0) -> np.ndarray:
+        """How many links of its coupling k cross each bond."""
+        own = equation.link_counts(k, self.tolerance)
+        return own if self.term is None else own + links.counts(links.of_term(self.term))
+
     def diagnostic(self) -> Observable:
         definition = "the most links of the generator's MPO that cross one bond"
         return Observable("links", DIAGNOSTIC, "1", definition, on_state(self._most_links), timed=False)
