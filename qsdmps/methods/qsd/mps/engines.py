@@ -150,7 +150,7 @@ class Sweeping(Choice):
         """The links at each bond of a typical trajectory. None for a waveguide's, which have kernels of their own."""
         model, operator = self.problem.model, self.operator
         if not self.method.takes_running_sums(model):
-            return links.counts(operator.each(self.method.equation(draw_sites(model, 0, [0])))[0])
+            return operator.counts(self.method.equation(draw_sites(model, 0, [0])))
         return None if operator.term is None else 2 + links.counts(links.of_term(operator.term))
 
     def pair_rate_seconds(self) -> float:
