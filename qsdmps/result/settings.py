@@ -14,7 +14,7 @@ from qsdmps.measure import fingerprint
 from qsdmps.methods import catalog
 from qsdmps.model import catalog as models
 from qsdmps.model import drive, networks, sampling
-from qsdmps.model.base import keywords
+from qsdmps.model.base import keywords, plainest, to_settings
 
 Settings = dict[str, Any]
 
@@ -29,9 +29,11 @@ def difference(stored: Settings, given: Settings, ignore: tuple[str, ...] = ()) 
     ignore = (*ignore, "time_step", "schedule", "observables", "time_unit")
     first, second = ({key: value for key, value in _complete(s).items() if key not in ignore} for s in (stored, given))
     changed = (name for name in functions if fingerprint.differ(functions[name], others[name]))
-    return first_difference("", first, second) or next(
-        (f"the observable {k!r} is another function" for k in changed), None
-    )
+    if reason := first_difference("", first, second):
+        return reason
+    if other := [name for name in functions if functions[name].get("with_input") != others[name].get("with_input")]:
+        return f"the observable {other[0]!r} has another definition, since only one of the two includes the drive"
+    return next((f"the observable {k!r} is another function" for k in changed), None)
 
 
 def warn_about_functions(stored: Settings, given: Settings) -> None:
@@ -54,7 +56,7 @@ def _complete(settings: Settings) -> Settings:
     model = models.from_settings(settings["model"])
     defaults = {name: getattr(model, name) for name in keywords(model)}
     return settings | {
-        "model": {"kind": type(model).__name__} | defaults | settings["model"],
+        "model": {"kind": type(model).__name__} | defaults | _with_plainest_atom(settings["model"]),
         "method": catalog.from_settings(settings["method"]).settings(),
     }
 
@@ -86,11 +88,23 @@ def _same_network(first: Any, second: Any, up_to_phase: bool = False) -> bool:
     return networks.distance(a, b, up_to_phase) < 1e-10
 
 
+def _same_term(first: Any, second: Any) -> bool:
+    """Two terms that are equal on the sites are one, whether they were given by site or by atom."""
+    return _same_network(*(term["tensors"] if isinstance(term, dict) else term for term in (first, second)))
+
+
+def _with_plainest_atom(model: Any) -> Any:
+    """The settings of a model, without an `excitation` of its atom that changes nothing."""
+    if not (isinstance(model, dict) and isinstance(model.get("atom"), dict) and model["atom"]["excitation"]):
+        return model
+    return model | {"atom": to_settings(plainest(models.from_settings(model)))["atom"]}
+
+
 _WRITTEN_IN_MANY_WAYS: dict[str, Callable[[Any, Any], bool]] = {
     "model.drive": _same_drive,
     "model.detunings": _same_samples,
     **dict.fromkeys(("model.decay", "model.exchange", "model.positions", "model.dipole"), _same_array),
-    "model.hamiltonian": _same_network,
+    "model.hamiltonian": _same_term,
     "initial.mps": lambda first, second: _same_network(first, second, up_to_phase=True),
 }
 

@@ -1,0 +1,81 @@
+"""Settings that were written in the formats 1 to 3, rewritten in today's terms with the meaning that they had.
+
+Their atoms lack the key "excitation", and their `FreeSpace` lacks the key "polarised". Every reader of a file or a
+store passes `upgraded` to `json.loads` as its `object_hook`, so no other code meets such settings.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qsdmps.model import atom, complex_json
+from qsdmps.model.base import drive_weights, review_light, to_settings
+from qsdmps.model.catalog import restored
+from qsdmps.model.free_space import FreeSpace, ScalarWave
+
+Settings = dict[str, Any]
+
+
+def upgraded(run: Settings) -> Settings:
+    """Any JSON object, with its "model" upgraded if it has one."""
+    model = run.get("model")
+    if not (isinstance(model, dict) and "n" in model):
+        return run
+    if isinstance(model.get("atom"), dict) and "excitation" not in model["atom"]:
+        model = model | {"atom": _atom(model["atom"])}
+    if model.get("kind") == "FreeSpace" and "polarised" not in model:
+        initial = run.get("initial")
+        is_lit = "drive" in model or "beam" in model or (isinstance(initial, dict) and "pulse_area" in initial)
+        has_frame = any(name in (run.get("observables") or ()) for name in ("spin", "spin_products"))
+        light = _light(model, is_lit, has_frame)
+        model = {key: value for key, value in model.items() if key != "drive_direction"} | light
+    return run | {"model": model}
+
+
+def _atom(old: Settings) -> Settings:
+    """The first transition stood for the atom, as it does today without `excitation`.
+
+    A Hamiltonian could pass with a weak term that lacked its adjoint. Its Hermitian part was then followed.
+    """
+    new = old | {"excitation": None, "start": None}
+    try:
+        atom.from_settings(new)
+    except ValueError:
+        constant, timed = complex_json.read(old["hamiltonian"]), []
+        for matrix, envelope in old["timed"]:
+            half, conjugate = complex_json.read(matrix) / 2, complex_json.written(complex_json.read(envelope).conj())
+            timed += [
+                [complex_json.written(half), envelope],
+                [complex_json.written(half.conj().T), envelope | conjugate],
+            ]
+        return new | {"hamiltonian": complex_json.written((constant + constant.conj().T) / 2), "timed": timed}
+    return new
+
+
+def _light(model: Settings, is_lit: bool, has_frame: bool) -> Settings:
+    """The light was a `ScalarWave`, along z by default. Where today's light acts just so, that takes its place.
+
+    Args:
+        is_lit: Whether light acts in the run.
+        has_frame: Whether the run records the total spin, whose frame is that of the light.
+    """
+    direction = model["beam"]["direction"] if "beam" in model else model.get("drive_direction", [0.0, 0.0, 1.0])
+    keywords = {name: restored(name, model[name]) for name in ("dipole", "atom") if name in model}
+    today = FreeSpace([[0, 0, 0]], drive_direction=direction, **keywords)
+    before = today.replace(drive_direction=ScalarWave(direction))
+    is_same = np.allclose(drive_weights(today), drive_weights(before), rtol=0, atol=1e-14)
+    if not is_lit:
+        is_same |= len(drive_weights(today)) == 1
+    if not is_same or (is_lit and not _can_exist(today)):
+        return {"drive_direction": direction, "polarised": False}
+    if "beam" in model or not (is_lit or has_frame or "drive_direction" in model):
+        return {"polarised": True}
+    return {key: value for key, value in to_settings(today).items() if key in ("drive_direction", "polarised")}
+
+
+def _can_exist(model: FreeSpace) -> bool:
+    try:
+        review_light(model)
+    except ValueError:
+        return False
+    return True
