@@ -12,6 +12,7 @@ import xarray as xr
 
 from qsdmps import disk
 from qsdmps._version import __version__
+from qsdmps.model.old_settings import upgraded
 
 FORMAT_VERSION = 3
 
@@ -75,6 +76,6 @@ def read(path: Path) -> Contents:
             groups = {name.strip("/"): dataset.load().drop_encoding() for name, dataset in opened.items()}
             for dataset in opened.values():
                 dataset.close()
-            return Contents(str(found["kind"]), json.loads(found["settings"]), groups)
+            return Contents(str(found["kind"]), json.loads(found["settings"], object_hook=upgraded), groups)
         except (OSError, KeyError, RuntimeError, OverflowError, ValueError) as error:
             raise ValueError(f"{path} is damaged or cut short: {error}") from None

@@ -11,6 +11,7 @@ from typing import Any, cast
 
 from qsdmps import checks, disk
 from qsdmps.methods import audit
+from qsdmps.model.old_settings import upgraded
 from qsdmps.result import files
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result
@@ -39,7 +40,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 def _first_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = json.loads(path.read_bytes())
+        manifest = json.loads(path.read_bytes(), object_hook=upgraded)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except ValueError as error:
@@ -52,7 +53,7 @@ def _first_manifest(folder: Path) -> dict[str, Any] | None:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(path.read_bytes(), object_hook=upgraded)
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 
