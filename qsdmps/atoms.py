@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 import string
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -29,6 +30,9 @@ def lambda_system(
 ) -> Atom:
     r"""A Λ atom. Its level e decays to g and to s, and the two kinds of photons can be told apart.
 
+    Only e counts as excited, so a detuning leaves g and s in resonance. A model's `loss` is shared between g and s in
+    the ratio of the rates, and its `pump` excites both.
+
     Args:
         rates: Those of the decays to g and to s.
         wavenumbers: Those of the two kinds of photons.
@@ -41,24 +45,28 @@ def lambda_system(
 
     Examples:
         >>> import qsdmps as q
-        >>> q.atoms.lambda_system((2, 1))
-        Atom('egs', [Transition('eg', rate=2), Transition('es')])
+        >>> q.atoms.lambda_system((2, 1)).transitions
+        (Transition('eg', rate=2), Transition('es'))
     """
     transitions = _transitions(["eg", "es"], rates, wavenumbers)
-    if isinstance(field := drive.checked(control), drive.Pulse):
-        adjoint: Any = drive.Pulse(field.times, field.amplitudes.conj())
+    lift, field = np.outer([0.5, 0, 0], [0, 0, 1]), drive.checked(control)
+    if isinstance(field, drive.Pulse):
+        hamiltonian: Any = [(lift, field), (lift.T, type(field)(field.times, field.amplitudes.conj()))]
     elif callable(field):
-        adjoint = lambda t: np.conj(field(t))  # noqa: E731
+        hamiltonian = [(lift, field), (lift.T, partial(_conjugate, field))]
     else:
-        return Atom(
-            "egs", transitions, hamiltonian=[[0, 0, field / 2], [0, 0, 0], [np.conj(field) / 2, 0, 0]] if field else 0
-        )
-    lift = np.outer([0.5, 0, 0], [0, 0, 1])
-    return Atom("egs", transitions, hamiltonian=[(lift, field), (lift.T, adjoint)])
+        hamiltonian = field * lift + np.conj(field) * lift.T if field else 0
+    return Atom("egs", transitions, hamiltonian=hamiltonian, excitation="ee")
+
+
+def _conjugate(function: Callable[[float], complex], time: float) -> complex:
+    return np.conj(function(time))
 
 
 def v_system(rates: Sequence[float] = (1, 1), *, splitting: float = 0.0, interfere: bool = False) -> Atom:
     """A V atom. Its levels e and f both decay to g.
+
+    Both count as excited, so a detuning moves both. A drive acts on e, and also on f if the two interfere.
 
     Args:
         rates: Those of the decays of e and of f.
@@ -70,18 +78,20 @@ def v_system(rates: Sequence[float] = (1, 1), *, splitting: float = 0.0, interfe
 
     Examples:
         >>> import qsdmps as q
-        >>> q.atoms.v_system(interfere=True)
-        Atom('efg', [Transition('eg', band='both'), Transition('fg', band='both')])
+        >>> q.atoms.v_system(interfere=True).transitions
+        (Transition('eg', band='both'), Transition('fg', band='both'))
     """
     band, splitting = "both" if checks.flag("interfere", interfere) else None, checks.real("splitting", splitting)
     hamiltonian = np.diag([0, splitting, 0]) if splitting else 0
-    return Atom("efg", _transitions(["eg", "fg"], rates, (1, 1), band), hamiltonian=hamiltonian)
+    transitions = _transitions(["eg", "fg"], rates, (1, 1), band)
+    return Atom("efg", transitions, hamiltonian=hamiltonian, excitation=np.diag([1, 1, 0]))
 
 
 def ladder(rates: Sequence[float] = (1, 1), *, wavenumbers: Sequence[float] = (1, 1)) -> Atom:
     """A cascade: the level f decays to e, and that to g. The two kinds of photons can be told apart.
 
-    The first transition is the lower one, so that a `drive` acts on atoms in g.
+    The first transition is the lower one, so that a `drive` acts on atoms in g. The level f holds two quanta, so
+    a detuning moves both transitions alike.
 
     Args:
         rates: Those of the decays of e and of f.
@@ -92,10 +102,10 @@ def ladder(rates: Sequence[float] = (1, 1), *, wavenumbers: Sequence[float] = (1
 
     Examples:
         >>> import qsdmps as q
-        >>> q.atoms.ladder((1, 0.5))
-        Atom('feg', [Transition('eg'), Transition('fe', rate=0.5)])
+        >>> q.atoms.ladder((1, 0.5)).transitions
+        (Transition('eg'), Transition('fe', rate=0.5))
     """
-    return Atom("feg", _transitions(["eg", "fe"], rates, wavenumbers))
+    return Atom("feg", _transitions(["eg", "fe"], rates, wavenumbers), excitation=np.diag([2, 1, 0]))
 
 
 def transmon(levels: int = 3, *, anharmonicity: float = 0.0) -> Atom:
@@ -106,25 +116,28 @@ def transmon(levels: int = 3, *, anharmonicity: float = 0.0) -> Atom:
         anharmonicity: α, which is negative in a real transmon.
 
     Returns:
-        An `Atom` whose letters are the numbers of excitations, from the top down: "210" for three levels.
+        An `Atom` whose letters are the numbers of excitations, such as "012". That is the order of QuTiP's `basis`
+        and `destroy`. Without `initial`, a run starts in the top level.
 
     Examples:
         >>> import qsdmps as q
         >>> q.atoms.transmon(4, anharmonicity=-10).levels
-        '3210'
+        '0123'
     """
     if checks.integer("levels", levels, 2) > 10:
         raise ValueError(f"levels must be at most 10, got {levels}")
-    counts, alpha = np.arange(levels)[::-1], checks.real("anharmonicity", anharmonicity)
+    counts, alpha = np.arange(levels), checks.real("anharmonicity", anharmonicity)
     hamiltonian = np.diag(alpha / 2 * counts * (counts - 1)) if alpha else 0
-    return Atom("".join(map(str, counts)), [Transition(np.diag(counts[:-1] ** 0.5, -1))], hamiltonian=hamiltonian)
+    letters = string.digits[: len(counts)]
+    return Atom(letters, [Transition(np.diag(counts[1:] ** 0.5, 1))], hamiltonian=hamiltonian, start=letters[-1])
 
 
 def zeeman(lower: float, upper: float, *, shifts: Sequence[float] = (0, 0)) -> Atom:
     """All sublevels of a transition F → F′, with their Clebsch–Gordan coefficients. It is meant for `FreeSpace`.
 
     Each upper sublevel decays at the rate γ. The three transitions are π, σ⁺ and σ⁻ about the z axis, in that order.
-    They share one band, and each has its own dipole.
+    They share one band, and each has its own dipole. The model's `dipole` is the polarisation of the drive, so
+    (1, 1j, 0) raises m. All upper sublevels count as excited.
 
     Args:
         lower: F, a whole or half number.
@@ -152,7 +165,8 @@ def zeeman(lower: float, upper: float, *, shifts: Sequence[float] = (0, 0)) -> A
     below, above = _two("shifts", shifts)
     energies = [above * float(m) for m in exciteds] + [below * float(m) for m in grounds]
     letters = string.ascii_uppercase[: len(exciteds)] + string.ascii_lowercase[: len(grounds)]
-    return Atom(letters, transitions, hamiltonian=np.diag(energies) if any(energies) else 0)
+    excitation = np.diag([1] * len(exciteds) + [0] * len(grounds))
+    return Atom(letters, transitions, hamiltonian=np.diag(energies) if any(energies) else 0, excitation=excitation)
 
 
 def _two(name: str, value: Any) -> list[float]:

@@ -122,8 +122,9 @@ class Chain(AnyLevels):
         return np.sum(list(terms), axis=0)
 
     def coherence(self) -> np.ndarray:
-        upper = self._correlation(self.sites.lowering.conj().T, self.sites.lowering)
-        return with_diagonal((upper + _dagger(upper))[:, self._order, self._order], self.excitation())
+        raising, lowering = self.sites.lowering.conj().T, self.sites.lowering
+        upper, own = self._correlation(raising, lowering), self.on_each_site(raising @ lowering).real
+        return with_diagonal((upper + _dagger(upper))[:, self._order, self._order], own)
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
         weights = np.array([first.field * second.field, second.field, first.field, 1])

@@ -5,6 +5,7 @@ import numpy as np
 from qsdmps.measure import forks
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.measure.state import State
+from qsdmps.model.atom import loss_jumps, total_rate
 from qsdmps.model.base import detector, input_field
 from qsdmps.model.ports import Detector, Port
 
@@ -26,7 +27,8 @@ def pair_rate(first: Port, second: Port, snapshot: Snapshot, moment: Moment) -> 
 
 
 def lost(state: State) -> np.ndarray:
-    return (state.sites.loss * state.excitation()).sum(axis=1)
+    rates = total_rate(loss_jumps(state.sites.atom), state.sites.levels)
+    return (state.sites.loss * state.on_each_site(rates).real).sum(axis=1)
 
 
 def two_time(first: Port, second: Port, snapshot: Snapshot, moment: Moment) -> np.ndarray:

@@ -101,8 +101,8 @@ class State:
         return with_diagonal(self._over_pairs(np.real(both)), self._squared_excitation())
 
     def _squared_excitation(self) -> np.ndarray:
-        """⟨n²⟩ of each site."""
-        return self.excitation()
+        """⟨N²⟩ of each site."""
+        return self.on_each_site(self.sites.number @ self.sites.number).real
 
     def _blochs(self) -> np.ndarray:
         """Each atom's Bloch vector in the frame of the light."""
@@ -129,8 +129,14 @@ class State:
         return networks.expectation(self.tensors(), operator)
 
     def excitation(self) -> np.ndarray:
-        """⟨σ⁺σ⁻⟩, with the shape (trajectory, site)."""
+        """⟨N⟩ of each atom, which is ⟨σ⁺σ⁻⟩ for two levels, with the shape (trajectory, site)."""
         raise NotImplementedError
+
+    def on_each_site(self, operator: np.ndarray) -> np.ndarray:
+        """The mean of an operator of one atom, with the shape (trajectory, site)."""
+        if np.array_equal(operator, self.sites.number):
+            return self.excitation()
+        return _means(self.atoms(), operator)
 
     def population(self) -> np.ndarray:
         return self.excitation().mean(axis=1)
@@ -191,27 +197,21 @@ class State:
 class AnyLevels(State):
     """A state that knows the density matrix of each atom, and so holds atoms with any levels.
 
-    What the methods of `State` say of σ⁻ holds for the operator A of the first transition.
+    What the methods of `State` say of σ⁻ holds for `Sites.lowering`.
     """
 
     @cached_property
     def _atoms(self) -> np.ndarray:
         raise NotImplementedError
 
-    def _on_each_site(self, operator: np.ndarray) -> np.ndarray:
-        return np.sum([value * self._atoms[..., t, s] for s, t, value in entries(operator)], axis=0)
-
     def atoms(self) -> np.ndarray:
         return self._atoms
 
     def excitation(self) -> np.ndarray:
-        return self._on_each_site(self.sites.number).real
-
-    def _squared_excitation(self) -> np.ndarray:
-        return self._on_each_site(self.sites.number @ self.sites.number).real
+        return _means(self._atoms, self.sites.number).real
 
     def dipoles(self) -> np.ndarray:
-        return self._on_each_site(self.sites.lowering)
+        return _means(self._atoms, self.sites.lowering)
 
     def amplitude(self, detector: Detector) -> np.ndarray:
         return detector.field + sum(
@@ -220,6 +220,10 @@ class AnyLevels(State):
 
     def level_population(self) -> np.ndarray:
         return self._atoms.diagonal(0, 2, 3).real.mean(axis=1)
+
+
+def _means(atoms: np.ndarray, operator: np.ndarray) -> np.ndarray:
+    return np.sum([value * atoms[..., t, s] for s, t, value in entries(operator)], axis=0)
 
 
 def with_diagonal(matrices: np.ndarray, diagonals: np.ndarray) -> np.ndarray:

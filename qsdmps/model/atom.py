@@ -13,20 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import complex_json, drive
+from qsdmps.model import atom_terms, complex_json, drive
 
 if TYPE_CHECKING:
-    from qutip import Qobj
+    from qutip import Qobj, QobjEvo
 
 LocalOperator: TypeAlias = "str | ArrayLike | Qobj"
 """An operator on one atom: a matrix, a QuTiP operator, or two letters such as "es" for |s⟩⟨e|."""
 
 Envelope: TypeAlias = "Callable[[float], complex] | drive.Pulse"
-AtomHamiltonian: TypeAlias = "LocalOperator | Sequence[LocalOperator | tuple[LocalOperator, Envelope]]"
-"""An operator, or a list of operators and of pairs (operator, function of time or Pulse)."""
+AtomHamiltonian: TypeAlias = (
+    "LocalOperator | QobjEvo | Sequence[LocalOperator | QobjEvo | tuple[LocalOperator, Envelope | str]]"
+)
+"""An operator, a QobjEvo, or a list of those and of pairs (operator, function of time or Pulse)."""
 
-_ROUNDING = 1e-9  # of the largest entry
-_SAMPLED = 1e-4  # the same for functions of time, whose samples need not lie at the same times
+_NO_RATE = 1e-12  # of the largest one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +61,7 @@ class Transition:
         ):
             raise TypeError(f"band must be a name, a whole number or None, got {checks.brief(self.band)}")
         checked = {
-            "operator": _unsized("the operator of a transition", self.operator),
+            "operator": atom_terms.unsized("the operator of a transition", self.operator),
             "rate": checks.real("rate", self.rate, low=0),
             "wavenumber": checks.positive("wavenumber", self.wavenumber),
             "band": int(self.band) if isinstance(self.band, numbers.Integral) else self.band,
@@ -90,17 +91,19 @@ class Band(NamedTuple):
 class Atom:
     """An atom with any number of levels, for the keyword `atom` of a model.
 
-    What a model says of σ⁻ then holds for the operator A of the first transition: `drive`, `loss`, `pump`,
-    `detunings` and `dephasing`, the observables `population`, `excitation` and `coherence`, and the light to the right
-    and to the left. :doc:`/docs/atoms` has the equations, and `qsdmps.atoms` has the usual atoms ready.
+    A model's `detunings` and `dephasing`, and the observables `population` and `excitation`, go by the operator N that
+    counts the atom's quanta. If you give N as `excitation`, the model's `loss` and `pump` act through all transitions,
+    and its `drive` on all those of the first band. If you do not, the first transition stands for the atom.
+    :doc:`/docs/atoms` has the equations, and `qsdmps.atoms` has the usual atoms ready.
 
     Args:
-        levels: One letter for each level, as in "egs". Matrices go in this order, and a run starts in the first level
-            unless `initial` says otherwise.
+        levels: One letter for each level, as in "egs". Matrices go in this order.
         transitions: One `Transition` or more.
-        hamiltonian: What acts on each atom alone: a matrix, or a list of matrices and of pairs (matrix, function of
-            time or `Pulse`), as in QuTiP. Their sum must be Hermitian at every time.
+        hamiltonian: What acts on each atom alone: a matrix, a QobjEvo of QuTiP, or a list of those and of pairs
+            (matrix, function of time or `Pulse`). Their sum must be Hermitian at every time.
         channels: Jump operators that act on each atom alone, with the square roots of their rates in them.
+        excitation: The Hermitian matrix N. None takes A†A, where A is the operator of the first transition.
+        start: The level in which a run starts unless `initial` says otherwise. None is the first level.
 
     Examples:
         A Λ atom decays from e to g twice as fast as to s.
@@ -115,6 +118,8 @@ class Atom:
     _: KW_ONLY
     hamiltonian: AtomHamiltonian = 0
     channels: Sequence[LocalOperator] = ()
+    excitation: LocalOperator | None = None
+    start: str | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(levels := self.levels, str) and levels.isalnum() and len(levels) > 1):
@@ -128,20 +133,36 @@ class Atom:
             raise TypeError(f'transitions must be a list such as [Transition("eg")], got {checks.brief(transitions)}')
         if not isinstance(self.channels, list | tuple):
             raise TypeError(f"channels must be a list of operators, got {checks.brief(self.channels)}")
-        object.__setattr__(self, "transitions", tuple(transitions))
-        object.__setattr__(self, "channels", tuple(_matrix("each of channels", c, levels) for c in self.channels))
-        object.__setattr__(self, "hamiltonian", _terms(self.hamiltonian, levels))
+        checked = {
+            "transitions": tuple(transitions),
+            "channels": tuple(atom_terms.matrix("each of channels", c, levels) for c in self.channels),
+            "hamiltonian": atom_terms.terms(self.hamiltonian, levels),
+            "excitation": None if self.excitation is None else _checked_excitation(self.excitation, levels),
+            "start": None if self.start in (None, levels[0]) else checks.choice("start level", self.start, levels),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
         if not self._lowerings.any(axis=(1, 2)).all():
             raise ValueError("the operator of a transition must not be zero")
         for band in self._bands:
             if len(numbers := {self.transitions[k].wavenumber for k in band.places}) > 1:
                 found = " and ".join(f"{number:g}" for number in sorted(numbers))
                 raise ValueError(f"the transitions of the band {band.label!r} must have one wavenumber, got {found}")
-        _require_hermitian(self._constant, self._timed)
+        if not any(map(callable, pulses := [envelope for _, envelope in self._timed])):
+            atom_terms.require_hermitian(self._constant, self._timed, pulses)
 
     @cached_property
     def _lowerings(self) -> np.ndarray:
-        return np.array([_matrix("the operator of a transition", t.operator, self.levels) for t in self.transitions])
+        name = "the operator of a transition"
+        return np.array([atom_terms.matrix(name, t.operator, self.levels) for t in self.transitions])
+
+    @cached_property
+    def _incoherent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The jump operators of loss, and those of the pump."""
+        lowering, rates = self._lowerings, np.array([transition.rate for transition in self.transitions])
+        if self.excitation is None or len(rates) == 1:
+            return lowering[:1], lowering[:1].conj().mT
+        return _branches(lowering, rates), _branches(lowering.conj().mT, rates)
 
     @cached_property
     def _bands(self) -> tuple[Band, ...]:
@@ -176,12 +197,99 @@ class Atom:
     def __repr__(self) -> str:
         counts = {"hamiltonian": (len(self.hamiltonian), "term"), "channels": (len(self.channels), "operator")}  # type: ignore[arg-type]
         more = (f"{name}=<{count} {word}{'s' * (count > 1)}>" for name, (count, word) in counts.items() if count)
-        return f"Atom({', '.join([repr(self.levels), repr(list(self.transitions)), *more])})"
+        stated = [f"excitation={checks.rounded(self.excitation)}"] if self.excitation is not None else []
+        stated += [f"start={self.start!r}"] if self.start else []
+        return f"Atom({', '.join([repr(self.levels), repr(list(self.transitions)), *more, *stated])})"
+
+
+def _checked_excitation(value: Any, levels: str) -> np.ndarray:
+    found = checks.hermitian("excitation", atom_terms.matrix("excitation", value, levels))
+    if not found.any():
+        raise ValueError("excitation must count the quanta of some level, got a matrix that is zero")
+    return found
+
+
+def _branches(operators: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Jump operators that empty at the rate 1 each level on which those act. They share it in the ratio of the rates.
+
+    A level whose rates are all 0 shares evenly.
+    """
+    jumps, rest = np.zeros(operators.shape, complex), np.eye(operators.shape[-1])
+    for weights in (rates, np.ones(len(rates))):
+        weighted = np.sqrt(weights)[:, None, None] * operators @ rest
+        totals, vectors = np.linalg.eigh((weighted.conj().mT @ weighted).sum(axis=0))
+        acts = totals > _NO_RATE * weights.max() * abs(operators).max() ** 2
+        jumps += weighted @ (vectors[:, acts] / np.sqrt(totals[acts])) @ vectors[:, acts].conj().T
+        rest = rest - vectors[:, acts] @ vectors[:, acts].conj().T
+    return jumps[jumps.any(axis=(1, 2))]
 
 
 def lowerings(atom: Atom) -> np.ndarray:
-    """The operator of each transition, with the shape (transition, p, p). The first one takes the place of σ⁻."""
+    """The operator of each transition, with the shape (transition, p, p)."""
     return atom._lowerings
+
+
+def number(atom: Atom) -> np.ndarray:
+    """The operator N that counts its quanta."""
+    first = atom._lowerings[0]
+    return first.conj().T @ first if atom.excitation is None else np.asarray(atom.excitation)
+
+
+def loss_jumps(atom: Atom) -> np.ndarray:
+    """The jump operators of a model's `loss` at the rate 1, with the shape (jump, p, p)."""
+    return atom._incoherent[0]
+
+
+def pump_jumps(atom: Atom) -> np.ndarray:
+    """The jump operators of a model's `pump` at the rate 1, with the shape (jump, p, p)."""
+    return atom._incoherent[1]
+
+
+def total_rate(jumps: Any, levels: int) -> np.ndarray:
+    """The operator Σ L†L of some jump operators L on an atom with that many levels."""
+    return sum((jump.conj().T @ jump for jump in jumps), np.zeros((levels, levels), complex))
+
+
+def is_spin(atom: Atom) -> bool:
+    """Whether it has the levels "eg", with σ⁻ as its one transition and σ⁺σ⁻ as its N."""
+    has_operators = np.array_equal(atom._lowerings, TWO_LEVELS._lowerings)
+    return atom.levels == "eg" and has_operators and np.array_equal(number(atom), number(TWO_LEVELS))
+
+
+def first_band(atom: Atom) -> list[Transition]:
+    """The transitions that the drive can reach, and whose light the ports see."""
+    return [atom.transitions[k] for k in atom._bands[0].places]
+
+
+def band_strengths(atom: Atom) -> np.ndarray:
+    """The size of each dipole of the `first_band`, in units of the first one that has a rate."""
+    rates = np.array([transition.rate for transition in first_band(atom)])
+    return np.sqrt(rates / rates[rates > 0][0]) if rates.any() else np.eye(len(rates))[0]
+
+
+def combined(atom: Atom, amplitudes: ArrayLike) -> np.ndarray:
+    """The operator Σ_k c_k A_k, for an amplitude c_k on each transition of the `first_band`."""
+    return np.tensordot(np.asarray(amplitudes), atom._lowerings[[*atom._bands[0].places]], 1)
+
+
+def lit_lowering(atom: Atom, weights: ArrayLike) -> np.ndarray:
+    """The operator that takes the place of σ⁻ when light drives the `first_band` with those weights.
+
+    The weights are normalised, and the largest is made positive. If all are 0, it is the first transition.
+    """
+    amplitudes = np.conj(weights)
+    if not amplitudes.any():
+        return atom._lowerings[0]
+    largest = amplitudes[abs(amplitudes).round(9).argmax()]
+    return combined(atom, amplitudes / (largest / abs(largest) * np.linalg.norm(amplitudes)))
+
+
+def has_one_dipole(atom: Atom) -> bool:
+    """Whether all transitions of the `first_band` have their dipoles along one line, whatever the model's dipole is."""
+    dipoles: list[Any] = [transition.dipole for transition in first_band(atom)]
+    if None in dipoles:
+        return not any(dipoles)
+    return bool((abs(np.array(dipoles) @ np.conj(dipoles[0])) > 1 - checks.SINGLE_ROUNDING).all())
 
 
 def bands(atom: Atom) -> tuple[Band, ...]:
@@ -210,12 +318,13 @@ def local_jumps(atom: Atom) -> list[np.ndarray]:
 
 
 def constant_hamiltonian(atom: Atom) -> np.ndarray:
-    return atom._constant
+    """The Hermitian part of the terms that have no envelope. The others make up for the rest."""
+    return (atom._constant + atom._constant.conj().T) / 2
 
 
 def energy_spread(atom: Atom) -> float:
     """From the lowest energy of its `constant_hamiltonian` to the highest."""
-    return float(np.ptp(np.linalg.eigvalsh(atom._constant)))
+    return float(np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom))))
 
 
 def timed_terms(atom: Atom) -> list[tuple[np.ndarray, Any]]:
@@ -223,74 +332,11 @@ def timed_terms(atom: Atom) -> list[tuple[np.ndarray, Any]]:
     return atom._timed
 
 
-def with_envelopes(atom: Atom, envelopes: Sequence[Any]) -> Atom:
-    """The same atom with others in place of those of its `timed_terms`."""
-    timed = [(matrix, envelope) for (matrix, _), envelope in zip(atom._timed, envelopes, strict=True)]
+def with_samples(atom: Atom, pulses: Sequence[drive.Pulse]) -> Atom:
+    """The same atom with those samples in place of the envelopes of its `timed_terms`."""
+    atom_terms.require_hermitian(atom._constant, atom._timed, pulses)
+    timed = [(matrix, pulse) for (matrix, _), pulse in zip(atom._timed, pulses, strict=True)]
     return dataclasses.replace(atom, hamiltonian=[atom._constant] * bool(atom._constant.any()) + timed)
-
-
-def _unsized(name: str, value: Any) -> Any:
-    """Two letters as they are, and anything else as a square matrix."""
-    expected = 'a square matrix, a QuTiP operator or two letters such as "eg"'
-    if isinstance(value, str):
-        if len(value) != 2:
-            raise ValueError(f"{name} must be {expected}, got {value!r}")
-        return value
-    matrix = checks.array(name, value.full() if hasattr(value, "isoper") else value, expected, complex)
-    if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
-        raise ValueError(f"{name} must be {expected}, got an array of the shape {matrix.shape}")
-    return matrix
-
-
-def _matrix(name: str, value: Any, levels: str) -> np.ndarray:
-    p, value = len(levels), _unsized(name, value)
-    if isinstance(value, str):
-        if unknown := [letter for letter in value if letter not in levels]:
-            raise ValueError(f"{name} has the unknown letter {unknown[0]!r}: the levels are {levels!r}")
-        return np.outer(*np.eye(p, dtype=complex)[[levels.index(value[1]), levels.index(value[0])]])
-    if len(value) != p:
-        raise ValueError(f"{name} must be {p} × {p} for the levels {levels!r}, got {len(value)} × {len(value)}")
-    return value
-
-
-def _is_timed(term: Any) -> bool:
-    return isinstance(term, list | tuple) and len(term) == 2 and _is_envelope(term[1])
-
-
-def _is_envelope(value: Any) -> bool:
-    return isinstance(value, drive.Pulse) or (callable(value) and not hasattr(value, "isoper"))
-
-
-def _terms(value: Any, levels: str) -> tuple[Any, ...]:
-    """Matrices, and pairs of a matrix and an envelope. A list of rows is one matrix."""
-    if isinstance(value, numbers.Number) and value == 0:
-        return ()
-    is_list = isinstance(value, list | tuple) and not _is_timed(value)
-    is_rows = is_list and any(
-        isinstance(row, list | tuple | np.ndarray) and any(map(np.isscalar, row)) and not _is_timed(row)
-        for row in value
-    )
-    name = "the hamiltonian of an atom"
-    return tuple(
-        (_matrix(name, term[0], levels), term[1]) if _is_timed(term) else _matrix(name, term, levels)
-        for term in (value if is_list and not is_rows else [value])
-    )
-
-
-def _require_hermitian(constant: np.ndarray, timed: list[tuple[np.ndarray, Any]]) -> None:
-    """Functions are looked at once a run has sampled them."""
-    if not all(isinstance(envelope, drive.Pulse) for _, envelope in timed):
-        return
-    times = np.unique(np.concatenate([[0.0], *(envelope.times for _, envelope in timed)]))
-    times = np.union1d(times, (times[1:] + times[:-1]) / 2)
-    parts = [np.multiply.outer(drive.amplitude(envelope, times), matrix) for matrix, envelope in timed]
-    gaps = abs((total := sum(parts, np.broadcast_to(constant, (len(times), *constant.shape)))) - total.conj().mT)
-    allowed = _ROUNDING * abs(constant).max() + sum(_SAMPLED * abs(part).max() for part in parts)
-    if gaps.max() > allowed:
-        k, i, j = np.unravel_index(gaps.argmax(), gaps.shape)
-        entries = f"{total[k, i, j]:.6g} at [{i}, {j}]" + f" and {total[k, j, i]:.6g} at [{j}, {i}]" * bool(i != j)
-        when = f" at t = {times[k]:g}" * bool(timed)
-        raise ValueError(f"the hamiltonian of an atom must be Hermitian, got {entries}{when}: add the adjoint term")
 
 
 def _for_json(matrix: Any) -> Any:
@@ -308,7 +354,9 @@ def to_settings(atom: Atom) -> dict[str, Any]:
         for t in atom.transitions
     ]
     timed = [[_for_json(matrix), f if callable(f) else f.settings()] for matrix, f in atom._timed]
-    own = {"hamiltonian": _for_json(atom._constant), "timed": timed, "channels": list(map(_for_json, atom.channels))}
+    own: dict[str, Any] = {"hamiltonian": _for_json(atom._constant), "timed": timed}
+    own["channels"] = list(map(_for_json, atom.channels))
+    own |= {"excitation": None if atom.excitation is None else _for_json(atom.excitation), "start": atom.start}
     return {"levels": atom.levels, "transitions": transitions} | own
 
 
@@ -320,7 +368,12 @@ def from_settings(settings: dict[str, Any]) -> Atom:
     constant = _from_json(settings["hamiltonian"])
     terms = [constant] * bool(constant.any()) + [(_from_json(m), drive.from_settings(f)) for m, f in settings["timed"]]
     return Atom(
-        settings["levels"], transitions, hamiltonian=terms, channels=list(map(_from_json, settings["channels"]))
+        settings["levels"],
+        transitions,
+        hamiltonian=terms,
+        channels=list(map(_from_json, settings["channels"])),
+        excitation=settings["excitation"] and _from_json(settings["excitation"]),
+        start=settings["start"],
     )
 
 

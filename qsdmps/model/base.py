@@ -17,13 +17,13 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import atom as atoms
-from qsdmps.model import beam, cloud, complex_json, distributions, drive, networks, ports, streams
+from qsdmps.model import beam, cloud, complex_json, distributions, drive, networks, operators, ports, streams
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.light import Light
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.realization import Realization
-from qsdmps.model.sites import LOWER, SIGMA_Z, AnySites, Sites
+from qsdmps.model.sites import SIGMA_Z, AnySites, Sites
 
 Trajectories = Sequence[int] | np.ndarray
 Detunings: TypeAlias = "PerAtom | Callable[[float], float] | drive.Pulse"
@@ -140,6 +140,11 @@ class Model(ABC):
         """See `rightward`."""
         raise NotImplementedError
 
+    def _drive_weights(self) -> np.ndarray:
+        """See `drive_weights`."""
+        strengths = atoms.band_strengths(atom := atom_of(self))
+        return strengths if atom.excitation is not None and atoms.has_one_dipole(atom) else np.eye(len(strengths))[0]
+
     def _detector(self, port: Port, sites: Sites) -> Detector:
         """Of a side or a direction, without the input."""
         raise NotImplementedError
@@ -153,25 +158,38 @@ class Model(ABC):
     def _review(self, end: float) -> None:  # noqa: B027
         """See `review`."""
 
-    def _review_light(self) -> None:  # noqa: B027
+    def _review_light(self) -> None:
         """See `review_light`."""
+        if (atom := atom_of(self)).excitation is not None and not atoms.has_one_dipole(atom):
+            raise ValueError(
+                f"the transitions of this atom have different dipoles, and the drive of {type(self).__name__} has no "
+                "polarisation to choose among them: use FreeSpace, or put the drive into the atom's hamiltonian"
+            )
+
+    def _written(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The last word on what `to_settings` gives."""
+        return settings
 
     def _settle(self, n: int, **own: Any) -> None:
         """For `__post_init__`: check the keywords that all models have, and keep them with the model's `own`."""
         names = [name for name in per_atom_keywords(self) if name != "detunings" or not is_swept(self)]
         checked = {name: distributions.per_atom(name, getattr(self, name), n) for name in names}
-        if isinstance(self.detunings, drive.Pulse) and self.detunings.amplitudes.imag.any():
-            raise ValueError("detunings must be real at every time")
+        if isinstance(self.detunings, drive.Pulse):
+            own["detunings"] = drive.real("detunings", self.detunings)
         if not (self.atom is None or isinstance(self.atom, Atom)):
             raise TypeError(f"atom must be an Atom, such as one of qsdmps.atoms, got {checks.brief(self.atom)}")
-        own["atom"] = None if self.atom == TWO_LEVELS else self.atom
+        is_plain = self.atom is None or (atoms.is_spin(self.atom) and _unstated(self.atom) == TWO_LEVELS)
+        own["atom"] = None if is_plain else self.atom
         for name in LOCAL_RATES:
             if (lowest := distributions.lowest(checked[name])) < 0:
                 given = f"{checked[name]!r}, which draws " if isinstance(checked[name], Distribution) else ""
                 raise ValueError(f"{name} must not be negative, got {given}{lowest:g}")
-        term = None if self.hamiltonian is None else networks.Term.of(self.hamiltonian, n, levels(self))
-        for name, value in (checked | own | {"n": n, "hamiltonian": term}).items():
+        for name, value in (checked | own | {"n": n}).items():
             object.__setattr__(self, name, value)
+        if self.hamiltonian is not None:
+            object.__setattr__(self, "hamiltonian", operators.term(self.hamiltonian, self._order(), levels(self)))
+        if isinstance(self.drive, np.ndarray) or self.drive != 0:
+            self._review_light()
 
     def _per_atom(self, seed: int, trajectories: Trajectories) -> dict[str, np.ndarray]:
         """Each per-atom parameter, with the shape (trajectory, atom)."""
@@ -188,9 +206,8 @@ class Model(ABC):
         return values
 
     def _any_sites(self, lights: list[Light], are_shared: bool, **arrays: Any) -> AnySites:
-        return AnySites(
-            **arrays, own_lights=tuple(lights), are_shared=are_shared, atom=atom_of(self), is_swept=is_swept(self)
-        )
+        arrays |= {"atom": atom_of(self), "is_swept": is_swept(self), "drive_weights": tuple(drive_weights(self))}
+        return AnySites(**arrays, own_lights=tuple(lights), are_shared=are_shared)
 
     def replace(self, **changes: ModelValue) -> Self:
         """Return a copy of the model with some keywords changed.
@@ -224,10 +241,10 @@ class Model(ABC):
         return Realization(sites, self.hamiltonian, envelopes(self), self.cavity_decay, self._is_guide)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and to_settings(self) == to_settings(other)
+        return isinstance(other, Model) and to_settings(plainest(self)) == to_settings(plainest(other))
 
     def __hash__(self) -> int:
-        return hash((self.n, *changed_keywords(self)))
+        return hash((type(self), self.n))
 
     def __repr__(self) -> str:
         shown = {name: checks.rounded(getattr(self, name), name in _ANGLES) for name in keywords(self)}
@@ -254,6 +271,16 @@ def envelope(model: Model) -> Any:
     return model._envelope()
 
 
+def drive_weights(model: Model) -> np.ndarray:
+    """The factor with which the drive raises each transition of the first band."""
+    return model._drive_weights()
+
+
+def drive_strength(model: Model) -> float:
+    """The norm of the operator through which the drive acts on an atom. It is 1 for two levels."""
+    return float(np.linalg.norm(atoms.combined(atom_of(model), drive_weights(model).conj()), 2))
+
+
 def envelopes(model: Model) -> tuple[Any, ...]:
     """The factors f_e(t) of the terms in `Equation.driven`."""
     timed = (own for _, own in atoms.timed_terms(atom_of(model)))
@@ -266,9 +293,7 @@ def with_sampled_functions(model: Model, sampled: Callable[[str, Any], drive.Pul
         name: sampled(name, value) for name in ("drive", "detunings") if _is_function(value := getattr(model, name))
     }
     if any(map(callable, timed := [own for _, own in atoms.timed_terms(atom_of(model))])):
-        changes["atom"] = atoms.with_envelopes(
-            atom_of(model), [sampled("atom", f) if callable(f) else f for f in timed]
-        )
+        changes["atom"] = atoms.with_samples(atom_of(model), [sampled("atom", f) if callable(f) else f for f in timed])
     return model.replace(**changes) if changes else model
 
 
@@ -287,6 +312,22 @@ def largest_detuning(model: Model) -> float:
 
 def atom_of(model: Model) -> Atom:
     return model.atom or TWO_LEVELS
+
+
+def _unstated(atom: Atom) -> Atom:
+    return atom if atom.excitation is None else dataclasses.replace(atom, excitation=None)
+
+
+def plainest(model: Model) -> Model:
+    """The same master equation, without the `excitation` of its atom if stating that changes nothing in this model."""
+    if (atom := atom_of(model)).excitation is None:
+        return model
+    plain = _unstated(atom)
+    has_branches = len(atom.transitions) > 1 and {"loss", "pump"} & {*changed_keywords(model)}
+    if has_branches or not np.allclose(atoms.number(atom), atoms.number(plain), rtol=1e-14, atol=0):
+        return model
+    other = model.replace(atom=plain)
+    return other if np.array_equal(drive_weights(other), drive_weights(model)) else model
 
 
 def levels(model: Model) -> int:
@@ -315,7 +356,7 @@ def has_running_sums(model: Model) -> bool:
 
 
 def require_two_levels(what: str, model: Model) -> None:
-    if atom_of(model).levels != "eg" or not np.array_equal(atoms.lowerings(atom_of(model)), [LOWER]):
+    if not atoms.is_spin(atom_of(model)):
         raise ValueError(f'{what} needs atoms with the two levels "eg" and one transition "eg", got {model.atom!r}')
 
 
@@ -349,14 +390,34 @@ def own_ports(model: Model, value: Any) -> tuple[Port, ...]:
 
 
 def rightward(model: Model) -> np.ndarray:
-    """The amplitude with which each transition of the first band emits into the port "right". The first is √γ_R."""
+    """The amplitude with which each transition of the first band emits into the port "right", such as √γ_R."""
     return model._rightward()
+
+
+def input_per_drive(model: Model) -> complex:
+    """The field α that a drive of Ω = 1 sends into the port "right". See `require_input`."""
+    weights = drive_weights(model)
+    return 0.5j * float(np.vdot(weights, weights).real) / float(abs(rightward(model) @ weights) or np.inf)
 
 
 def input_field(model: Model, time: float) -> complex:
     """α, the field of the drive."""
     amplitude = complex(drive.amplitude(envelope(model), time))
-    return 0.5j * amplitude / abs(rightward(model)[0]) if amplitude else 0j
+    return amplitude * input_per_drive(model) if amplitude else 0j
+
+
+def require_input(what: str, model: Model) -> None:
+    """Refuse a drive that is not a field in the port "right", since it acts otherwise than that mode does."""
+    if model.drive == 0:
+        return
+    amplitudes, weights = rightward(model), drive_weights(model)
+    if not (overlap := abs(amplitudes @ weights)):
+        raise ValueError(f"{what} needs a coupling to the right, since the input is Ω/(2√γ_R); got γ_R = 0")
+    if overlap < (1 - 1e-10) * np.linalg.norm(amplitudes) * np.linalg.norm(weights):
+        raise ValueError(
+            f"{what} needs a drive that acts on all transitions in that mode, and here only the first is driven. "
+            "Give the Atom its excitation, so that the drive acts on its whole band"
+        )
 
 
 def detector(model: Model, port: Port, sites: Sites, time: float) -> Detector:
@@ -413,7 +474,7 @@ def review(model: Model, end: float) -> None:
 
 
 def review_light(model: Model) -> None:
-    """Before a run with a drive or a first pulse: warn if no light could act as the model says."""
+    """Refuse light that cannot act as the model says. A model with a drive has passed this when it was made."""
     model._review_light()
 
 
@@ -453,7 +514,7 @@ def to_settings(model: Model) -> dict[str, Any]:
     """The model as JSON values. Defaults are left out, so that a new keyword changes no stored run."""
     kind = {} if is_guide(model) else {"kind": type(model).__name__}
     given = (keywords(model)[0], *changed_keywords(model))
-    return kind | {"n": model.n} | {name: _for_json(getattr(model, name)) for name in given}
+    return model._written(kind | {"n": model.n} | {name: _for_json(getattr(model, name)) for name in given})
 
 
 def _for_json(value: Any) -> Any:

@@ -9,7 +9,7 @@ from qsdmps.model.base import PER_ATOM, Model
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
 from qsdmps.model.emitters import Emitters
-from qsdmps.model.free_space import FreeSpace
+from qsdmps.model.free_space import FreeSpace, ScalarWave
 from qsdmps.model.waveguide import Waveguide
 
 MODELS: dict[str, Callable[..., Model]] = {kind.__name__: kind for kind in (Waveguide, Emitters, FreeSpace)}
@@ -20,6 +20,8 @@ def from_settings(settings: dict[str, Any]) -> Model:
     values = {name: restored(name, value) for name, value in settings.items()}
     if (kind := checks.choice("model", values.pop("kind", "Waveguide"), MODELS)) != "Waveguide":
         del values["n"]
+    if kind == "FreeSpace" and not values.pop("polarised"):
+        values["drive_direction"] = ScalarWave(values["drive_direction"])
     return MODELS[kind](**values)
 
 
@@ -30,7 +32,7 @@ def restored(name: str, value: Any) -> Any:
     if name in PER_ATOM:
         return distributions.from_settings(value)
     if name == "hamiltonian":
-        return networks.Term(networks.tensors_from_settings(value))
+        return networks.Term.from_settings(value)
     if isinstance(value, dict) and "waist" in value:
         return Beam(**value)
     if isinstance(value, dict) and "widths" in value:

@@ -17,9 +17,9 @@ from qsdmps.model.drive import DriveLike
 from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
-from qsdmps.model.networks import Network
+from qsdmps.model.operators import ChainOperator
 
-_ROUNDING = 1e-9  # of the largest entry or eigenvalue
+_ROUNDING = 1e-9  # of the largest entry or eigenvalue, in double precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,10 +49,10 @@ class Emitters(MatrixModel):
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
         drive: The Rabi frequency Ω, the same on every atom: a number, a function of time or a `Pulse`. Or n constant
             numbers :math:`\Omega_j`.
-        hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
-        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
-            Each band then has these matrices, times the rates of its transitions. Or give them the shape (n, m, n, m)
-            for m transitions, whose `rate`, `band` and `wavenumber` then play no part.
+        hamiltonian: A Hermitian term of your own, as a QuTiP operator or a matrix product operator (MPO) of quimb.
+        atom: An `Atom` with other levels than two. Each band then has these matrices, times the rates of its
+            transitions. Or give them the shape (n, m, n, m) for m transitions, whose `rate`, `band` and `wavenumber`
+            then play no part in them.
 
     Examples:
         Two atoms that share a part of their decay have a dark and a bright state.
@@ -70,7 +70,7 @@ class Emitters(MatrixModel):
     pump: PerAtom = 0.0
     dephasing: PerAtom = 0.0
     drive: DriveLike | ArrayLike = 0.0
-    hamiltonian: Network | None = None
+    hamiltonian: ChainOperator | None = None
     atom: Atom | None = None
 
     _geometry = ("exchange",)
@@ -78,13 +78,13 @@ class Emitters(MatrixModel):
     def __post_init__(self) -> None:
         count = len(self.atom.transitions) if isinstance(self.atom, Atom) else 1
         flat, shape = _flattened("decay", self.decay, count)
-        decay = _without_gain(_hermitian("decay", flat), _rounding(self.decay))
+        decay = _without_gain(_square("decay", flat))
         exchange: ArrayLike = 0.0
         if not (np.isscalar(self.exchange) and self.exchange == 0):
             flat, own = _flattened("exchange", self.exchange, count)
             if own != shape:
                 raise ValueError(f"exchange must be 0 or have the shape of decay, {shape or decay.shape}")
-            exchange = _hermitian("exchange", flat, len(decay)).reshape(shape or decay.shape)
+            exchange = _hermitian("exchange", _square("exchange", flat, len(decay))).reshape(shape or decay.shape)
         n = shape[0] if shape else len(decay)
         self._settle(
             n, decay=decay.reshape(shape or decay.shape), exchange=exchange, drive=_checked_drive(self.drive, n)
@@ -131,35 +131,30 @@ def _flattened(name: str, value: Any, transitions: int) -> tuple[Any, tuple[int,
     return np.reshape(value, (n * transitions, -1)), shape * (transitions > 1)
 
 
-def _rounding(value: Any) -> float:
-    """A matrix in single precision is known less well."""
-    return 1e-5 if getattr(value, "dtype", None) in (np.float32, np.complex64) else _ROUNDING
-
-
 def _frozen(matrix: np.ndarray) -> np.ndarray:
     matrix = np.array(matrix if matrix.imag.any() else matrix.real, order="C")
     matrix.setflags(write=False)
     return matrix
 
 
-def _hermitian(name: str, value: Any, n: int | None = None) -> np.ndarray:
+def _square(name: str, value: Any, n: int | None = None) -> np.ndarray:
     expected = "a square matrix of numbers" if n is None else f"0 or a matrix of the shape ({n}, {n}), like decay"
     matrix = checks.array(name, value.toarray() if hasattr(value, "toarray") else value, expected, complex)
     if matrix.ndim != 2 or not matrix.size or matrix.shape != (n or len(matrix),) * 2:
         given = f"the shape {matrix.shape}" if matrix.ndim else checks.brief(value)
         raise ValueError(f"{name} must be {expected}, got {given}")
-    gaps = abs(matrix - matrix.conj().T)
-    if gaps.max() > _rounding(value) * abs(matrix).max():
-        i, j = divmod(int(gaps.argmax()), len(matrix))
-        first, second = (f"{entry if entry.imag else entry.real:.10g}" for entry in (matrix[i, j], matrix[j, i]))
-        other = "" if i == j else f" and {second} at [{j}, {i}]"
-        raise ValueError(f"{name} must be Hermitian, got {first} at [{i}, {j}]{other}")
-    return _frozen((matrix + matrix.conj().T) / 2)
+    return matrix
 
 
-def _without_gain(decay: np.ndarray, rounding: float) -> np.ndarray:
+def _hermitian(name: str, matrix: np.ndarray) -> np.ndarray:
+    return _frozen(checks.hermitian(name, matrix, _ROUNDING))
+
+
+def _without_gain(given: np.ndarray) -> np.ndarray:
+    """An eigenvalue gathers the rounding of a whole row, so single precision is allowed more than in one entry."""
+    decay = _hermitian("decay", given)
     rates = np.linalg.eigvalsh(decay)
-    if rates[0] < -rounding * abs(rates).max():
+    if rates[0] < -max(5 * checks.rounding(given), _ROUNDING) * abs(rates).max():
         hint = ". If that comes from rounding, give the matrix with more digits" if -rates[0] < 1e-3 * rates[-1] else ""
         raise ValueError(
             f"decay must be positive semidefinite, got the negative eigenvalue {rates[0]:.6g} "

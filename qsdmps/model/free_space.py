@@ -13,7 +13,7 @@ from qsdmps import checks
 from qsdmps.model import beam as beams
 from qsdmps.model import cloud as clouds
 from qsdmps.model import drive, streams
-from qsdmps.model.atom import Atom, bands, lowerings
+from qsdmps.model.atom import Atom, Transition, band_strengths, bands, combined, first_band, has_one_dipole, lowerings
 from qsdmps.model.base import Detunings, atom_of
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
@@ -23,7 +23,7 @@ from qsdmps.model.guide_sites import RIGHT
 from qsdmps.model.light import Light, Radiation
 from qsdmps.model.matrix_model import MatrixModel
 from qsdmps.model.matrix_sites import Matrices
-from qsdmps.model.networks import Network
+from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port, weighted
 from qsdmps.model.sites import Sites
 
@@ -31,6 +31,14 @@ _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which
 _MOST_STEPS = 1e6
 _NO_LIGHT = 1e-12  # an amplitude that is the rounding of zero
 _ALONG = 0.99  # the share |e·k̂|² of a dipole that no plane wave reaches
+_Z, _X = (0.0, 0.0, 1.0), (1.0, 0.0, 0.0)
+
+
+class ScalarWave(tuple[float, ...]):
+    """The direction of light that has no polarisation, which only the model of an old file holds.
+
+    It drives the first transition alone, and with the full Rabi frequency in whatever direction it runs.
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +57,8 @@ class FreeSpace(MatrixModel):
     Args:
         positions: An array of the shape (n, 3), such as one from `qsdmps.lattice`, or a `Cloud`. A matrix product state
             takes the atoms in this order.
-        dipole: The direction of every atom's dipole. It may be complex: (1, 1j, 0) is circular.
+        dipole: The direction of every atom's dipole. It may be complex: (1, 1j, 0) is circular. If the transitions of
+            an `atom` have dipoles of their own, this is the polarisation of the drive.
         wavelength: λ, in the unit of `positions` and `jitter`.
         jitter: The standard deviation of a Gaussian displacement that each trajectory draws for each atom: one number,
             or one for each axis.
@@ -62,10 +71,10 @@ class FreeSpace(MatrixModel):
         dephasing: What is added to the decay rate of each dipole, as in `Waveguide`.
         drive: The Rabi frequency Ω of a plane wave, :math:`\Omega_j = \Omega e^{i \mathbf{k} \cdot \mathbf{r}_j}`: a
             number, a function of time or a `Pulse`.
-        drive_direction: The direction of k. A plane wave cannot drive a dipole that points along k, and both are z by
-            default. So set one of them if you use light, or the run warns.
-        hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb.
-        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
+        drive_direction: The direction of k. The field of the light is at right angles to it. None takes z if `dipole`
+            lies across z, and else x if it lies across x. For any other `dipole`, light needs a direction.
+        hamiltonian: A Hermitian term of your own, as a QuTiP operator or a matrix product operator (MPO) of quimb.
+        atom: An `Atom` with other levels than two.
         beam: A `Beam` that takes the place of the plane wave. It also gives the model the ports of a waveguide, so
             that "incident", "transmitted" and "reflected" can be recorded.
 
@@ -87,8 +96,8 @@ class FreeSpace(MatrixModel):
     pump: PerAtom = 0.0
     dephasing: PerAtom = 0.0
     drive: DriveLike = 0.0
-    drive_direction: ArrayLike = (0, 0, 1)
-    hamiltonian: Network | None = None
+    drive_direction: ArrayLike | None = None
+    hamiltonian: ChainOperator | None = None
     atom: Atom | None = None
     beam: Beam | None = None
 
@@ -96,6 +105,8 @@ class FreeSpace(MatrixModel):
 
     def __post_init__(self) -> None:
         positions = self.positions if isinstance(self.positions, Cloud) else _checked_positions(self.positions)
+        if not (self.beam is None or isinstance(self.beam, Beam)):
+            raise TypeError(f"beam must be a Beam, such as Beam(waist=2.5), got {checks.brief(self.beam)}")
         self._settle(
             positions.n if isinstance(positions, Cloud) else len(positions),
             positions=positions,
@@ -105,7 +116,7 @@ class FreeSpace(MatrixModel):
             gamma=checks.real("gamma", self.gamma, low=0),
             exchange=checks.flag("exchange", self.exchange),
             drive=drive.checked(self.drive),
-            drive_direction=checks.unit_vector("drive_direction", self.drive_direction, float),
+            drive_direction=_checked_direction(self.drive_direction),
         )
         if isinstance(positions, Cloud) and np.any(self.jitter):
             raise ValueError("jitter does not go with a Cloud, whose atoms are at random places already")
@@ -114,17 +125,11 @@ class FreeSpace(MatrixModel):
         if self.beam is not None:
             self._require_usable(self.beam)
 
-    def _require_usable(self, beam: Any) -> None:
-        if not isinstance(beam, Beam):
-            raise TypeError(f"beam must be a Beam, such as Beam(waist=2.5), got {checks.brief(beam)}")
-        if self.drive_direction not in ((0, 0, 1), beam.direction):
+    def _require_usable(self, beam: Beam) -> None:
+        if self.drive_direction is not None and not np.allclose(self.drive_direction, beam.direction, atol=1e-6):
             raise ValueError("drive_direction is that of a plane wave. A beam has its own: Beam(waist, direction=...)")
-        if abs(self._first_dipole @ np.asarray(beam.direction)) ** 2 > _ALONG:
-            raise ValueError(
-                f"the beam runs along the dipole, {checks.rounded(beam.direction)}, and cannot drive it, since its "
-                "field is transverse. Set dipole or the beam's direction at right angles to the other"
-            )
-        if (wavelengths := beam.waist * self._wavenumber / (2 * np.pi)) < 1 - 1e-9:
+        self._review_light()
+        if (wavelengths := beam.waist * self._wavenumber / (2 * np.pi)) < 1 - checks.SINGLE_ROUNDING:
             checks.warn(
                 f"the beam's waist is only {wavelengths:.2g} wavelengths. A paraxial beam needs one or more, so its "
                 "light may be far off. Check that waist and wavelength are in the same unit"
@@ -144,39 +149,81 @@ class FreeSpace(MatrixModel):
         return 2 * np.pi / self.wavelength * atom_of(self).transitions[0].wavenumber
 
     @property
-    def _first_dipole(self) -> np.ndarray:
-        return np.asarray(atom_of(self).transitions[0].dipole or self.dipole)
+    def _is_polarised(self) -> bool:
+        return not isinstance(self.drive_direction, ScalarWave)
 
-    def _radiating(self, direction: ArrayLike) -> np.ndarray:
-        """√(γ·rate) ε*·e for each transition of the first band, where ε is the first one's polarisation that way."""
-        atom, direction = atom_of(self), np.asarray(direction)
-        transitions = [atom.transitions[k] for k in bands(atom)[0].places]
-        dipoles = np.array([np.multiply((self.gamma * t.rate) ** 0.5, t.dipole or self.dipole) for t in transitions])
-        across = self._first_dipole - direction * (direction @ self._first_dipole)
-        amplitudes = dipoles @ across.conj() / max(float(np.linalg.norm(across)), _NO_LIGHT)
-        return np.where(abs(amplitudes) > _NO_LIGHT * self.gamma**0.5, amplitudes, 0)
+    @property
+    def _has_own_dipoles(self) -> bool:
+        return any(transition.dipole for transition in first_band(atom_of(self)))
+
+    @property
+    def _polarisation(self) -> np.ndarray:
+        """That of the drive."""
+        return np.asarray(self.dipole if self._is_polarised else self._dipole_of(atom_of(self).transitions[0]))
+
+    @property
+    def _default_direction(self) -> Any:
+        """The direction that the light takes if it is given none. None if it must be given one."""
+        if self.beam is not None:
+            return self.beam.direction
+        return next((axis for axis in (_Z, _X) if _is_across(self.dipole, axis)), None)
+
+    @property
+    def _direction(self) -> np.ndarray:
+        """That of the light. Where there is none, it only fixes the frame of the total spin."""
+        return np.asarray(self.drive_direction or self._default_direction or _Z)
+
+    def _dipole_of(self, transition: Transition) -> np.ndarray:
+        return np.asarray(transition.dipole or self.dipole)
+
+    def _overlaps(self, polarisation: np.ndarray) -> np.ndarray:
+        """ε*·e for the unit dipole e of each transition of the first band."""
+        found = np.array(list(map(self._dipole_of, first_band(atom_of(self))))) @ polarisation.conj()
+        return np.where(abs(found) > _NO_LIGHT, found, 0)
+
+    def _drive_weights(self) -> np.ndarray:
+        if not (self._is_polarised and self._has_own_dipoles):
+            return super()._drive_weights()
+        return band_strengths(atom_of(self)) * self._overlaps(self._polarisation).conj()
+
+    def _radiating(self, dipole: np.ndarray, direction: ArrayLike) -> np.ndarray:
+        """√(γ·rate) ε*·e for each transition of the first band. ε is the polarisation that `dipole` sends that way."""
+        across = dipole - np.multiply(direction, dipole @ np.asarray(direction))
+        rates = np.array([transition.rate for transition in first_band(atom_of(self))])
+        size = float(np.linalg.norm(across))
+        return np.sqrt(self.gamma * rates) * self._overlaps(across / size) if size > _NO_LIGHT else 0 * rates
 
     def _rightward(self) -> np.ndarray:
         assert self.beam is not None
-        return beams.share(self.beam, self._wavenumber) ** 0.5 * self._radiating(self.beam.direction)
+        share = beams.share(self.beam, self._wavenumber)
+        return share**0.5 * self._radiating(self._polarisation, self.beam.direction)
+
+    def _seen_from(self, direction: ArrayLike) -> np.ndarray:
+        """The amplitudes at a port. Where the band emits two polarisations, it passes that of the driven dipole."""
+        atom = atom_of(self)
+        dipole = self._dipole_of(atom.transitions[0]) if has_one_dipole(atom) else self._polarisation
+        return (3 / (8 * np.pi)) ** 0.5 * self._radiating(dipole, direction)
 
     def _detector(self, port: Port, sites: Sites) -> Detector:
         if port.direction is None:
             amplitudes, waves = self._rightward(), sites.phasors.conj() if port.side == RIGHT else sites.phasors
         else:
-            amplitudes = (3 / (8 * np.pi)) ** 0.5 * self._radiating(port.direction)
+            amplitudes = self._seen_from(port.direction)
             waves = np.exp(-1j * self._wavenumber * (sites.points * port.direction).sum(axis=-1))
-        operators = lowerings(atom_of(self))[[*bands(atom_of(self))[0].places]]
-        jumps = weighted(waves, np.tensordot(amplitudes, operators, 1))
-        return Detector(jumps or weighted(0 * waves, operators[0]))
+        return Detector(weighted(waves, combined(atom_of(self), amplitudes)) or weighted(0 * waves, sites.lowering))
 
     def _review_direction(self, port: Port) -> None:
-        amplitudes = self._radiating(np.asarray(port.direction))
-        if len(amplitudes) > 1 and not amplitudes[0]:
+        if not has_one_dipole(atom_of(self)) and not self._seen_from(np.asarray(port.direction)).any():
             raise ValueError(
-                f"the port {port.name!r} looks along the dipole of the first transition, which then sets no "
-                "polarisation for it: put another transition first"
+                f"the port {port.name!r} passes the polarisation that the dipole {checks.rounded(self.dipole)} sends "
+                "its way, and there is none: set the model's dipole to one that lies across that direction"
             )
+
+    def _written(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """A direction that the light would take anyway is left out."""
+        if self._is_polarised and self.drive_direction == self._default_direction:
+            settings.pop("drive_direction", None)
+        return settings | {"polarised": self._is_polarised}
 
     def _matrices(self, seed: int, trajectory: int) -> Matrices:
         points = points_of(self, seed, trajectory)
@@ -190,7 +237,7 @@ class FreeSpace(MatrixModel):
         points, atom, found = points_of(self, seed, trajectory), atom_of(self), []
         for band in bands(atom):
             transitions = [atom.transitions[k] for k in band.places]
-            dipoles = [np.multiply((self.gamma * t.rate) ** 0.5, t.dipole or self.dipole) for t in transitions]
+            dipoles = [(self.gamma * t.rate) ** 0.5 * self._dipole_of(t) for t in transitions]
             decay, exchange = _dipole_coupling(
                 2 * np.pi * band.wavenumber / self.wavelength * points, np.array(dipoles)
             )
@@ -200,7 +247,7 @@ class FreeSpace(MatrixModel):
     def _lighting(self, points: np.ndarray | None) -> np.ndarray:
         if self.beam is not None:
             return beams.mode(self.beam, np.asarray(points), self._wavenumber)
-        return np.exp(1j * self._wavenumber * np.dot(np.asarray(points), self.drive_direction))
+        return np.exp(1j * self._wavenumber * np.dot(np.asarray(points), self._direction))
 
     def _miniature(self, **terms: Any) -> FreeSpace:
         return FreeSpace(np.eye(2, 3) / 4, jitter=1e-3 * self._draws_coupling, **terms)
@@ -223,16 +270,47 @@ class FreeSpace(MatrixModel):
         checks.warn(f"{found}{cost}. {advice}", UserWarning)
 
     def _review_light(self) -> None:
-        """The field of a plane wave is at right angles to its direction. A lone atom does not feel that direction."""
-        dipole = self._first_dipole
-        if self.n > 1 and self.beam is None and abs(dipole @ np.asarray(self.drive_direction)) ** 2 > _ALONG:
-            across = tuple(int(axis == abs(dipole).argmin()) for axis in range(3))
-            checks.warn(
-                f"the light runs along the dipoles, {checks.rounded(self.drive_direction)}, and no plane wave can "
-                f"drive those, since its field is transverse. The run goes on with Ω exp(i k·r) all the same. "
-                f"Set drive_direction or dipole at right angles to the other, such as {across}",
-                UserWarning,
+        """The field of light is at right angles to its direction. A fixed dipole feels its part along that field."""
+        if not self._is_polarised:
+            return
+        dipole, light = checks.rounded(self.dipole), "the light" if self.beam is None else "the beam"
+        keyword = "drive_direction" if self.beam is None else "the beam's direction"
+        way_out = f"Set {keyword} at right angles to it, such as {checks.rounded(_across(self._polarisation))}"
+        if self.drive_direction is None and self._default_direction is None:
+            raise ValueError(
+                f"the dipole {dipole} lies across neither z nor x, so the light needs a direction. {way_out}"
             )
+        if abs(self._polarisation @ self._direction) ** 2 > _ALONG:
+            raise ValueError(
+                f"{light} runs along the dipole, {dipole}, and cannot drive it, since its field is transverse. "
+                f"{way_out}"
+            )
+        if self._has_own_dipoles and not _is_across(self.dipole, self._direction):
+            raise ValueError(
+                f"for this atom, the dipole {dipole} is the polarisation of {light}, and no light along "
+                f"{checks.rounded(self._direction)} has that, since its field is transverse. {way_out}"
+            )
+        if not self._drive_weights().any():
+            raise ValueError(
+                f"for this atom, the dipole {dipole} is the polarisation of {light}, which then drives none of the "
+                "transitions of the first band. Set the model's dipole to one that has a part along theirs"
+            )
+
+
+def _is_across(dipole: ArrayLike, direction: ArrayLike) -> bool:
+    return bool(abs(np.dot(dipole, direction)) < checks.SINGLE_ROUNDING)
+
+
+def _across(dipole: np.ndarray) -> tuple[float, ...]:
+    """A direction at right angles to the real and the imaginary part of a dipole."""
+    axes = (axis for axis in np.eye(3) if _is_across(dipole, axis))
+    return tuple((next(axes, np.linalg.svd([dipole.real, dipole.imag])[2][-1]) + 0.0).tolist())
+
+
+def _checked_direction(value: Any) -> Any:
+    return (
+        value if value is None or isinstance(value, ScalarWave) else checks.unit_vector("drive_direction", value, float)
+    )
 
 
 def points_of(model: FreeSpace, seed: int, trajectory: int) -> np.ndarray:

@@ -75,22 +75,20 @@ def tensors_from_settings(settings: list[Any]) -> tuple[np.ndarray, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A user's Hamiltonian term: a private copy of its MPO, so that the model stays immutable."""
+    """A user's Hamiltonian term: a private copy of its MPO, so that the model stays immutable.
+
+    Attributes:
+        atoms: The atom on each site, if the term was given by the atoms' numbers. None if it was given by site.
+    """
 
     tensors: tuple[np.ndarray, ...]
+    atoms: tuple[int, ...] | None = None
 
     @classmethod
-    def of(cls, mpo: Any, n: int, levels: int = 2) -> "Term":
-        if isinstance(mpo, Term):
-            mpo = mpo.mpo()
-        if not (hasattr(mpo, "upper_ind") and hasattr(mpo, "cyclic")):
-            raise TypeError(f"hamiltonian must be a quimb MatrixProductOperator, got {checks.brief(mpo)}")
-        term = cls(tuple(to_tensors("hamiltonian", mpo, n, levels=levels)))
-        adjoint = [w.conj().swapaxes(2, 3) for w in term.tensors]
-        size = _mean_trace(adjoint, term.tensors).real
-        if size - _mean_trace(term.tensors, term.tensors).real > 1e-10 * size:
-            raise ValueError("hamiltonian must be Hermitian, got an MPO that differs from its adjoint")
-        return term
+    def from_settings(cls, settings: Any) -> "Term":
+        if isinstance(settings, dict):
+            return cls(tensors_from_settings(settings["tensors"]), tuple(settings["atoms"]))
+        return cls(tensors_from_settings(settings))
 
     def mpo(self) -> Any:
         return to_mpo([w.copy() for w in self.tensors])
@@ -101,8 +99,9 @@ class Term:
         mean = _mean_trace(self.tensors, [np.eye(self.tensors[0].shape[-1])[None, None]] * len(self.tensors))
         return float(np.sqrt(abs(_mean_trace(self.tensors, self.tensors) - mean**2)))
 
-    def settings(self) -> list[Any]:
-        return tensors_to_settings(self.tensors)
+    def settings(self) -> Any:
+        tensors = tensors_to_settings(self.tensors)
+        return tensors if self.atoms is None else {"tensors": tensors, "atoms": list(self.atoms)}
 
     def __repr__(self) -> str:
         return f"<MPO of bond dimension {max(w.shape[0] for w in self.tensors)}>"

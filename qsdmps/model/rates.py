@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps.model import drive
-from qsdmps.model.atom import energy_spread, local_jumps, lowerings, timed_terms
-from qsdmps.model.base import Model, atom_of, envelope, envelopes, largest_detuning, levels, scales
+from qsdmps.model.atom import energy_spread, local_jumps, loss_jumps, number, pump_jumps, timed_terms, total_rate
+from qsdmps.model.base import Model, atom_of, drive_strength, envelope, envelopes, largest_detuning, levels, scales
 from qsdmps.model.distributions import typical
 
 
@@ -30,18 +30,17 @@ class Rates(NamedTuple):
     def of(cls, model: Model, fluctuation: float = 1.0) -> "Rates":
         """`fluctuation` scales the collective rate."""
         sizes = scales(model)
-        atom, first = atom_of(model), float(np.linalg.norm(lowerings(atom_of(model))[0], 2))
-        own = np.linalg.eigvalsh(
-            sum((jump.conj().T @ jump for jump in local_jumps(atom)), np.zeros((levels(model),) * 2))
+        atom, quanta = atom_of(model), float(np.linalg.norm(number(atom_of(model)), 2))
+        channels = ((model.loss, loss_jumps(atom)), (model.pump, pump_jumps(atom)), (1.0, local_jumps(atom)))
+        local = quanta**2 * typical(model.dephasing).max() + sum(
+            typical(rates).max() * np.linalg.norm(total_rate(jumps, levels(model)), 2) for rates, jumps in channels
         )
-        local = first**2 * sum(typical(getattr(model, name)).max() for name in ("loss", "pump"))
-        local += first**4 * typical(model.dephasing).max() + own[-1]
-        energies = first**2 * largest_detuning(model) + energy_spread(atom)
+        energies = quanta * largest_detuning(model) + energy_spread(atom)
         energies += sum(drive.strength(f) * np.linalg.norm(matrix, 2) for matrix, f in timed_terms(atom))
         single = max(10 * sizes.decay.max(), 2 * energies, 4 * local, *map(drive.bandwidth, envelopes(model)[1:]))
         added = 0 if model.hamiltonian is None else 4 * model.hamiltonian.rate
         collective = sizes.collective * (1 + sizes.lasting) * fluctuation
-        return cls(collective, first * float(abs(sizes.lift).max()), float(single), added)
+        return cls(collective, drive_strength(model) * float(abs(sizes.lift).max()), float(single), added)
 
     def fastest(self, strength: ArrayLike = 0, bandwidth: ArrayLike = 0) -> np.ndarray:
         """Under a drive with that |Ω|, which changes at the rate `bandwidth`."""

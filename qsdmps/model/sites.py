@@ -48,6 +48,7 @@ class Sites(ABC):
         positions: ξ = k·r, how far along the driving light each atom lies.
         couplings: g, the size of the factor with which that light acts.
         is_swept: Whether the model's `detunings` are a function of time. Those here are then 0.
+        drive_weights: The factor with which the drive raises each transition of the first band.
     """
 
     atoms: np.ndarray
@@ -59,6 +60,7 @@ class Sites(ABC):
     dephasing: np.ndarray
     atom: Atom = field(default=TWO_LEVELS, kw_only=True)
     is_swept: bool = field(default=False, kw_only=True)
+    drive_weights: tuple[complex, ...] = field(default=(1,), kw_only=True)
 
     @property
     def n(self) -> int:
@@ -102,15 +104,15 @@ class Sites(ABC):
     def levels(self) -> int:
         return len(self.atom.levels)
 
-    @property
+    @cached_property
     def lowering(self) -> np.ndarray:
-        """The operator A of the first transition, which is σ⁻ in an atom of two levels."""
-        return atoms.lowerings(self.atom)[0]
+        """The operator A of the transition that is driven, which is σ⁻ in an atom of two levels."""
+        return atoms.lit_lowering(self.atom, self.drive_weights)
 
     @property
     def number(self) -> np.ndarray:
-        """A†A."""
-        return self.lowering.conj().T @ self.lowering
+        """The operator N that counts the quanta of an atom."""
+        return atoms.number(self.atom)
 
     @property
     @abstractmethod
@@ -148,20 +150,21 @@ class Sites(ABC):
 
     @property
     def energy(self) -> np.ndarray:
-        """What a detuning multiplies: A†A less its mean, which is σᶻ/2 for two levels."""
+        """What a detuning multiplies: N less its mean, which is σᶻ/2 for two levels."""
         return self.number - np.trace(self.number) / self.levels * np.eye(self.levels)
 
     @property
     def local_channels(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The rates on each site and the jump operator of loss, pump and dephasing, and then of the atom's own."""
-        usual = [(self.loss, self.lowering), (self.pump, self.lowering.conj().T), (2 * self.dephasing, self.energy)]
+        """The rates on each site and the jump operators of loss, pump and dephasing, and then of the atom's own."""
+        usual = [(self.loss, jump) for jump in atoms.loss_jumps(self.atom)]
+        usual += [(self.pump, jump) for jump in atoms.pump_jumps(self.atom)] + [(2 * self.dephasing, self.energy)]
         return usual + [(np.ones(self.loss.shape), own) for own in atoms.local_jumps(self.atom)]
 
     def excitations(self, start: np.ndarray) -> np.ndarray:
         """For each of the pⁿ basis states, how many atoms are not at rest. Integrators keep the digits of each number.
 
-        At rest are the levels that cannot emit. If an atom is mostly in one of those in the vector `start`, then just
-        that one is.
+        At rest are the levels that cannot emit. If an atom is mostly in one of those at the `start`, then just that
+        one is. `start` holds the amplitude or the probability of each basis state.
         """
         is_dark, counts = abs(atoms.lowerings(self.atom)).sum(axis=(0, 1)) == 0, np.zeros(1, int)
         for first in np.unravel_index(abs(start).argmax(), [self.levels] * self.n):
@@ -176,7 +179,7 @@ class Sites(ABC):
     @property
     def driven(self) -> np.ndarray:
         """X of `Equation`, with the shape (..., e, site, p, p)."""
-        lift = np.multiply.outer(self.phasors / 2, self.lowering.conj().T)
+        lift = np.multiply.outer(self.phasors / 2, atoms.combined(self.atom, np.conj(self.drive_weights)).conj().T)
         alike = [matrix / 2 for matrix, _ in atoms.timed_terms(self.atom)] + [self.energy / 2] * self.is_swept
         return np.stack([lift, *(np.broadcast_to(matrix, lift.shape) for matrix in alike)], axis=-4)
 

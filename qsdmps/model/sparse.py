@@ -62,6 +62,7 @@ class SparseOperators:
         if term is not None:
             order, shape = np.argsort(sites.atoms), [sites.levels] * 2 * sites.n
             dense = np.asarray(term.mpo().to_dense()).reshape(shape).transpose(*order, *(order + sites.n))
+            dense = (dense + dense.conj().transpose(np.roll(range(2 * sites.n), sites.n))) / 2
             dense = np.where(abs(dense) > 1e-15 * abs(dense).max(), dense, 0)  # rounding would fill the sparse matrix
             parts.append(csr_array(dense.reshape(parts[0].shape)))
         return _total(parts)

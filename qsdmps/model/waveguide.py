@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import distributions, drive
-from qsdmps.model.atom import Atom, bands, brightness, lowerings
+from qsdmps.model.atom import Atom, bands, brightness, first_band, has_one_dipole, lowerings
 from qsdmps.model.base import Detunings, Model, Scales, Trajectories, atom_of, is_two_level
 from qsdmps.model.distributions import Distribution, PerAtom, Uniform, typical
 from qsdmps.model.drive import DriveLike
 from qsdmps.model.guide_sites import GuideSites, guided_exchange
 from qsdmps.model.light import Light, Radiation
-from qsdmps.model.networks import Network
+from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.sites import Sites
 
@@ -30,7 +30,7 @@ class _SharedKeywords(TypedDict, total=False):
     pump: PerAtom
     dephasing: PerAtom
     drive: DriveLike
-    hamiltonian: Network | None
+    hamiltonian: ChainOperator | None
     atom: Atom | None
     bath_photons: float
     bath_pairs: complex
@@ -83,9 +83,9 @@ class Waveguide(Model):
         pump: The rate at which each atom is excited incoherently, through D[σ⁺].
         dephasing: What is added to the decay rate of each dipole. It is twice the rate of D[σᶻ].
         drive: Ω, the Rabi frequency of light sent in from the left: a number, a function of time, or a `Pulse`.
-        hamiltonian: A Hermitian term of your own, as a matrix product operator (MPO) of quimb, whose sites go from left
-            to right.
-        atom: An `Atom` with other levels than two. What is said of σ⁻ here then holds for its first transition.
+        hamiltonian: A Hermitian term of your own. It is a QuTiP operator, whose factor j is atom j, or a matrix product
+            operator (MPO) of quimb, whose sites go from left to right.
+        atom: An `Atom` with other levels than two.
         bath_photons: N, the mean number of photons in each mode of the light that enters at either end.
         bath_pairs: M, with which that light is squeezed. It may be complex, with
             :math:`\lvert M \rvert^2 \le N(N + 1)`.
@@ -110,7 +110,7 @@ class Waveguide(Model):
     pump: PerAtom = 0.0
     dephasing: PerAtom = 0.0
     drive: DriveLike = 0.0
-    hamiltonian: Network | None = None
+    hamiltonian: ChainOperator | None = None
     atom: Atom | None = None
     bath_photons: float = 0.0
     bath_pairs: complex = 0.0
@@ -165,7 +165,7 @@ class Waveguide(Model):
             raise TypeError("beta must be one number or n numbers: to draw the couplings, pass couplings= as well")
         mean = float(np.mean(right))
         guided = right * (1 + left / mean) if mean > 0 else left + right
-        if np.min(right) < 0 or mean + left <= 0 or np.max(guided) > 1 + 1e-12:
+        if np.min(right) < 0 or mean + left <= 0 or np.max(guided) > 1 + checks.SINGLE_ROUNDING:
             raise ValueError(f"beta + beta_left must be above 0 and at most 1, got {checks.brief(beta)} + {left:g}")
         derived: dict[str, Any] = {
             "gamma": rate * (mean + left),
@@ -228,7 +228,7 @@ class Waveguide(Model):
         return self._any_sites(lights, are_shared, atoms=atoms, **arrays)
 
     def _rightward(self) -> np.ndarray:
-        rates = [atom_of(self).transitions[k].rate for k in bands(atom_of(self))[0].places]
+        rates = [transition.rate for transition in first_band(atom_of(self))]
         return np.sqrt(self.gamma * (1 + self.chirality) / 2 * np.array(rates))
 
     def _detector(self, port: Port, sites: Sites) -> Detector:
@@ -256,6 +256,14 @@ class Waveguide(Model):
         ringing = 1 + one_way * max(math.log10(self.n / 100), 0)
         return Scales(self.gamma, gamma * couplings**2, couplings, collective, one_way, ringing, ringing == 1)
 
+    def _review(self, end: float) -> None:
+        if not has_one_dipole(atom_of(self)):
+            checks.warn(
+                "a Waveguide knows no polarisation, so the transitions of one band interfere as if their different "
+                "dipoles were parallel. Use FreeSpace, or Emitters with a matrix for each two transitions",
+                UserWarning,
+            )
+
     def _miniature(self, **terms: Any) -> Waveguide:
         return Waveguide(2, phases=Uniform(1) if isinstance(self.phases, Distribution) else 0, **terms)
 
@@ -267,10 +275,12 @@ def _checked_bath(photons: Any, pairs: Any) -> dict[str, Any]:
     )
     if amplitude.ndim:
         raise ValueError(f"bath_pairs must be one number, got {checks.brief(pairs)}")
-    if abs(amplitude) ** 2 > photons * (photons + 1) * (1 + 1e-12):
-        most = math.sqrt(photons * (photons + 1))
+    most = math.sqrt(photons * (photons + 1))
+    if abs(amplitude) > most * (1 + checks.SINGLE_ROUNDING):
         raise ValueError(
-            f"bath_pairs must have |M|² ≤ N(N + 1), so at most {most:.6g} in size for bath_photons = {photons:g}; "
-            f"got {abs(amplitude):.6g}"
+            f"bath_pairs must have |M|² ≤ N(N + 1), so at most {most:.8g} in size for bath_photons = {photons:g}; "
+            f"got {abs(amplitude):.8g}"
         )
+    if abs(amplitude) > most * (1 + 1e-12):
+        amplitude = amplitude * most / abs(amplitude)
     return {"bath_photons": photons, "bath_pairs": complex(amplitude) if amplitude.imag else float(amplitude.real)}

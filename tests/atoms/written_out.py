@@ -89,7 +89,7 @@ class WrittenOut:
 
 
 XI, DETUNINGS = np.array([0, 0.9, 2.3, 2.9]), np.array([0.8, -0.5, 0.1, -1.1])
-LOWER, OSCILLATOR = ket_bra(2, 1, 0), np.diag([2**0.5, 1], -1)
+LOWER, OSCILLATOR = ket_bra(2, 1, 0), qutip.destroy(3).full()
 POINTS = np.array([[0, 0, 0], [0.2, 0.05, 0.1], [0.1, 0.3, -0.1]])
 
 
@@ -111,14 +111,16 @@ def _lambda():
 
 def _v():
     eg, fg = ket_bra(3, 2, 0), ket_bra(3, 2, 1)
-    exact = WrittenOut(4, eg).guide(XI, eg + 0.5**0.5 * fg).term(1.5 * ket_bra(3, 1, 1)).drive(np.exp(1j * XI))
+    exact = (
+        WrittenOut(4, both := eg + 0.5**0.5 * fg).guide(XI, both).term(1.5 * ket_bra(3, 1, 1)).drive(np.exp(1j * XI))
+    )
     atom = q.atoms.v_system((1, 0.5), splitting=1.5, interfere=True)
     return q.Waveguide(4, phases=XI, drive=1, atom=atom), exact, "efge"
 
 
 def _transmons():
     number = OSCILLATOR.T @ OSCILLATOR
-    exact = WrittenOut(4, OSCILLATOR).guide(XI, OSCILLATOR).term(number, DETUNINGS).term(-3 * ket_bra(3, 0, 0))
+    exact = WrittenOut(4, OSCILLATOR).guide(XI, OSCILLATOR).term(number, DETUNINGS).term(-3 * ket_bra(3, 2, 2))
     exact.local(0.3**0.5 * OSCILLATOR).local(0.4**0.5 * number).local(0.1**0.5 * OSCILLATOR.T)
     atom = q.atoms.transmon(anharmonicity=-3)
     return q.Waveguide(4, phases=XI, detunings=DETUNINGS, loss=0.3, dephasing=0.2, pump=0.1, atom=atom), exact, "2122"
@@ -133,9 +135,13 @@ def _cascade():
 
 def _zeeman():
     down, pi, up = (ket_bra(4, 3, k) for k in range(3))
-    axes = [(down - up) / 2**0.5, -1j * (down + up) / 2**0.5, pi]
-    exact = WrittenOut(3, pi).free_space(POINTS, axes).term(np.diag([-0.7, 0, 0.7, 0]))
-    return q.FreeSpace(POINTS, atom=q.atoms.zeeman(0, 1, shifts=(0, 0.7))), exact, "CAa"
+    axes, upper = [(down - up) / 2**0.5, -1j * (down + up) / 2**0.5, pi], np.diag([1, 1, 1, 0])
+    exact = WrittenOut(3, 0.6 * axes[0] - 0.8j * axes[1]).free_space(POINTS, axes).term(np.diag([-0.7, 0, 0.7, 0]))
+    exact.drive(2 * np.exp(2j * np.pi * POINTS[:, 2])).term(upper, DETUNINGS[:3]).local(0.4**0.5 * upper)
+    for lowering in (down, pi, up):
+        exact.local(0.5**0.5 * lowering).local(0.1**0.5 * lowering.T)
+    terms = {"dipole": (3, 4j, 0), "drive": 2, "detunings": DETUNINGS[:3], "dephasing": 0.2, "loss": 0.5, "pump": 0.3}
+    return q.FreeSpace(POINTS, atom=q.atoms.zeeman(0, 1, shifts=(0, 0.7)), **terms), exact, "CAa"
 
 
 def _bath(photons, pairs, drive):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import qsdmps as q
-from qsdmps.model import catalog, links, networks
+from qsdmps.model import catalog, links
 from qsdmps.model.base import to_settings
 from qsdmps.model.sites import LOWER, RAISE
 from tests.oracle import MatrixOracle, Oracle, dipole_matrices
@@ -111,7 +111,7 @@ def test_compressed_links_are_exact_for_a_matrix_within_the_tolerance(n, seed, t
 @given(st.integers(2, 6), st.integers(1, 4), st.integers(0, 99))
 def test_the_links_of_any_mpo_give_it_up_to_a_constant(n, bond, seed):
     mpo = qtn.MPO_rand_herm(n, bond, dtype=complex, seed=seed) + qtn.MPO_identity(n)
-    rest = mpo.to_dense() - links.to_mpo(links.of_term(networks.Term.of(mpo, n))).to_dense()
+    rest = mpo.to_dense() - links.to_mpo(links.of_term(q.Waveguide(n, hamiltonian=mpo).hamiltonian)).to_dense()
     assert np.allclose(rest, rest[0, 0] * np.eye(2**n), atol=1e-11)
 
 
@@ -119,7 +119,10 @@ def test_a_term_keeps_few_links_whatever_its_gauge():
     mpo = qtn.MPO_ham_heis(60, bz=0.3) * 1e-9
     doubled = mpo + mpo
     doubled.compress(cutoff=0)
-    assert [links.counts(links.of_term(networks.Term.of(m, 60))).max() for m in (mpo, doubled)] == [3, 3]
+    assert [links.counts(links.of_term(q.Waveguide(60, hamiltonian=m).hamiltonian)).max() for m in (mpo, doubled)] == [
+        3,
+        3,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,8 @@ def test_an_inverted_cloud_is_nearly_thermal_in_any_direction(direction, n):
 
 
 def test_a_direction_sees_what_the_far_field_does():
-    model, direction = q.FreeSpace(q.lattice.chain(4, 0.3), dipole=(1, 0.5j, 1), drive=2), (0.6, 0, 0.8)
+    direction = (0.6, 0, 0.8)
+    model = q.FreeSpace(q.lattice.chain(4, 0.3), dipole=(1, 0.5j, 1), drive=2, drive_direction=(0, 0, 1))
     result = q.simulate(
         model, [1], method=q.MasterEquation(), ports={"a": direction}, observables=["rate_a", "coherence"]
     )

@@ -85,15 +85,16 @@ def test_jumps_in_one_sector_and_dtwa_at_the_start():
 
 
 @pytest.mark.parametrize("case", ["unsorted", "ordered"])
-def test_an_operator_goes_by_the_sites_whether_it_is_quimbs_or_qutips(case):
+def test_an_mpo_goes_by_the_sites_and_a_qutip_operator_by_the_atoms(case):
     oracle, states, _ = solved(case)
     mpo = qtn.MPO_ham_heis(oracle.n, j=(1, 2, 3), bz=0.5)
     dense = qutip.Qobj(np.asarray(mpo.to_dense()), dims=[[2] * oracle.n] * 2)
     found = run(case, q.MasterEquation(), [{"mpo": mpo, "qutip": dense, "lower": oracle.s[1], "none": 0 * dense}]).mean
     by_site = [state.permute(oracle.order.tolist()) for state in states]
     assert found["mpo"].dtype == float and not found["none"].any()
-    assert np.allclose([found["mpo"], found["qutip"]], qutip.expect(dense, by_site), atol=1e-6)
-    assert np.allclose(found["lower"], qutip.expect(oracle.s[1], by_site), atol=1e-6)
+    assert np.allclose(found["mpo"], qutip.expect(dense, by_site), atol=1e-6)
+    assert np.allclose(found["qutip"], qutip.expect(dense, states), atol=1e-6)
+    assert np.allclose(found["lower"], qutip.expect(oracle.s[1], states), atol=1e-6)
 
 
 def test_a_store_knows_an_operator_by_its_values(tmp_path):

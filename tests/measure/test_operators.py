@@ -1,11 +1,11 @@
 """Operators of one's own: in any unit and any storage, and what is refused."""
 
-import re
-
 import numpy as np
 import pytest
 import quimb.tensor as qtn
 import qutip
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 import qsdmps as q
@@ -62,10 +62,26 @@ def test_an_operator_needs_a_name():
             q.simulate(q.Waveguide(2), [0], observables=operator)
 
 
-def test_the_line_in_the_warning_turns_an_operator_on_atoms_into_one_on_sites():
-    case = {"n": 3, "phases": [2, 0, 1], "detunings": [3, 1, -1]}
-    model, oracle = q.Waveguide(**case), Oracle(**case)
-    operator = model.draw(0).to_qutip()[0]
-    with pytest.warns(UserWarning, match=re.escape("operator.permute(model.draw(0).order.tolist())")):
-        found = at_the_start(operator.permute(model.draw(0).order.tolist()), model, initial="egg")
-    assert found == pytest.approx(qutip.expect(oracle.hamiltonian, oracle.ket("egg"))) == pytest.approx(1.5)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", [q.MasterEquation(), q.MPS(4), q.Jumps()], ids=repr)
+@given(st.permutations(range(4)), st.integers(0, 99))
+def test_a_qutip_operator_goes_by_the_numbers_of_the_atoms(method, phases, seed):
+    ket, operator = qutip.rand_ket([2] * 4, seed=seed), qutip.rand_unitary([2] * 4, seed=seed)
+    found = at_the_start(operator, q.Waveguide(4, phases=phases), method, initial=ket, seed=1)
+    assert found == pytest.approx(qutip.expect(operator, ket))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_qutip_hamiltonian_stays_on_its_atoms_when_they_move(tmp_path):
+    term, start = qutip.rand_herm([2] * 3, density=1, seed=1), qutip.basis([2] * 3, [0, 1, 1])
+    model = q.Waveguide(3, phases=[2, 0, 1], hamiltonian=term)
+    for phases in ([2, 0, 1], [1, 2, 0], [0, 1, 2]):
+        moved, oracle = model.replace(phases=phases), Oracle(3, phases=phases)
+        rho = qutip.mesolve(oracle.hamiltonian + term, start, [0, 0.5], oracle.jumps).final_state
+        run = q.simulate(moved, [0.5], method=q.MasterEquation(), initial="egg", observables=["excitation"])
+        assert run.mean["excitation"].values[0] == pytest.approx([rho.ptrace(j)[0, 0] for j in range(3)], abs=1e-5)
+        assert (moved.draw(0).to_qutip()[0] - oracle.hamiltonian - term).norm() < 1e-12
+        run.save(tmp_path / "run.h5", overwrite=True)
+        model = q.load(tmp_path / "run.h5").model
+    with pytest.raises(TypeError, match="hamiltonian must not depend on time"):
+        model.replace(hamiltonian=qutip.QobjEvo([term, np.cos]))

@@ -8,7 +8,7 @@ nothing happens, and the others are close to the jump operators. It also changes
 import numpy as np
 from scipy.linalg import expm
 
-from qsdmps.model.atom import local_jumps
+from qsdmps.model.atom import local_jumps, loss_jumps, pump_jumps
 from qsdmps.model.sites import Sites
 
 _ROUNDING = 1e-14  # of a chance
@@ -24,8 +24,8 @@ def kraus(sites: Sites, tau: float) -> np.ndarray:
     """With the shape (trajectory, site, outcome, p, p). In the last outcome nothing happens."""
     p, rates = sites.levels, np.stack([sites.loss, sites.pump, 2 * sites.dephasing], axis=-1)
     distinct, places = np.unique(rates.reshape(-1, 3), axis=0, return_inverse=True)
-    parts = [_dissipator(jump) for jump in (sites.lowering, sites.lowering.conj().T, sites.number)]
-    own = sum(map(_dissipator, local_jumps(sites.atom)), np.zeros((p * p, p * p)))
+    kinds = loss_jumps(sites.atom), pump_jumps(sites.atom), [sites.number], local_jumps(sites.atom)
+    *parts, own = (sum(map(_dissipator, jumps), np.zeros((p * p, p * p))) for jumps in kinds)
     evolutions = expm(tau * (np.einsum("rk,kab->rab", distinct, parts) + own))
     rest = evolutions.reshape(-1, p, p, p, p).swapaxes(2, 3).reshape(-1, p * p, p * p)
     columns = []

@@ -23,7 +23,8 @@ from qsdmps.compiled.lanes import LaneArray, Lanes, below
 from qsdmps.methods.base import Batch
 from qsdmps.methods.qsd import any_channels
 from qsdmps.methods.schedule import Piece
-from qsdmps.model.sites import EXCITED, GROUND, LOWER
+from qsdmps.model.atom import is_spin
+from qsdmps.model.sites import EXCITED, GROUND
 from qsdmps.model.streams import Stream
 
 Outcome = tuple[Lanes, Lanes, Lanes, Lanes]  # a real 2 × 2 matrix, row by row
@@ -60,7 +61,7 @@ class Channels:
 
     def _kraus(self, tau: float) -> np.ndarray:
         sites = self._sites
-        if sites.lowering.shape == LOWER.shape and (sites.lowering == LOWER).all() and not sites.atom.channels:
+        if is_spin(sites.atom) and not sites.atom.channels:
             return kraus(self._table(tau))
         return any_channels.kraus(sites, tau)
 
