@@ -1,14 +1,20 @@
-"""The entanglement of the mean state: that of the centre pair, and spin squeezing.
+"""The entanglement of the mean state: that of pairs of atoms, and spin squeezing.
 
 Both follow from means of observables that are linear in the state. So they do not depend on how the light is measured.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from qsdmps import checks
 from qsdmps.analysis.spins import require_result
+from qsdmps.measure.observables import of_pair, pair_in
 from qsdmps.measure.pairs import PAULI
 from qsdmps.measure.state import shared_information
+from qsdmps.model.base import site_order
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.statistics import jackknifed
@@ -25,10 +31,12 @@ def _samples(result: Result, *names: str) -> list[np.ndarray]:
 
 def _estimate(result: Result, values: dict[str, tuple[np.ndarray, np.ndarray, str]]) -> Estimate:
     """From the mean, the error and the unit of each variable."""
-    is_random, coords = record_of(result).is_random, {"time": result.mean["time"]}
-    mean = {name: ("time", value, {"units": unit}) for name, (value, _, unit) in values.items()}
+    is_random = record_of(result).is_random
+    dims = ("time", "atom", "other_atom")[: next(iter(values.values()))[0].ndim]
+    coords = {dim: result.mean[dim] for dim in dims}
+    mean = {name: (dims, value, {"units": unit}) for name, (value, _, unit) in values.items()}
     stderr = {
-        name: ("time", error if is_random else np.zeros(len(error)), {"units": unit})
+        name: (dims, error if is_random else np.zeros(error.shape), {"units": unit})
         for name, (_, error, unit) in values.items()
     }
     return Estimate(xr.Dataset(mean, coords), xr.Dataset(stderr, coords))
@@ -41,8 +49,35 @@ def _signed_concurrence(states: np.ndarray) -> np.ndarray:
     return np.linalg.svd(root.swapaxes(-2, -1) @ _FLIP @ root, compute_uv=False) @ [1, -1, -1, -1]
 
 
-def pair_entanglement(result: Result) -> Estimate[xr.Dataset]:
-    """The entanglement of the two central atoms in the mean state, which is the density matrix.
+def _checked_pair(pair: Any, n: int) -> tuple[int, int]:
+    expected = f"two different atoms, with numbers from 0 to {n - 1}"
+    numbers = checks.array("pair", pair, expected)
+    if numbers.shape != (2,) or numbers[0] == numbers[1] or not np.isin(numbers, np.arange(n)).all():
+        raise ValueError(f"pair must be {expected}, got {checks.brief(pair)}")
+    return int(numbers[0]), int(numbers[1])
+
+
+def _pair_samples(result: Result, pair: Any) -> list[np.ndarray]:
+    """The recorded states of that pair, or of what stands for None. Neither function of them minds the atoms' order."""
+    require_result(result)
+    record, n = record_of(result), result.model.n
+    held = {name: atoms for name in record.settings["observables"] if (atoms := pair_in(name))}
+    held = {"pair_state": tuple(site_order(result.model)[n // 2 - 1 :][:2].tolist())} | held
+    names = [name for name in held if record.has_built_in(name)]
+    if pair is not None:
+        pair = _checked_pair(pair, n)
+        names = [name for name in names if {*held[name]} == {*pair}]
+    if len(names) == 1 or "pair_state" in names or (names and pair):
+        return _samples(result, names[0])
+    if record.has_built_in("pair_states"):
+        return [states[:, :, pair[0], pair[1]] if pair else states for states in _samples(result, "pair_states")]
+    if names:
+        raise ValueError(f"this run recorded several pairs: choose one, as in pair={held[names[0]]}")
+    return _samples(result, of_pair(pair).name if pair else "pair_state")
+
+
+def pair_entanglement(result: Result, pair: Sequence[int] | None = None) -> Estimate[xr.Dataset]:
+    """The entanglement of two atoms in the mean state, which is the density matrix.
 
     A trajectory's entanglement depends on how the light is measured. That of the mean state does not. The concurrence
     is 0 for a pair without entanglement and 1 for a Bell pair. The mutual information, in bits, counts classical
@@ -52,10 +87,14 @@ def pair_entanglement(result: Result) -> Estimate[xr.Dataset]:
     noise gives to these functions is taken out.
 
     Args:
-        result: A run that recorded "pair_state" and kept its samples.
+        result: A run that kept its samples. It must have recorded the state of the pair: "pair_state" for the two
+            central atoms, a name such as "pair_state_0_3" for any two, or "pair_states" for all.
+        pair: The numbers of the two atoms. None takes the central pair if "pair_state" was recorded, or else the one
+            pair that was, or else all pairs.
 
     Returns:
-        An `Estimate` of two Datasets with the variables `concurrence` and `mutual_information` over `time`.
+        An `Estimate` of two Datasets with the variables `concurrence` and `mutual_information` over `time`. For all
+        pairs they also go by `atom` and `other_atom`, and are 0 on the diagonal.
 
     Examples:
         Of two atoms that share one excitation, the dark Bell state is left half of the time.
@@ -66,7 +105,7 @@ def pair_entanglement(result: Result) -> Estimate[xr.Dataset]:
         >>> q.pair_entanglement(result).mean["concurrence"].values.round(3).tolist()
         [0.0, 0.5]
     """
-    states = _samples(result, "pair_state")
+    states = _pair_samples(result, pair)
     concurrence, spread = jackknifed(_signed_concurrence, *states)
     information, error = jackknifed(
         lambda mean: shared_information(mean.reshape(*mean.shape[:-2], 2, 2, 2, 2)), *states

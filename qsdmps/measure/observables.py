@@ -1,5 +1,6 @@
 """The list of observables. To add one, add a line to `_UNRESERVED`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qsdmps.measure import detectors
+from qsdmps.measure import detectors, pairs
 from qsdmps.measure.snapshot import Measure, Moment, Snapshot, on_state
 from qsdmps.measure.state import State
 from qsdmps.model.guide_sites import LEFT, RIGHT
@@ -79,8 +80,10 @@ class Observable:
 
     def settings(self) -> dict[str, Any]:
         dims = ["time"] * self.timed + list(self.dims)
-        described = {"dims": dims, "units": self.unit, "definition": self.definition}
+        described: dict[str, Any] = {"dims": dims, "units": self.unit, "definition": self.definition}
         known = {"fingerprint": self.fingerprint} | ({} if self.trials is None else {"trials": self.trials})
+        if self.needs == "counts" and self.has_input:
+            described["with_input"] = True
         return described | known | {"diagnostic": self.needs == DIAGNOSTIC}
 
 
@@ -116,6 +119,35 @@ def _matrix(method: str, state: State) -> np.ndarray:
 def _pair_state(state: State) -> np.ndarray:
     centre = np.array([state.sites.n // 2])
     return state.pair_states(centre - 1, centre).reshape(-1, 4, 4)
+
+
+def _pair_states(state: State) -> np.ndarray:
+    first, second = np.triu_indices(n := state.sites.n, 1)
+    found, states = np.zeros((len(state.sites), n, n, 2, 2, 2, 2), complex), state.pair_states(first, second)
+    found[:, first, second], found[:, second, first] = states, pairs.swapped(states)
+    return state.sites.by_atom(state.sites.by_atom(found, axis=1), axis=2).reshape(-1, n, n, 4, 4)
+
+
+def _state_of(atoms: tuple[int, int], state: State) -> np.ndarray:
+    first, second = np.argsort(state.sites.atoms)[[*atoms], None]
+    found = state.pair_states(first, second) if first < second else pairs.swapped(state.pair_states(second, first))
+    return found.reshape(-1, 4, 4)
+
+
+def pair_in(name: str) -> tuple[int, int] | None:
+    """The two atoms that a name such as "pair_state_0_3" stands for, or None if it is another name."""
+    found = re.fullmatch(r"pair_state_(0|[1-9][0-9]*)_(0|[1-9][0-9]*)", name)
+    return None if found is None else (int(found[1]), int(found[2]))
+
+
+def of_pair(atoms: tuple[int, int]) -> Observable:
+    """The state of those two atoms."""
+    return replace(
+        BUILT_IN["pair_state"],
+        name=f"pair_state_{atoms[0]}_{atoms[1]}",
+        definition=f"the density matrix of the atoms {atoms[0]} and {atoms[1]}",
+        measure=on_state(partial(_state_of, atoms)),
+    )
 
 
 def _current(snapshot: Snapshot, moment: Moment) -> np.ndarray:
@@ -170,8 +202,8 @@ def _demands(*ports: Port) -> dict[str, Any]:
 def of_own_ports(own: tuple[Port, ...]) -> list[Observable]:
     """The rate at each, and the pairs of each with any port."""
     rates = [_rate(f"rate_{port.name}", port, f"⟨{port.symbol}† {port.symbol}⟩") for port in own]
-    pairs = [pair for pair in product((*STANDARD.values(), *own), repeat=2) if {*pair} & {*own}]
-    return rates + [kind(*pair) for kind in (_pair_rate, _two_time) for pair in pairs]
+    couples = [pair for pair in product((*STANDARD.values(), *own), repeat=2) if {*pair} & {*own}]
+    return rates + [kind(*pair) for kind in (_pair_rate, _two_time) for pair in couples]
 
 
 # fmt: off
@@ -181,17 +213,17 @@ _TRANSMITTED = _rate("transmitted", _THROUGH, "photons that leave to the right, 
 _ANYWHERE = (
     _of_state("decay_rate", "rates", "1/time", "Σ_k ⟨L_k†L_k⟩, the photons emitted; with cavities, the flow into them",
               methodcaller("decay_rate")),
-    _of_state("population", "excitation", "1", "Σ⟨σ⁺σ⁻⟩/n", methodcaller("population")),
+    _of_state("population", "excitation", "1", "Σ⟨N⟩/n, where N is σ⁺σ⁻ for two levels", methodcaller("population")),
     _of_state("entropy", "entanglement", "bit", "von Neumann entropy of the first n // 2 sites", _entropy),
     _of_state("mutual_information", "entanglement", "bit", "S_a + S_b − S_ab of sites n // 2 − 1 and n // 2",
               _mutual_information),
-    _of_state("excitation", "excitation", "1", "⟨σ⁺σ⁻⟩ of each atom", _excitation, ("atom",)),
+    _of_state("excitation", "excitation", "1", "⟨N⟩ of each atom; ⟨σ⁺σ⁻⟩ for two levels", _excitation, ("atom",)),
     _of_state("bloch", "dipoles", "1", "⟨σˣ⟩, ⟨σʸ⟩, ⟨σᶻ⟩ of each atom", _bloch, ("atom", "axis")),
     _of_state("entropy_profile", "entanglement", "bit", "von Neumann entropy of the first `cut` sites",
               methodcaller("entropy_profile"), ("cut",)),
     _of_state("mutual_information_matrix", "entanglement", "bit", "S_a + S_b − S_ab of each pair; 0 on the diagonal",
               partial(_matrix, "mutual_information_matrix"), ("atom", "other_atom")),
-    _of_state("loss_rate", "excitation", "1/time", "photons lost to free space, Σ loss_j ⟨σ⁺σ⁻⟩", detectors.lost),
+    _of_state("loss_rate", "excitation", "1/time", "photons that `loss` takes, Σ loss_j ⟨σ⁺σ⁻⟩", detectors.lost),
 )
 _AT_PORTS = (
     _rate("rate_right", _RIGHT, "the part of decay_rate that goes to the right"),
@@ -214,10 +246,12 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
     _of_state("pair_rate", "pair_rates", "1/time^2", "Σ_kl ⟨L_k† L_l† L_l L_k⟩", methodcaller("total_pair_rate")),
     Observable("coherence", "coherence", "1", "⟨σ⁺_atom σ⁻_other_atom⟩", on_state(partial(_matrix, "coherence")),
                ("atom", "other_atom"), dtype=complex),
-    _of_state("excitation_pairs", "pairs", "1", "⟨n_atom n_other_atom⟩, with n = σ⁺σ⁻",
+    _of_state("excitation_pairs", "pairs", "1", "⟨N_atom N_other_atom⟩, where N is σ⁺σ⁻ for two levels",
               partial(_matrix, "excitation_pairs"), ("atom", "other_atom")),
     Observable("pair_state", "pairs", "1", "the density matrix of the sites n // 2 − 1 and n // 2",
                on_state(_pair_state), ("row", "column"), dtype=complex),
+    Observable("pair_states", "pairs", "1", "the density matrix of each two atoms; 0 on the diagonal",
+               on_state(_pair_states), ("atom", "other_atom", "row", "column"), dtype=complex),
     _of_state("spin", "dipoles", "1", "⟨S⟩ of the total spin, with S⁻ = Σ exp(−iξ_j) σ⁻_j", methodcaller("spin"),
               ("axis",)),
     _of_state("spin_products", "pairs", "1", "Re⟨S_axis S_other_axis⟩", methodcaller("spin_products"),
@@ -235,7 +269,7 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
 # fmt: on
 BUILT_IN = {o.name: o for o in (*_ANYWHERE, *_AT_PORTS, *_UNRESERVED)}
 BUILT_IN |= {o.name: replace(o, needs_guide=True) for o in _ON_A_GUIDE}
-_OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "spin", "spin_products")
+_OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "pair_states", "spin", "spin_products")
 BUILT_IN |= {name: replace(BUILT_IN[name], needs_two_levels=True) for name in _OF_SPINS}
 RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS, *_ON_A_GUIDE))
 DEFAULTS = ("decay_rate", "rate_right", "rate_left", "population", "entropy", "mutual_information")

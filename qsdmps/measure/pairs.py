@@ -16,6 +16,11 @@ def uncorrelated(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first[..., :, None, :, None] * second[..., None, :, None, :]
 
 
+def swapped(pairs: np.ndarray) -> np.ndarray:
+    """The same states, with the second atom first."""
+    return pairs.swapaxes(-4, -3).swapaxes(-2, -1)
+
+
 def from_cumulants(first: np.ndarray, second: np.ndarray, cumulants: np.ndarray) -> np.ndarray:
     """From the two atoms' own states, and ⟨σᵘ σᵛ⟩ − ⟨σᵘ⟩⟨σᵛ⟩ with the shape (..., 3, 3)."""
     return uncorrelated(first, second) + np.einsum("...uv,uac,vbd->...abcd", cumulants, PAULI, PAULI) / 4

@@ -20,6 +20,8 @@ from qsdmps.measure.observables import (
     STATE,
     Observable,
     of_own_ports,
+    of_pair,
+    pair_in,
 )
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
@@ -28,11 +30,14 @@ from qsdmps.model.base import (
     band_labels,
     channel_count,
     has_ports,
+    is_guide,
     levels,
     require_guide,
     require_ports,
     require_two_levels,
+    site_order,
 )
+from qsdmps.model.operators import is_operator
 from qsdmps.model.ports import Port
 
 if TYPE_CHECKING:
@@ -90,11 +95,26 @@ _NAMED = BUILT_IN | {
     name: Observable(name, STATE, "1", _LAYOUT, partial(_rows, np.ones(0)), ("entry",), (1,), timed=name == STATE)
     for name in (STATE, FINAL_STATE)
 }
+_COUNTS_BEHIND_A_DRIVE = dataclasses.replace(
+    BUILT_IN["counts"], definition="the photons counted so far; on the right, those of α + L_R", has_input=True
+)
+
+
+class _ByName(dict[str, Observable]):
+    """Observables by name. It also has the state of any two atoms, though it does not list those."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or pair_in(str(name)) is not None
+
+    def __missing__(self, name: str) -> Observable:
+        if (atoms := pair_in(name)) is None:
+            raise KeyError(name)
+        return self.setdefault(name, of_pair(atoms))
 
 
 def named(ports: tuple[Port, ...] = ()) -> dict[str, Observable]:
     """All that can be asked for by name, with those ports of the user's."""
-    found = dict(_NAMED)
+    found = _ByName(_NAMED)
     for observable in of_own_ports(ports):
         if found.setdefault(observable.name, observable) is not observable:
             raise ValueError(f"the names of the ports give {observable.name!r} two meanings: rename one of them")
@@ -115,7 +135,7 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         value = defaults(measures, model, ports)
     if isinstance(value, str | Mapping | Observable):
         value = [value]
-    if operators.is_operator(value):
+    if is_operator(value):
         raise TypeError('observables must give each operator a name, as in {"energy": operator}')
     if not isinstance(value, Iterable):
         raise TypeError(f"observables must be a list of names, got {checks.brief(value)}")
@@ -125,7 +145,7 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
             for name, function in entry.items():
                 if name in chosen:
                     raise ValueError(f"observables must have different names, got {name!r} twice")
-                chosen[name] = _custom(name, function, model.n, levels(model))
+                chosen[name] = _custom(name, function, model)
         elif isinstance(entry, Observable):
             chosen[entry.name] = entry
         elif not isinstance(entry, str):
@@ -133,7 +153,7 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
                 f"each of observables must be a name or a dict name → function or operator, got {checks.brief(entry)}"
             )
         else:
-            known = by_name[checks.choice("observable", entry, by_name)]
+            known = by_name[entry if entry in by_name else checks.choice("observable", entry, by_name)]
             if chosen.setdefault(entry, known) is not known:
                 raise ValueError(f"observables must have different names, got {entry!r} twice")
     if not chosen:
@@ -144,28 +164,39 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         require_ports(f"the observable {name!r}", model)
     if taken := chosen.keys() & {dim for observable in chosen.values() for dim in observable.dims}:
         raise ValueError(f"an observable of your own needs a new name, got {min(taken)!r}, which is a dimension here")
-    if chosen.get("pair_state") is BUILT_IN["pair_state"] and model.n < 2:
-        raise ValueError("pair_state needs two atoms or more, got 1")
+    of_pairs = [name for name, o in chosen.items() if o.needs == "pairs" and "row" in o.dims]
+    for name in of_pairs:
+        _require_pair(name, model.n)
     for name in (name for name, observable in chosen.items() if observable.needs_two_levels):
         require_two_levels(f"the observable {name!r}", model)
-    if all(chosen.get(name) is BUILT_IN[name] for name in ("pair_state", "atom_state")):
-        raise ValueError("pair_state and atom_state both name their dimensions row and column: record one of them")
+    if of_pairs and chosen.get("atom_state") is BUILT_IN["atom_state"]:
+        raise ValueError(f"{of_pairs[0]} and atom_state both name their dimensions row and column: record one of them")
+    if chosen.get("counts") is BUILT_IN["counts"] and is_guide(model) and model.drive != 0:
+        chosen["counts"] = _COUNTS_BEHIND_A_DRIVE
     p = levels(model)
     sizes = {"level_population": (p,), "band_rate": (len(band_labels(model)),), "atom_state": (model.n, p, p)}
     sizes["counts"] = (channel_count(model),)
     return tuple(
-        dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o is BUILT_IN[name] else o
+        dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o.measure is BUILT_IN[name].measure else o
         for name, o in chosen.items()
     )
 
 
-def _custom(name: Any, function: Any, n: int, p: int) -> Observable:
+def _require_pair(name: str, n: int) -> None:
+    if n < 2:
+        raise ValueError(f"{name} needs two atoms or more, got 1")
+    if (atoms := pair_in(name)) and (atoms[0] == atoms[1] or max(atoms) >= n):
+        raise ValueError(f"{name} must name two different atoms, with numbers from 0 to {n - 1}")
+
+
+def _custom(name: Any, function: Any, model: Model) -> Observable:
+    n, p = model.n, levels(model)
     if not isinstance(name, str) or not re.fullmatch(r"[^\s/._][^/\x00-\x1f]*(?<!\s)", name):
         raise ValueError(f"an observable's name must be text without '/' or a leading '.' or '_', got {name!r}")
     if name in _RESERVED:
         raise ValueError(f"an observable of your own needs a new name, got {name!r}, which is taken")
-    if operators.is_operator(function):
-        return operators.observable(name, function, n, p)
+    if is_operator(function):
+        return operators.observable(name, function, site_order(model), p)
     if not callable(function):
         is_matrix = isinstance(function, list | tuple) or len(getattr(function, "shape", ())) == 2
         hint = f". Wrap a matrix of {p}ⁿ rows as qutip.Qobj(matrix, dims=[[{p}] * {n}] * 2)" * is_matrix
