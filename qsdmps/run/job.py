@@ -13,24 +13,18 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.measure import selection
 from qsdmps.measure.delayed import Delays
-from qsdmps.measure.observables import OPERATORS, STATE
+from qsdmps.measure.observables import STATE
 from qsdmps.measure.operators import Expectation
 from qsdmps.methods import branching, catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd.diffusion import detector_of
-from qsdmps.model import drive
-from qsdmps.model.atom import ground_level, lowerings
 from qsdmps.model.base import (
     Model,
-    atom_of,
-    envelope,
     is_disordered,
     levels,
     own_ports,
-    require_two_levels,
+    require_input,
     review,
-    review_light,
-    rightward,
     site_order,
     terms,
     to_settings,
@@ -38,6 +32,7 @@ from qsdmps.model.base import (
 from qsdmps.model.initial import Initial, OneExcitation
 from qsdmps.model.networks import Network, full_bonds
 from qsdmps.model.ports import to_settings as ports_to_settings
+from qsdmps.model.start import first_state
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
@@ -108,8 +103,6 @@ class Job:
         noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
         job = cls(problem, method, checks.integer("seed", seed, 0), noise, earlier, unit)
         method.review(problem)
-        if drive.strength(envelope(model)) or (problem.initial.area and earlier is None):
-            review_light(model)
         _review_numbering(problem)
         return job
 
@@ -147,20 +140,6 @@ class Job:
         }
 
 
-def first_state(initial: Any, model: Model) -> Initial:
-    """Check the argument `initial`, unless it is an earlier run."""
-    atom = atom_of(model)
-    if isinstance(initial, OneExcitation):
-        lifted = lowerings(atom)[0, ground_level(atom)].conj()
-        if not lifted.any():
-            raise ValueError("one_excitation needs a first transition that ends in a level which cannot emit")
-        return initial.on(site_order(model), np.eye(len(lifted))[ground_level(atom)], lifted / np.linalg.norm(lifted))
-    state = Initial.of(initial, model.n, lambda: site_order(model), atom.levels)
-    if state.area is not None:
-        require_two_levels("after_pulse", model)
-    return state
-
-
 def new_seed() -> int:
     return secrets.randbits(48)
 
@@ -179,12 +158,8 @@ def _require_detectable(problem: Problem) -> None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
         if (has_input or name == "reflected") and "bath_photons" in terms(model):
             raise ValueError(f"{name} is not defined under a bath, whose own light is not followed: record the rates")
-        if has_input and rightward(model)[1:].any():
-            raise ValueError(
-                f"{name} needs the first transition to be alone in that mode, since only that one is driven"
-            )
-        if has_input and model.drive != 0 and not rightward(model)[0]:
-            raise ValueError(f"{name} needs a coupling to the right, since the input is Ω/(2√γ_R); got γ_R = 0")
+        if has_input:
+            require_input(name, model)
 
 
 def _review_numbering(problem: Problem) -> None:
@@ -192,19 +167,19 @@ def _review_numbering(problem: Problem) -> None:
     model, initial = problem.model, problem.initial
     by_position = {
         "the MPS given as initial": initial.mps is not None and not (initial.is_from_vector or initial.continuation),
-        "the MPO given as hamiltonian": model.hamiltonian is not None,
+        "the MPO given as hamiltonian": model.hamiltonian is not None and model.hamiltonian.atoms is None,
         **{f"the MPS of the observable {o.name!r}": True for o in problem.observables if o.needs == STATE and o.timed},
-        **{f"the operator {o.name!r}": True for o in problem.observables if o.needs == OPERATORS},
+        **{
+            f"the operator {o.name!r}": not o.measure.is_from_qutip
+            for o in problem.observables
+            if isinstance(o.measure, Expectation)
+        },
     }
     used = [words for words, is_used in by_position.items() if is_used]
     if used and (np.diff(order := site_order(model)) < 0).any():
-        hint = (
-            ". A QuTiP operator that goes by the atoms' numbers, as those of to_qutip() do, must be passed as "
-            "operator.permute(model.draw(0).order.tolist())"
-        ) * any(isinstance(o.measure, Expectation) and o.measure.is_from_qutip for o in problem.observables)
         checks.warn(
             f"the atoms' positions are not sorted, and the sites of {' and '.join(used)} are numbered by position: "
             f"from left to right they hold the atoms {checks.brief(order)}. "
-            f"Sort the positions to make the two agree{hint}",
+            "Sort the positions to make the two agree",
             UserWarning,
         )

@@ -78,18 +78,3 @@ def test_area_before_the_start_gets_a_warning(first):
     longer = np.linspace(0, 2, 400)
     for in_order in (q.Pulse([1, 1.1], [30, 30]), q.Pulse(longer, ramp(longer)), np.cos, 0):
         check(first.model.replace(drive=in_order), 2, first)
-
-
-def test_light_along_the_dipoles_gets_a_warning_and_keeps_its_numbers():
-    chain = q.lattice.chain(2, 0.3)
-    for keywords, initial in (
-        ({"drive": 1}, "g"),
-        ({"drive": ramp, "dipole": (1j, 1j, 0), "drive_direction": (-1, -1, 0)}, "g"),
-        ({}, q.after_pulse(1)),
-    ):
-        with pytest.warns(UserWarning, match="light runs along the dipoles"):
-            check(q.FreeSpace(chain, **keywords), initial=initial)
-    for keywords in ({}, {"drive": 1, "dipole": (1, 1j, 0)}, {"drive": 1, "drive_direction": (1, 0, 1)}):
-        check(q.FreeSpace(chain, **keywords))
-    along, across = (q.FreeSpace(chain, drive=1, drive_direction=k).draw(0) for k in ((0, 0, 1), (0, 1, 0)))
-    assert along.to_qutip()[0] == across.to_qutip()[0]

@@ -34,7 +34,7 @@ def test_kets_and_vectors_go_by_the_atoms_numbers():
 
 
 @pytest.mark.parametrize(
-    "initial", [qutip.basis(8, 0).proj(), qutip.basis([2, 4], [0, 0]), [qutip.basis(3, 0)] * 3, np.zeros(8)]
+    "initial", [qutip.basis(8, 0).dag(), qutip.basis([2, 4], [0, 0]), [qutip.basis(3, 0)] * 3, np.zeros(8)]
 )
 def test_what_is_no_ket_of_these_atoms_is_refused(initial):
     with pytest.raises(ValueError, match="initial must be a"):
