@@ -185,6 +185,7 @@ class Method(ABC):
 
     measures: ClassVar[frozenset[str]]  # the `needs` of the observables that it can record
     is_random: ClassVar[bool] = True  # if not, a model without disorder is run once
+    holds_mixtures: ClassVar[bool] = False  # whether it can start from a density matrix that is not pure
     replays: ClassVar[bool] = True  # whether it follows `Batch.paths`, so that `noise=` means something
     unravelling: ClassVar[str | None] = None  # "diffusion" or "jumps", if its trajectories have events
 
@@ -216,6 +217,8 @@ class Method(ABC):
                 return f"do a model with {keyword}"
         if problem.initial.continuation is not None and STATE not in self.measures:
             return "go on from the states of an earlier run"
+        if problem.initial.mixture is not None and not self.holds_mixtures:
+            return "start from a mixed state, as only the master equation can"
         for observable in problem.observables:
             if observable.needs not in {*self.measures, "sites", DIAGNOSTIC}:
                 return "find correlations in time" if "delay" in observable.dims else f"record {observable.name!r}"

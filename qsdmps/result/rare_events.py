@@ -66,7 +66,7 @@ def excitations(record: Record) -> np.ndarray | None:
 
 def has_pairs(record: Record, name: str) -> bool:
     """Whether that observable needs two excitations."""
-    is_of_atoms = name in ("excitation_pairs", "pair_state") and record.has_built_in(name)
+    is_of_atoms = name.startswith(("excitation_pairs", "pair_state")) and record.has_built_in(name)
     return is_of_atoms or record.settings["observables"][name]["units"] == "1/time^2"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.measure import stored_states
 from qsdmps.methods.base import Method, Problem, Starts
-from qsdmps.model.base import Model, atom_of, site_order, to_settings
+from qsdmps.model.base import Model, atom_of, is_guide, site_order, to_settings
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
@@ -55,6 +55,9 @@ class Earlier:
         for name in _SUMMED:
             if problem.needs(name) and not self.record.has_built_in(name):
                 raise ValueError(f"{name} is summed from t = 0, so the run given as initial must have recorded it too")
+        counts, before = self.record.settings["observables"].get("counts", {}), self.record.model
+        if problem.needs("counts") and is_guide(before) and before.drive != 0 and "with_input" not in counts:
+            raise ValueError("the counts of the run given as initial leave out the drive: compute that run again")
         detections = [getattr(either, "detection", None) for either in (self.record.method, method)]
         if problem.needs("current") and detections[0] != detections[1]:
             raise ValueError(f"current is summed from t = 0, so detection must stay {detections[0]!r}")
