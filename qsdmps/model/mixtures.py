@@ -8,21 +8,24 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.model.sparse import Matrix
 
-_ROUNDING = 1e-7  # of the trace; the states of QuTiP's solvers are no more positive than that
+_ROUNDING = 1e-7  # of the largest entry
+_NEGATIVE = 1e-3  # an eigenvalue that a solver's tolerance can leave, as QuTiP's default one does in a long run
 
 
 def checked(matrix: np.ndarray) -> np.ndarray:
-    """The density matrix with the trace 1, and without the rounding that keeps it from being Hermitian."""
+    """The density matrix with the trace 1, Hermitian, and without the small negative eigenvalues of a solver."""
     from scipy.linalg import LinAlgError, cholesky
 
-    rho, rounding = checks.hermitian("initial", matrix, _ROUNDING), checks.rounding(matrix, _ROUNDING)
+    rho = checks.hermitian("initial", matrix, _ROUNDING)
     if not (trace := rho.trace().real) > 0:
         raise ValueError(f"initial must be a density matrix, whose trace is above 0, got the trace {trace:.3g}")
     try:
-        cholesky(rho / trace + 10 * rounding * np.eye(len(rho)))
+        cholesky(rho / trace + checks.rounding(matrix) * np.eye(len(rho)))
     except LinAlgError:
-        lowest = np.linalg.eigvalsh(rho / trace)[0]
-        raise ValueError(f"initial must be a density matrix, got one with the eigenvalue {lowest:.3g}") from None
+        weights, vectors = np.linalg.eigh(rho / trace)
+        if weights[0] < -_NEGATIVE:
+            raise ValueError(f"initial must be a density matrix, got the eigenvalue {weights[0]:.3g}") from None
+        return (vectors * weights.clip(0)) @ vectors.conj().T / weights.clip(0).sum()
     return rho / trace
 
 

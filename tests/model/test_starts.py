@@ -48,6 +48,14 @@ def test_other_methods_take_a_pure_density_matrix_and_refuse_a_mixed_one():
             q.simulate(model, [0.1], method=method, initial=ATOMS, observables=["population"])
 
 
+def test_the_last_state_of_qutips_solver_is_a_start_although_it_is_not_quite_positive():
+    oracle = Oracle(3, spacing=1, drive=5, gamma=1e-3)
+    rho = qutip.mesolve(oracle.hamiltonian, oracle.ket().proj(), np.linspace(0, 10, 50)).final_state
+    assert rho.eigenenergies()[0] < -1e-6
+    found = q.simulate(q.Waveguide(3), [0], method=q.MasterEquation(), initial=rho).mean["population"]
+    assert found.item() == pytest.approx(qutip.expect(oracle.operators()["population"], rho), abs=1e-4)
+
+
 @pytest.mark.parametrize(("rho", "words"), [([[1, 1], [0, 1]], "Hermitian"), ([[2, 0], [0, -1]], "eigenvalue -1")])
 def test_what_is_no_density_matrix_is_refused(rho, words):
     with pytest.raises(ValueError, match=words):
