@@ -175,7 +175,7 @@ def g2_two_time(result: Curves, first: str = "right", second: str | None = None)
         return pairs / (mean[names[1]][..., :, None] * mean[names[2]][..., None, :])
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        stderr = jackknifed(lambda *own: ratio(dict(zip(means, own, strict=True))), *map(samples.__getitem__, means))[1]
+        stderr = jackknifed(ratio, {name: samples[name] for name in means})[1]
         mean, stderr = ratio(means), stderr if record.is_random else np.zeros_like(stderr)
     like = result.mean[names[0]].rename(f"g2_{a}_{b}").drop_attrs(deep=False).assign_attrs(symbol="$g^{(2)}(t_1, t_2)$")
     return Estimate(*(like.copy(data=part) for part in (mean, stderr, estimator.whole_error(ratio, means, stderr))))

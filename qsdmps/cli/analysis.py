@@ -89,12 +89,19 @@ def steady(file: Path, /, *, after: str, output: Output = None, overwrite: Overw
         after: The time from which on the state is steady.
     """
     start = _read("t_max", "after", after)
-    _derive(file, output, overwrite, lambda run: _method(run, "steady", "a single run")(start))
+    _derive(file, output, overwrite, lambda run: _method(run, "steady", "a run or a solution")(start))
 
 
-def pair_entanglement(file: Path, /, *, output: Output = None, overwrite: Overwrite = False) -> None:
-    """The concurrence and the mutual information of the mean pair_state."""
-    _derive(file, output, overwrite, qsdmps.pair_entanglement)
+def pair_entanglement(
+    file: Path, /, *, pair: Words = None, output: Output = None, overwrite: Overwrite = False
+) -> None:
+    """The concurrence and the mutual information of two atoms in the mean state.
+
+    Args:
+        pair: The numbers of the atoms, such as 0,3, if the run recorded several pairs.
+    """
+    atoms = _read("window", "pair", pair)
+    _derive(file, output, overwrite, lambda run: qsdmps.pair_entanglement(run, atoms))
 
 
 def squeezing(file: Path, /, *, output: Output = None, overwrite: Overwrite = False) -> None:

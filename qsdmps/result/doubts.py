@@ -10,9 +10,7 @@ from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
 from qsdmps.model import drive
 from qsdmps.model.base import Model, envelope, has_local_channels, scales
-from qsdmps.model.initial import Initial
 from qsdmps.model.rates import fastest_rate
-from qsdmps.model.sites import EXCITED
 from qsdmps.result import bias_words, rare_events
 from qsdmps.result.bias import PROBABLE
 from qsdmps.result.display import listed
@@ -97,10 +95,8 @@ def about_range(record: Record) -> str | None:
 
 def _is_probed(record: Record) -> bool:
     """Whether faint light is what the run is about. Atoms that were never excited, or have decayed, are simply dark."""
-    initial = Initial.from_settings(record.settings["initial"])
-    is_slightly_excited = initial.amplitudes is not None and 0 < abs(initial.amplitudes[:, EXCITED]).max() < 0.1
     is_driven = drive.strength_within(envelope(record.model), 0, record.times[-1]) * record.times[-1] > 0
-    return bool(is_driven or is_slightly_excited or 0 < abs(initial.area or 0) < 0.1)
+    return bool(is_driven or 0 < record.first_excitation().max() < 0.01)
 
 
 def about_faint_light(record: Record) -> str | None:

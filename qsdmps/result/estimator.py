@@ -195,4 +195,4 @@ class Estimator:
             return {"": BLOCKS * function({name: own + (samples[name] - own) / BLOCKS for name, own in mean.items()})}
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 2 * stderr + self._bounds(pull, [] if values else list(mean), [""])[""]
+            return 2 * stderr + self._bounds(pull, list(mean.keys() & self.mean.keys()), [""])[""]

@@ -56,15 +56,15 @@ class LightSamples:
     def estimate(self, function: Callable[[Arrays], np.ndarray]) -> Values:
         """The error of a complex value is that of both its parts together."""
 
-        def in_parts(*means: np.ndarray) -> np.ndarray:
-            values = function(dict(zip(self._samples, means, strict=True)))
+        def in_parts(mean: Arrays) -> np.ndarray:
+            values = function(mean)
             return np.stack([values.real, values.imag], axis=-1)
 
         with np.errstate(divide="ignore", invalid="ignore"):
             whole = function(mean := {name: values.mean(axis=0) for name, values in self._samples.items()})
             stderr = np.zeros(whole.shape)
             if self._record.is_random:
-                stderr = np.linalg.norm(jackknifed(in_parts, *self._samples.values())[1], axis=-1)
+                stderr = np.linalg.norm(jackknifed(in_parts, self._samples)[1], axis=-1)
         if self._estimator is None:
             return whole, stderr
         return whole, stderr, self._estimator.whole_error(function, mean, stderr, self._of_trajectories)

@@ -13,6 +13,7 @@ from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE, Obs
 from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
+from qsdmps.model.atom import number
 from qsdmps.model.base import Model, atom_of, band_labels, channel_labels
 from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_built_in, is_state, series
@@ -79,6 +80,12 @@ class Record:
     @cached_property
     def _initial(self) -> Initial:
         return Initial.from_settings(self.settings["initial"])
+
+    def first_excitation(self) -> np.ndarray:
+        """The quanta that each atom has at the start, or equally likely values of them. Entangled atoms count half."""
+        if (amplitudes := self._initial.amplitudes) is None:
+            return (1 + self._initial.inversions(np.ones(1))) / 2
+        return np.einsum("ja,ab,jb->j", amplitudes.conj(), number(atom_of(self.model)), amplitudes).real
 
     def require_samples(self) -> Arrays:
         if self.samples is None:

@@ -7,7 +7,6 @@ and a faint tail does. Over delays, the scale is the most that the whole curve r
 import numpy as np
 
 from qsdmps.measure.observables import BUILT_IN
-from qsdmps.model.initial import Initial
 from qsdmps.result import rare_events
 from qsdmps.result.record import Record
 
@@ -44,8 +43,7 @@ def _excitations(record: Record) -> np.ndarray:
     """At each output time. If nothing that was recorded tells, those of the start stand for all times."""
     if (found := rare_events.excitations(record)) is not None:
         return found
-    first = (1 + Initial.from_settings(record.settings["initial"]).inversions(np.ones(1))).mean() * record.model.n / 2
-    return np.full(len(record.times), first)
+    return np.full(len(record.times), record.first_excitation().mean() * record.model.n)
 
 
 def onwards(record: Record, name: str, values: np.ndarray) -> np.ndarray:

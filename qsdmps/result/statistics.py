@@ -95,21 +95,21 @@ def as_rare(sigmas: float, count: int) -> float:
     return float(-stdtrit(max(count - 1, 1), ndtr(-sigmas)))
 
 
-def jackknifed(function: Callable[..., np.ndarray], *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def jackknifed(function: Callable[[Arrays], np.ndarray], samples: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """A function of the means of some samples, less its bias, and its standard error. It must bear a leading axis.
 
     Each block is left out in turn. One that holds a trajectory more than the others counts accordingly.
     """
-    count = len(samples[0])
-    whole = function(*(values.mean(axis=0) for values in samples))
+    count = len(next(iter(samples.values())))
+    whole = function({name: values.mean(axis=0) for name, values in samples.items()})
     if count < 2:
         return whole, np.full(whole.shape, np.nan)
     sizes = np.bincount(np.arange(count) % BLOCKS)
     rests = (
         [(total - values[k::BLOCKS].sum(axis=0)) / (count - size) for k, size in enumerate(sizes)]
-        for values, total in ((v, v.sum(axis=0)) for v in samples)
+        for values, total in ((v, v.sum(axis=0)) for v in samples.values())
     )
-    changes = whole - function(*map(np.array, rests))
+    changes = whole - function(dict(zip(samples, map(np.array, rests), strict=True)))
     ratios = (count / sizes).reshape(-1, *[1] * whole.ndim)
     shift = ((1 - 1 / ratios) * changes).sum(axis=0)
     return whole + shift, np.sqrt((((ratios - 1) * changes - shift) ** 2 / (ratios - 1)).mean(axis=0))

@@ -70,9 +70,9 @@ def simulate(
             information, as far as the method and the model have them.
         initial: The state at the start. None excites every atom. You can also give letters such as "eegg", or one
             letter for all atoms; amplitudes of the shape (n, 2); a state vector, a QuTiP ket or a list of one-atom
-            kets; a quimb MPS; `after_pulse(area)`; or `one_excitation(amplitudes)`. If you give a result that recorded
-            "final_state", its trajectories go on, with its seed and by default its method. Then `times` count from its
-            start.
+            kets; a quimb MPS; a density matrix, for `MasterEquation`;
+            `after_pulse(area)`; or `one_excitation(amplitudes)`. If you give a result that recorded "final_state", its
+            trajectories go on, with its seed and by default its method. Then `times` count from its start.
         noise: Your own increments dW of the noise, in place of those from the seed. Their shape is (trajectories,
             steps, channels), on an even grid from 0 to the last time. A waveguide has 2 channels, and the other models
             have n.

@@ -12,6 +12,7 @@ from typing import Any, cast
 
 from qsdmps import checks, disk
 from qsdmps.methods import audit, catalog
+from qsdmps.model.old_settings import upgraded
 from qsdmps.result import files, migration
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result
@@ -47,7 +48,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 def _first_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = json.loads(disk.read(path))
+        manifest = json.loads(disk.read(path), object_hook=upgraded)
     except (FileNotFoundError, NotADirectoryError) as error:
         if error.errno == errno.ESTALE:  # no process deletes a manifest, so the file system is out of order
             raise
@@ -62,7 +63,7 @@ def _first_manifest(folder: Path) -> dict[str, Any] | None:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(disk.read(path))
+        return json.loads(disk.read(path), object_hook=upgraded)
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _RUN = "light"
 _MOST_WINDOWS = 48
-_STEADY = 1e-4  # of an envelope's height
+_STEADY = 1e-4  # of the height that an envelope has during the steady state
 
 
 class SteadyLight(Study):
@@ -234,7 +234,7 @@ def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
 def _require_constant(model: Model, start: float, end: float) -> None:
     for pulse in (own for own in envelopes(model) if isinstance(own, drive.Pulse)):
         values = drive.amplitude(pulse, [start, *pulse.times[(pulse.times > start) & (pulse.times < end)], end])
-        if abs(values - values[0]).max() > _STEADY * drive.strength(pulse):
+        if abs(values - values[0]).max() > _STEADY * abs(values).max():
             raise ValueError(
                 f"a steady state needs a constant model, and this one changes between t = {start:g} and {end:g}"
             )
