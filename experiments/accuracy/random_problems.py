@@ -1,12 +1,12 @@
-"""Random problems with an exact answer. Problem k follows from k alone."""
+"""Random problems with an exact answer, for the default call. Problem k follows from k alone."""
 
-import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import quimb.tensor as qtn
+from scipy.linalg import expm
 
 import qsdmps as q
 from experiments.accuracy import few_excitations
@@ -15,10 +15,12 @@ from qsdmps.run.job import Job
 
 Random = np.random.Generator
 
-_SECONDS = 2.0  # for one run, by the cost formula; a longer one is cut short in time
-_KINDS = (*["few atoms"] * 7, "one excitation", "two excitations", "weak probe")
-FIRST_OF_OTHER_ATOMS = 400
-_OTHER_KINDS = ("other atoms", "other atoms", "bath", "homodyne")
+STREAM = 4
+_SECONDS = 1.5  # for 100 trajectories of the first guess, by the cost formula; a longer run is cut short in time
+_START = 1e-5  # of those seconds, for each atom of a trajectory, which a shorter run would not save
+_OTHER_KINDS = ("other atoms", "other atoms", "other atoms", "bath", "homodyne")
+_ENTANGLED = ("closed chain", "entangled burst")
+_KINDS = (*["few atoms"] * 12, *["one excitation", "two excitations", "weak probe"] * 2, *_OTHER_KINDS, *_ENTANGLED)
 _ANYWHERE = ("decay_rate", "population", "excitation", "bloch", "coherence", "pair_rate", "excitation_pairs")
 _ON_A_GUIDE = ("rate_right", "reflected", "transmitted", "pair_rate_left_left", "pair_rate_transmitted_transmitted")
 
@@ -74,14 +76,6 @@ def _emitters(random: Random, n: int, **terms: Any) -> q.Emitters:
     return q.Emitters(root.conj().T @ root, exchange + exchange.conj().T, **terms)
 
 
-def _mps(random: Random, smallest: int, largest: int) -> q.MPS:
-    return q.MPS(
-        round(_log(random, smallest, largest)),
-        precision=_pick(random, "double", "double", "single"),
-        **_sometimes(random, 0.4, cutoff=_log(random, 1e-9, 1e-3)),
-    )
-
-
 def _master_equation(model: Any, keywords: dict[str, Any], times: np.ndarray) -> Means:
     wanted = {key: keywords[key] for key in ("initial", "observables")}
     mean = q.simulate(model, times, method=q.MasterEquation(), workers=1, **wanted).mean
@@ -98,10 +92,8 @@ def _few_atoms(random: Random) -> tuple[Any, dict[str, Any], Callable[[np.ndarra
     model = _pick(random, _waveguide, _waveguide, _free_space, _emitters)(random, n, **terms)
     starts = [None, "".join(random.choice([*"eg"], n)), _complex(random, n, 2), q.after_pulse(_log(random, 0.01, 4))]
     initial = "g" if "drive" in terms and random.random() < 0.7 else _pick(random, *starts, _complex(random, 2**n))
-    is_entangled = np.shape(initial) == (2**n,)
-    method = q.Dense() if random.random() < 0.1 else _mps(random, max(2, 2 ** (n // 2) * is_entangled), 8)
     names = _ANYWHERE + _ON_A_GUIDE * isinstance(model, q.Waveguide)
-    keywords = {"initial": initial, "method": method, "observables": random.choice(names, 3, replace=False).tolist()}
+    keywords = {"initial": initial, "observables": random.choice(names, 3, replace=False).tolist()}
     return model, keywords, partial(_master_equation, model, keywords)
 
 
@@ -121,14 +113,14 @@ def _beyond_two_levels(random: Random, kind: str) -> tuple[Any, dict[str, Any], 
     n, names = int(random.integers(1, 5 if kind == "other atoms" else 7)), [*_ANYWHERE[:3], "coherence", "atom_state"]
     terms = _sometimes(random, 0.5, drive=_log(random, 1e-3, 30)) | _sometimes(random, 0.25, loss=_log(random, 0.01, 5))
     terms |= _sometimes(random, 0.3, detunings=_log(random, 0.1, 10) * random.normal(size=n))
-    method, build = _mps(random, 2, 9), _waveguide
+    method, build = q.MPS(), _waveguide
     if kind == "other atoms":
         terms["atom"], build = _atom(random), _pick(random, _waveguide, _waveguide, _free_space)
     elif kind == "bath":
         photons, squeezing = _log(random, 0.01, 3), _pick(random, 0, 1, random.random()) * np.exp(6j * random.random())
         terms |= {"bath_photons": photons, "bath_pairs": squeezing * (photons * (photons + 1)) ** 0.5}
     else:
-        method = dataclasses.replace(method, detection=q.Homodyne(round(random.uniform(0, np.pi), 2)))
+        method = q.MPS(detection=q.Homodyne(round(random.uniform(0, np.pi), 2)))
     model = build(random, n, **terms)
     letters = model.atom.levels if model.atom else "eg"
     initial = "g" if "g" in letters and "drive" in terms and random.random() < 0.6 else None
@@ -166,31 +158,63 @@ def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callabl
         if kind == "two excitations":
             exact, names = partial(few_excitations.two, model, first=atoms[0], second=atoms[1]), [*names, "pair_rate"]
     observables = random.choice(names, 3, replace=False).tolist()
-    return model, {"initial": initial, "method": _mps(random, 2, 4 + 4 * (n < 60)), "observables": observables}, exact
+    return model, {"initial": initial, "observables": observables}, exact
+
+
+def _closed_chain(random: Random) -> tuple[Any, np.ndarray, dict[str, Any], Callable[[np.ndarray], Means]]:
+    """Atoms that only exchange with their neighbours are free fermions, whose entanglement grows without bound."""
+    n = int(random.integers(12, 19))
+    exchange = np.diag(random.uniform(0.7, 1.3, n - 1), 1)
+    exchange, detunings = exchange + exchange.T, _pick(random, 0, 0.3) * random.normal(size=n)
+    filled = _pick(random, np.arange(n) % 2, random.permutation(np.arange(n) % 2))
+
+    def exact(times: np.ndarray) -> Means:
+        return {
+            "excitation": np.array([abs(expm(-1j * t * (exchange + np.diag(detunings)))) ** 2 @ filled for t in times])
+        }
+
+    keywords = {"initial": "".join("ge"[bit] for bit in filled), "observables": ["excitation"]}
+    times = np.linspace(0, random.uniform(2.5, 4), random.integers(2, 8))
+    return q.Emitters(0 * exchange, exchange, detunings=detunings), times, keywords, exact
+
+
+def _entangled_burst(
+    random: Random, seed: int
+) -> tuple[Any, np.ndarray, dict[str, Any], Callable[[np.ndarray], Means]]:
+    """The answer is that of `Dense` at a quarter of the step, on the same noise. So only the bias is tested."""
+    model = q.Waveguide(12, spacing=random.uniform(1, 2), drive=_pick(random, 0, _log(random, 2, 6)))
+    keywords = {"observables": ["entropy", *random.choice(["mutual_information", "decay_rate", "population"], 1)]}
+
+    def exact(times: np.ndarray) -> Means:
+        mean = q.simulate(
+            model, times, method=q.Dense(step_parts=4), seed=seed, check=False, workers=1, **keywords
+        ).mean
+        return {str(name): values.values for name, values in mean.items()}
+
+    return model, np.linspace(0, random.uniform(0.8, 1.5), random.integers(2, 12)), keywords, exact
 
 
 def _generator(number: int) -> Random:
-    return np.random.default_rng([2, number])
-
-
-def _kind(random: Random, number: int) -> str:
-    return _pick(random, *(_KINDS if number < FIRST_OF_OTHER_ATOMS else _OTHER_KINDS))
+    return np.random.default_rng([STREAM, number])
 
 
 def kind(number: int) -> str:
-    return _kind(_generator(number), number)
+    return _pick(_generator(number), *_KINDS)
 
 
 def problem(number: int) -> Problem:
-    kind = _kind(random := _generator(number), number)
+    kind = _pick(random := _generator(number), *_KINDS)
+    if kind in _ENTANGLED:
+        model, times, keywords, exact = (
+            _closed_chain(random) if kind == "closed chain" else _entangled_burst(random, number)
+        )
+        return Problem(kind, model, times, keywords | {"seed": number}, exact)
     build = _beyond_two_levels if kind in _OTHER_KINDS else _long_chain
     model, keywords, exact = _few_atoms(random) if kind == "few atoms" else build(random, kind)
-    times, count = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22)), _pick(random, 32, 100, 100, 400)
-    for attempt in range(12):
-        job = Job.of(model, times, keywords["method"], 0, keywords["observables"], keywords["initial"])
-        if count * job.method.cost(job.problem) < _SECONDS:
+    times = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22))
+    for _ in range(12):
+        job = Job.of(model, times[-1:], keywords.get("method", q.MPS()), 0, ["population"], keywords["initial"])
+        if job.distinct(100) * (job.cost - _START * model.n) < _SECONDS:
             break
-        times, count = (times, count // 2) if count > 100 else (times / 2, count)
-        if attempt == 6:  # it is not the steps that are dear, but what is recorded
-            times, keywords["observables"] = times[[0, -1]], [o for o in keywords["observables"] if o != "pair_rate"]
-    return Problem(kind, model, times, keywords | {"trajectories": count, "seed": number}, exact)
+        times = times / 2
+    return Problem(kind, model, times, keywords | {"seed": number}, exact)

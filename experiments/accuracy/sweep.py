@@ -1,4 +1,4 @@
-"""Count the silent errors and the false alarms of `simulate` on random problems with an exact answer.
+"""Count how often the default call of `simulate` is wrong, or warns, on random problems with an exact answer.
 
     python -m experiments.accuracy.sweep
 
@@ -16,90 +16,97 @@ import numpy as np
 import qsdmps as q
 from experiments import manual
 from experiments.accuracy.random_problems import problem
-from qsdmps.result import doubts
-from qsdmps.result.record import Record
-from qsdmps.result.result import record_of
 
 TABLE = Path(__file__).with_suffix(".csv")
-PROBLEMS = 520
-WRONG, NOTABLE = (0.05, 4), (0.02, 3)  # a share of the scale, and standard errors; a value must pass both
-_MORE = 32  # times the trajectories, to tell whether a silent error is a bias
+PROBLEMS = 500
+WRONG = 0.05, 4  # a share of the scale, and standard errors; a value must pass both
+_MORE = 32  # times the trajectories, to tell whether an error is a bias
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
+_KNOWN = 1e-6  # of its scale: how well an exact value is known
 _ALWAYS_ZERO = 1e-6  # the scale of an observable that is zero throughout, in units of γ
 
 
 class Outcome(NamedTuple):
-    """`error` is the largest one that passes four standard errors, as a share of its scale."""
+    """What became of one problem.
+
+    Attributes:
+        off: The largest error that passes four standard errors, as a share of its scale.
+        is_bias: Whether the problem stays wrong with many more trajectories of the same method.
+        covered: The share of the values that are within `error` of the exact ones.
+        warning: The first words of the cause, if the call warns.
+    """
 
     number: int
     kind: str
-    error: float
+    bond_dim: int
+    step_parts: int
+    off: float
     where: str
-    is_notable: bool
-    unchecked: str  # the warning with check=False
-    checked: str  # and by default
-    twins: int
-    is_chance: bool  # whether a silent error goes away with many more trajectories
+    is_bias: bool
+    covered: float
+    warning: str
 
 
-def _errors(result: q.Result, exact: dict[str, np.ndarray], sigmas: float) -> tuple[float, str]:
-    """The scale of a value is the most that its exact curve reaches from that time on."""
+def _scale(truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The most that each exact curve reaches from each time on, and where that is zero."""
+    scale = np.maximum.accumulate(abs(truth)[::-1])[::-1]
+    is_zero = scale <= max(_ZERO * scale.max(), 1e-24)
+    return np.where(is_zero, max(scale.max(), _ALWAYS_ZERO * is_zero.all()), scale), is_zero
+
+
+def _worst(result: q.Result, exact: dict[str, np.ndarray]) -> tuple[float, str]:
     worst = (0.0, "")
     for name, mean in result.mean.items():
-        truth = exact[str(name)]
-        scale = np.maximum.accumulate(abs(truth)[::-1])[::-1]
-        is_zero = scale <= max(_ZERO * scale.max(), 1e-24)
-        scale = np.where(is_zero, max(scale.max(), _ALWAYS_ZERO * is_zero.all()), scale)
-        off = abs(mean.values - truth)
-        shares = off / scale * (off > sigmas * result.stderr[name].values)
+        off = abs(mean.values - exact[str(name)])
+        shares = off / _scale(exact[str(name)])[0] * (off > WRONG[1] * result.stderr[name].values)
         place = np.unravel_index(shares.argmax(), shares.shape)
         worst = max(worst, (float(shares[place]), f"{name} at t = {result.times[place[0]]:.3g}"))
     return worst
 
 
-def _alarm(record: Record) -> str:
-    """What warns about that run, if anything does."""
-    reasons = doubts.warnings_of(record, bonds=True)
-    return "twins" if any("twins show" in reason for reason in reasons) else "proxy" * bool(reasons)
+def _covered(result: q.Result, exact: dict[str, np.ndarray]) -> float:
+    """Values at the start and those that are zero do not count. The exact answer has a small error of its own."""
+    flags = []
+    for name, mean in result.mean.items():
+        scale, is_zero = _scale(exact[str(name)])
+        flags += (abs(mean.values - exact[str(name)]) <= result.error[name].values + _KNOWN * scale)[1:][
+            ~is_zero[1:]
+        ].tolist()
+    return float(np.mean(flags or [True]))
 
 
 def outcome(number: int) -> Outcome:
-    """The samples do not depend on `check`, so the run without its twins is that with `check=False`."""
     with warnings.catch_warnings(action="ignore"):
-        case = problem(number)
-        exact, result = case.exact(case.times), q.simulate(case.model, case.times, workers=1, **case.keywords)
-    unchecked, checked = _alarm(record_of(result).with_twins(None)), _alarm(record_of(result))
-    (error, where), is_notable = _errors(result, exact, WRONG[1]), _errors(result, exact, NOTABLE[1])[0] > NOTABLE[0]
-    twins, is_chance = len(record_of(result).twins or ()), False
-    if error > WRONG[0] and not checked:
-        keywords = case.keywords | {"trajectories": _MORE * result.trajectories, "check": False, "workers": 1}
+        exact = (case := problem(number)).exact(case.times)
+    with warnings.catch_warnings(record=True, action="always", category=q.AccuracyWarning) as caught:
+        result = q.simulate(case.model, case.times, workers=1, progress=False, **case.keywords)
+    said = [str(own.message).partition("), ")[2] for own in caught if issubclass(own.category, q.AccuracyWarning)]
+    (off, where), method = _worst(result, exact), result.method.settings()
+    if is_bias := off > WRONG[0]:
+        keywords = case.keywords | {"method": result.method, "trajectories": _MORE * result.trajectories}
         with warnings.catch_warnings(action="ignore"):
-            is_chance = _errors(q.simulate(case.model, case.times, **keywords), exact, WRONG[1])[0] <= WRONG[0]
-    shown = float(f"{error:.3g}"), where * (error > 0)
-    return Outcome(number, case.kind, *shown, is_notable, unchecked, checked, twins, is_chance)
+            more = q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
+        is_bias = _worst(more, exact)[0] > WRONG[0]
+    found = round(off, 3), where if off > WRONG[0] else "", is_bias, round(_covered(result, exact), 3)
+    return Outcome(number, case.kind, method["bond_dim"], method["step_parts"], *found, "".join(said)[:60])
 
 
 def finished() -> list[Outcome]:
     if not TABLE.exists():
         return []
-    kinds = (int, str, float, str, "True".__eq__, str, str, int, "True".__eq__)
-    with TABLE.open(newline="") as file:
+    kinds = (int, str, int, int, float, str, "True".__eq__, float, str)
+    with TABLE.open(newline="", encoding="utf-8") as file:
         return [
             Outcome(*(kind(cell) for kind, cell in zip(kinds, row, strict=True))) for row in [*csv.reader(file)][1:]
         ]
 
 
-def counts(outcomes: list[Outcome]) -> list[int]:
+def counts(outcomes: list[Outcome]) -> list[object]:
     """The columns of the table."""
-    wrong, right = [o for o in outcomes if o.error > WRONG[0]], [o for o in outcomes if not o.is_notable]
-    silent = [sum(not o.unchecked for o in wrong), sum(not o.checked for o in wrong), sum(o.is_chance for o in wrong)]
-    return [
-        len(outcomes),
-        len(wrong),
-        *silent,
-        sum(bool(o.unchecked) for o in right),
-        sum(bool(o.checked) for o in right),
-    ]
+    wrong, covered = [o for o in outcomes if o.off > WRONG[0]], np.mean([o.covered for o in outcomes])
+    chosen = sum(o.bond_dim > 20 for o in outcomes), sum(o.step_parts > 1 for o in outcomes)
+    warned = sum(bool(o.warning) for o in outcomes)
+    return [len(outcomes), *chosen, len(wrong), sum(o.is_bias for o in wrong), warned, f"{100 * covered:.1f} %"]
 
 
 def main() -> None:
@@ -112,13 +119,13 @@ def main() -> None:
         TABLE.write_text(",".join(Outcome._fields) + "\n")
     for number in sorted({*range(first, PROBLEMS, stride)} - {o.number for o in finished()}):
         found = outcome(number)
-        with TABLE.open("a", newline="") as file:
+        with TABLE.open("a", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerow(found)
     outcomes = finished()
     kinds = {kind: [o for o in outcomes if o.kind == kind] for kind in sorted({o.kind for o in outcomes})}
     rows = [[kind.capitalize(), *counts(own)] for kind, own in (kinds | {"all": outcomes}).items()]
-    header = ["", "Problems", "Wrong", "Silent, `check=False`", "Silent, by default", "Of those, by chance"]
-    manual.publish("accuracy.md", "sweep", manual.table([*header, "False alarms, `check=False`", "By default"], rows))
+    header = ["", "Problems", "Chose d > 20", "Shortened the step", "Wrong", "Of those, not by chance", "Warned"]
+    manual.publish("accuracy.md", "sweep", manual.table([*header, "Values within `error`"], rows))
 
 
 if __name__ == "__main__":

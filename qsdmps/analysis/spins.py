@@ -102,6 +102,7 @@ def bulk_asymmetry(boundary: int) -> Observable:
         on_state(partial(bulk_contrast, boundary)),
         needs_guide=True,
         needs_two_levels=True,
+        is_nonlinear=True,
     )
 
 

@@ -42,6 +42,7 @@ class Observable:
         needs_sides: Whether it needs the ports right and left, which a beam has too.
         needs_two_levels: Whether it has a meaning only for a spin.
         has_input: Whether the field of the drive is part of it.
+        is_nonlinear: Whether its mean differs from its value in the mean state, although its `needs` are linear.
         fingerprint, trials: Tell apart two of a user's functions, so that a store does not mix them.
     """
 
@@ -58,6 +59,7 @@ class Observable:
     needs_sides: bool = False
     needs_two_levels: bool = False
     has_input: bool = False
+    is_nonlinear: bool = False
     fingerprint: str = ""
     trials: dict[str, Any] | None = field(default=None, compare=False)
 
@@ -271,5 +273,6 @@ BUILT_IN = {o.name: o for o in (*_ANYWHERE, *_AT_PORTS, *_UNRESERVED)}
 BUILT_IN |= {o.name: replace(o, needs_guide=True) for o in _ON_A_GUIDE}
 _OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "pair_states", "spin", "spin_products")
 BUILT_IN |= {name: replace(BUILT_IN[name], needs_two_levels=True) for name in _OF_SPINS}
+BUILT_IN |= {name: replace(BUILT_IN[name], is_nonlinear=True) for name in ("order_right", "order_left")}
 RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS, *_ON_A_GUIDE))
 DEFAULTS = ("decay_rate", "rate_right", "rate_left", "population", "entropy", "mutual_information")

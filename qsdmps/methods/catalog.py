@@ -53,7 +53,7 @@ def require_able(method: Method, problem: Problem, asked_of: Callable[[Method], 
     if others := [other for other, own in problems.items() if is_practical(other, own)]:
         advice = f"use {' or '.join(map(repr, others))}"
     elif any(other.obstacle(own) is None for other, own in problems.items()):
-        advice = "the methods that can do so need fewer atoms"
+        advice = "other methods could, but only with fewer atoms"
     else:
         advice = _with_fewer_observables(problems) or "no other method does all that this run asks for"
     raise ValueError(f"{method!r} cannot {obstacle}; {advice}")

@@ -61,7 +61,8 @@ class Yardstick(NamedTuple):
             least = np.where((least := ladder.least(name, chance)) > allowed, least, 0)
             place = tuple(map(int, np.unravel_index(least.argmax(), least.shape)))
             if least[place]:
-                guess = bias.value[place] if ladder.is_below_top else np.sign(bias.value[place]) * bias.size[place]
+                value, size = bias.value[place], bias.size[place]
+                guess = value if ladder.is_below_top and 2 * abs(value) > size else (np.sign(value) or 1) * size
                 values = guess.item(), float(bias.noise[place]), float(sizes[place])
                 yield least[place] / sizes.max(), Finding(name, place, *values, float((least / allowed).max()))
 

@@ -12,6 +12,7 @@ from qsdmps.result.ladder import Ladder
 from qsdmps.result.record import Record
 
 _FAINT = 1e-4
+_UNNAMED = 1e-5  # a smaller share of bias is rounding
 
 
 def findings(estimator: Estimator, ladder: Ladder, chance: float = SURE, errors: float = 2.0) -> list[Finding]:
@@ -31,7 +32,7 @@ def failures(estimator: Estimator, record: Record) -> dict[str, tuple[str, type[
             cause = f"The cause is {_cause(record, key)}. {_advice(record, key, stop)}"
             reason = f"{ladder.pairs} twins show that {_described(record, disputed[0])}{also}. {cause}"
             found[key] = reason, BondWarning if key == "bond" else AccuracyWarning
-    return found
+    return {"precision": found["precision"]} if "precision" in found else found  # its noise upsets every other ladder
 
 
 def _name(record: Record, name: str) -> str:
@@ -63,9 +64,9 @@ def _advice(record: Record, approximation: str, stop: str | None) -> str:
     if approximation in record.asked.left_open():
         return "It was chosen for fewer trajectories, or without a check: repeat the call without the old store"
     asked = record.asked.settings()
-    own = {"step": ("dt", "step_parts"), "coupling": ("mpo_tolerance",)}.get(approximation)
-    given = [key for key in own or ("bond_dim", "cutoff", "precision") if asked.get(key) not in (None, "double")]
-    return f"Leave {listed(given, 'and')} out, and the run chooses for itself"
+    own = {"step": ("dt", "step_parts"), "bond": ("bond_dim", "cutoff"), "cutoff": ("bond_dim", "cutoff")}
+    given = [key for key in own.get(approximation, [APPROXIMATIONS[approximation].parameter]) if asked[key] is not None]
+    return f"Leave {listed(given, 'and')} out to get it right"
 
 
 def about_errors(*estimators: Estimator) -> str:
@@ -78,7 +79,8 @@ def about_errors(*estimators: Estimator) -> str:
         if own.ladders and (size := abs(mean).max(initial=0)) > 2 * own.error[name].min(initial=0) and size > 1e-10
     ]
     words = ["two standard errors plus a bound on the bias"]
-    if shares and (worst := max(shares))[0] > 0:
+    words[0] += " from twins" if all(own.record.twins for own in estimators) else ""
+    if shares and (worst := max(shares))[0] > _UNNAMED:
         words.append(f"which is up to {per_cent(worst[0])} % of the maximum of {worst[1]}")
     if lacking:
         how = "result.checked(), `qsdmps check` or check=True"

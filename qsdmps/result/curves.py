@@ -192,7 +192,7 @@ class Curves(ABC):
             stderr[name].values = np.hypot(noise, miss / 2)
             error[name].values = 2 * noise + miss + self._beyond_sampling(name, moment)
         label = xr.DataArray(moment, attrs=self.mean["time"].attrs)
-        return Estimate(mean, stderr, error).map(lambda part: part.assign_coords(time=label))
+        return Estimate(mean, stderr, error)._map(lambda part: part.assign_coords(time=label))
 
     def steady(self, after: float) -> Estimate[xr.Dataset]:
         """Average over the times of a steady state. It warns if the values still drift.

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -61,8 +62,8 @@ class Estimate(Generic[Values]):
     def __len__(self) -> int:
         return 2
 
-    def map(self, function: Callable[[Any], Any]) -> Estimate:
-        """Return the `Estimate` whose three parts a function has picked from or rearranged, each in the same way."""
+    def _map(self, function: Callable[[Any], Any]) -> Estimate:
+        """The `Estimate` whose three parts a function has picked from or rearranged, each in the same way."""
         return Estimate(function(self.mean), function(self.stderr), function(self.error))
 
     def pick(self, name: str | None = None, **where: ArrayLike | slice) -> Estimate:
@@ -75,11 +76,11 @@ class Estimate(Generic[Values]):
         Returns:
             The smaller `Estimate`.
         """
-        return self.map(lambda part: (part if name is None else part[name]).sel(where))
+        return self._map(lambda part: (part if name is None else part[name]).sel(where))
 
     def scaled(self, factor: complex | xr.DataArray) -> Estimate[Values]:
         """Return the `Estimate` times a number, or times a DataArray of numbers. The errors are scaled to match."""
-        sizes = self.map(lambda part: part * abs(factor))
+        sizes = self._map(lambda part: part * abs(factor))
         return Estimate(cast(Any, self.mean) * factor, sizes.stderr, sizes.error)
 
     def draw(self, axes: Axes, **style: object) -> None:
@@ -108,7 +109,7 @@ class Estimate(Generic[Values]):
 
         Args:
             observables: The names of the variables to show. None shows all.
-            at: One of the times, to show the values at that time alone.
+            at: A time, to show the values at that time alone.
 
         Returns:
             The Matplotlib figure.
@@ -125,12 +126,16 @@ class Estimate(Generic[Values]):
         return plot_run(mean[names], error[names], "")
 
     def _at(self, time: float) -> Estimate:
-        """An estimate knows nothing of its model, so it cannot tell what lies between its times."""
+        """An estimate knows nothing of its model. So between two of its times, the error spans both their values."""
         if "time" not in self.mean.dims or "t" in self.mean.coords:
             raise ValueError("at needs values over one list of times, which this estimate does not have")
-        times = self.mean["time"].values
-        place = timegrid.required_output("at", times, time)
-        return self.map(lambda part: part.isel(time=place))
+        moment = timegrid.clipped("at", times := self.mean["time"].values, time)
+        if (place := timegrid.output_at(times, moment)) is not None:
+            return self._map(lambda part: part.isel(time=place))
+        between, after = self._map(lambda part: part.interp(time=moment)), int(np.searchsorted(times, moment))
+        change = abs(self.mean.isel(time=after, drop=True) - self.mean.isel(time=after - 1, drop=True))
+        with xr.set_options(keep_attrs=True):
+            return Estimate(between.mean, between.stderr, between.error + change)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one HDF5 file, which `qsdmps.load`, xarray and h5py all open.

@@ -27,17 +27,22 @@ def rates(model: Model, start: float, end: float) -> tuple[float, float]:
 def miss(times: np.ndarray, time: float, values: np.ndarray, rate: float) -> np.ndarray:
     """A bound on the error of `weights_at`, for values whose first axis is the time.
 
-    A cubic is compared with the quartics through one more time on either side. With too few times for that, the k-th
-    derivative is taken to be the k-th power of the rate times the largest value.
+    A cubic errs by the fourth derivative, which is taken from each five outputs nearby. With fewer outputs, the k-th
+    derivative is taken to be the k-th power of the rate times the largest value, and the farthest output is left out
+    to see what that changes.
     """
-    near = stencil(times, time)
-    wider = [more for sides in ((2, 1), (1, 2), (1, 3), (3, 1)) if len(more := stencil(times, time, *sides)) == _FEWEST]
-    if not wider:
-        return abs(np.prod(rate * (time - times[near]))) / math.factorial(len(near)) * abs(values[near]).max(axis=0)
-    changes = np.array([polynomial_weights(times, more, time) - weights_at(times, time) for more in wider])
+    near, around = stencil(times, time), np.sort(stencil(times, time, 3, 3))
+    distances = time - times[near]
+    if len(around) < _FEWEST:
+        change = polynomial_weights(times, np.delete(near, abs(distances).argmax()), time) - weights_at(times, time)
+        bound = abs(np.prod(rate * distances)) / math.factorial(len(near)) * abs(values[near]).max(axis=0)
+        return bound + 2 * abs(np.tensordot(change, values, 1))
+    differences, order = values[around], len(near)
+    for k in range(1, order + 1):
+        differences = (np.diff(differences, axis=0).T / (times[around[k:]] - times[around[:-k]])).T
     after = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
     safety = 2 + min(rate * (times[after] - times[after - 1]), np.pi) ** 2
-    return safety * abs(np.tensordot(changes, values, 1)).max(axis=0)
+    return safety * abs(np.prod(distances)) * abs(differences).max(axis=0)
 
 
 def is_smooth(times: np.ndarray, after: int, values: np.ndarray, errors: np.ndarray) -> bool:

@@ -16,6 +16,9 @@ def summary(result: Curves) -> tuple[str, display.Rows]:
         ("times", f"{len(times)} from {times[0]:g} to {times[-1]:g}" + _in("time", record) + _continuation(record)),
         *values(result),
     ]
+    sizes = {name: values for name, values in record.diagnostics().items() if name in ("bond_size", "links")}
+    if sizes and record.method.bond_limit(record.model) > 1:
+        rows.append(("sizes", ", ".join(f"{name} up to {values.max().item():.3g}" for name, values in sizes.items())))
     if record.is_random:
         rows.append(("±", bias_words.about_errors(result._estimator)))
     warned = doubts.all_of(result._estimator)

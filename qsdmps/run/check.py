@@ -24,6 +24,7 @@ from qsdmps.result import doubts, scale
 from qsdmps.result.bias import LIKELY, POSSIBLE, PROBABLE, SURE, Finding, Yardstick
 from qsdmps.result.ladder import MANY_VALUES, Ladder
 from qsdmps.result.record import Record
+from qsdmps.result.result import Result
 from qsdmps.result.twins import Notes, Twins
 from qsdmps.run import limits, twin_store
 from qsdmps.run.pilot import Pilot
@@ -42,7 +43,7 @@ _TO_CONFIRM = 1.0  # the share of the run that it may take to see a bias again, 
 _CHEAP = 0.01  # for a trajectory; up to this, the choice does not depend on how many the run takes
 _USUAL, _MANY = 100, 1000  # trajectories: what a part of a run budgets for, and the accuracy that it aims at
 _FEWEST, _MOST = 8, 512  # pairs, unless the user names a number
-_PILOT_BYTES = 2**27  # of the samples of one rung
+_PILOT_BYTES = 2**24  # of the samples of one rung
 _LONGEST_RUN, _LONGEST_TRAJECTORY = 7200.0, 30.0  # a tighter method must keep within one of these
 _BRIEF_RUN = 60.0  # beyond this, single precision is worth its check, and mean field is not left
 _SMALL_BOND = 4
@@ -100,11 +101,13 @@ class Check:
             limits.require_feasible(self._unchecked(), run.job.problem)
 
     def _unchecked(self) -> Method:
-        return self.run.job.asked.guessed(self.run.job.problem, is_checked=False)
+        asked = self.run.job.asked
+        return asked.guessed(self.run.job.problem, is_checked=False) if "bond" in asked.left_open() else asked
 
     def rounds(self) -> Rounds[None]:
         """Give the run and its followers their methods. Their stores must be open."""
-        self.has_begun, self._pilot = True, Pilot(self.run, self.beyond_mean_field)
+        self._pilot, self.has_begun = Pilot(self.run, self.beyond_mean_field), True
+        self._made = {*filter(self._makes, APPROXIMATIONS)}
         self._open |= {"bond"} if self.beyond_mean_field else set()
         stored = next((self._like(own, self.run) for run in (self.run, *self.followers) if (own := run.choice())), None)
         if stored is None and self._request is False:
@@ -126,6 +129,11 @@ class Check:
         if self._notes["ladders"] and self.run.store is not None:
             twin_store.note(self.run.store.folder, self._notes)
         self.run.head_start = self._pilot.record(self._own)
+
+    def salvage(self) -> Result | None:
+        """What it has computed under the best method so far, if it was stopped before it was done."""
+        record = self._pilot.record(self._own) if self.has_begun else None
+        return None if record is None else Result(record)
 
     def _like(self, method: Method, run: Run) -> Method:
         """That choice for another run of the study."""
@@ -167,11 +175,13 @@ class Check:
 
     def _choose(self) -> Rounds[None]:
         """Go through the approximations until none has changed the method."""
-        is_settled = not self._pilot.job.problem.observables or not any(map(self._makes, APPROXIMATIONS))
+        is_settled = not self._pilot.job.problem.observables or not self._made
         while not is_settled:
             self._try_single_precision()
             if not (yield from self._compute([self._own], self._own_pairs())):
                 return
+            if not all(np.isfinite(own).all() for own in self._own_record.moments.mean.values()):
+                return  # the run itself will name the trajectory
             is_settled, self._notes["ladders"], self._bond_ladder = True, {}, None
             for approximation in filter(self._makes, self._order()):
                 while (yield from self._settle_bond() if approximation == "bond" else self._settle(approximation)):
@@ -350,8 +360,12 @@ class Check:
         count = self.run.expected(self._pilot.record(self._own))
         return max(min(count, 3 * self.time_limit / self._pilot.cost(self._own)), 1)
 
+    def _budgeted(self) -> float:
+        """The parts of a run may differ in size, and must still choose alike."""
+        return _USUAL if self.run.is_part and self.run.job.asked.left_open() & self._made else self._expected()
+
     def _run_seconds(self, method: Method) -> float:
-        return self._seconds([method], _USUAL if self.run.is_part else self._expected())
+        return self._seconds([method], self._budgeted())
 
     def _budget(self) -> float:
         least = min(SECONDS, self._seconds([self._own], 2 * _USUAL) + SECONDS / 10)
@@ -360,12 +374,14 @@ class Check:
     def _limited(self, pairs: int) -> int:
         pairs = int(self._pilot.job.distinct(pairs))
         if type(self._request) is not int:
-            pairs = min(pairs, _power_of_two(_PILOT_BYTES / max(self._pilot.job.problem.record_bytes(), 1), 2, _MOST))
+            pairs = min(
+                pairs, _power_of_two(_PILOT_BYTES / max(self._pilot.job.problem.record_bytes(), 1), _FEWEST, _MOST)
+            )
         return min(self._request if type(self._request) is int else pairs, len(self._pilot.indices))
 
     def _own_pairs(self) -> int:
         """These are not computed again by the run, so they may be a good part of it."""
-        count = _USUAL if self.run.is_part else self._expected()
+        count = self._budgeted()
         some = _power_of_two(max(SECONDS / self._pilot.cost(self._own), count / 3), _FEWEST, 32)
         return self._limited(max(some, _power_of_two(count / 7, _FEWEST, _MOST // 2)))
 

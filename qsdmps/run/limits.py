@@ -62,7 +62,7 @@ def smaller_records(problem: Problem) -> str:
     largest = max(problem.observables, key=lambda own: replace(problem, observables=(own,)).record_bytes())
     if "delay" in largest.dims:
         return "use fewer delays"
-    return f"leave {largest.name!r} out of observables, or use fewer times or atoms"
+    return f"{largest.name!r} is the largest, so leave it out of observables, or use fewer times or atoms"
 
 
 def require_model_fits(model: Model) -> None:
@@ -111,7 +111,7 @@ def hopeless(ladder: Ladder, name: str, excess: float) -> str | None:
 def require_room(problem: Problem, trajectories: int, keep_samples: bool, may_drop_samples: bool) -> None:
     """Refuse a run whose samples, or running sums, do not fit."""
     if (size := kept_bytes(problem, trajectories, keep_samples)) > memory():
-        way_out = f"take fewer trajectories, or {smaller_records(problem)}"
+        way_out = f"{smaller_records(problem)}, or take fewer trajectories"
         way_out += ", or keep only means and errors with keep_samples=False" if may_drop_samples else ""
         raise _refusal(f"keeping {trajectories} trajectories", size, way_out)
 

@@ -26,7 +26,7 @@ def checked(noise: Any, method: Method, problem: Problem) -> np.ndarray | None:
     if noise is None:
         return None
     if not method.replays:
-        raise ValueError(f"noise is for methods that follow a Brownian path, such as MPS() or Dense(); got {method!r}")
+        raise ValueError(f"noise is for methods that follow a Brownian path, and {method!r} does not")
     channels, dtype = channel_count(problem.model), detector_of(method).dtype
     expected = f"{'real' if dtype is float else 'complex'} increments of shape (trajectories, steps, {channels})"
     increments = checks.array("noise", noise, expected, dtype)

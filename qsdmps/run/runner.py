@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -111,8 +111,11 @@ class Runner:
         for future in [future for future in self._running if future.done()]:
             with suppress(Exception):
                 self._take(future)
-        recovery.note_stop([partial(self._result, run) for run in self._runs if run.finished], len(self._runs) > 1)
-        if finished := sum(run.finished for run in self._runs):
+        waiting = (self._checks[run].salvage() for run in self._runs if run in self._checks and not run.finished)
+        pilots = [pilot for pilot in waiting if pilot is not None]
+        results: list[Callable[[], Result]] = [partial(self._result, run) for run in self._runs if run.finished]
+        recovery.note_stop(results + [partial(Result, record_of(own)) for own in pilots], len(self._runs) > 1)
+        if finished := sum(run.finished for run in self._runs) + sum(pilot.trajectories for pilot in pilots):
             error.add_note(f"{finished} trajectories had finished: qsdmps.recover() returns them.")
         for store in (run.store for run in (*self._runs, *self._twins) if run.store is not None):
             try:

@@ -38,9 +38,9 @@ def by_distance(
     """
     if isinstance(result, Scan):
         found = result._gathered(
-            lambda run: by_distance(run, name).map(lambda part: result._along_one_axis(part.to_dataset()))
+            lambda run: by_distance(run, name)._map(lambda part: result._along_one_axis(part.to_dataset()))
         )
-        return found.map(lambda part: part[name])
+        return found._map(lambda part: part[name])
     if not isinstance(result, Curves):
         raise TypeError(f"result must come from simulate, solve, multilevel or scan, got {checks.brief(result)}")
     result._require(name)

@@ -208,10 +208,10 @@ def spin_ordering(
         if times is not None or keywords:
             raise TypeError("with a result, spin_ordering takes only at=...: pass a model to make a new run")
         source._require("bloch", *["decay_rate"] * bool(at_peak))
-        if at_peak and (reason := source._obstacle(source._peak.time, ["decay_rate"])):
+        if at_peak and (reason := source._peak_doubt) and len(source.times) > 1:
             raise ValueError(f"the peak is not resolved: {reason}")
         output = (
-            abs(source.times - source.peak().time).argmin()
+            abs(source.times - source._peak.time).argmin()
             if at_peak
             else timegrid.required_output("at", source.times, at)
         )

@@ -119,7 +119,7 @@ class Scan(Study):
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return self._gathered(lambda run: run._estimate.map(self._along_one_axis))
+        return self._gathered(lambda run: run._estimate._map(self._along_one_axis))
 
     @cached_property
     def budget(self) -> xr.Dataset:
@@ -190,8 +190,8 @@ class Scan(Study):
         Returns:
             An `Estimate` of two Datasets over the grid.
         """
-        found = self._gathered(lambda run: run.at(time).map(lambda part: part.reset_coords("time")))
-        return found.map(lambda part: part.set_coords("time"))
+        found = self._gathered(lambda run: run.at(time)._map(lambda part: part.reset_coords("time")))
+        return found._map(lambda part: part.set_coords("time"))
 
     def fit(
         self, exponent: float | None = 1.0, *, smallest: int = 1, largest: float = np.inf, **fixed: float | str

@@ -52,9 +52,12 @@ def whole_job(model: Any, times: Any, setup: Setup, initial: Any) -> Job:
     if isinstance(model, Model) and {*terms(model)} - method.keywords():
         for own in (*exact_methods(model), method):
             try:
-                return job_of(own)
+                job = job_of(own)
             except ValueError as error:
                 refusal = error
+            else:
+                if not any(observable.is_nonlinear for observable in job.problem.observables):
+                    return job
         raise ValueError(f"solve has no method for this call, so it takes simulate. There, {refusal}")
     job = job_of(method)
     recorded = {observable.name for observable in job.problem.observables if observable.needs != DIAGNOSTIC}

@@ -113,9 +113,12 @@ class Solver:
             return job.method, self._names
         stored = self._folder and store.read_manifest(self._folder)
         begun = stored["settings"].get("exact", []) if stored and stored["kind"] == Solution.kind else None
-        options = []
+        options, linear = (
+            [],
+            [own.name for own in job.problem.observables if own.name in self._names and not own.is_nonlinear],
+        )
         for method in exact_methods(job.problem.model):
-            able = [name for name in self._names if not method.obstacle(_recording(job, [name], base).problem)]
+            able = [name for name in linear if not method.obstacle(_recording(job, [name], base).problem)]
             problem = _recording(job, names := [name for name in able if begun is None or name in begun], base).problem
             if names and catalog.is_practical(method, problem):
                 options.append((-len(names), branching.cost(method, problem), method, names))

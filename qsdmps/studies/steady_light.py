@@ -76,7 +76,7 @@ class SteadyLight(Study):
         """Without the delay 0, if the user did not ask for it."""
         delay = xr.Variable("delay", self._light.delays, {"units": self._record.unit("time")})
         whole = self._labelled(name, values, "1", symbol, delay=delay)
-        return whole.map(lambda part: part[self._plan["first_delay"] :])
+        return whole._map(lambda part: part[self._plan["first_delay"] :])
 
     @cached_property
     def rate(self) -> Estimate[xr.DataArray]:

@@ -127,6 +127,7 @@ def test_bad_input_is_named(keywords, message):
         light(**keywords)
 
 
-def test_its_summary_says_what_the_twins_leave_open_and_names_no_raw_correlation():
-    text = str(light(check=8))
-    assert "amplitude_" not in text and "in rate_right" in text and "a small bias of g¹, g² or the linewidth" in text
+def test_its_summary_names_no_raw_correlation_and_its_errors_hold_the_bias():
+    found = light(check=8)
+    assert "amplitude_" not in str(found) and "a bound on the bias" in str(found)
+    assert found.rate.error > 2 * found.rate.stderr and (found.g1().error > 2 * found.g1().stderr)[1:].all()

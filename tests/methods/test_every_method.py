@@ -44,7 +44,7 @@ def test_the_command_line_scan_store_and_workers_agree(method, tmp_path, monkeyp
     """One method gets real processes. The others are packed in the same way, and stay in this one."""
     if method != q.DTWA():
         monkeypatch.setattr(workers, "LocalWorkers", Packing)
-    name = f"{type(method).__name__}:{getattr(method, 'order', getattr(method, 'bond_dim', ''))}"
+    name = f"{type(method).__name__}:{getattr(method, 'order', getattr(method, 'bond_dim', None)) or ''}"
     theta = 0 if method == q.Dicke() else 2
     line = f"scan --over n=2,3 --theta {theta} --method {name} --points 3 --trajectories 10 --seed 1 --workers 2"
     assert main([*line.split(), "--store", str(tmp_path)]) == 0

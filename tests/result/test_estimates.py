@@ -45,9 +45,11 @@ def test_a_mask_must_be_one_boolean_for_each_trajectory(pumped, mask):
 @given(st.integers(2, 200))
 def test_the_jackknife_is_exact_for_a_mean_and_takes_out_the_bias_of_a_square(count):
     values = np.random.default_rng(count).normal(size=(count, 1))
-    mean, error = jackknifed(lambda x: x, values)
+    mean, error = jackknifed(lambda mean: mean["x"], {"x": values})
     assert mean == pytest.approx(values.mean()) and error == pytest.approx(values.std(ddof=1) / count**0.5, rel=0.35)
-    assert jackknifed(np.square, values)[0] == pytest.approx(mean**2 - error**2, abs=0.1 / count)
+    assert jackknifed(lambda mean: mean["x"] ** 2, {"x": values})[0] == pytest.approx(
+        mean**2 - error**2, abs=0.1 / count
+    )
 
 
 def test_every_estimate_saves_exports_and_shows(pumped, tmp_path):
@@ -67,7 +69,7 @@ def test_every_estimate_saves_exports_and_shows(pumped, tmp_path):
     assert estimates[0].plot().axes
     with (tmp_path / "2.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert list(rows[3]) == ["frequency", "channel", "spectrum", "spectrum_stderr"]
+    assert list(rows[3]) == ["frequency", "channel", "spectrum", "spectrum_stderr", "spectrum_error"]
     assert float(rows[3]["spectrum"]) == estimates[2].mean[1, 1]
 
 

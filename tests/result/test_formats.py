@@ -125,7 +125,7 @@ def test_other_models_final_states_and_estimates_of_format_2_open():
 
 
 def with_twins(**keywords):
-    """The call that made the result and the store of format 3. Its check fails."""
+    """The call that made the result and the store of format 3. With that step, its check fails."""
     model, start = q.Emitters(np.zeros((2, 2)), [[0, 1], [1, 0]]), [[1, 1], [0, 1]]
     with pytest.warns(q.AccuracyWarning, match="4 twins show"):
         keywords |= {"observables": ["excitation"], "trajectories": 4, "seed": 1, "check": 4}
@@ -140,12 +140,18 @@ def solved(**keywords):
 def test_twins_and_solutions_of_format_3_open_and_go_on(tmp_path):
     saved, stored = q.load(V3 / "twins.h5"), q.load(V3 / "twins-store")
     assert "This passes the check: method=q.MPS(bond_dim=2, dt=" in repr(saved) and repr(stored) == repr(saved)
-    for again in (with_twins(), with_twins(store=shutil.copytree(V3 / "twins-store", tmp_path / "twins"))):
-        xr.testing.assert_allclose(again.bias.mean, saved.bias.mean, atol=1e-6)
+    again = with_twins(store=shutil.copytree(V3 / "twins-store", tmp_path / "twins"))
+    xr.testing.assert_allclose(again.bias.mean, saved.bias.mean, atol=1e-6)
+    assert abs(saved.mean["excitation"][-1, 0] - np.cos(100) ** 2 / 2) < saved.error["excitation"][-1, 0]
+    saved.save(tmp_path / "again.h5")
+    xr.testing.assert_identical(q.load(tmp_path / "again.h5").error, saved.error)
     solution, resumed = q.load(V3 / "solution.h5"), solved(store=shutil.copytree(V3 / "solution-store", tmp_path / "s"))
-    for again in (q.load(V3 / "solution-store"), resumed):
-        xr.testing.assert_allclose(again.budget, solution.budget)
-    assert solution.converged
+    xr.testing.assert_allclose(q.load(V3 / "solution-store").budget, solution.budget)
+    assert (
+        solution.converged and resumed.converged and {*solution.levels["run"].values} < {*resumed.levels["run"].values}
+    )
+    with xr.open_dataset(V3 / "solution.h5", engine="h5netcdf") as written:
+        assert solution.mean["population"].values == pytest.approx(written["population"].values)
 
 
 def test_a_file_of_format_3_keeps_an_atom_a_bath_and_a_detector():

@@ -1,5 +1,6 @@
 import csv
 import os
+from dataclasses import astuple
 
 import h5py
 import numpy as np
@@ -77,7 +78,7 @@ def test_running_means_equal_those_of_the_samples_and_survive_a_file(tmp_path):
     lean, full = q.load(tmp_path / "run.h5"), run(**keywords)
     xr.testing.assert_identical(lean.mean, full.mean)
     xr.testing.assert_identical(lean.stderr, full.stderr)
-    assert lean.peak() == full.peak()
+    assert astuple(lean.peak())[:4] == astuple(full.peak())[:4]  # the whole errors also count the most extreme sample
     with pytest.raises(ValueError, match="keep_samples=True"):
         _ = lean.samples
 
@@ -131,7 +132,7 @@ def test_csv_holds_the_means_and_errors_exactly(result, tmp_path):
 
 
 def test_summaries_and_plots(result):
-    assert with_error(result.peak().rate, result.peak().rate_stderr) in repr(result)
+    assert with_error(result.peak().rate, result.peak().rate_error) in repr(result)
     assert "<table>" in result._repr_html_()
     assert [with_error(223.14, 1.44), with_error(1.234e-9, 5.6e-11)] == ["223.1 ± 1.4", "(1.234 ± 0.056)e-9"]
     figure = result.plot()

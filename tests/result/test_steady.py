@@ -5,6 +5,7 @@ import pytest
 import qutip
 
 import qsdmps as q
+from qsdmps.result.result import record_of
 from qsdmps.result.steady import steady
 from tests.oracle import Oracle, assert_means
 
@@ -66,8 +67,8 @@ def test_output_times_in_step_with_the_drive_get_a_warning():
     case, times = {"n": 1, "gamma": 4, "drive": beating}, np.linspace(0, 12, 97)
     run = q.simulate(q.Waveguide(**case), times, method=q.Cumulants(2), initial="g", observables=["decay_rate"])
     exact = Oracle(**case).means(times, "g")["decay_rate"][-16:].mean()
-    assert steady(run.samples, 4.1, False, run.model).mean["decay_rate"] == pytest.approx(exact, rel=1e-4)
+    assert run.steady(4.1).mean["decay_rate"] == pytest.approx(exact, rel=1e-4)
     for apart in (1, 2, 4):
         with pytest.warns(q.AccuracyWarning, match=r"in step with the drive, which has a period of (2|1\.99)"):
-            found = steady(run.samples.sel(time=np.arange(0, 13, apart)), 4.1, False, run.model)
+            found = steady(run.samples.sel(time=np.arange(0, 13, apart)), 4.1, record_of(run))[0]
         assert abs(found.mean["decay_rate"] / exact - 1) > 0.01

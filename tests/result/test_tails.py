@@ -25,12 +25,8 @@ def test_an_unseen_event_is_missed_in_the_correlations_too():
         q.simulate(model, [5], method=q.MPS(2), initial="g", observables=["coherence"], trajectories=16, seed=1)
 
 
-SLOW = {1}  # its twins and remedies take most of a minute
-
-
 @pytest.mark.twins
-@pytest.mark.parametrize("number", [k for k in range(12) if random_problems.kind(k) == "few atoms" and k not in SLOW])
-def test_a_slice_of_the_random_problems_has_no_silent_error_and_no_false_alarm(number):
+@pytest.mark.parametrize("number", [k for k in range(16) if random_problems.kind(k) == "few atoms"])
+def test_a_slice_of_the_random_problems_has_no_bias(number):
     found = sweep.outcome(number)
-    assert found.checked or found.error <= sweep.WRONG[0]
-    assert found.is_notable or not found.checked
+    assert not found.is_bias and "twins show" not in found.warning

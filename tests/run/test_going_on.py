@@ -1,5 +1,7 @@
 """Initial states in QuTiP's forms, and runs that go on from an earlier one."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import qutip
@@ -78,11 +80,17 @@ def test_a_selection_goes_on_into_a_store_and_merges(tmp_path):
         )
 
 
-def test_restarting_a_state_by_hand_on_its_own_noise_gets_a_warning():
-    first = run([0.2], method=q.MPS(2), trajectories=2, seed=1)
-    with pytest.warns(q.AccuracyWarning, match="replays the noise"):
-        run([0.2], initial=first.final_states[1], trajectories=2, seed=1)
-    assert run([0.2], initial=first.final_states[1], trajectories=2, seed=2).trajectories == 2
+def test_a_state_that_is_restarted_by_hand_with_its_own_seed_meets_fresh_noise(tmp_path):
+    """The current is mostly the noise itself, so that of a replay would nearly repeat the first."""
+    keywords = {"method": q.MPS(2), "trajectories": 200, "seed": 1, "workers": 1}
+    model = q.Waveguide(2, phases=q.Uniform(3))
+    first = q.simulate(model, [0.05], observables=["final_state", "current", "position"], **keywords)
+    again = partial(q.simulate, model, [0.05], initial=first.final_states[1], observables=["current", "position"])
+    later = again(store=tmp_path, **keywords)
+    currents = [own.samples["current"].values.real.ravel() for own in (first, later)]
+    assert abs(np.corrcoef(currents)[0, 1]) < 4 / 20
+    xr.testing.assert_identical(later.samples["position"], first.samples["position"])
+    xr.testing.assert_identical(again(**keywords).samples, q.load(tmp_path).samples)
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,17 @@
 """`solve`: its error covers the truth, and it says so when it falls short."""
 
-from types import SimpleNamespace
+import time
 
 import numpy as np
 import pytest
 import xarray as xr
+from numba.core import event
 
 import qsdmps as q
 from qsdmps.cli import main
+from qsdmps.methods.qsd.mps import lane_bonds
 from qsdmps.run import compute
 from qsdmps.run.runner import Runner
-from qsdmps.studies.solve import _Solver
 
 MODEL, TIMES, LINEAR = q.Waveguide(9, spacing=1), [0, 0.2, 0.5, 1], ["decay_rate", "population"]
 ENTANGLED = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables": ["entropy"]}
@@ -18,6 +19,13 @@ ENTANGLED = {"model": q.Waveguide(12, spacing=1.5), "times": [0.8], "observables
 
 def solve(model=MODEL, times=TIMES, **keywords):
     return q.solve(model, times, **{"tolerance": 0.05, "observables": LINEAR, "seed": 1, "workers": 1} | keywords)
+
+
+@pytest.fixture(autouse=True)
+def only_trajectories(request, monkeypatch):
+    """These small cases would go to an exact method."""
+    if "exact_method" not in request.node.name:
+        monkeypatch.setattr("qsdmps.studies.solver.exact_methods", lambda model: [])
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +55,40 @@ def test_it_shortens_a_step_whose_error_adds_up():
     assert solution.budget["excitation"].sel(source="step").max() > 0
 
 
+@pytest.mark.parametrize("end", [53.5, 107, 214])
+def test_it_does_not_trust_one_refinement_that_agrees_by_chance(end):
+    model = q.Emitters(np.zeros((2, 2)), [[0, 1], [1, 0]])
+    solution = solve(model, [end], initial=[[1, 1], [0, 1]], observables=["excitation"], tolerance=0.02)
+    assert abs(solution.mean["excitation"][0, 0] - np.cos(end) ** 2 / 2) <= solution.error["excitation"][0, 0]
+
+
+def test_an_exact_method_takes_what_is_linear_and_trajectories_the_rest(tmp_path):
+    model = q.Waveguide(20, drive=15)
+    exact = q.simulate(model, TIMES, method=q.MasterEquation(), observables=LINEAR).mean
+    assert_covers(linear := solve(model, tolerance=1e-4), exact, 1e-4)
+    assert linear.levels["method"].values.tolist() == ["MasterEquation()"]
+    keywords = {"observables": ["entropy", "population"], "tolerance": 0.2, "store": tmp_path}
+    both = solve(q.Waveguide(4, spacing=1), **keywords)
+    assert list(both.mean) == keywords["observables"] and both.converged
+    assert not both.stderr["population"].any() and both.stderr["entropy"].any()
+    assert main(["run", "--store", str(tmp_path)]) == 0
+    xr.testing.assert_identical(q.load(tmp_path).budget, both.budget)
+
+
+def test_an_exact_method_solves_cavities():
+    model = q.Waveguide(2, cavity_decay=1)
+    xr.testing.assert_allclose(solve(model).mean, q.simulate(model, TIMES, method=q.MasterEquation()).mean[LINEAR])
+
+
+def test_compiling_does_not_count_against_the_time_limit():
+    with Runner(time_limit=0.5) as runner:
+        with event.trigger_event("numba:compile", {"dispatcher": lane_bonds.resize}):
+            time.sleep(0.6)
+        assert not runner.out_of_time
+        time.sleep(0.6)
+        assert runner.out_of_time
+
+
 def test_it_raises_the_bond_and_the_precision_for_the_pairs_of_faint_light():
     model, keywords = q.Waveguide(11, spacing=np.pi / 2, drive=1e-4), {"initial": "g", "observables": ["pair_rate"]}
     exact = q.simulate(model, [0.5], method=q.Dense(dt=0.002), trajectories=2, seed=2, **keywords).mean
@@ -64,20 +106,22 @@ def test_it_resumes_saves_loads_and_draws(tmp_path, monkeypatch):
     ):
         xr.testing.assert_identical(again.budget, first.budget)
         xr.testing.assert_identical(again.mean, first.mean)
-    assert len(first.plot().axes) == 4 and first.at(0.3).stderr["population"] >= first.error["population"][1]
+    assert len(first.plot().axes) == 4 and first.at(0.2).stderr["population"] == pytest.approx(
+        first.error["population"][1]
+    )
     with pytest.raises(ValueError, match="holds a different study"):
         solve(MODEL.replace(spacing=2), store=tmp_path / "store")
 
 
 def test_a_time_limit_leaves_an_error_that_still_covers(exact):
-    with pytest.warns(q.AccuracyWarning, match="not converged.*time limit"):
+    with pytest.warns(q.AccuracyWarning, match="not converged.*time limit.*would still take about .* seconds"):
         solution = solve(tolerance=0.005, time_limit=1e-3)
     assert not solution.converged and (abs(solution.mean - exact) <= 2 * solution.error).to_array().all()
 
 
 def test_it_begins_no_rung_that_the_time_left_cannot_resolve(monkeypatch):
     monkeypatch.setattr(Runner, "seconds_left", 0.05)  # by the cost formula, enough for a pilot alone
-    monkeypatch.setattr(_Solver, "_pace", property(lambda self: 1.0, lambda self, pace: None), raising=False)
+    monkeypatch.setattr(Runner, "pace", property(lambda self: 1.0, lambda self, pace: None))
     with pytest.warns(q.AccuracyWarning, match="bond_dim=16.*too long for the time limit"):
         solution = solve(**ENTANGLED)
     assert not any("bond_dim=16" in name for name in solution.levels["run"].values)
@@ -85,12 +129,12 @@ def test_it_begins_no_rung_that_the_time_left_cannot_resolve(monkeypatch):
 
 def test_a_quick_machine_begins_a_rung_that_the_cost_formula_would_rule_out(monkeypatch):
     monkeypatch.setattr(Runner, "seconds_left", 0.05)
-    monkeypatch.setattr("qsdmps.studies.solve.time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(Runner, "pace", property(lambda self: 0.0, lambda self, pace: None))
     assert any("bond_dim=16" in name for name in solve(**ENTANGLED).levels["run"].values)
 
 
 def test_a_bond_that_cannot_grow_leaves_an_error_that_still_covers(monkeypatch):
-    monkeypatch.setattr("qsdmps.studies.solve._LARGEST_BOND", 8)
+    monkeypatch.setattr("qsdmps.run.limits.LARGEST_BOND", 8)
     with pytest.warns(q.AccuracyWarning, match="bond dimension has not converged"):
         solution = solve(**ENTANGLED)
     exact = q.simulate(method=q.Dense(), trajectories=256, seed=1, **ENTANGLED)
@@ -115,7 +159,7 @@ def test_a_mean_of_zero_ends_the_search():
         ({"tolerance": 2}, "write 0.02 for 2 %"),
         ({"tolerance": 0}, "above 0"),
         ({"tolerance": 1e-13}, "close to the rounding"),
-        ({"model": q.Waveguide(2, cavity_decay=1)}, "cannot do a model with cavity_decay"),
+        ({"model": q.Waveguide(2, cavity_decay=1, phases=q.Uniform(1))}, "cannot do a model with cavity_decay"),
         ({"observables": ["state"]}, "must have a mean"),
         ({"initial": "eg"}, "9 letters"),
     ],

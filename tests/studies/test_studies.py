@@ -137,7 +137,7 @@ def test_a_scan_over_n_extrapolates_to_dickes_peak():
         (lambda: q.scan(MODEL, TIMES, over={"gama": [1]}), "did you mean 'gamma'"),
         (lambda: q.scan(MODEL, TIMES, over={"n": [3, 3]}), "must not repeat"),
         (lambda: q.scan(MODEL, TIMES, over={"n": [3]}, trajectory=2), "did you mean 'trajectories'"),
-        (lambda: q.scan(MODEL, TIMES, over={"n": [3]}, tolerance=0.1), "call solve"),
+        (lambda: q.compare(MODEL, TIMES, methods=[q.MPS(2), q.Dense()], tolerance=0.1), "call solve"),
         (lambda: q.convergence(MODEL, TIMES, bond_dims=[2, 4, 2]), "must not repeat, got 2 twice"),
         (lambda: q.convergence(MODEL, TIMES, bond_dims=[2]), "two values or more"),
         (lambda: q.convergence(MODEL, TIMES), "pass either bond_dims"),

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 import qsdmps as q
-from qsdmps.studies import ladders, thinning
+from qsdmps.result import thinning
+from qsdmps.result.ladder import Ladder, climb
 
 COUNT = 64
 MISSED = np.random.default_rng(0).lognormal(0, 2, (3, COUNT, 1))
@@ -23,12 +24,11 @@ def record(rung, numbers, seed):
 
 def climbed(seed, lost=()):
     """The changes of two thinned rungs, and the share of trajectories that the second takes."""
-    records, terms = {"0": record(0, np.arange(COUNT), seed)}, []
-    thinned = {rung: {"weight": 5.0, "count": COUNT} for rung in "12"}
-    for below, rung, candidates in ladders.climb(list("012"), records, thinned):
-        records[rung] = record(int(rung), np.setdiff1d(candidates.chosen, lost), seed)
-        terms.append(ladders._change(rung, records[rung], records[below], candidates.found_in(records[rung])))
-    return terms, len(candidates.chosen) / COUNT
+    rungs, thinnings = [record(0, np.arange(COUNT), seed)], [thinning.Thinning(5.0, COUNT)] * 2
+    for rung in (1, 2):
+        *_, candidates = climb(rungs, thinnings)
+        rungs.append(record(rung, np.setdiff1d(candidates.chosen, lost), seed))
+    return Ladder.of("bond", rungs, None, thinnings).terms, len(candidates.chosen) / COUNT
 
 
 def test_over_many_seeds_each_rung_gives_the_mean_change_of_all_trajectories():
@@ -53,13 +53,14 @@ def test_solve_spares_the_trajectories_that_its_bond_did_not_hold_back(tmp_path)
         {"observables": ["entropy"], "seed": 1, "workers": 1},
     )
     solution = q.solve(model, [0.8], tolerance=0.08, store=tmp_path, **keywords)
-    top, below = (solution._ladders.changes["bond"][k] for k in (-1, -2))
-    is_taken = np.isin(top.numbers, solution._runs[top.run].samples["trajectory"])
+    bond = solution._estimator.ladder("bond")
+    top, below = bond.terms[-1], bond.terms[-2]
+    is_taken = np.isin(top.numbers, bond.top.numbers)
     assert thinning._FIRST < is_taken.sum() < 0.8 * len(is_taken)
     assert top.chances[is_taken].mean() > top.chances[~is_taken].mean()
     exact = q.simulate(model, [0.8], method=q.MPS(32), trajectories=len(below.numbers), **keywords).samples["entropy"]
-    before = solution._runs[solution._ladders.changes["bond"][0].run].samples["entropy"][: len(exact)]
-    gain, gained = (exact - before).values, solution._ladders.changes["bond"][1:]
+    before = bond.pairings[0].finer.samples["entropy"][: len(exact)]
+    gain, gained = (exact - before).values, bond.terms[1:]
     error = np.sqrt(gain.var() / len(gain) + sum(term.stderr("entropy").item() ** 2 for term in gained))
     assert sum(term.mean("entropy").item() for term in gained) == pytest.approx(gain.mean(), abs=4 * error)
     xr.testing.assert_identical(q.load(tmp_path).budget, solution.budget)

@@ -1,7 +1,5 @@
 """Loss, pump and dephasing under halved steps: the same events, from numbers that are still independent and uniform."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,14 +9,12 @@ from scipy import stats
 import qsdmps as q
 from qsdmps.methods.qsd.local import Channels
 from qsdmps.methods.schedule import Piece
-from qsdmps.result.result import record_of
 from qsdmps.run.job import Job
 
 
 def channels(steps, parts, n=3):
     job = Job.of(q.Waveguide(n, loss=1), [1], q.MPS(2), 1)
-    job = dataclasses.replace(job, problem=dataclasses.replace(job.problem, step_parts=parts))
-    return Channels(job.batch(np.arange(2)), [Piece(0, 1, count * parts, True) for count in steps])
+    return Channels(job.batch(np.arange(2)), [Piece(0, 1, count * parts, True) for count in steps], parts)
 
 
 @given(st.lists(st.integers(0, 5), min_size=1, max_size=4), st.sampled_from([2, 4]), st.integers(1, 7))
@@ -40,6 +36,5 @@ def test_the_numbers_are_independent_and_uniform(parts):
 def test_twins_meet_the_same_events(method):
     model = q.Waveguide(4, spacing=1, loss=1, pump=0.5, dephasing=0.5)
     result = q.simulate(model, [0.2, 0.6], method=method, observables=["population"], trajectories=64, seed=1, check=64)
-    twins = record_of(result).twins
-    gaps = abs(twins.own["population"] - twins.tight["population"])[:, -1]
-    assert np.median(gaps) < twins.own["population"][:, -1].std() / 20
+    change = result._estimator.ladder("step").terms[0].samples["population"][:, -1]
+    assert np.median(abs(change)) < result.samples["population"][:, -1].std() / 20

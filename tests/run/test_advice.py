@@ -1,0 +1,61 @@
+"""Every method that a refusal names takes the same call."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pytest
+
+import qsdmps as q
+from qsdmps.methods.catalog import METHODS, SUGGESTIONS
+
+MODELS = {
+    "cavities": q.Waveguide(12, cavity_decay=2, couplings=np.linspace(0.5, 1, 12)),
+    "few in cavities": q.Waveguide(2, cavity_decay=2),
+    "lambda atoms": q.Waveguide(2, atom=q.atoms.lambda_system(), pump=1),
+    "pumped": q.Waveguide(2, spacing=1, pump=1),
+    "free space": q.FreeSpace(q.lattice.chain(2, 0.3), pump=1),
+}
+FEW = {"trajectories": 2, "seed": 1, "workers": 1}
+CALLS = {
+    "usual": partial(q.simulate, times=[0.01], **FEW),
+    "entropy": partial(q.simulate, times=[0.01], observables=["population", "entropy"], **FEW),
+    "noise": partial(q.simulate, times=[0.01], noise=np.zeros((2, 4, 2)), **FEW),
+    "steady light": partial(q.steady_light, delays=[0, 0.01], after=0, port={"weights": [1, 1]}, **FEW),
+}
+
+
+def assert_followed(message, call):
+    """The first method in a message is the one that was refused."""
+    advice, left_out = message.partition("; ")[2], re.search(r"without the observables \[(.*)\]", message)
+    for written in re.findall(rf"\b(?:{'|'.join(METHODS)})\([^)]*\)", advice):
+        fewer = {"observables": ["population"]} if left_out else {}
+        assert call(method=eval(f"q.{written}"), **fewer) is not None
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_a_named_method_takes_the_call(model, call):
+    refusals = {}
+    for method in (own for own in SUGGESTIONS if model.n < 12 or own != q.MasterEquation()):
+        try:
+            call(model, method=method)
+        except ValueError as refusal:
+            refusals[str(refusal).partition("; ")[2]] = str(refusal)
+    assert refusals
+    for message in refusals.values():
+        assert "amplitude_" not in message
+        assert_followed(message, partial(call, model))
+
+
+def test_solve_names_the_method_that_can_do_cavities():
+    with pytest.raises(ValueError, match=r"takes simulate.*use DTWA\(\)") as refusal:
+        q.solve(MODELS["cavities"], [0.1])
+    assert_followed(str(refusal.value), partial(CALLS["usual"], MODELS["cavities"]))
+
+
+def test_steady_light_advises_nothing_that_it_would_refuse():
+    with pytest.raises(ValueError, match="use fewer delays") as refusal:
+        q.steady_light(MODELS["pumped"], np.linspace(0, 1, 1001), after=1, trajectories=10**9)
+    assert "keep_samples" not in str(refusal.value) and "amplitude" not in str(refusal.value)
