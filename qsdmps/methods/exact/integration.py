@@ -51,6 +51,14 @@ class _Sizes:
         return sizes
 
 
+def _reachable(clock: float) -> float:
+    """That time with a last bit of 0, so that t + (clock − t) never rounds to beyond it.
+
+    After such an overshoot, QuTiP 5.3 interpolates from stages that it has not allocated, and the process crashes.
+    """
+    return float((np.float64(clock).view(np.int64) & ~1).view(np.float64))
+
+
 def solve(
     problem: Problem, generators: list[Matrix], pulses: list[Any], rho: np.ndarray, blocks: np.ndarray, seconds: float
 ) -> Iterator[np.ndarray]:
@@ -98,7 +106,7 @@ def solve(
                 solver = solver_in(scales)
             if must_start:
                 solver.start(qutip.Qobj((rho / scales)[:, None]), rate * span[0])
-            rho, must_start = solver.step(rate * stop).full()[:, 0] * scales, False
+            rho, must_start = solver.step(_reachable(rate * stop)).full()[:, 0] * scales, False
         if stop in outputs:
             outputs.remove(stop)
             yield rho

@@ -5,8 +5,10 @@ import pytest
 import quimb.tensor as qtn
 import qutip
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import qsdmps as q
+from qsdmps.methods.exact import integration
 from qsdmps.methods.exact.master_equation import MasterEquation
 from tests.methods.semiclassical.written_out import (
     ONE_PHOTON,
@@ -105,3 +107,17 @@ def test_the_ground_state_stays_dark(changes):
     mean = solve({"n": 3} | changes, "ggg").mean
     assert not mean["decay_rate"].any()
     assert (mean["bloch"] == [0, 0, -1]).all()
+
+
+@given(st.floats(1e-6, 1e6), st.floats(0, 1))
+def test_no_last_step_of_the_integrator_overshoots_its_stop(stop, share):
+    clock = integration._reachable(stop)
+    starts = clock * share * np.linspace(0, 1, 1000)
+    assert (starts + (clock - starts) == clock).all() and clock == pytest.approx(stop, rel=1e-15)
+
+
+def test_atoms_that_never_move_are_followed_to_late_times():
+    """Nothing limits the integrator's steps here, so one of them spans most of the way to a stop."""
+    model = q.Waveguide(1, couplings=[0.530572], atom=q.atoms.ladder((1, 1.66)))
+    for end in np.linspace(19, 21, 41):
+        assert not q.simulate(model, [0, end / 2, end], method=q.MasterEquation(), initial="g").mean["population"].any()
