@@ -127,6 +127,12 @@ def _ratio(lower: Term, upper: Term, name: str) -> float:
     return float(min(last / before if before else float(last > 0), of_means))
 
 
+def _missed(record: Record) -> np.ndarray:
+    """The most weight that the bonds have missed up to each time. A bias stays when the entanglement has gone."""
+    mean = record.moments.mean
+    return np.maximum.accumulate(mean["missed_weight"] * mean["bond_size"] if "missed_weight" in mean else [0.0])
+
+
 class Bias(NamedTuple):
     """What a ladder says about the bias of one observable.
 
@@ -220,8 +226,17 @@ class Ladder:
         return last / np.where(before > 0, before, np.inf)
 
     def still_to_come(self, name: str) -> np.ndarray | float:
-        """The best guess at what `reach` bounds, for each value."""
-        ratio = self.shrinking(name).clip(max=SLOWEST)
+        """The best guess at what `reach` bounds, for each value.
+
+        The bias of a bond is nearly proportional to the weight that it has missed, which tells its pace better than
+        the changes do.
+        """
+        ratio = self.shrinking(name)
+        if self.approximation == "bond" and self.top.is_timed(name):
+            finer, coarser = map(_missed, self.pairings[-1][:2])
+            if len(coarser) == len(ratio) and coarser.any():
+                ratio = (finer / np.where(coarser > 0, coarser, np.inf)).reshape(-1, *[1] * (ratio.ndim - 1))
+        ratio = ratio.clip(max=SLOWEST)
         return 0.0 if self.is_exact else ratio / (1 - ratio)
 
     def last_size(self, name: str) -> np.ndarray:
