@@ -20,7 +20,7 @@ from experiments.accuracy.random_problems import problem
 TABLE = Path(__file__).with_suffix(".csv")
 PROBLEMS = 500
 WRONG = 0.05, 4  # a share of the scale, and standard errors; a value must pass both
-_MORE = 32  # times the trajectories, to tell whether an error is a bias
+_MORE = 3200  # further trajectories, to tell whether an error is a bias
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
 _KNOWN = 1e-6  # of its scale: how well an exact value is known
 _ALWAYS_ZERO = 1e-6  # the scale of an observable that is zero throughout, in units of γ
@@ -83,7 +83,7 @@ def outcome(number: int) -> Outcome:
     said = [str(own.message).partition("), ")[2] for own in caught if issubclass(own.category, q.AccuracyWarning)]
     (off, where), method = _worst(result, exact), result.method.settings()
     if is_bias := off > WRONG[0]:
-        keywords = case.keywords | {"method": result.method, "trajectories": _MORE * result.trajectories}
+        keywords = case.keywords | {"method": result.method, "trajectories": _MORE + result.trajectories}
         with warnings.catch_warnings(action="ignore"):
             more = q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
         is_bias = _worst(more, exact)[0] > WRONG[0]

@@ -154,7 +154,8 @@ def _run(folder: Path, keywords: dict[str, Any]) -> Run:
     timed = keywords.get("time_limit") is not None
     if request["trajectories"] is None and not request["target"] and not timed:
         raise ValueError(f"the store {folder} was run up to a time limit: add --time-limit, or --trajectories")
-    return Run(job, request["trajectories"], folder, request["keep_samples"], request["target"], timed)
+    trajectories = None if request.get("is_default") and not timed else request["trajectories"]
+    return Run(job, trajectories, folder, request["keep_samples"], request["target"], timed, may_drop_samples=True)
 
 
 def _stored_request(store: Store) -> dict[str, Any] | None:

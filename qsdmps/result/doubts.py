@@ -123,6 +123,11 @@ def about_tail(record: Record) -> str | None:
     )
 
 
+def about_sample(record: Record) -> str | None:
+    """More trajectories would dispel this doubt."""
+    return rare_events.doubt(record) or (about_tail(record) if has_local_channels(record.model) else None)
+
+
 def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool = True) -> dict[str, type[Warning]]:
     """All that a finished run warns about, each with its category.
 
@@ -139,7 +144,7 @@ def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool 
         None if "step" in failures or ("step" in measured and is_stable) else about_steps(record): AccuracyWarning,
         about_range(record): AccuracyWarning,
         None if "precision" in failures else about_faint_light(record): AccuracyWarning,
-        rare_events.doubt(record) or (has_local_channels(record.model) and about_tail(record)): AccuracyWarning,
+        about_sample(record): AccuracyWarning,
         about_bonds(record) if bonds and "bond" not in failures else None: BondWarning,
     }
     return {reason: category for reason, category in found.items() if reason}

@@ -25,6 +25,7 @@ from qsdmps.run.store import Request, Store
 _BATCH_SECONDS = 0.5
 _BATCH_BYTES = 2**24
 _FORESEEN = 10_000  # trajectories that a run without an end is taken to reach
+_GROWTH, _MOST_BY_DEFAULT, _SECONDS_BY_DEFAULT = 4, 25_600, 60.0  # of a default run that lacks its rare trajectories
 _CHOSEN = ("method", "asked", "step_parts", "state_bond_dim")  # the settings that follow from the choice of a method
 
 
@@ -54,7 +55,8 @@ class Run:
         """With a `target`, or `timed` by the runner's limit, `trajectories` is the most that it takes.
 
         So it is with `first_round`, where the caller decides on later rounds through `extend_to`. If the call
-        `may_drop_samples`, a lack of memory advises that.
+        `may_drop_samples`, a lack of memory advises that. Such a run is paired with no other, so its default number of
+        trajectories can grow.
         """
         self.job, self.settings, self._folder = job, job.settings(), folder
         self.settings |= {} if self.is_twin else {"method": job.asked.settings()}
@@ -69,11 +71,13 @@ class Run:
         self.first_round = min(len(self.indices), stopping.FIRST_ROUND) if self._is_open else len(self.indices)
         if first_round is not None:
             self.first_round, self._is_open = first_round, False
+        is_default = trajectories is None and first_round is None and job.noise is None and job.earlier is None
+        self._may_grow = is_default and may_drop_samples and not self._is_open
         self.request: Request = {
             "trajectories": self.indices.request(),
             "target": None if self._target is None else self._target.errors,
             "keep_samples": self.keeps_samples,
-        }
+        } | ({"is_default": True} if self._may_grow else {})
         self._may_drop = may_drop_samples and keep_samples and not any(o.is_state for o in job.problem.observables)
         limits.require_room(job.problem, self.first_round, keep_samples, self._may_drop)
         self.cost = job.cost
@@ -165,6 +169,9 @@ class Run:
 
     def next_round(self) -> bool:
         """Decide how many trajectories are wanted now, and take what the store has. False if the run is complete."""
+        if self._may_grow and self.wanted and self._lacks_rare_trajectories():
+            self.indices = stopping.Indices(range(_GROWTH * self.wanted))
+            self.first_round = len(self.indices)
         before, count = self.wanted, min(self._next_count(), len(self.indices))
         if count == before:
             return False
@@ -183,6 +190,11 @@ class Run:
                 self._require_writable()
         self._take_head_start()
         return True
+
+    def _lacks_rare_trajectories(self) -> bool:
+        count = _GROWTH * self.wanted
+        is_cheap = count <= _MOST_BY_DEFAULT and count * self.cost <= _SECONDS_BY_DEFAULT
+        return is_cheap and self.job.is_random and doubts.about_sample(record_of(self.result())) is not None
 
     def _take_head_start(self) -> None:
         if (pilot := self.head_start) is None or not all(

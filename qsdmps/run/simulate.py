@@ -59,9 +59,10 @@ def simulate(
             Their spacing is free.
         method: How the state evolves. The default is `MPS()`, a matrix product state (MPS) that chooses its own bond
             dimension. `result.method` says what was chosen.
-        trajectories: How many to compute, or a range of their indices. The default is 100, or all that `noise` or an
-            earlier result holds. With `target` or `time_limit` it is an upper limit, and by default there is none. If
-            neither the model nor the method is random, one is computed.
+        trajectories: How many to compute, or a range of their indices. The default is 100, and more if a mean rests on
+            rare ones and they are cheap. With `noise` or an earlier result, it is all that they hold. With `target` or
+            `time_limit` it is an upper limit, and by default there is none. If neither the model nor the method is
+            random, one is computed.
         seed: Fixes the disorder and the noise of every trajectory, so that you get the same numbers again. None takes
             the seed of the store, or draws a new one.
         observables: What to record. Give a list of :doc:`names </docs/observables>`, such as `["decay_rate",

@@ -153,5 +153,5 @@ def test_by_distance_goes_by_the_sites_for_a_run_and_a_scan():
     found = q.by_distance(scan)
     assert found.mean.dims == ("n", "time", "distance") and found.mean.sel(n=2, distance=2).isnull().all()
     assert np.allclose(found.mean.sel(n=2, distance=1), scan.mean["mutual_information"].sel(n=2))
-    assert [len(found.plot(at=0.3).axes[0].lines), len(found.pick(n=4).plot().axes[0].lines)] == [2, 3]
-    assert "t = 0.3" in scan.result(n=4).plot(names[0], at=0.3).get_suptitle()
+    assert [len(found.plot(at=TIMES[1]).axes[0].lines), len(found.pick(n=4).plot().axes[0].lines)] == [2, 3]
+    assert "t = 0.2" in scan.result(n=4).plot(names[0], at=0.2).get_suptitle()

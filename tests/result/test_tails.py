@@ -1,5 +1,7 @@
 """Means that rest on a few trajectories, or on an event that the sample has not seen."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -17,6 +19,15 @@ def test_a_tail_that_no_trajectory_reaches_is_not_passed_off_as_zero():
     assert (abs(early.mean["population"] - np.exp(-early.times)) <= 3 * early.stderr["population"]).all()
     with pytest.warns(q.AccuracyWarning, match="population rests on a few trajectories or none"):
         assert lossy(20).mean["population"][-1] < 1e-3 * np.exp(-20)
+
+
+def test_a_default_run_takes_the_trajectories_that_a_tail_needs(tmp_path):
+    call = partial(q.simulate, q.Waveguide(1, gamma=0, loss=1), [0, 3, 6], observables=["population"], seed=1)
+    result = call(store=tmp_path)
+    assert result.trajectories > 1000 and call(store=tmp_path).trajectories == result.trajectories
+    assert abs(result.mean["population"][-1] - np.exp(-6)) <= result.error["population"][-1] < np.exp(-6)
+    with pytest.warns(q.AccuracyWarning, match="rests on a few"):
+        assert call(trajectories=100).trajectories == 100
 
 
 def test_an_unseen_event_is_missed_in_the_correlations_too():

@@ -20,7 +20,9 @@ FEW = {"trajectories": 2, "seed": 1, "workers": 1}
 CALLS = {
     "usual": partial(q.simulate, times=[0.01], **FEW),
     "entropy": partial(q.simulate, times=[0.01], observables=["population", "entropy"], **FEW),
-    "noise": partial(q.simulate, times=[0.01], noise=np.zeros((2, 4, 2)), **FEW),
+    "noise": lambda model, **own: q.simulate(
+        model, [0.01], noise=np.zeros((2, 4, 4 if model.atom else 2)), **FEW, **own
+    ),
     "steady light": partial(q.steady_light, delays=[0, 0.01], after=0, port={"weights": [1, 1]}, **FEW),
 }
 

@@ -100,6 +100,7 @@ def test_a_damaged_file_is_named_and_computed_again(tmp_path, damage, computed):
 
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(tmp_path, monkeypatch):
     run(store=tmp_path, trajectories=8)
+    files = {*tmp_path.iterdir()}
 
     def full(descriptor):
         raise OSError(28, "No space left on device")
@@ -107,7 +108,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="disk is full"):
         run(store=tmp_path)
-    assert (q.load(tmp_path).trajectories, q.recover().trajectories, len(list(tmp_path.iterdir()))) == (8, 16, 2)
+    assert (q.load(tmp_path).trajectories, q.recover().trajectories, {*tmp_path.iterdir()}) == (8, 16, files)
 
 
 def test_small_files_are_gathered(tmp_path, monkeypatch):
