@@ -29,7 +29,7 @@ OTHERS = (
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
     *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve),
     *(running.store, running.large_store, running.multilevel, running.ordering),
-    *(builds.builds, builds.two_levels, builds.whole_runs, builds.first_call),
+    *(builds.builds, builds.two_levels, builds.whole_runs, builds.default_calls, builds.first_call),
 )
 """These run only by name, and are only printed."""
 

@@ -21,14 +21,14 @@ import numpy as np
 
 from experiments.benchmarks.timing import Row, faster, side_by_side, slower
 
-ROOT, FIRST, SECOND = Path(__file__).parents[2], "a4b67d7", "1d395f3"
+ROOT, FIRST, SECOND, THIRD = Path(__file__).parents[2], "a4b67d7", "1d395f3", "762245b"
 _GUIDE, _CHAIN = "q.Waveguide({}, phases=q.Uniform(2 * np.pi))", "q.FreeSpace(q.lattice.chain({}, 0.2))"
 _ENOUGH = 60  # seconds, after which a case is not repeated
 HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse2,+sse3,+ssse3,+sse4.1,+sse4.2,+avx,+avx2,+fma"}
 
 
 class Case(NamedTuple):
-    """`model`, `method` and `times` are Python. A call's time is divided by `trajectories` and `steps`."""
+    """`model`, `method`, `times` and `keywords` are Python. A call's time is divided by `trajectories` and `steps`."""
 
     work: str
     model: str
@@ -37,6 +37,7 @@ class Case(NamedTuple):
     trajectories: int
     steps: int = 1
     target: float | None = None
+    keywords: str = "unchecked"
 
 
 def _steps(n: int, d: int, steps: int, trajectories: int, target: float | None, model: str = _GUIDE) -> Case:
@@ -71,6 +72,11 @@ WHOLE = (
     _whole(60, "MPS(64, precision='single', cutoff=1e-5)", 32, 2.5),
     _whole(100, "MPS(96, precision='single', cutoff=1e-5)", 16, 2.5),
 )
+_FIFTY, _RATES = (_GUIDE.format(50), "q.MPS()"), "dict(observables=['decay_rate', 'rate_right', 'rate_left'])"
+DEFAULTS = (
+    Case("The default call up to γt = 1", *_FIFTY, "np.linspace(0, 1, 51)", 100, target=1.5, keywords="dict()"),
+    Case("The rates alone up to γt = 0.3", *_FIFTY, "np.linspace(0, 0.3, 31)", 100, target=0.25, keywords=_RATES),
+)
 _TIMER = """
 import sys, time, warnings
 import numpy as np
@@ -80,10 +86,10 @@ warnings.simplefilter("ignore")
 runner._WORTH_A_PROCESS = np.inf  # the clock sees only this process
 unchecked = dict(check=False) if hasattr(q, "solve") else dict()
 for line in sys.stdin:
-    model, method, times, count = [{cases}][int(line)]()
+    model, method, times, count, keywords = [{cases}][int(line)]()
     q.simulate(model, [1e-4], method=method, trajectories=1, seed=1, workers=1, **unchecked)  # compiles
     start = time.process_time()
-    q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1, **unchecked)
+    q.simulate(model, times, method=method, trajectories=count, seed=1, workers=1, **keywords)
     print(time.process_time() - start, flush=True)
 """
 
@@ -104,7 +110,7 @@ def _checked_out(release: str) -> Iterator[str]:
 
 def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> Iterator[tuple[Case, np.ndarray]]:
     """The seconds of that release, and of today's code under each of those settings of the environment."""
-    calls = ", ".join(f"lambda: ({case.model}, {case.method}, {case.times}, {case.trajectories})" for case in cases)
+    calls = ", ".join(f"lambda: ({c.model}, {c.method}, {c.times}, {c.trajectories}, {c.keywords})" for c in cases)
     with ExitStack() as stack:
         old = stack.enter_context(_checked_out(release))
         command = [sys.executable, "-c", _TIMER.format(cases=calls)]
@@ -115,7 +121,7 @@ def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> It
         ]
         for place, case in enumerate(cases):
             turns: list[list[float]] = []
-            while len(turns) < (3 if case.steps == 1 else 8) and np.sum(turns) < _ENOUGH:
+            while len(turns) < (3 if case.steps == 1 else 8) and np.sum(turns[1:]) < _ENOUGH:
                 turns.append([_seconds(timer, place) for timer in timers])
             yield case, np.min(turns, axis=0) / (case.steps * case.trajectories)
 
@@ -129,6 +135,11 @@ def builds() -> Iterator[Row]:
 def whole_runs() -> Iterator[Row]:
     for case, (before, now) in _timed(WHOLE, SECOND, {}):
         yield faster(f"{case.work}; version 0.2", now, before, case.target)
+
+
+def default_calls() -> Iterator[Row]:
+    for case, (before, now) in _timed(DEFAULTS, THIRD, {}):
+        yield slower(f"{case.work}, for each of 100 trajectories; version 0.3", now, before, case.target)
 
 
 def first_call() -> Iterator[Row]:

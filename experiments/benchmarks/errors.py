@@ -9,7 +9,6 @@ import numpy as np
 import qsdmps as q
 from experiments.benchmarks.main_job import NAMES, PLAIN, TIMES
 from experiments.benchmarks.timing import Row, best, disordered, run, slower
-from qsdmps.result.result import record_of
 
 _TOLERANCE = 0.05
 _CANDIDATES = [q.MPS(d, cutoff=cutoff, precision="single") for d in (16, 24, 32) for cutoff in (1e-5, 2e-6)]
@@ -19,10 +18,10 @@ def twins() -> Iterator[Row]:
     """The twins are timed on their own, since they are far less than the noise between two whole runs."""
     run(4, PLAIN, [0.1])
     start = time.perf_counter()
-    result = run(50, PLAIN, TIMES, 1000, check="auto")
-    whole, pairs = time.perf_counter() - start, len(record_of(result).twins or ())
-    alone = best(lambda: result.checked(pairs, workers=1), 1)
-    yield slower(f"The main job with its {pairs} twins; without them", whole, whole - alone, 1.05)
+    result = run(50, PLAIN, TIMES, 1000)
+    whole = time.perf_counter() - start
+    alone = best(lambda: result.checked(workers=1), 1)
+    yield slower("The main job with its twins; without them", whole + alone, whole, 1.05)
 
 
 def _plain_seconds(method: q.MPS, reference: q.Result, times: np.ndarray) -> float:

@@ -19,9 +19,10 @@ def compute(lab: Lab) -> None:
         solution = q.solve(model, [1], observables=["entropy"], workers=1, time_limit=_SECONDS, **keywords)
         print(solution)
         lab.record("entropy", solution.mean["entropy"].item(), solution.error["entropy"].item(), curve="solve", n=n)
-        for term in solution._ladders.changes["bond"]:
-            change, d = (term.mean("entropy").item(), term.stderr("entropy").item()), solution._runs[term.run].method
-            lab.record("change", *change, curve=f"n = {n}", n=n, d=d.bond_dim)
+        ladder = solution._estimator.ladder("bond")
+        for pairing, term in zip(ladder.pairings, ladder.terms, strict=True):
+            change = term.mean("entropy").item(), term.stderr("entropy").item()
+            lab.record("change", *change, curve=f"n = {n}", n=n, d=pairing.finer.method.bond_dim)
 
 
 def draw(table: Table) -> None:
