@@ -156,7 +156,9 @@ def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callabl
             initial = _shared_excitation(amplitudes := np.exp(1j * random.uniform(0, np.pi) * np.arange(n)))
         exact = partial(few_excitations.one, model, amplitudes=amplitudes)
         if kind == "two excitations":
-            exact, names = partial(few_excitations.two, model, first=atoms[0], second=atoms[1]), [*names, "pair_rate"]
+            exact = partial(few_excitations.two, model, first=atoms[0], second=atoms[1])
+            if isinstance(model, q.Waveguide) or n < 25:  # in free space it sums over n² pairs of channels
+                names.append("pair_rate")
     observables = random.choice(names, 3, replace=False).tolist()
     return model, {"initial": initial, "observables": observables}, exact
 
