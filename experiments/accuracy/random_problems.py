@@ -15,7 +15,7 @@ from qsdmps.run.job import Job
 
 Random = np.random.Generator
 
-STREAM = 4
+STREAM = 5
 _SECONDS = 1.5  # for 100 trajectories of the first guess, by the cost formula; a longer run is cut short in time
 _START = 1e-5  # of those seconds, for each atom of a trajectory, which a shorter run would not save
 _OTHER_KINDS = ("other atoms", "other atoms", "other atoms", "bath", "homodyne")
@@ -139,7 +139,8 @@ def _shared_excitation(amplitudes: np.ndarray) -> Any:
 
 
 def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callable[[np.ndarray], Means]]:
-    n, names = round(_log(random, 8, 200)), ["decay_rate", "population", "excitation"]
+    n = round(_log(random, 8, 40 if kind == "two excitations" else 200))  # beyond that, a run can take many minutes
+    names = ["decay_rate", "population", "excitation"]
     terms = _sometimes(random, 0.3, detunings=_log(random, 0.1, 10) * random.normal(size=n))
     if kind == "weak probe":
         depth = _log(random, 0.3, 14)
@@ -157,7 +158,7 @@ def _long_chain(random: Random, kind: str) -> tuple[Any, dict[str, Any], Callabl
         exact = partial(few_excitations.one, model, amplitudes=amplitudes)
         if kind == "two excitations":
             exact = partial(few_excitations.two, model, first=atoms[0], second=atoms[1])
-            if isinstance(model, q.Waveguide) or n < 25:  # in free space it sums over n² pairs of channels
+            if isinstance(model, q.Waveguide) or n < 20:  # in free space it sums over n² pairs of channels
                 names.append("pair_rate")
     observables = random.choice(names, 3, replace=False).tolist()
     return model, {"initial": initial, "observables": observables}, exact

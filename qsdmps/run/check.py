@@ -186,7 +186,8 @@ class Check:
             for approximation in filter(self._makes, self._order()):
                 while (yield from self._settle_bond() if approximation == "bond" else self._settle(approximation)):
                     is_settled = False
-                    goes_on = approximation == "step" and not ("bond" in self._open and self._makes("bond"))
+                    may_need_bond = "bond" in self._open and self._makes("bond")
+                    goes_on = approximation == "cutoff" or (approximation == "step" and not may_need_bond)
                     if not (goes_on and (yield from self._compute([self._own], self._own_pairs()))):
                         break
                 if not is_settled:
