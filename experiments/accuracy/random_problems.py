@@ -15,7 +15,7 @@ from qsdmps.run.job import Job
 
 Random = np.random.Generator
 
-STREAM = 5
+STREAM = 6
 _SECONDS = 1.5  # for 100 trajectories of the first guess, by the cost formula; a longer run is cut short in time
 _START = 1e-5  # of those seconds, for each atom of a trajectory, which a shorter run would not save
 _OTHER_KINDS = ("other atoms", "other atoms", "other atoms", "bath", "homodyne")

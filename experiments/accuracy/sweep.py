@@ -15,12 +15,12 @@ import numpy as np
 
 import qsdmps as q
 from experiments import manual
-from experiments.accuracy.random_problems import problem
+from experiments.accuracy.random_problems import Problem, problem
 
 TABLE = Path(__file__).with_suffix(".csv")
 PROBLEMS = 500
 WRONG = 0.05, 4  # a share of the scale, and standard errors; a value must pass both
-_MORE = 3200  # further trajectories, to tell whether an error is a bias
+_MORE = 16_000  # over the number of atoms: further trajectories, to find the cause of an error
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
 _KNOWN = 1e-6  # of its scale: how well an exact value is known
 _ALWAYS_ZERO = 1e-6  # the scale of an observable that is zero throughout, in units of γ
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
     Attributes:
         off: The largest error that passes four standard errors, as a share of its scale.
-        is_bias: Whether the problem stays wrong with many more trajectories of the same method.
+        cause: Why it is wrong, if it is. See `_cause`.
         covered: The share of the values that are within `error` of the exact ones.
         warning: The first words of the cause, if the call warns.
     """
@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     step_parts: int
     off: float
     where: str
-    is_bias: bool
+    cause: str
     covered: float
     warning: str
 
@@ -54,10 +54,11 @@ def _scale(truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(is_zero, max(scale.max(), _ALWAYS_ZERO * is_zero.all()), scale), is_zero
 
 
-def _worst(result: q.Result, exact: dict[str, np.ndarray]) -> tuple[float, str]:
+def _worst(result: q.Result, exact: dict[str, np.ndarray], other: q.Result | None = None) -> tuple[float, str]:
+    """The largest difference from the exact values, or from an `other` run, as a share of the exact scale."""
     worst = (0.0, "")
     for name, mean in result.mean.items():
-        off = abs(mean.values - exact[str(name)])
+        off = abs(mean.values - (exact[str(name)] if other is None else other.mean[name].values))
         shares = off / _scale(exact[str(name)])[0] * (off > WRONG[1] * result.stderr[name].values)
         place = np.unravel_index(shares.argmax(), shares.shape)
         worst = max(worst, (float(shares[place]), f"{name} at t = {result.times[place[0]]:.3g}"))
@@ -75,6 +76,21 @@ def _covered(result: q.Result, exact: dict[str, np.ndarray]) -> float:
     return float(np.mean(flags or [True]))
 
 
+def _cause(case: Problem, result: q.Result, exact: dict[str, np.ndarray]) -> str:
+    """It is chance if more trajectories mend the error, and a bias if a far tighter method changes their mean."""
+
+    def again(method: q.MPS) -> q.Result:
+        keywords = case.keywords | {"method": method, "trajectories": result.trajectories + _MORE // case.model.n}
+        with warnings.catch_warnings(action="ignore"):
+            return q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
+
+    if _worst(more := again(chosen := result.method), exact)[0] <= WRONG[0]:
+        return "chance"
+    parts = 4 * (chosen.step_parts or 1)
+    tight = q.MPS(2 * chosen.bond_dim, step_parts=parts, mpo_tolerance=0, detection=chosen.detection)
+    return "bias" if _worst(more, exact, again(tight))[0] > WRONG[0] else "rare events"
+
+
 def outcome(number: int) -> Outcome:
     with warnings.catch_warnings(action="ignore"):
         exact = (case := problem(number)).exact(case.times)
@@ -82,19 +98,23 @@ def outcome(number: int) -> Outcome:
         result = q.simulate(case.model, case.times, workers=1, progress=False, **case.keywords)
     said = [str(own.message).partition("), ")[2] for own in caught if issubclass(own.category, q.AccuracyWarning)]
     (off, where), method = _worst(result, exact), result.method.settings()
-    if is_bias := off > WRONG[0]:
-        keywords = case.keywords | {"method": result.method, "trajectories": _MORE + result.trajectories}
-        with warnings.catch_warnings(action="ignore"):
-            more = q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
-        is_bias = _worst(more, exact)[0] > WRONG[0]
-    found = round(off, 3), where if off > WRONG[0] else "", is_bias, round(_covered(result, exact), 3)
-    return Outcome(number, case.kind, method["bond_dim"], method["step_parts"], *found, "".join(said)[:60])
+    is_wrong = off > WRONG[0]
+    found = round(off, 3), *((where, _cause(case, result, exact)) if is_wrong else ("", ""))
+    return Outcome(
+        number,
+        case.kind,
+        method["bond_dim"],
+        method["step_parts"],
+        *found,
+        round(_covered(result, exact), 3),
+        "".join(said)[:60],
+    )
 
 
 def finished() -> list[Outcome]:
     if not TABLE.exists():
         return []
-    kinds = (int, str, int, int, float, str, "True".__eq__, float, str)
+    kinds = (int, str, int, int, float, str, str, float, str)
     with TABLE.open(newline="", encoding="utf-8") as file:
         return [
             Outcome(*(kind(cell) for kind, cell in zip(kinds, row, strict=True))) for row in [*csv.reader(file)][1:]
@@ -103,10 +123,16 @@ def finished() -> list[Outcome]:
 
 def counts(outcomes: list[Outcome]) -> list[object]:
     """The columns of the table."""
-    wrong, covered = [o for o in outcomes if o.off > WRONG[0]], np.mean([o.covered for o in outcomes])
+    causes, covered = [o.cause for o in outcomes], np.mean([o.covered for o in outcomes])
     chosen = sum(o.bond_dim > 20 for o in outcomes), sum(o.step_parts > 1 for o in outcomes)
     warned = sum(bool(o.warning) for o in outcomes)
-    return [len(outcomes), *chosen, len(wrong), sum(o.is_bias for o in wrong), warned, f"{100 * covered:.1f} %"]
+    return [
+        len(outcomes),
+        *chosen,
+        *map(causes.count, ("bias", "chance", "rare events")),
+        warned,
+        f"{100 * covered:.1f} %",
+    ]
 
 
 def main() -> None:
@@ -124,8 +150,8 @@ def main() -> None:
     outcomes = finished()
     kinds = {kind: [o for o in outcomes if o.kind == kind] for kind in sorted({o.kind for o in outcomes})}
     rows = [[kind.capitalize(), *counts(own)] for kind, own in (kinds | {"all": outcomes}).items()]
-    header = ["", "Problems", "Chose d > 20", "Shortened the step", "Wrong", "Of those, not by chance", "Warned"]
-    manual.publish("accuracy.md", "sweep", manual.table([*header, "Values within `error`"], rows))
+    header = ["", "Problems", "Chose d > 20", "Shortened the step", "Wrong by a bias", "By chance", "By rare events"]
+    manual.publish("accuracy.md", "sweep", manual.table([*header, "Warned", "Values within `error`"], rows))
 
 
 if __name__ == "__main__":

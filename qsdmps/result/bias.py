@@ -55,7 +55,8 @@ class Yardstick(NamedTuple):
             if not (mean.size and ladder.terms and ladder.has(name)):
                 continue
             sizes = scale.of(self.record, name, mean - (bias := ladder.bias(name)).value)
-            allowed = np.fmax(ALLOWED * sizes, self.noise[name])
+            floor = scale.negligible(self.record, name, float(abs(mean).max()))
+            allowed = np.fmax(np.fmax(ALLOWED * sizes, floor), self.noise[name])
             if self.bond is not None and ladder.approximation != "bond" and self.bond.terms and self.bond.has(name):
                 allowed = np.fmax(allowed, self._beside(self.bond.least(name, PROBABLE), name, sizes) / 2)
             least = np.where((least := ladder.least(name, chance)) > allowed, least, 0)

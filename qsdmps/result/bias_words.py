@@ -62,7 +62,7 @@ def _advice(record: Record, approximation: str, stop: str | None) -> str:
     if advice := record.twins.notes.get("advice") if record.twins else None:
         return advice
     if approximation in record.asked.left_open():
-        return "It was chosen for fewer trajectories, or without a check: repeat the call without the old store"
+        return "The run chose it on fewer trajectories, or without a check. Give a tighter one, or take a new store"
     asked = record.asked.settings()
     own = {"step": ("dt", "step_parts"), "bond": ("bond_dim", "cutoff"), "cutoff": ("bond_dim", "cutoff")}
     given = [key for key in own.get(approximation, [APPROXIMATIONS[approximation].parameter]) if asked[key] is not None]

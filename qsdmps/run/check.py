@@ -47,6 +47,7 @@ _PILOT_BYTES = 2**24  # of the samples of one rung
 _LONGEST_RUN, _LONGEST_TRAJECTORY = 7200.0, 30.0  # a tighter method must keep within one of these
 _BRIEF_RUN = 60.0  # beyond this, single precision is worth its check, and mean field is not left
 _SMALL_BOND = 4
+_FAINT = 1e-3  # of an observable's maximum
 _PARTS = 16  # of a step, beyond which a long run is taken not to converge
 
 
@@ -253,6 +254,8 @@ class Check:
             self._bond_ladder = ladder
             if not (found := self._findings(ladder, PROBABLE if is_open else SURE, is_strict=is_open)):
                 break
+            if is_open and (yield from self._blames_the_step(found)):
+                return True
             if place < len(rungs) - 1:
                 return self._tighten("bond")
             above = self._tightened(self._own, "bond")
@@ -263,6 +266,16 @@ class Check:
                 break
             self._above = 1
         return False
+
+    def _blames_the_step(self, found: list[Finding]) -> Rounds[bool]:
+        """What long steps do to faint values depends on the bond, but a larger bond removes it only slowly."""
+        mean, bond = self._own_record.moments.mean, self._bond_ladder
+        if not self._makes("step") or any(own.scale > _FAINT * abs(mean[own.name]).max() for own in found):
+            return False
+        self._bond_ladder = None
+        has_changed = yield from self._settle("step")
+        self._bond_ladder = bond
+        return has_changed
 
     def _tighten(self, approximation: str) -> bool:
         if approximation not in self._open:

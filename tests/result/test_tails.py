@@ -40,4 +40,4 @@ def test_an_unseen_event_is_missed_in_the_correlations_too():
 @pytest.mark.parametrize("number", [k for k in range(16) if random_problems.kind(k) == "few atoms"])
 def test_a_slice_of_the_random_problems_has_no_bias(number):
     found = sweep.outcome(number)
-    assert not found.is_bias and "twins show" not in found.warning
+    assert found.cause != "bias" and "twins show" not in found.warning
