@@ -21,6 +21,7 @@ TABLE = Path(__file__).with_suffix(".csv")
 PROBLEMS = 500
 WRONG = 0.05, 4  # a share of the scale, and standard errors; a value must pass both
 _MORE = 16_000  # over the number of atoms: further trajectories, to find the cause of an error
+_PAIRS = 400  # on which a tighter method is compared
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
 _KNOWN = 1e-6  # of its scale: how well an exact value is known
 _ALWAYS_ZERO = 1e-6  # the scale of an observable that is zero throughout, in units of γ
@@ -79,16 +80,17 @@ def _covered(result: q.Result, exact: dict[str, np.ndarray]) -> float:
 def _cause(case: Problem, result: q.Result, exact: dict[str, np.ndarray]) -> str:
     """It is chance if more trajectories mend the error, and a bias if a far tighter method changes their mean."""
 
-    def again(method: q.MPS) -> q.Result:
-        keywords = case.keywords | {"method": method, "trajectories": result.trajectories + _MORE // case.model.n}
+    def again(method: q.MPS, count: int = _PAIRS) -> q.Result:
+        keywords = case.keywords | {"method": method, "trajectories": count}
         with warnings.catch_warnings(action="ignore"):
             return q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
 
-    if _worst(more := again(chosen := result.method), exact)[0] <= WRONG[0]:
+    chosen = result.method
+    if _worst(again(chosen, result.trajectories + _MORE // case.model.n), exact)[0] <= WRONG[0]:
         return "chance"
     parts = 4 * (chosen.step_parts or 1)
     tight = q.MPS(2 * chosen.bond_dim, step_parts=parts, mpo_tolerance=0, detection=chosen.detection)
-    return "bias" if _worst(more, exact, again(tight))[0] > WRONG[0] else "rare events"
+    return "bias" if _worst(again(chosen), exact, again(tight))[0] > WRONG[0] else "rare events"
 
 
 def outcome(number: int) -> Outcome:

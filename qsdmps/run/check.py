@@ -273,6 +273,7 @@ class Check:
         if not self._makes("step") or any(own.scale > _FAINT * abs(mean[own.name]).max() for own in found):
             return False
         self._bond_ladder = None
+        self._at_own_bond.add("step")  # a small bond cannot hold the faint traces that long steps leave
         has_changed = yield from self._settle("step")
         self._bond_ladder = bond
         return has_changed
