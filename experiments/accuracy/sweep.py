@@ -60,7 +60,8 @@ def _worst(result: q.Result, exact: dict[str, np.ndarray], other: q.Result | Non
     worst = (0.0, "")
     for name, mean in result.mean.items():
         off = abs(mean.values - (exact[str(name)] if other is None else other.mean[name].values))
-        shares = off / _scale(exact[str(name)])[0] * (off > WRONG[1] * result.stderr[name].values)
+        noise = np.hypot(result.stderr[name].values, 0 if other is None else other.stderr[name].values)
+        shares = off / _scale(exact[str(name)])[0] * (off > WRONG[1] * noise)
         place = np.unravel_index(shares.argmax(), shares.shape)
         worst = max(worst, (float(shares[place]), f"{name} at t = {result.times[place[0]]:.3g}"))
     return worst

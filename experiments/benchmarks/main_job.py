@@ -1,4 +1,4 @@
-"""The README's main job: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
+"""The README's main job at d = 20: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
 
 from collections.abc import Iterator
 from functools import partial
