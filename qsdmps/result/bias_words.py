@@ -85,10 +85,11 @@ def about_errors(*estimators: Estimator) -> str:
     if lacking:
         how = "result.checked(), `qsdmps check` or check=True"
         words = [f"two standard errors, without the bias that {how} would measure"]
-    return ", ".join(words) + _left_out(estimators[0].record)
+    return ", ".join(words) + _left_out(estimators[0])
 
 
-def _left_out(record: Record) -> str:
+def _left_out(estimator: Estimator) -> str:
+    record = bond.top if (bond := estimator.ladder("bond")) else estimator.record
     method, model = record.method, record.model
     if not method.unravelling:
         return "" if method.is_exact else f". It lacks the error of {type(method).__name__} itself"

@@ -232,7 +232,7 @@ class Ladder:
         the changes do.
         """
         ratio = self.shrinking(name)
-        if self.approximation == "bond" and self.top.is_timed(name):
+        if self.approximation == "bond" and self.values is recorded and self.top.is_timed(name):
             finer, coarser = map(_missed, self.pairings[-1][:2])
             if len(coarser) == len(ratio) and coarser.any():
                 ratio = (finer / np.where(coarser > 0, coarser, np.inf)).reshape(-1, *[1] * (ratio.ndim - 1))

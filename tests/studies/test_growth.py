@@ -65,3 +65,20 @@ def test_values_that_have_not_begun_to_settle_are_not_extrapolated():
         assert study.extrapolated().mean["entropy"][-1] == pytest.approx(study.mean["entropy"][-1, -1].item())
     with pytest.raises(ValueError, match="three bond dimensions"):
         q.convergence(MODEL, [0.1], bond_dims=[1, 2], **SMALL).extrapolated()
+
+
+def test_what_is_derived_from_the_largest_bond_carries_what_that_bond_lacks():
+    model, names = q.FreeSpace(q.lattice.chain(8, 0.2)), ["coherence", "decay_rate", "pair_rate"]
+    largest = q.convergence(model, [0.5, 1], bond_dims=[1, 2, 4], observables=names, **SMALL).results[4]
+    for derived in (
+        q.far_field(largest, [[1, 0, 0]]),
+        q.g2(largest).pick("g2_total"),
+        q.by_distance(largest, "coherence"),
+    ):
+        assert (derived.error > 2 * derived.stderr).to_numpy().any()
+
+
+def test_mean_field_that_larger_bonds_correct_is_not_said_to_lack_its_error():
+    estimate = q.multilevel(MODEL, [0.2], bond_dims=[1, 4], target={"decay_rate": 1}, seed=1, workers=1, check=True)
+    assert "mean field itself" not in repr(estimate)
+    assert "mean field itself" in repr(q.simulate(MODEL, [0.2], method=q.QSDMF(), **SMALL))
