@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from qsdmps import checks
 from qsdmps.loading import read
+from qsdmps.methods.tightening import BY_PARAMETER
 from qsdmps.result.result import Result
 from qsdmps.run import batch_files
 from qsdmps.run.check import Check
@@ -59,7 +60,7 @@ def resume(store: Path, **keywords: Any) -> Any:
         return read(store)
     folders = [store] if manifest["kind"] == "run" else [store / name for name in plan["runs"]]
     runs = [_run(folder, keywords) for folder in folders]
-    varied = {"bond_dim": "bond", "dt": "step"}.get(plan.get("dimension"))
+    varied = BY_PARAMETER.get(plan.get("dimension"))
     leaders = runs[-1:] if varied else runs
     for run in leaders:
         _check(runner, run, keywords, varied).followers = [other for other in runs if other not in leaders]

@@ -28,6 +28,9 @@ APPROXIMATIONS = {
 }
 """A run settles them in this order. Under a bond that is far too small, the later ones need not converge at all."""
 
+BY_PARAMETER = {approximation.parameter: name for name, approximation in APPROXIMATIONS.items()}
+"""The approximation that a study varies, by the parameter that it goes through."""
+
 SOURCES = ("sampling", "step", "bond", "other")
 
 

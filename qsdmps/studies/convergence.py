@@ -18,7 +18,7 @@ from qsdmps import checks
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
-from qsdmps.methods.tightening import APPROXIMATIONS
+from qsdmps.methods.tightening import APPROXIMATIONS, BY_PARAMETER
 from qsdmps.model.base import Model, levels
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import display, timegrid, twins
@@ -90,7 +90,7 @@ class Convergence(Paired):
 
     @property
     def _varied(self) -> str:
-        return "bond" if self._dimension == "bond_dim" else "step"
+        return BY_PARAMETER[self._dimension]
 
     def _judged(self, runs: list[Result]) -> list[Result]:
         """The runs are the rungs of one ladder. Each also gets the reference's twins, for what they all share."""
@@ -283,7 +283,7 @@ def convergence(
     methods = [dataclasses.replace(method, **{dimension: value}) for value in values]
     plan: Plan = {"dimension": dimension, "values": values, "reference": len(values) - 1}
     plan["runs"] = [f"{dimension}={value}" for value in values]
-    varied = "bond" if dts is None else "step"
+    varied = BY_PARAMETER[dimension]
     runs = run_paired(Convergence.kind, plan, methods, model, times, setup, varied, notes, growth.of_convergence)
     return Convergence(plan | notes, runs)
 
