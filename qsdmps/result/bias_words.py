@@ -10,6 +10,7 @@ from qsdmps.result.display import as_bias, listed, per_cent
 from qsdmps.result.estimator import Estimator
 from qsdmps.result.ladder import Ladder
 from qsdmps.result.record import Record
+from qsdmps.result.twins import NONE
 
 _FAINT = 1e-4
 _UNNAMED = 1e-5  # a smaller share of bias is rounding
@@ -24,8 +25,9 @@ def findings(estimator: Estimator, ladder: Ladder, chance: float = SURE, errors:
 def failures(estimator: Estimator, record: Record) -> dict[str, tuple[str, type[Warning]]]:
     """For each approximation that the twins of that run dispute, the reason for a warning, and its category."""
     found: dict[str, tuple[str, type[Warning]]] = {}
-    for ladder in record.twins.ladders if record.twins else ():
-        stop = record.twins.notes["stops"].get(key := ladder.approximation) if record.twins else None
+    twins = record.twins or NONE
+    for ladder in twins.ladders:
+        stop = twins.notes["stops"].get(key := ladder.approximation)
         if disputed := findings(estimator, ladder, *((PROBABLE, 1.0) if stop else ())):
             others = list(dict.fromkeys(_name(record, own.name) for own in disputed))[1:]
             also = f". There is a bias in {listed(others, 'and')} too" if others else ""
@@ -59,7 +61,7 @@ def _cause(record: Record, approximation: str) -> str:
 def _advice(record: Record, approximation: str, stop: str | None) -> str:
     if stop:
         return f"The run could not do better, as {stop}. Its error allows for that"
-    if advice := record.twins.notes.get("advice") if record.twins else None:
+    if advice := (record.twins or NONE).notes.get("advice"):
         return advice
     if approximation in record.asked.left_open():
         return "The run chose it on fewer trajectories, or without a check. Give a tighter one, or take a new store"

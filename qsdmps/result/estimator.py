@@ -108,11 +108,16 @@ class Estimator:
         floor = scale.negligible(self.record, name, float(abs(mean).max(initial=0)))
         return share * scale.onwards(self.record, name, mean) + floor / 2
 
+    @cached_property
+    def _sources(self) -> set[str]:
+        """The sources of bias that the run's method has in this problem."""
+        return {APPROXIMATIONS[key].source for key in self.record.method.tightenings(self.record.problem())}
+
     def unmeasured(self, name: str) -> list[str]:
         """The sources of bias about which nothing is known for that observable."""
-        made = [] if name in self._exact else self.record.method.tightenings(self.record.problem())
+        made = set() if name in self._exact else self._sources
         measured = {APPROXIMATIONS[own.approximation].source for own in self.ladders if own.has(name)}
-        return [source for source in SOURCES if source in {APPROXIMATIONS[key].source for key in made} - measured]
+        return [source for source in SOURCES if source in made - measured]
 
     def budget(self, name: str) -> np.ndarray:
         """The error of each value, with a leading axis for the `SOURCES`. A bias that is not measured is NaN."""
