@@ -4,6 +4,10 @@ A path is a function of (seed, trajectory, t) and nothing else, so that runs wit
 output times can be compared path by path. It is never stored. W is built at the powers of two, outwards from t = 1,
 and then by bisection down to t, each midpoint from a Brownian bridge whose random number is a hash of its place.
 That works in any unit of time.
+
+The local channels have a path for each atom, so theirs must be cheap. Their bisection stops as soon as its interval holds
+no other time that is asked for, and one more bridge leads from there to t. The increments are then still exactly those
+of a Brownian path, and runs with other steps share it down to the length of a step.
 """
 
 import math
@@ -11,12 +15,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qsdmps.compiled.jit import helper, inline, kernel
+from qsdmps.compiled.jit import by_kind, helper, inline, kernel
 
 _DEPTH = 30  # bisections; below t / 2³⁰ the path is a straight line
+_EDGE = 2.0**-16  # of an output time: the interval within which all runs share the local paths there
 _TOGETHER = 64  # paths that are bisected side by side, as they all take the same turns
 _LEAVES, _HALF_RANGE = 2.0 ** (_DEPTH + 1), 2.0**31
 _ROOT = np.int64(0)  # not a literal, for which Numba would compile `_draw` again
+_ROOT_HALF_BITS = np.float64(0.5**0.5).view(np.int64)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -34,6 +40,18 @@ class _Memory(NamedTuple):
     logarithms: np.ndarray
 
 
+class _LocalMemory(NamedTuple):
+    """The same for the local channels, whose normal numbers are drawn in a way that needs no more."""
+
+    ends: np.ndarray
+    normals: np.ndarray
+
+
+def _memory() -> _Memory:
+    ends = np.empty((_DEPTH + 1, 2, _TOGETHER), complex)
+    return _Memory(ends, *(np.empty(_TOGETHER, scalar) for scalar in (complex, np.uint64, float)))
+
+
 class Brownian:
     """The paths of some trajectories of the run with `seed`."""
 
@@ -44,11 +62,33 @@ class Brownian:
         self._keys, self._shape = _mix.py_func(offsets[:, None] + streams * _GOLDEN).ravel(), (len(streams), channels)
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        (count, channels), values = self._shape, np.empty((len(self._keys) // 2, len(times), 2), complex)
-        ends = np.empty((_DEPTH + 1, 2, _TOGETHER), complex)
-        memory = _Memory(ends, *(np.empty(_TOGETHER, kind) for kind in (complex, np.uint64, float)))
-        _sample(values, self._keys, np.array(times, float), memory)
-        return values.reshape(count, -1, len(times), 2).swapaxes(1, 2).reshape(count, len(times), -1)[..., :channels]
+        (count, channels), values = self._shape, np.empty((len(times), len(self._keys)), complex)
+        _sample(values, self._keys, np.array(times, float), np.zeros(len(times)), _memory())
+        return values.reshape(len(times), count, -1).swapaxes(0, 1)[..., :channels]
+
+
+class LocalPaths:
+    """The paths of the local channels on every site, for one pass through time. `stream` sets them apart."""
+
+    def __init__(self, seed: int, stream: int, trajectories: np.ndarray, channels: int, sites: int) -> None:
+        offsets = np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(channels * sites, np.uint64)
+        self._keys = _mix.py_func(offsets + np.array(trajectories, np.uint64)[:, None] * _GOLDEN).ravel()
+        self._reached, self._shape = np.zeros(len(self._keys), complex), (len(trajectories), channels, sites)
+
+    @staticmethod
+    def edge(time: float, gap: float) -> float:
+        """The gap to give for a time at which a run may be looked at, if no other time lies nearer than `gap`."""
+        return min(_EDGE * time, gap)
+
+    def increments(self, times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """From each time before to each of these, with the shape (time, trajectory, channel, site).
+
+        No other time may ever be asked for that lies nearer to one of them than its gap.
+        """
+        values = np.empty((len(times), len(self._keys)), complex)
+        _sample(values, self._keys, np.array(times, float), gaps, _LocalMemory(*_memory()[:2]))
+        _to_increments(values, self._reached)
+        return values.reshape(len(times), *self._shape)
 
 
 class Replay:
@@ -97,9 +137,8 @@ def _tried_again(bits: np.uint64) -> np.uint64:
 
 
 @helper
-def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, memory: _Memory) -> None:
-    """Each path's complex normal number, E|z|² = 1, at one node of one octave. Marsaglia's polar method."""
-    place = _mix(np.uint64(((exponent + 2048) << 32) + node) * _GOLDEN)
+def _polar(memory: _Memory, normals: np.ndarray, keys: np.ndarray, place: np.uint64) -> None:
+    """Marsaglia's polar method."""
     bits, logarithms = memory.bits, memory.logarithms
     for k in range(len(keys)):  # three tries without a branch, so that this loop runs in vector registers
         bits[k] = _tried_again(_tried_again(_mix((keys[k] ^ place) + _GOLDEN)))
@@ -110,6 +149,40 @@ def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, memor
     for k in range(len(keys)):
         point = _in_square(bits[k])
         normals[k] = _scaled(point, math.sqrt(-logarithms[k] / _square(point)))
+
+
+@inline
+def _logarithm(x: float) -> float:
+    """ln x to 10⁻¹⁰, in operations that a vector register has. x is m·2ᵉ, with m between √½ and √2."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    y = s * s
+    return np.int32(exponent) * math.log(2) + s * (2 + y * (2 / 3 + y * (2 / 5 + y * (2 / 7 + y * (2 / 9 + y * (2 / 11))))))
+
+
+@helper
+def _box_muller(memory: _Memory, normals: np.ndarray, keys: np.ndarray, place: np.uint64) -> None:
+    """Box and Muller's method, with series in place of calls. The angle is a quarter of the whole, and doubled twice."""
+    for k in range(np.uintp(len(keys))):
+        bits = _mix((keys[k] ^ place) + _GOLDEN)
+        radius = math.sqrt(-_logarithm((np.int32(bits >> np.uint64(32)) + (_HALF_RANGE + 0.5)) * (0.5 / _HALF_RANGE)))
+        x = (np.int32(bits) + 0.5) * (math.pi / 4 / _HALF_RANGE)
+        y = x * x
+        sin = x * (1 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880 + y * (-1 / 39916800))))))
+        cos = 1 + y * (-1 / 2 + y * (1 / 24 + y * (-1 / 720 + y * (1 / 40320 + y * (-1 / 3628800)))))
+        sin, cos = 2 * sin * cos, cos * cos - sin * sin
+        normals[k] = complex(radius * (cos * cos - sin * sin), radius * 2 * sin * cos)
+
+
+_normals = by_kind({_Memory: _polar, _LocalMemory: _box_muller})
+
+
+@helper
+def _draw(normals: np.ndarray, keys: np.ndarray, exponent: int, node: int, memory: _Memory) -> None:
+    """Each path's complex normal number, E|z|² = 1, at one node of one octave."""
+    _normals(memory, normals, keys, _mix(np.uint64(((exponent + 2048) << 32) + node) * _GOLDEN))
 
 
 @helper
@@ -130,38 +203,64 @@ def _octave(ends: np.ndarray, keys: np.ndarray, exponent: int, memory: _Memory) 
 
 
 @helper
-def _sample_paths(values: np.ndarray, keys: np.ndarray, times: np.ndarray, memory: _Memory) -> None:
-    ends, normals = memory.ends, memory.normals
-    last_exponent, last_leaf = -(2**20), 0
+def _bisect(ends: np.ndarray, normals: np.ndarray, level: int, kept: int, spread: float, count: int) -> None:
+    """From the interval of that level to one of its halves."""
+    early, late, same, new = ends[level, 0], ends[level, 1], ends[level + 1, kept], ends[level + 1, 1 - kept]
+    for k in range(np.uintp(count)):
+        new[k] = _scaled(early[k] + late[k], 0.5) + _scaled(normals[k], spread)
+    source = ends[level, kept]
+    for k in range(np.uintp(count)):
+        same[k] = source[k]
+
+
+@helper
+def _sample_paths(
+    values: np.ndarray, first: int, keys: np.ndarray, times: np.ndarray, gaps: np.ndarray, memory: _Memory
+) -> None:
+    ends, normals, count = memory.ends, memory.normals, len(keys)
+    last_exponent, last_leaf, last_depth = -(2**20), 0, 0
     for i in range(len(times)):
+        found = values[i, first : first + count]
         if times[i] == 0:
-            for k in range(len(keys)):
-                values[k >> 1, i, k & 1] = 0
+            for k in range(np.uintp(count)):
+                found[k] = 0
             continue
         mantissa, exponent = math.frexp(times[i])
         place = mantissa * _LEAVES
         leaf, shared = int(place), 0  # the bits of `leaf` after its leading 1 say left or right at each level
         if exponent == last_exponent:
-            while shared < _DEPTH and (leaf ^ last_leaf) >> (_DEPTH - shared - 1) == 0:
+            while shared < last_depth and (leaf ^ last_leaf) >> (_DEPTH - shared - 1) == 0:
                 shared += 1
         else:
             _octave(ends[0], keys, exponent, memory)
-        spread = math.sqrt(math.ldexp(1.0, exponent - 1)) / 2
-        for level in range(_DEPTH):
-            if level >= shared:
-                _draw(normals, keys, exponent, leaf >> (_DEPTH - level), memory)
-                kept = leaf >> (_DEPTH - level - 1) & 1
-                for k in range(len(keys)):
-                    middle = _scaled(ends[level, 0, k] + ends[level, 1, k], 0.5) + _scaled(normals[k], spread)
-                    ends[level + 1, kept, k], ends[level + 1, 1 - kept, k] = ends[level, kept, k], middle
-            spread *= math.sqrt(0.5)
-        for k in range(len(keys)):
-            early, late = ends[_DEPTH, 0, k], ends[_DEPTH, 1, k]
-            values[k >> 1, i, k & 1] = early + _scaled(late - early, place - leaf)
-        last_exponent, last_leaf = exponent, leaf
+        depth, width = 0, math.ldexp(1.0, exponent - 1)
+        spread = math.sqrt(width) / 2
+        while depth < _DEPTH and width > gaps[i]:
+            if depth >= shared:
+                _draw(normals, keys, exponent, leaf >> (_DEPTH - depth), memory)
+                _bisect(ends, normals, depth, leaf >> (_DEPTH - depth - 1) & 1, spread, count)
+            depth, width, spread = depth + 1, width / 2, spread * math.sqrt(0.5)
+        share = math.ldexp(place - (leaf >> (_DEPTH - depth) << (_DEPTH - depth)), depth - _DEPTH)
+        early, late = ends[depth, 0], ends[depth, 1]
+        for k in range(np.uintp(count)):
+            found[k] = early[k] + _scaled(late[k] - early[k], share)
+        if depth < _DEPTH:
+            _draw(normals, keys, exponent, leaf, memory)
+            spread = math.sqrt(width * share * (1 - share))
+            for k in range(np.uintp(count)):
+                found[k] += _scaled(normals[k], spread)
+        last_exponent, last_leaf, last_depth = exponent, leaf, depth
 
 
 @kernel
-def _sample(values: np.ndarray, keys: np.ndarray, times: np.ndarray, memory: _Memory) -> None:
+def _sample(values: np.ndarray, keys: np.ndarray, times: np.ndarray, gaps: np.ndarray, memory: _Memory) -> None:
+    """values[i, k] = W of path k at times[i]. The bisection stops at intervals that are no longer than gaps[i]."""
     for first in range(0, len(keys), _TOGETHER):
-        _sample_paths(values[first // 2 :], keys[first : first + _TOGETHER], times, memory)
+        _sample_paths(values, first, keys[first : first + _TOGETHER], times, gaps, memory)
+
+
+@kernel
+def _to_increments(values: np.ndarray, reached: np.ndarray) -> None:
+    for row in values:
+        for k in range(np.uintp(len(row))):
+            row[k], reached[k] = row[k] - reached[k], row[k]

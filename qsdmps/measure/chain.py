@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
 from qsdmps.measure.photon_pairs import ordered_square
 from qsdmps.measure.state import AnyLevels, shannon, shared_information, spectrum, with_diagonal
 from qsdmps.model import links
-from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import Jumps, Sites, entries
+from qsdmps.model.site import Entries, entries
+from qsdmps.model.sites import Sites
 
 
 def _dagger(a: np.ndarray) -> np.ndarray:
@@ -72,7 +73,7 @@ class Chain(AnyLevels):
     def is_product(self) -> bool:
         return bool(self._tensors) and self.sites.n > 1 and all(a.shape[3] == 1 for a in self._tensors)
 
-    def _rates_by_sums(self, jumps: Jumps) -> np.ndarray:
+    def _rates_by_sums(self, jumps: Entries) -> np.ndarray:
         """`so_far[:, k]` is the part of L_k on the tensors before j, in their basis."""
         count, channels, p = len(self.sites), next(iter(jumps.values())).shape[1], self.sites.levels
         rates, so_far = np.zeros((count, channels)), np.zeros((count, channels, 1, 1), complex)
@@ -86,19 +87,20 @@ class Chain(AnyLevels):
             so_far = (_dagger(a) @ (before + here)).sum(axis=2)
         return rates
 
-    def decay_rate(self) -> np.ndarray:
-        if not isinstance(self.sites, MatrixSites):
-            return super().decay_rate()
-        return (self.sites.decay_matrix * self.coherence()).real.sum(axis=(1, 2))
+    def _decay_by_matrices(self) -> np.ndarray:
+        """The terms with i > j are the adjoints of the others."""
+        total, order = self._lone_decay(), self._order
+        for term in self.sites.pair_terms(lambda coupling: coupling.decay[0]):
+            total += 2 * (term.weights[:, order, order] * self._correlation(*term.operators)).real.sum(axis=(1, 2))
+        return total
 
     def total_pair_rate(self) -> np.ndarray:
-        if not isinstance(self.sites, MatrixSites):
+        if not self.sites.equation.reservoir.has_matrices:
             return super().total_pair_rate()
         states = zip(*(self._tensor(j) for j in range(self.sites.n)), strict=True)
-        operators = (
-            links.mirrored(own.decay_links) if self._mirrored else own.decay_links for own in self.sites.matrices
-        )
-        return np.array(list(map(ordered_square, states, map(links.to_tensors, operators))))
+        decays = (coupling.decay_links for coupling in self.sites.all_couplings)
+        operators = [links.to_tensors(links.mirrored(decay) if self._mirrored else decay) for decay in decays]
+        return np.array(list(map(ordered_square, states, cycle(operators))))
 
     def _pair_moments(self, bra: int, ket: int) -> np.ndarray:
         """[:, i, j, u, v] = ⟨ |bra⟩⟨ket|_i |u⟩⟨v|_j ⟩ for the tensors i < j, and otherwise 0."""

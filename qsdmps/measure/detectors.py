@@ -5,8 +5,8 @@ import numpy as np
 from qsdmps.measure import forks
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.measure.state import State
-from qsdmps.model.atom import loss_jumps, total_rate
-from qsdmps.model.base import detector, input_field
+from qsdmps.model.optics import detector, input_field
+from qsdmps.model.terms import Local
 from qsdmps.model.ports import Detector, Port
 
 
@@ -27,8 +27,11 @@ def pair_rate(first: Port, second: Port, snapshot: Snapshot, moment: Moment) -> 
 
 
 def lost(state: State) -> np.ndarray:
-    rates = total_rate(loss_jumps(state.sites.atom), state.sites.levels)
-    return (state.sites.loss * state.on_each_site(rates).real).sum(axis=1)
+    sites, total = state.sites, np.zeros(len(state.sites))
+    for term in (term for term in sites.equation.of_kind(Local) if term.name == "loss"):
+        decay = np.sum([jump.conj().T @ jump for jump in term.jumps], axis=0)
+        total += (sites.weights(term.weights) * state.on_each_site(decay).real).sum(axis=1)
+    return total
 
 
 def two_time(first: Port, second: Port, snapshot: Snapshot, moment: Moment) -> np.ndarray:

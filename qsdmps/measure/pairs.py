@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsdmps.model.sites import LOWER, NUMBER, RAISE
+from qsdmps.model.site import LOWER, NUMBER, RAISE
 
 PAULI = np.array([LOWER + RAISE, 1j * (LOWER - RAISE), 2 * NUMBER - np.eye(2)])
 

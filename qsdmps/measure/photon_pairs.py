@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from qsdmps.model.sites import EXCITED, GROUND
+from qsdmps.model.site import EXCITED, GROUND
 
 _POWERS = tuple(product((0, 1), repeat=2))
 

@@ -1,72 +1,88 @@
 """Observables of a product state, in O(n) on a waveguide and otherwise in O(n²)."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
 from qsdmps.measure import pairs
-from qsdmps.measure.state import State, with_diagonal
-from qsdmps.model.matrix_sites import MatrixSites
+from qsdmps.measure.state import AnyLevels, with_diagonal
+from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import EXCITED, GROUND, of_two_levels
+from qsdmps.model.site import Entries
+
+Subset = tuple[int, ...]
 
 
-class Uncorrelated(State):
-    """Atoms that are independent of each other. Everything follows from `dipoles` and `excitation`."""
+def _adjoint(operator: Entries) -> Entries:
+    return {(t, s): weights.conj() for (s, t), weights in operator.items()}
+
+
+def _times(first: Entries, second: Entries) -> Entries:
+    """Their product on each site."""
+    found: Entries = {}
+    for ((s, t), a), ((u, v), b) in product(first.items(), second.items()):
+        if t == u:
+            found[s, v] = found[s, v] + a * b if (s, v) in found else a * b
+    return found
+
+
+def _splits(subset: Subset) -> Iterator[tuple[Subset, Subset]]:
+    """Each way to part it into two that are not empty, of which the first keeps its first member."""
+    for size in range(len(subset) - 1):
+        for others in combinations(subset[1:], size):
+            yield (subset[0], *others), tuple(k for k in subset[1:] if k not in others)
+
+
+class Uncorrelated(AnyLevels):
+    """Atoms that are independent of each other. Everything follows from the `entry` of their density matrices."""
+
+    def _means(self, operator: Entries) -> np.ndarray:
+        """On each site. The weights may have a leading axis, such as the channel."""
+        terms = [weights * self.entry(t, s) for (s, t), weights in operator.items()]
+        return sum(terms[1:], terms[0]) if terms else np.zeros((1, 1))
 
     def rates(self) -> np.ndarray:
-        return self._rates_of(self.sites.emission)
+        channels = (Detector.of_channel(self.sites, k) for k in range(self.sites.channel_count))
+        return np.stack(list(map(self._rate_of, channels)), axis=1)
 
     def _rate_of(self, detector: Detector) -> np.ndarray:
-        return self._rates_of(detector.jumps[GROUND, EXCITED][:, None])[:, 0]
-
-    def _rates_of(self, emission: np.ndarray) -> np.ndarray:
-        m = self.dipoles()[:, None]
-        incoherent = (abs(emission) ** 2 * (self.excitation()[:, None] - abs(m) ** 2)).sum(2)
-        return incoherent + abs((emission * m).sum(2)) ** 2
+        means, squares = self._means(detector.jumps), self._means(_times(_adjoint(detector.jumps), detector.jumps))
+        return (squares.real - means.real**2 - means.imag**2).sum(axis=1) + abs(means.sum(axis=1)) ** 2
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
-        """The moment of four operators as a sum over their cumulants, each of which is a sum over single atoms.
+        """The moment ⟨a† b† b a⟩ from the cumulants of its operators, each of which is a sum over single atoms.
 
         An input field moves only the first cumulants, the means.
         """
-        a, b, m = first.jumps[GROUND, EXCITED], second.jumps[GROUND, EXCITED], self.dipoles()
-        aa, bb, mm, am, bm = abs(a) ** 2, abs(b) ** 2, abs(m) ** 2, a * m, b * m
-        spread = self.excitation() - mm
-        mean_a, mean_b = first.field + am.sum(1), second.field + bm.sum(1)
-        cov_aa, cov_bb, cov_ab = ((weight * spread).sum(1) for weight in (aa, bb, a.conj() * b))
-        third = mean_a.conj() * (am * bb * spread).sum(1) + mean_b.conj() * (bm * aa * spread).sum(1)
-        return (
-            abs(mean_a * mean_b - (am * bm).sum(1)) ** 2
-            + cov_aa * abs(mean_b) ** 2
-            + cov_bb * abs(mean_a) ** 2
-            + 2 * (cov_ab * mean_a * mean_b.conj()).real
-            + cov_aa * cov_bb
-            + abs(cov_ab) ** 2
-            - 4 * third.real
-            + (aa * bb * spread * (4 * mm - 2 * spread)).sum(1)
-        )
+        operators = _adjoint(first.jumps), _adjoint(second.jumps), second.jumps, first.jumps
+        fields = np.conj(first.field), np.conj(second.field), second.field, first.field
+        products: dict[Subset, Entries] = {}
+        alone: dict[Subset, tuple[np.ndarray, np.ndarray]] = {}  # the moment and the cumulant on each site
+        together: dict[Subset, tuple[np.ndarray, np.ndarray]] = {}  # the same for the whole field
+        for subset in (subset for size in range(1, 5) for subset in combinations(range(4), size)):
+            products[subset] = _times(products[subset[:-1]], operators[subset[-1]]) if subset[1:] else operators[subset[0]]
+            moment = self._means(products[subset])
+            alone[subset] = moment, moment - sum(alone[a][1] * alone[b][0] for a, b in _splits(subset))
+            cumulant = alone[subset][1].sum(axis=1) + (0 if subset[1:] else fields[subset[0]])
+            together[subset] = cumulant + sum(together[a][1] * together[b][0] for a, b in _splits(subset)), cumulant
+        return together[0, 1, 2, 3][0].real
 
-    def _fields(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The field Γm, the light m†Γm of the dipoles, and each atom's ⟨σ⁺σ⁻⟩ − |m|²."""
-        m = self.dipoles()
-        field = np.array(
-            [own @ dipoles for own, dipoles in zip(of_two_levels(self.sites).decay_matrix, m, strict=True)]
-        )
-        return field, (m.conj() * field).real.sum(1), self.excitation() - abs(m) ** 2
-
-    def decay_rate(self) -> np.ndarray:
-        if not isinstance(self.sites, MatrixSites):
-            return super().decay_rate()
-        _, coherent, spread = self._fields()
-        return coherent + (self.sites.decay * spread).sum(1)
+    def _decay_by_matrices(self) -> np.ndarray:
+        total = self._lone_decay()
+        for term in self.sites.pair_terms(lambda coupling: coupling.decay[0]):
+            first, second = map(self.on_each_site, term.operators)
+            total += (first[:, None] @ term.weights @ second[..., None]).real[:, 0, 0]
+        return total
 
     def total_pair_rate(self) -> np.ndarray:
-        """The terms of `pair_rate`, each summed over both channels."""
-        if not isinstance(self.sites, MatrixSites):
+        """For `Dipoles` with a matrix Γ, the terms of `pair_rate` are each summed over both channels."""
+        if not self.sites.equation.reservoir.has_matrices:
             return super().total_pair_rate()
-        (field, coherent, spread), m, own = self._fields(), self.dipoles(), self.sites.decay
-        each = zip(self.sites.decay_matrix, m * m, spread, strict=True)
+        m, own, matrices = self.dipoles(), Dipoles(self.sites).decay, Dipoles(self.sites).decay_matrix
+        field, spread = (matrices @ m[..., None])[..., 0], self.excitation() - abs(m) ** 2
+        coherent, each = (m.conj() * field).real.sum(1), zip(self.sites.spread_out(matrices), m * m, spread, strict=True)
         doubles = [(mm.conj() @ gamma**2 @ mm).real + s @ abs(gamma) ** 2 @ s for gamma, mm, s in each]
         singles = (
             2 * spread * abs(field) ** 2
@@ -77,15 +93,14 @@ class Uncorrelated(State):
         return (coherent + (own * spread).sum(1)) ** 2 + singles.sum(1) + doubles
 
     def coherence(self) -> np.ndarray:
-        m = self.dipoles()
-        return with_diagonal(m.conj()[:, :, None] * m[:, None], self.excitation())
+        m, lowering = self.dipoles(), self.sites.lowering
+        return with_diagonal(m.conj()[:, :, None] * m[:, None], self.on_each_site(lowering.conj().T @ lowering).real)
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        atoms = pairs.one_atom(self.dipoles(), self.excitation())
-        return pairs.uncorrelated(atoms[:, first], atoms[:, second])
+        return pairs.uncorrelated(self.atoms()[:, first], self.atoms()[:, second])
 
     def excitation_pairs(self) -> np.ndarray:
-        return with_diagonal(self.excitation()[:, :, None] * self.excitation()[:, None], self.excitation())
+        return with_diagonal(self.excitation()[:, :, None] * self.excitation()[:, None], self._squared_excitation())
 
     def _pauli_sums(self) -> np.ndarray:
         blochs = self._blochs()
@@ -119,19 +134,18 @@ class Amplitudes(Uncorrelated):
 
     @property
     def amplitudes(self) -> np.ndarray:
-        """With the shape (trajectory, site, 2)."""
+        """With the shape (trajectory, site, level)."""
         raise NotImplementedError
 
     @cached_property
-    def _spins(self) -> tuple[np.ndarray, np.ndarray]:
-        e, g = self.amplitudes[..., 0], self.amplitudes[..., 1]
-        return g.conj() * e, e.real**2 + e.imag**2
+    def _entries(self) -> Entries:
+        return {}
 
-    def dipoles(self) -> np.ndarray:
-        return self._spins[0]
-
-    def excitation(self) -> np.ndarray:
-        return self._spins[1]
+    def entry(self, s: int, t: int) -> np.ndarray:
+        if (s, t) not in self._entries:
+            ket, bra = self.amplitudes[..., s], self.amplitudes[..., t]
+            self._entries[s, t] = ket.real**2 + ket.imag**2 if s == t else bra.conj() * ket
+        return self._entries[s, t]
 
     @property
     def is_product(self) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from qsdmps.measure import pairs, transformed
 from qsdmps.model import networks
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites, entries
+from qsdmps.model.site import entries
+from qsdmps.model.sites import Sites
 
 
 class State:
@@ -31,14 +32,13 @@ class State:
 
     def band_rates(self) -> np.ndarray:
         """The parts of `decay_rate`, with the shape (trajectory, band)."""
-        if isinstance(self.sites, TwoLevelSites):
+        if len(ends := np.cumsum(list(self.sites.equation.reservoir.bands.values()))) == 1:
             return self.decay_rate()[:, None]
-        ends = np.cumsum([len(band.emission) for band in self.sites.lights[0].bands])
         return np.add.reduceat(self.rates(), [0, *ends[:-1]], axis=1)
 
     def amplitude(self, detector: Detector) -> np.ndarray:
         """⟨a⟩ of its field a."""
-        return detector.field + (detector.jumps[GROUND, EXCITED] * self.dipoles()).sum(axis=1)
+        return detector.field + (detector.spin_factors * self.dipoles()).sum(axis=1)
 
     def rate(self, detector: Detector) -> np.ndarray:
         """⟨a†a⟩."""
@@ -49,7 +49,7 @@ class State:
 
     def _rate_of(self, detector: Detector) -> np.ndarray:
         """Without the input, for a detector that is no channel."""
-        factors = detector.jumps[GROUND, EXCITED]
+        factors = detector.spin_factors
         return (factors.conj()[:, :, None] * self.coherence() * factors[:, None]).real.sum(axis=(1, 2))
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
@@ -59,7 +59,7 @@ class State:
     def total_pair_rate(self) -> np.ndarray:
         """The sum of `pair_rate` over all channels. Their order matters only if the atoms have several transitions."""
         channels = [Detector.of_channel(self.sites, k) for k in range(self.sites.channel_count)]
-        if len(self.sites.atom.transitions) > 1:
+        if len(self.sites.equation.site.transitions) > 1:
             return np.sum([self.pair_rate(a, b) for a, b in product(channels, repeat=2)], axis=0)
         pairs = combinations_with_replacement(channels, 2)
         return np.sum([(1 + (a is not b)) * self.pair_rate(a, b) for a, b in pairs], axis=0)
@@ -136,7 +136,7 @@ class State:
         """The mean of an operator of one atom, with the shape (trajectory, site)."""
         if np.array_equal(operator, self.sites.number):
             return self.excitation()
-        return _means(self.atoms(), operator)
+        return np.einsum("st,kjts->kj", operator, self.atoms())
 
     def population(self) -> np.ndarray:
         return self.excitation().mean(axis=1)
@@ -200,30 +200,46 @@ class AnyLevels(State):
     What the methods of `State` say of σ⁻ holds for `Sites.lowering`.
     """
 
+    def entry(self, s: int, t: int) -> np.ndarray:
+        """ρ[s, t] of each site, with the shape (trajectory, site)."""
+        return self._atoms[..., s, t]
+
     @cached_property
     def _atoms(self) -> np.ndarray:
-        raise NotImplementedError
+        """A subclass gives either this or `entry`."""
+        levels = range(self.sites.levels)
+        return np.stack([np.stack([self.entry(s, t) for t in levels], axis=-1) for s in levels], axis=-2)
 
     def atoms(self) -> np.ndarray:
         return self._atoms
 
+    def on_each_site(self, operator: np.ndarray) -> np.ndarray:
+        terms = [self.entry(t, s) if value == 1 else value * self.entry(t, s) for s, t, value in entries(operator)]
+        return sum(terms[1:], terms[0]) if terms else np.zeros((len(self.sites), self.sites.n))
+
     def excitation(self) -> np.ndarray:
-        return _means(self._atoms, self.sites.number).real
+        return self.on_each_site(self.sites.number).real
 
     def dipoles(self) -> np.ndarray:
-        return _means(self._atoms, self.sites.lowering)
+        return self.on_each_site(self.sites.lowering)
 
     def amplitude(self, detector: Detector) -> np.ndarray:
-        return detector.field + sum(
-            (own * self._atoms[..., t, s]).sum(axis=1) for (s, t), own in detector.jumps.items()
-        )
+        return detector.field + sum((w * self.entry(t, s)).sum(axis=1) for (s, t), w in detector.jumps.items())
 
     def level_population(self) -> np.ndarray:
-        return self._atoms.diagonal(0, 2, 3).real.mean(axis=1)
+        return np.stack([self.entry(s, s).real.mean(axis=1) for s in range(self.sites.levels)], axis=1)
 
+    def decay_rate(self) -> np.ndarray:
+        return self._decay_by_matrices() if self.sites.equation.reservoir.has_matrices else super().decay_rate()
 
-def _means(atoms: np.ndarray, operator: np.ndarray) -> np.ndarray:
-    return np.sum([value * atoms[..., t, s] for s, t, value in entries(operator)], axis=0)
+    def _decay_by_matrices(self) -> np.ndarray:
+        """Γ gives the sum over n channels at less cost than each of them."""
+        return self.rates().sum(axis=1)
+
+    def _lone_decay(self) -> np.ndarray:
+        """The terms of one atom in that sum."""
+        parts = (term.part() for term in self.sites.pair_terms(lambda coupling: coupling.decay[1]))
+        return np.sum([(weights * self.on_each_site(operator)).real.sum(axis=1) for operator, weights in parts], axis=0)
 
 
 def with_diagonal(matrices: np.ndarray, diagonals: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ import numpy as np
 
 from qsdmps.measure.state import AnyLevels, shared_information, von_neumann
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import Sites, entries
+from qsdmps.model.site import entries
+from qsdmps.model.sites import Sites
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:

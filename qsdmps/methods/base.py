@@ -15,20 +15,23 @@ from qsdmps.measure.delayed import Delays
 from qsdmps.measure.observables import DIAGNOSTIC, OPERATORS, STATE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.schedule import Schedule
-from qsdmps.model import optical_depth
-from qsdmps.model.base import Model, channel_count, draw_sites, levels, terms
+from qsdmps.model import optical_depth, optics
+from qsdmps.model.base import Model, equation_of
+from qsdmps.model.equation import Equation
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.model.networks import exact_bond, full_bonds
-from qsdmps.model.ports import Port
+from qsdmps.model.ports import STANDARD, Detector, Port
 from qsdmps.model.sites import Sites
-from qsdmps.noise import Brownian, Paths, Replay
+from qsdmps.model.streams import Stream
+from qsdmps.model.terms import Driven, Energy, Interaction, Local, Term
+from qsdmps.noise import Brownian, LocalPaths, Paths, Replay
 
 _SHOW_THE_FIELD = ("dipoles", "current", STATE, OPERATORS)  # as `Observable.needs`
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is to be computed, whatever the method.
+    """What is to be computed, whatever the method. A method reads the `equation`, and never the model.
 
     Attributes:
         schedule: Set by a store, which keeps the steps that it began with.
@@ -46,11 +49,29 @@ class Problem:
     delays: Delays | None = None
     restart: int | None = None
 
+    @property
+    def equation(self) -> Equation:
+        return equation_of(self.model)
+
+    @property
+    def all_ports(self) -> tuple[Port, ...]:
+        """The standard ones, if the model has them, and the user's own."""
+        return *(STANDARD.values() if optics.has_ports(self.model) else ()), *self.ports
+
+    def detector(self, port: Port, sites: Sites, time: float) -> Detector:
+        """The field at that port in those trajectories, at that time."""
+        return optics.detector(self.model, port, sites, time)
+
+    @property
+    def input_per_drive(self) -> complex:
+        """The field α that a drive of Ω = 1 sends into the port "right"."""
+        return optics.input_per_drive(self.model)
+
     @cached_property
     def probe_step(self) -> float:
         """The longest step that resolves the transmitted light, if that can be read from what is recorded."""
         shows_it = (o.needs in _SHOW_THE_FIELD or o.has_input for o in self.observables)
-        return optical_depth.resolving_step(self.model) if any(shows_it) else np.inf
+        return optical_depth.resolving_step(self.equation) if any(shows_it) else np.inf
 
     def shapes(self) -> dict[str, tuple[tuple[int, ...], type]]:
         """The shape and type of each observable in one trajectory."""
@@ -123,14 +144,14 @@ class Batch:
             return self.fork
         if self.starts is None:
             return self.problem.initial.batched(self.sites)
-        bonds = full_bonds(self.problem.model.n, self.problem.initial.bond_dim, levels(self.problem.model))
+        bonds = full_bonds(self.problem.model.n, self.problem.initial.bond_dim, self.problem.equation.levels)
         return stored_states.left_canonical(self.starts.states, bonds)
 
     def first_amplitudes(self) -> np.ndarray:
         """The same for product states, with the shape (trajectory, site, level)."""
         if self.fork is not None:
             return np.stack([tensor[:, 0, 0] for tensor in self.fork], axis=1)
-        shape = (len(self), self.problem.model.n, levels(self.problem.model))
+        shape = (len(self), self.problem.model.n, self.problem.equation.levels)
         return (
             np.broadcast_to(self.problem.initial.product(self.sites), shape)
             if self.starts is None
@@ -150,15 +171,21 @@ class Batch:
 
     @cached_property
     def sites(self) -> Sites:
-        return self.whole.sites if self.whole else draw_sites(self.problem.model, self.seed, self.trajectories)
+        return self.whole.sites if self.whole else Sites.draw(self.problem.equation, self.seed, self.trajectories)
 
     @cached_property
     def paths(self) -> Paths:
         if self.whole:
             return self.whole.paths
         if self.noise is None:
-            return Brownian(self._noise_seed, self.trajectories, channel_count(self.problem.model))
+            return Brownian(self._noise_seed, self.trajectories, self.problem.equation.reservoir.channel_count)
         return Replay(self.noise, self.problem.times[-1])
+
+    @property
+    def local_paths(self) -> LocalPaths | None:
+        """Those of the local channels, if there are any. They follow the seed even in a replay."""
+        count, n = self.problem.equation.local_count, self.problem.equation.n
+        return LocalPaths(self._noise_seed, Stream.LOCAL_CHANNELS, self.trajectories, count, n) if count else None
 
 
 class Workload(NamedTuple):
@@ -177,9 +204,6 @@ class Workload(NamedTuple):
     is_divisible: bool = False
 
 
-WarmUp = tuple["Method", Model]
-
-
 @dataclass(frozen=True)
 class Method(ABC):
     """A way to evolve realizations. It holds only its own parameters, and knows nothing of workers or files.
@@ -188,11 +212,12 @@ class Method(ABC):
     """
 
     measures: ClassVar[frozenset[str]]  # the `needs` of the observables that it can record
+    follows: ClassVar[tuple[type[Term], ...]] = (Energy, Driven, Local, Interaction)  # the kinds of terms that it knows
     is_random: ClassVar[bool] = True  # if not, a model without disorder is run once
     is_exact: ClassVar[bool] = True  # if not, it solves other equations than the master equation
     holds_mixtures: ClassVar[bool] = False  # whether it can start from a density matrix that is not pure
     replays: ClassVar[bool] = True  # whether it follows `Batch.paths`, so that `noise=` means something
-    unravelling: ClassVar[str | None] = None  # "diffusion" or "jumps", if its trajectories have events
+    unravelling: ClassVar[str | None] = None  # "diffusion" or "jumps", if its trajectories are those of a measurement
 
     @abstractmethod
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
@@ -211,15 +236,14 @@ class Method(ABC):
         """Those of its `measures` that are cheap enough to be recorded by default."""
         return self.measures
 
-    def keywords(self) -> frozenset[str]:
-        """Those of a model's `terms` that it takes into account."""
-        return frozenset()
+    def misfit(self, equation: Equation) -> str | None:
+        """The name of something in the equation that it cannot follow, or None if it follows all of it."""
+        return next((term.name for term in equation.terms if not isinstance(term, self.follows)), None)
 
     def obstacle(self, problem: Problem) -> str | None:
         """What it cannot do in this problem, as words that follow "cannot". None if it can do all of it."""
-        for keyword in terms(problem.model):
-            if keyword not in self.keywords():
-                return f"do a model with {keyword}"
+        if (name := self.misfit(problem.equation)) is not None:
+            return f"do a model with {name}"
         if problem.initial.continuation is not None and STATE not in self.measures:
             return "go on from the states of an earlier run"
         if problem.initial.mixture is not None and not self.holds_mixtures:
@@ -244,12 +268,8 @@ class Method(ABC):
         """The smallest probability of an excitation, or of two, that stands out from its rounding."""
         return 1e-90
 
-    def fault(self, revision: int, model: Model) -> str | None:
-        """What could be wrong with a trajectory from that revision of the integrator; see `audit.REVISION`."""
-        return None
-
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        """Methods and tiny models whose runs compile the kernels that this problem needs."""
+    def warm_ups(self, problem: Problem) -> list["Method"]:
+        """Methods whose runs on a miniature of the model compile the kernels that this problem needs."""
         return []
 
     def schedule(self, problem: Problem) -> Schedule | None:
@@ -283,9 +303,9 @@ class Method(ABC):
         """The method with a first guess for all that is `left_open`. If that will not be checked, it is generous."""
         return self
 
-    def bond_limit(self, model: Model) -> int:
+    def bond_limit(self, equation: Equation) -> int:
         """The largest bond of the states that it hands out."""
-        return exact_bond(model.n, levels(model))
+        return exact_bond(equation.n, equation.levels)
 
     def settings(self) -> dict[str, Any]:
         """Return the method as JSON values, as a file holds it."""

@@ -16,7 +16,6 @@ from qsdmps.measure.delayed import Correlator, Delays
 from qsdmps.measure.observables import BRANCHES
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem
-from qsdmps.model.base import detector
 
 _START_SECONDS = 1e-4  # of a branch, for each atom
 
@@ -54,7 +53,7 @@ class _Tree:
     def through_windows(self, delays: Delays) -> Iterator[Snapshot]:
         """The trajectory itself starts anew with each window, so that it meets the same random events as its forks."""
         batch, problem = self._batch, self._batch.problem
-        correlator = Correlator(delays, detector(problem.model, delays.port, batch.sites, problem.times[-1]))
+        correlator = Correlator(delays, problem.detector(delays.port, batch.sites, problem.times[-1]))
         (snapshot,) = deque(self._followed(dataclasses.replace(batch, problem=_up_to(problem, problem.times[:1]))), 1)
         for start in problem.times[:-1]:
             yield snapshot
@@ -68,10 +67,10 @@ def _up_to(problem: Problem, times: np.ndarray) -> Problem:
 
 def cost(method: Method, problem: Problem) -> float:
     """As `Method.cost`, with the branches."""
-    model, outputs, plain = problem.model, len(problem.times), method.cost(problem)
+    equation, outputs, plain = problem.equation, len(problem.times), method.cost(problem)
     if not problem.needs(BRANCHES):
         return plain
-    is_product, start = method.bond_limit(model) == 1 < model.n, _START_SECONDS * model.n
+    is_product, start = method.bond_limit(equation) == 1 < equation.n, _START_SECONDS * equation.n
     two_times = sum("later_time" in observable.dims for observable in problem.observables)
     seconds = two_times * (forks.count(is_product, False, True) + is_product) * outputs * (plain / 2 + start)
     if (delays := problem.delays) is None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from qsdmps.compiled.jit import helper, inline
 from qsdmps.compiled.lanes import LaneArray, Lanes, make_complex
-from qsdmps.model.guide_sites import GuideSites
+from qsdmps.model.equation import Equation
 
 Pair = tuple[Lanes, Lanes]
 
@@ -27,9 +27,12 @@ class Guide(NamedTuple):
     root_left: float
 
     @classmethod
-    def of(cls, sites: GuideSites) -> "Guide":
-        rates = (sites.gamma_right, sites.gamma_left)
-        shares = [rate * share for rate in rates for share in (sites.downstream, 1 - sites.downstream)]
+    def of(cls, equation: Equation) -> "Guide":
+        """For `Dipoles` on a waveguide. Exchange cancels an atom's action upstream, and doubles it downstream."""
+        guide = equation.guide
+        assert guide is not None
+        rates = [rate * float(abs(guide.operators[0]).max()) ** 2 for rate in guide.rates]
+        shares = [rate * share for rate in rates for share in ((1.0, 0.0) if guide.exchange else (0.5, 0.5))]
         return cls(*shares, *(rate**0.5 for rate in rates))
 
 

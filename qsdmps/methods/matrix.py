@@ -1,32 +1,29 @@
 """The light that each atom feels from the others when their coupling is a matrix, in O(n²)."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from qsdmps.compiled import lanes
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import helper
-from qsdmps.compiled.lanes import LaneArray, Layout
-from qsdmps.model.base import Model, atom_of, channel_count, draws_coupling, has_running_sums, is_disordered, is_guide
-from qsdmps.model.matrix_sites import Matrices, MatrixSites
+from qsdmps.compiled.lanes import LaneArray
+from qsdmps.model.equation import Equation
 
 
-def matrix_seconds(model: Model, steps: float, has_matrices: bool = False) -> float:
-    """Roughly what the matrices and the noise of their channels add to a trajectory, unless it has running sums."""
-    if has_running_sums(model) and not has_matrices:
+def matrix_seconds(equation: Equation, steps: float) -> float:
+    """Roughly what its n × n matrices and the noise of their channels add to a trajectory with that many steps."""
+    if not equation.has_matrices:
         return 0.0
-    n, blocks = float(model.n), len(atom_of(model).transitions)
-    drawing = is_disordered(model) * (2e-4 * n + 4e-7 * n * n) if is_guide(model) else 0
-    drawing += draws_coupling(model) * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
-    return steps * (2e-5 + 3e-7 * channel_count(model) + 1e-9 * blocks * n * n) + blocks * drawing
+    n, blocks, reservoir = float(equation.n), len(equation.site.transitions), equation.reservoir
+    drawing = reservoir.draws_matrices * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
+    return steps * (2e-5 + 3e-7 * reservoir.channel_count + 1e-9 * blocks * n * n) + blocks * drawing
 
 
-def packed(sites: MatrixSites, part: Callable[[Matrices], np.ndarray], layout: Layout = lanes.DOUBLE) -> np.ndarray:
-    """A matrix for one group of lanes. If they all share it, it stays a plain one, which takes far less memory."""
-    if sites.is_shared:
-        return np.require(part(sites.matrices[0]), complex, ["C", "W"])
-    return lanes.pack(sites.each(part).astype(complex), layout)
+def matrix_bytes(equation: Equation, trajectories: int = 1) -> float:
+    """Roughly what those matrices and that noise take, for that many trajectories at once."""
+    if not equation.has_matrices:
+        return 0.0
+    reservoir, blocks = equation.reservoir, len(equation.site.transitions) ** 2
+    matrices = (250.0 + 250.0 * trajectories * reservoir.draws_matrices) * blocks * equation.n**2
+    return matrices + 2e4 * trajectories * reservoir.channel_count
 
 
 @helper

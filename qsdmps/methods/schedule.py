@@ -1,6 +1,6 @@
 """How long the steps are at each time: short during a pulse, and long once the burst is over.
 
-A schedule follows from the model and the initial state by formulas. So all trajectories and bond dimensions share it.
+A schedule follows from the equation and the initial state by formulas. So all trajectories and bond dimensions share it.
 """
 
 import math
@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, changed_keywords, envelope, is_two_level, scales
+from qsdmps.model.equation import Equation
 from qsdmps.model.initial import Initial
-from qsdmps.model.rates import Rates
+from qsdmps.model.rates import Rates, bandwidth, rabi_rate
+from qsdmps.model.site import EXCITED, GROUND
+from qsdmps.model.terms import Driven, Energy, Local, Term
 
 _AFTER_THE_BURST = ((3, 2), (4, 4))  # after that many burst times, the collective rate counts as so many times slower
 _LONG_CHAIN = 50  # atoms, beyond which four times the step is too long
@@ -93,14 +95,14 @@ def step_counts(times: np.ndarray, dt: float | np.ndarray, start: float) -> np.n
     return np.maximum(np.ceil(intervals / dt - 1e-9), intervals > 0)
 
 
-def following(model: Model, initial: Initial | None, rates: Rates, share: float, end: float) -> Schedule:
+def following(equation: Equation, initial: Initial | None, rates: Rates, share: float, end: float) -> Schedule:
     """Steps of `share` over the fastest rate at each time. Without `initial`, they do not lengthen after the burst."""
-    if not isinstance(pulse := envelope(model), drive.Pulse):
-        starts, steps = np.zeros(1), share / rates.fastest([abs(pulse)])
-    else:
-        starts, steps = _through_a_pulse(pulse, rates, share)
-    slower = [share / float(_faded(rates, model, by).fastest()) for _, by in _AFTER_THE_BURST]
-    if initial is not None and (burst := _last_burst(model, initial)) is not None:
+    starts, steps = _through_pulses(equation, rates, share)
+    if initial is not None and (burst := _last_burst(equation, initial)) is not None:
+        lasting = [term for term in equation.of_kind(Driven) if not _raises(term)]
+        rabi = sum(drive.strength(term.envelope) * equation.speed(term) for term in lasting)
+        changes = max((drive.bandwidth(term.envelope) for term in lasting), default=0)
+        slower = [share / float(_faded(rates, equation, by).fastest(rabi, changes)) for _, by in _AFTER_THE_BURST]
         for (waits, _), step in zip(_AFTER_THE_BURST, slower, strict=True):
             start = slower[-1] * math.ceil((burst.start + waits * burst.time) / slower[-1] - _CLOSE)
             starts, steps = np.append(starts[starts < start], start), np.append(steps[starts < start], step)
@@ -108,31 +110,37 @@ def following(model: Model, initial: Initial | None, rates: Rates, share: float,
     return Schedule(tuple(starts[is_new].tolist()), tuple(steps[is_new].tolist()))
 
 
-def _faded(rates: Rates, model: Model, by: float) -> Rates:
-    """After the burst.
+def _faded(rates: Rates, equation: Equation, by: float) -> Rates:
+    """The rates after the burst.
 
     A chiral chain keeps ringing, so the part of the rate that chirality adds does not fade. And the error of a late
     step h was measured to go as n (γn h)³, so a long chain gains less.
     """
-    by = min(by, max(4 * (_LONG_CHAIN / model.n) ** (1 / 3), 1))
-    lasting = scales(model).lasting
+    by = min(by, max(4 * (_LONG_CHAIN / equation.n) ** (1 / 3), 1))
+    lasting = equation.scales.lasting
     return rates._replace(collective=rates.collective * (1 / by + lasting) / (1 + lasting))
 
 
-def _through_a_pulse(pulse: drive.Pulse, rates: Rates, share: float) -> tuple[np.ndarray, np.ndarray]:
-    """Starts and steps. These are the undriven step over powers of 2, down to that of the pulse as a whole.
+def _through_pulses(equation: Equation, rates: Rates, share: float) -> tuple[np.ndarray, np.ndarray]:
+    """Starts and steps. These are the step without pulses over powers of 2, down to that of all pulses at their peaks.
 
-    A step takes the exact mean of Ω. So a change that is faster than the pulse's bandwidth, as in a tail or at a zero,
-    errs only together with the atoms' own motion, and counts with the geometric mean of the two rates.
+    A step takes the exact mean of each envelope. So a change that is faster than a pulse's bandwidth, as in a tail or
+    at a zero, errs only together with the atoms' own motion, and counts with the geometric mean of the two rates.
     """
-    starts = np.append(0.0, pulse.times[pulse.times > 0])
-    inside = (starts >= pulse.times[0]) & (starts < pulse.times[-1])
-    ends = np.append(starts[1:], starts[-1] * 2 + 1)
-    first, last = (drive.amplitude(pulse, edges) * inside for edges in (starts, ends))
-    strengths, bandwidth, own = np.maximum(abs(first), abs(last)), drive.bandwidth(pulse), float(rates.fastest())
-    changes = abs(last - first) / (ends - starts) / np.maximum(strengths, _off(pulse, own))
-    allowed = share / rates.fastest(strengths, np.minimum(changes, np.maximum(bandwidth, np.sqrt(changes * own))))
-    shortest, free = share / float(rates.fastest(drive.strength(pulse), bandwidth)), share / own
+    pulsed = [term for term in equation.of_kind(Driven) if isinstance(term.envelope, drive.Pulse)]
+    starts = np.unique(np.concatenate([[0.0], *(term.envelope.times.clip(0) for term in pulsed)]))
+    ends, steady = np.append(starts[1:], starts[-1] * 2 + 1), rabi_rate(equation, is_steady=True)
+    rabi, changes, calm = np.full(len(starts), steady), np.zeros(len(starts)), float(rates.fastest(steady))
+    for term in pulsed:
+        pulse = term.envelope
+        inside = (starts >= pulse.times[0]) & (starts < pulse.times[-1])
+        first, last = (drive.amplitude(pulse, edges) * inside for edges in (starts, ends))
+        strengths = np.maximum(abs(first), abs(last))
+        relative = abs(last - first) / (ends - starts) / np.maximum(strengths, _off(pulse, calm))
+        felt = np.minimum(relative, np.maximum(drive.bandwidth(pulse), np.sqrt(relative * calm)))
+        rabi, changes = rabi + strengths * equation.speed(term), np.maximum(changes, felt)
+    allowed, free = share / rates.fastest(rabi, changes), share / calm
+    shortest = share / float(rates.fastest(rabi_rate(equation), bandwidth(equation)))
     steps = np.full(len(starts), shortest)
     for halvings in range(max(math.floor(math.log2(free / shortest / 1.5)), 0), -1, -1):
         step = free / 2**halvings
@@ -152,24 +160,37 @@ class _Burst(NamedTuple):
     time: float  # about how long they then take to radiate
 
 
-def _last_burst(model: Model, initial: Initial) -> _Burst | None:
-    """None if something keeps exciting the atoms, if their coupling stays fast, if they are not of two
-    levels, or if the model has changed.
+def _raises(term: Term) -> bool:
+    """Whether it may excite atoms of two levels."""
+    if isinstance(term, Local):
+        return any(jump[EXCITED, GROUND] for jump in term.jumps)
+    if isinstance(term, Energy | Driven):
+        is_on = isinstance(term, Energy) or drive.strength(term.envelope) > 0
+        return is_on and bool(term.operator[EXCITED, GROUND] or term.operator[GROUND, EXCITED])
+    return True
+
+
+def _last_burst(equation: Equation, initial: Initial) -> _Burst | None:
+    """None unless atoms of two levels are left to decay, their coupling then fades, and the model has not changed.
 
     The collective field grows or fades at the rate γΣg² |z|, where z is the inversion, and takes ln n of those times.
     Where z is unknown or close to 0, only its quantum spread of 1/√n counts.
     """
-    if not is_two_level(model) or (initial.continuation is not None and not initial.continuation.is_unchanged):
+    has_changed = initial.continuation is not None and not initial.continuation.is_unchanged
+    if has_changed or not equation.site.is_spin or equation.reservoir.bath:
         return None
-    sizes, pulse = scales(model), envelope(model)
-    rate, start, inversions = sizes.collective, 0.0, initial.inversions(sizes.lift)
-    is_steady = not isinstance(pulse, drive.Pulse) and pulse != 0
-    if is_steady or not rate or not sizes.fades or {"pump", "hamiltonian"} & {*changed_keywords(model)}:
+    sizes, raising = equation.scales, list(filter(_raises, equation.terms))
+    pulsed = [term for term in raising if isinstance(term, Driven) and isinstance(term.envelope, drive.Pulse)]
+    if len(pulsed) < len(raising) or not sizes.collective or not sizes.fades:
         return None
-    if isinstance(pulse, drive.Pulse) and drive.strength(pulse):
-        first, start = drive.support(pulse, _off(pulse, rate))
-        area = float(abs(drive.average(pulse, 0, start))) * start
-        is_sudden = (start - first) * Rates.of(model).fastest() < 1 and (inversions == -1).all()
-        inversions = -np.cos(area * sizes.lift) if is_sudden else np.zeros(1)
-    inversion = max(abs(inversions.mean()) - inversions.std(), model.n**-0.5)
-    return _Burst(start, math.log(model.n) / (rate * inversion))
+    start, inversions = 0.0, initial.inversions(sizes.lift)
+    if pulsed:
+        spans = np.array([drive.support(term.envelope, _off(term.envelope, sizes.collective)) for term in pulsed])
+        start = float(spans.max())
+        is_sudden = np.ptp(spans) * Rates.of(equation).fastest() < 1 and (inversions == -1).all()
+        lift = sum(drive.average(term.envelope, 0, start) * start * term.operator for term in pulsed)
+        area = 2 * abs(lift[EXCITED, GROUND] + lift[GROUND, EXCITED].conjugate())  # type: ignore[index]
+        is_known = is_sudden and len({term.weights for term in pulsed}) == 1
+        inversions = -np.cos(area * equation.typical(pulsed[0].weights)) if is_known else np.zeros(1)
+    inversion = max(abs(inversions.mean()) - inversions.std(), equation.n**-0.5)
+    return _Burst(start, math.log(equation.n) / (sizes.collective * inversion))

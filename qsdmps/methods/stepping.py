@@ -3,22 +3,20 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.methods.base import Batch, Method, Problem, WarmUp
+from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.schedule import Piece, Schedule, following
-from qsdmps.model import optical_depth
-from qsdmps.model.base import Model, draws_coupling, has_local_channels, miniature, pair_rates, scales
 from qsdmps.model.drive import Drive, average
+from qsdmps.model.radiated import Radiated
 from qsdmps.model.rates import Rates, fastest_rate, undriven_rate
-from qsdmps.noise import Paths
+from qsdmps.noise import LocalPaths, Paths
 
 DEFAULT_STEP = 0.25  # in units of 1 / fastest_rate; the bias of the mean decay rate is under 1 % of its peak
 LONGEST_STEP = 0.6
-_THICK = 3  # a step that is so many times too long for an optical depth errs by over 3 %
 MOST_SHORTENING = 32  # of the steps for the sake of faint light; beyond that, the twins have to tell
 _LEEWAY = 1.25  # how much faster than the typical one a trajectory may be before its steps are halved
 
@@ -32,19 +30,19 @@ class Stepped(Method):
 
     def __post_init__(self) -> None:
         if self.dt is not None:
-            object.__setattr__(self, "dt", checks.positive("dt", self.dt))
+            vars(self).update(dt=checks.positive("dt", self.dt))
         if self.step_parts is not None:
-            object.__setattr__(self, "step_parts", parts := checks.integer("step_parts", self.step_parts, 1))
+            vars(self).update(step_parts=(parts := checks.integer("step_parts", self.step_parts, 1)))
             if parts & (parts - 1):
                 raise ValueError(f"step_parts must be a power of two, such as 1, 2 or 4, got {parts}")
 
-    def _fluctuation(self, problem: Problem) -> float:
+    def fluctuation(self, problem: Problem) -> float:
         """A state whose light fluctuates strongly is collapsed that much faster by its measurement."""
-        return max(problem.initial.fluctuation, scales(problem.model).ringing) if self.unravelling else 1
+        return max(problem.initial.fluctuation, problem.equation.scales.ringing) if self.unravelling else 1
 
     def _rates(self, problem: Problem) -> Rates:
         """Those that the default steps resolve. Classical spins are too noisy to see through a thick chain."""
-        rates = Rates.of(problem.model, self._fluctuation(problem))
+        rates = Rates.of(problem.equation, self.fluctuation(problem))
         probe = (
             min(self.default_step / problem.probe_step, MOST_SHORTENING * rates.fastest()) if self.unravelling else 0
         )
@@ -60,10 +58,10 @@ class Stepped(Method):
             return problem.schedule._replace(parts=1)
         rates, end = self._rates(problem), float(problem.times[-1])
         if not rates.fastest():  # nothing but a drive could happen
-            rate = fastest_rate(problem.model)
+            rate = fastest_rate(problem.equation)
             return Schedule.uniform(self.default_step / rate if rate else max(end, 1.0))
         initial = problem.initial if self.unravelling else None  # classical spins never come to rest
-        return following(problem.model, initial, rates, self.default_step, end)
+        return following(problem.equation, initial, rates, self.default_step, end)
 
     def _longest_step(self, problem: Problem) -> float:
         return self._undivided(problem).longest(problem.times, problem.initial.time)
@@ -74,14 +72,17 @@ class Stepped(Method):
 
     def refinements(self, batch: Batch) -> np.ndarray:
         """Powers of two. Two atoms that happen to be close exchange photons far faster than the typical ones."""
-        if not draws_coupling(model := batch.problem.model) or not (longest := self._longest_step(batch.problem)):
+        equation, reservoir = batch.problem.equation, batch.problem.equation.reservoir
+        is_drawn = isinstance(reservoir, Radiated) and reservoir.draws_matrices
+        if not (is_drawn and (longest := self._longest_step(batch.problem))):
             return super().refinements(batch)
-        resolved = _LEEWAY * max(undriven_rate(model), self.default_step / longest)
-        return 2 ** np.ceil(np.log2(np.maximum(pair_rates(model, batch.seed, batch.trajectories) / resolved, 1)))
+        resolved = _LEEWAY * max(undriven_rate(equation), self.default_step / longest)
+        strongest = cast(Radiated, reservoir).strongest_pairs(batch.seed, batch.trajectories)
+        return 2 ** np.ceil(np.log2(np.maximum(strongest / resolved, 1)))
 
     def can_retry(self, problem: Problem) -> bool:
-        """A given `dt` stands. With local channels, other steps would draw anew, which biases the mean."""
-        return self.dt is None and not has_local_channels(problem.model)
+        """A given `dt` stands."""
+        return self.dt is None
 
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
         """Steps are divided, since a shorter `dt` would leave those that close output times have cut short."""
@@ -93,27 +94,20 @@ class Stepped(Method):
     def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
         return dataclasses.replace(self, step_parts=1) if "step" in self.left_open() else self  # type: ignore[call-arg]
 
-    def fault(self, revision: int, model: Model) -> str | None:
-        if revision > 2 or self.dt is not None or not self.unravelling:
-            return None
-        is_thick = _THICK * optical_depth.resolving_step(model) * fastest_rate(model) < self.default_step
-        return "its default step was too long for the light that this thick chain transmits" if is_thick else None
-
     def steps(self, problem: Problem) -> float:
         """How many steps a trajectory takes."""
         return self.schedule(problem).total(problem.times, problem.initial.time)
 
     def review(self, problem: Problem) -> None:
-        rate = fastest_rate(problem.model, self._fluctuation(problem))
+        rate = fastest_rate(problem.equation, self.fluctuation(problem))
         if self.dt is not None and self._longest_step(problem) / (self.step_parts or 1) * rate > LONGEST_STEP:
             checks.warn(
                 f"dt = {self.dt:g} is too large to be accurate: the model's fastest rate is {rate:g}. "
                 f"Use dt = {self.default_step / rate:.3g} or less, or leave dt out."
             )
 
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        default = dataclasses.replace(self, dt=None, step_parts=None)  # type: ignore[call-arg]
-        return [(default, miniature(problem.model))]
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        return [dataclasses.replace(self, dt=None, step_parts=None)]  # type: ignore[call-arg]
 
 
 def rounded_down(step: float) -> float:
@@ -123,38 +117,45 @@ def rounded_down(step: float) -> float:
 
 
 class Stretch(NamedTuple):
-    """For each i: a step of `lengths[i]`, unless that is 0, and then a kick with `increments[:, i]`."""
+    """For each i: a step of `lengths[i]`, unless that is 0, and then a kick with `increments[:, i]` and `local[i]`."""
 
     lengths: np.ndarray
     starts: np.ndarray  # the time at which each step begins
-    durations: np.ndarray  # the time that each kick stands for
     increments: np.ndarray  # (trajectory, i, channel)
-    noise: np.ndarray  # W after the last kick
+    local: np.ndarray  # (i, trajectory, channel, site)
+    noise: np.ndarray  # W of the collective channels after the last kick
     is_output: bool  # whether the stretch ends on an output time
 
-    def drives(self, drive: Drive) -> np.ndarray:
-        """The mean of Ω over the first and the second half of each step, with the shape (i, 2)."""
+    def means(self, envelope: Drive) -> np.ndarray:
+        """Those of an envelope over the first and the second half of each step, with the shape (i, 2)."""
         edges = self.starts[:, None] + self.lengths[:, None] * [0, 0.5, 1]
-        return average(drive, edges[:, :2], edges[:, 1:])
+        return average(envelope, edges[:, :2], edges[:, 1:])
 
 
-def stretches(pieces: Iterable[Piece], paths: Paths, longest: int = 256) -> Iterator[Stretch]:
+def stretches(
+    pieces: Iterable[Piece], paths: Paths, longest: int = 256, local: LocalPaths | None = None
+) -> Iterator[Stretch]:
     """The steps, with a half kick on either side. Within a piece, neighbouring halves are one.
 
     A stretch has at most `longest` kicks, and one stretch ends on each output time.
     """
-    noise = None
+    pieces = list(pieces)
+    shortest = min(((piece.end - piece.start) / piece.steps for piece in pieces if piece.steps), default=1.0)
+    noise = paths.at(np.array([pieces[0].start]))
+    if local:
+        local.increments(np.array([pieces[0].start]), np.array([local.edge(pieces[0].start, shortest / 2)]))
     for start, end, steps, is_output in pieces:
-        if noise is None:
-            noise = paths.at(np.array([start]))
         if steps == 0:
-            yield Stretch(np.zeros(0), np.zeros(0), np.zeros(0), noise[:, :0], noise[:, -1], True)
+            yield Stretch(np.zeros(0), np.zeros(0), noise[:, :0], np.zeros(0), noise[:, -1], True)
             continue
         h = (end - start) / steps
         for first in range(0, steps + 1, longest):
             kicks = np.arange(first, min(first + longest, steps + 1))
-            reached = paths.at(np.where(kicks < steps, start + (kicks + 0.5) * h, end))
+            reached = paths.at(times := np.where(kicks < steps, start + (kicks + 0.5) * h, end))
             increments, noise = np.diff(reached, axis=1, prepend=noise[:, -1:]), reached
-            lengths, durations = np.where(kicks > 0, h, 0.0), np.where(kicks % steps > 0, h, h / 2)
-            is_last = is_output and bool(kicks[-1] == steps)
-            yield Stretch(lengths, start + (kicks - 1) * h, durations, increments, noise[:, -1], is_last)
+            on_sites = np.zeros((len(kicks), len(noise), 0, 0))
+            if local:
+                gaps = np.where((kicks > 0) & (kicks < steps - 1), h, h / 2)
+                on_sites = local.increments(times, np.where(kicks < steps, gaps, local.edge(end, shortest / 2)))
+            lengths, is_last = np.where(kicks > 0, h, 0.0), is_output and bool(kicks[-1] == steps)
+            yield Stretch(lengths, start + (kicks - 1) * h, increments, on_sites, noise[:, -1], is_last)

@@ -67,8 +67,7 @@ class Transition:
             "band": int(self.band) if isinstance(self.band, numbers.Integral) else self.band,
             "dipole": None if self.dipole is None else checks.unit_vector("dipole", self.dipole, complex),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(checked)
 
     def _changed(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)[1:]
@@ -140,8 +139,7 @@ class Atom:
             "excitation": None if self.excitation is None else _checked_excitation(self.excitation, levels),
             "start": None if self.start in (None, levels[0]) else checks.choice("start level", self.start, levels),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(checked)
         if not self._lowerings.any(axis=(1, 2)).all():
             raise ValueError("the operator of a transition must not be zero")
         for band in self._bands:
@@ -245,11 +243,6 @@ def pump_jumps(atom: Atom) -> np.ndarray:
     return atom._incoherent[1]
 
 
-def total_rate(jumps: Any, levels: int) -> np.ndarray:
-    """The operator Σ L†L of some jump operators L on an atom with that many levels."""
-    return sum((jump.conj().T @ jump for jump in jumps), np.zeros((levels, levels), complex))
-
-
 def is_spin(atom: Atom) -> bool:
     """Whether it has the levels "eg", with σ⁻ as its one transition and σ⁺σ⁻ as its N."""
     has_operators = np.array_equal(atom._lowerings, TWO_LEVELS._lowerings)
@@ -313,18 +306,13 @@ def ground_level(atom: Atom) -> int:
 
 
 def local_jumps(atom: Atom) -> list[np.ndarray]:
-    """Its `channels`."""
-    return [np.asarray(jump) for jump in atom.channels]
+    """Those of its `channels` that are not zero."""
+    return [np.asarray(jump) for jump in atom.channels if np.any(jump)]
 
 
 def constant_hamiltonian(atom: Atom) -> np.ndarray:
     """The Hermitian part of the terms that have no envelope. The others make up for the rest."""
     return (atom._constant + atom._constant.conj().T) / 2
-
-
-def energy_spread(atom: Atom) -> float:
-    """From the lowest energy of its `constant_hamiltonian` to the highest."""
-    return float(np.ptp(np.linalg.eigvalsh(constant_hamiltonian(atom))))
 
 
 def timed_terms(atom: Atom) -> list[tuple[np.ndarray, Any]]:

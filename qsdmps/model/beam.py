@@ -47,9 +47,9 @@ class Beam:
     def __post_init__(self) -> None:
         if (focus := checks.array("focus", self.focus, "three real numbers")).shape != (3,):
             raise ValueError(f"focus must be three real numbers, got {checks.brief(self.focus)}")
-        object.__setattr__(self, "waist", checks.positive("waist", self.waist))
-        object.__setattr__(self, "direction", checks.unit_vector("direction", self.direction, float))
-        object.__setattr__(self, "focus", tuple(focus.tolist()))
+        vars(self).update(waist=checks.positive("waist", self.waist))
+        vars(self).update(direction=checks.unit_vector("direction", self.direction, float))
+        vars(self).update(focus=tuple(focus.tolist()))
 
     def __repr__(self) -> str:
         return checks.as_call(self)

@@ -43,9 +43,9 @@ class Cloud:
         widths = checks.array("widths", self.widths, expected := "three standard deviations")
         if widths.shape != (3,) or widths.min() < 0 or not widths.any():
             raise ValueError(f"widths must be {expected}, none below 0 and not all 0, got {checks.brief(self.widths)}")
-        object.__setattr__(self, "n", checks.integer("n", self.n, 1))
-        object.__setattr__(self, "widths", tuple(widths.tolist()))
-        object.__setattr__(self, "min_distance", checks.real("min_distance", self.min_distance, low=0))
+        vars(self).update(n=checks.integer("n", self.n, 1))
+        vars(self).update(widths=tuple(widths.tolist()))
+        vars(self).update(min_distance=checks.real("min_distance", self.min_distance, low=0))
         if self.min_distance and self.n > 1 and self.min_distance > (most := _largest_distance(self.n, widths)):
             raise ValueError(
                 f"min_distance = {self.min_distance:g} cannot be met by {self.n} atoms with the widths "

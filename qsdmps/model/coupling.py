@@ -1,143 +1,208 @@
-"""How the atoms of one trajectory act on each other, for atoms with any number of levels.
+"""How the atoms of some trajectories act on each other: their collective channels, and the pair terms of H.
 
-Each atom has the operators B^α: first those that lower it, and then their adjoints in the same order. In them,
-
-    L_k = Σ_jα ℓ^α_kj B^α_j,        H = Σ_αβ Σ_{i≠j} J^αβ_ij B^α_i B^β_j
-
-Most of the matrices ℓ^α and J^αβ are zero, so they are kept in dicts that lack those. The noise of channel k obeys
-dW_k² = u_k dt, where u = 0 for heterodyne detection. Between kicks of the noise, a trajectory then moves with
+The noise of channel k obeys dW_k² = u_k dt, where u = 0 for heterodyne detection. Between kicks of the noise, a
+trajectory then moves with
 
     −iH − ½ Σ_k (L_k†L_k + u_k L_k²) + Σ_k (⟨L_k⟩* + u_k ⟨L_k⟩) L_k
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.model import links
-from qsdmps.model.links import Blocks, Links
+from qsdmps.model import links, pairs
+from qsdmps.model.links import Links
+from qsdmps.model.pairs import Diagonal, Link, Matrix, Pair, Running, Wave
+from qsdmps.model.site import Entries, as_matrices, by_entry
+
+_RATE_TOLERANCE = 1e-8  # of the largest entry of Γ
+
+Factors = list[tuple[complex, np.ndarray, np.ndarray]]
+"""The parts of some jump operators: a number, an operator, and its weights (trajectory, channel, site)."""
 
 
-def summed(parts: Iterable[tuple[tuple[int, int], np.ndarray]]) -> Blocks:
-    blocks: Blocks = {}
-    for key, matrix in parts:
-        blocks[key] = blocks[key] + matrix if key in blocks else matrix
-    return dict(sorted(blocks.items()))
+class OneChannel(NamedTuple):
+    """The jump operator Σ c·wave over its `waves`, which are pairs (c, wave). Its products are `Running`."""
+
+    waves: tuple[tuple[complex, Wave], ...]
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @property
+    def factors(self) -> Factors:
+        return [(c, wave.operator, wave.weights[:, None]) for c, wave in self.waves]
+
+    def products(self, square: complex | None = None) -> Iterator[tuple[Pair, Diagonal]]:
+        """The terms of L†L, or else of u L² for that u."""
+        for (a, first), (b, second) in product(self.waves, repeat=2):
+            factor, first = (np.conj(a) * b, first.adjoint) if square is None else (square * a * b, first)
+            if factor:
+                alone = Diagonal(first.operator, second.operator, factor * first.weights * second.weights)
+                yield Running(first, second, complex(factor), complex(factor)), alone
 
 
-def _apart(blocks: Blocks) -> Blocks:
-    """Without the terms of one atom."""
-    return {key: np.ascontiguousarray(matrix - np.diag(matrix.diagonal()), complex) for key, matrix in blocks.items()}
+class ManyChannels(NamedTuple):
+    """The jump operators L_k = Σ_aj roots[k, j, a] operators[a]_j of one trajectory, whose products are matrices."""
+
+    operators: np.ndarray
+    roots: np.ndarray
+    decay: np.ndarray  # Γ = ℓ†ℓ, with the legs (site, a, site, b)
+
+    @property
+    def size(self) -> int:
+        return len(self.roots)
+
+    @property
+    def factors(self) -> Factors:
+        return [(1, operator, self.roots[None, ..., a]) for a, operator in enumerate(self.operators)]
+
+    def products(self, square: complex | None = None) -> Iterator[tuple[Pair, Diagonal]]:
+        """The terms of Σ_k L_k†L_k. Such channels are measured in both quadratures."""
+        assert square is None
+        return quadratic(self.operators, self.decay)
+
+
+Channels = OneChannel | ManyChannels
+
+
+def quadratic(operators: np.ndarray, matrix: np.ndarray) -> Iterator[tuple[Pair, Diagonal]]:
+    """The terms of Σ matrix[i, a, j, b] operators[a]_i† operators[b]_j."""
+    for (a, first), (b, second) in product(enumerate(operators.conj().mT), enumerate(operators)):
+        block = matrix[None, :, a, :, b]
+        yield Matrix(first, second, pairs.apart(block)), Diagonal(first, second, block.diagonal(0, 1, 2))
+
+
+def jump_entries(channels: Sequence[Channels]) -> Entries:
+    """The entries of all their jump operators. The weights have the shape (trajectory, channel, site)."""
+    each = [by_entry((c * operator, weights) for c, operator, weights in some.factors) for some in channels]
+    count, _, n = channels[0].factors[0][2].shape
+    blanks = [np.zeros((count, some.size, n)) for some in channels]
+    return {
+        key: np.concatenate([found.get(key, blank) for found, blank in zip(each, blanks, strict=True)], axis=1)
+        for key in sorted({key for found in each for key in found} or {(0, 0)})
+    }
 
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """Which blocks it has follows from the model alone, so all trajectories have the same ones.
+    """Which terms it has follows from the model alone, so all trajectories have the same ones.
 
     Attributes:
-        operators: B, with the shape (α, p, p).
-        emission: The channels in sets, one after another. Each set has ℓ^α for some α, with the shape (channel, site).
-        exchange: J. The diagonals are not used.
-        squares: u of each channel, or None if all are 0.
+        channels: Those of the master equation, in which a bath mixes L and L†. They are in the order of the noise.
+        light: The atoms' own light, whatever the bath.
+        exchange: The terms of H on two sites.
+        shifts: The terms of H on one site that come with those.
+        squares: u of each of the `channels`, or None if all are 0.
     """
 
-    operators: np.ndarray
-    emission: tuple[dict[int, np.ndarray], ...]
-    exchange: Blocks
-    squares: np.ndarray | None = None
-    _compressed: dict[float, tuple[Links, Blocks]] = field(default_factory=dict, init=False)
-
-    def adjoint(self, alpha: int) -> int:
-        """The place of B^α†."""
-        return (alpha + len(self.operators) // 2) % len(self.operators)
+    channels: tuple[Channels, ...]
+    light: tuple[Channels, ...]
+    exchange: tuple[Pair, ...]
+    shifts: tuple[Diagonal, ...] = ()
+    squares: tuple[complex, ...] | None = None
+    _compressed: dict[float, tuple[Links, list[Matrix]]] = field(default_factory=dict, init=False)
 
     @cached_property
-    def channels(self) -> list[slice]:
-        """The places of each set's channels among all."""
-        ends = np.cumsum([len(next(iter(own.values()))) for own in self.emission]).tolist()
-        return list(map(slice, [0, *ends], ends))
+    def _measured(self) -> list[tuple[Pair, Diagonal]]:
+        """The terms of Σ_k L_k†L_k."""
+        return [terms for some in self.channels for terms in some.products()]
 
     @cached_property
-    def factors(self) -> dict[int, np.ndarray]:
-        """For some α, ℓ^α of all channels."""
-        n = next(iter(self.emission[0].values())).shape[1]
-        found: dict[int, np.ndarray] = {}
-        for own, rows in zip(self.emission, self.channels, strict=True):
-            for alpha, matrix in own.items():
-                found.setdefault(alpha, np.zeros((self.channels[-1].stop, n), complex))[rows] = matrix
-        return dict(sorted(found.items()))
-
-    def jump_operators(self) -> np.ndarray:
-        """The part of L_k on each site, with the shape (channel, site, p, p)."""
-        return np.sum([np.multiply.outer(own, self.operators[alpha]) for alpha, own in self.factors.items()], axis=0)
-
-    def _products(self) -> Iterator[tuple[int, np.ndarray, int, np.ndarray, slice]]:
-        """Each two operators that share a set of channels, with their factors there and the places of that set."""
-        for own, rows in zip(self.emission, self.channels, strict=True):
-            yield from ((a, first, b, second, rows) for a, first in own.items() for b, second in own.items())
+    def _damping(self) -> list[tuple[Pair, Diagonal]]:
+        """The terms of Σ_k (L_k†L_k + u_k L_k²)."""
+        squared = zip(self.channels, self.squares or (), strict=False)
+        return self._measured + [terms for some, square in squared for terms in some.products(square)]
 
     @cached_property
-    def _measured(self) -> Blocks:
-        """The factors of B^α_i B^β_j in Σ_k L_k†L_k."""
-        return summed(((self.adjoint(a), b), first.conj().T @ second) for a, first, b, second, _ in self._products())
+    def generator(self) -> list[Pair]:
+        """The terms on two sites of −iH − ½ Σ_k (L_k†L_k + u_k L_k²)."""
+        damping = (pair.scaled(-0.5) for pair, _ in self._damping)
+        return pairs.summed([*(pair.scaled(-1j) for pair in self.exchange), *damping])
 
     @cached_property
-    def _squared(self) -> Blocks:
-        """The same in Σ_k u_k L_k²."""
-        if (squares := self.squares) is None:
-            return {}
-        return summed(((a, b), (first.T * squares[rows]) @ second) for a, first, b, second, rows in self._products())
+    def damping(self) -> list[Diagonal]:
+        """The terms on one site of Σ_k (L_k†L_k + u_k L_k²). Read from their other side, they are its feedback."""
+        return pairs.merged(alone for _, alone in self._damping)
 
     @cached_property
-    def pairs(self) -> Blocks:
-        """M, where Σ_αβ Σ_{i≠j} M^αβ_ij B^α_i B^β_j is the part of the generator that acts on two atoms.
+    def mean_field(self) -> list[Pair]:
+        """The field X, where the other atoms turn each atom by X − X†.
 
-        A block and its mirror image say the same, so only those with α ≥ β are there.
+        That is their exchange in mean field, and ½ Σ_k (⟨L_k⟩* L_k − h.c.) for their light. A term T of X says the
+        same as −T†, so the two are merged.
         """
-        parts = [(key, -1j * matrix) for key, matrix in self.exchange.items()]
-        parts += [(key, -matrix / 2) for key, matrix in (*self._measured.items(), *self._squared.items())]
-        return _apart(summed(((a, b), matrix) if a >= b else ((b, a), matrix.T) for (a, b), matrix in parts))
+        terms = [pair.scaled(-0.5j) for pair in pairs.from_both_sides(self.exchange)]
+        terms += [pair.scaled(-0.5) for pair, _ in self._measured]
+        return pairs.merged(max(term, term.adjoint().scaled(-1), key=lambda form: form.key) for term in terms)
 
     @cached_property
-    def field(self) -> Blocks:
-        """W, where the other atoms turn atom i by X − X† with X = Σ_αβ Σ_j W^αβ_ij ⟨B^β_j⟩ B^α.
-
-        That is their exchange in mean field, and ½ Σ_k (⟨L_k⟩* L_k − h.c.) for their light. Every B^α here raises.
-        """
-        parts = [(key, -matrix / (2 + 0j)) for key, matrix in self._measured.items()]
-        for (a, b), matrix in self.exchange.items():
-            parts += [((a, b), -0.5j * matrix), ((b, a), -0.5j * matrix.T)]
-        raises = len(self.operators) // 2
-        flipped = (
-            ((a, b), matrix) if a >= raises else ((self.adjoint(a), self.adjoint(b)), -matrix.conj())
-            for (a, b), matrix in parts
-        )
-        return _apart(summed(flipped))
+    def matrices(self) -> list[Matrix]:
+        """Those terms of the `generator` that are matrices. They belong to one trajectory, or all share them."""
+        return [term for term in self.generator if isinstance(term, Matrix)]
 
     @cached_property
-    def own_decay(self) -> np.ndarray:
-        """The terms of one atom in −½ Σ_k (L_k†L_k + u_k L_k²), with the shape (site, p, p)."""
-        blocks = (*self._measured.items(), *self._squared.items())
-        products = (np.multiply.outer(m.diagonal(), self.operators[a] @ self.operators[b]) for (a, b), m in blocks)
-        return -0.5 * reduce(np.add, products)
+    def running_links(self) -> list[Link]:
+        """The other terms of the `generator`."""
+        return pairs.running_links([term for term in self.generator if isinstance(term, Running)])
 
-    @cached_property
-    def own_feedback(self) -> np.ndarray:
-        """F with the shape (site, α, β), where an atom's own light acts back on it by Σ_αβ F^αβ ⟨B^β⟩ B^α."""
-        blocks = (*self._measured.items(), *self._squared.items())
-        found = np.zeros((len(blocks[0][1]), *[len(self.operators)] * 2), complex)
-        for (a, b), matrix in blocks:
-            found[:, b, a] += matrix.diagonal()
-        return found
-
-    def link_counts(self, tolerance: float) -> np.ndarray:
-        """How many links `compressed` has at each bond. Numbers stand in for the operators, so this takes no memory."""
-        return links.counts(links.of_blocks(self.pairs, np.ones((len(self.operators), 1, 1)), tolerance)[0])
-
-    def compressed(self, tolerance: float) -> tuple[Links, Blocks]:
-        """The links of `pairs`, and the blocks in their place for which those are exact. See `links.of_pairs`."""
+    def _compress(self, tolerance: float) -> tuple[Links, list[Matrix]]:
         if tolerance not in self._compressed:
-            self._compressed[tolerance] = links.of_blocks(self.pairs, self.operators, tolerance)
+            self._compressed[tolerance] = pairs.compressed(self.matrices, tolerance)
         return self._compressed[tolerance]
+
+    def linked(self, tolerance: float) -> list[Pair]:
+        """The `generator` after its matrices are compressed by at most that rate."""
+        if not (tolerance and self.matrices):
+            return self.generator
+        return [*(term for term in self.generator if isinstance(term, Running)), *self._compress(tolerance)[1]]
+
+    def links(self, trajectory: int, tolerance: float, shape: tuple[int, int]) -> Links:
+        """Of `linked`, in one of its trajectories. `shape` has the numbers of sites and of levels."""
+        running = links_of_running(self.running_links, trajectory, *shape)
+        return links.joined(running, self._compress(tolerance)[0]) if self.matrices else running
+
+    def link_counts(self, tolerance: float, n: int) -> np.ndarray:
+        """How many of those `links` cross each bond, without building them where they could be large."""
+        counts = np.pad(np.full(n - 1, len(self.running_links)), 1)
+        if not self.matrices:
+            return counts
+        if len(self.matrices[0].first) > 2 and tolerance not in self._compressed:
+            return counts + pairs.link_counts(self.matrices, tolerance)
+        return counts + links.counts(self._compress(tolerance)[0])
+
+    @cached_property
+    def decay(self) -> tuple[list[Matrix], list[Diagonal]]:
+        """The terms on two sites and on one site of Σ_k L_k†L_k, for the atoms' own light."""
+        terms = [terms for some in self.light for terms in some.products()]
+        return pairs.merged(pair.as_matrix() for pair, _ in terms), pairs.merged(alone for _, alone in terms)
+
+    @cached_property
+    def decay_links(self) -> Links:
+        """That operator in one trajectory."""
+        return self._with_own_decay(self.decay[0])
+
+    @cached_property
+    def rate_links(self) -> Links:
+        """An operator whose mean has the same real part. It leaves out the terms with i > j, and half of the links."""
+        return self._with_own_decay([Matrix(*term.operators, 2 * np.triu(term.weights)) for term in self.decay[0]])
+
+    def _with_own_decay(self, terms: list[Matrix]) -> Links:
+        alone = self.decay[1]
+        on_sites = as_matrices([term.part() for term in alone], alone[0].weights.shape, len(alone[0].first))[0]
+        between = pairs.compressed(terms, _RATE_TOLERANCE * max(abs(term.weights).max() for term in alone))[0]
+        return links.joined(between, links.on_sites(on_sites))
+
+
+def links_of_running(found: Sequence[Link], trajectory: int, n: int, levels: int) -> Links:
+    """Their sum in one trajectory."""
+    ends = np.zeros((2, n, len(found), levels, levels), complex)
+    for c, link in enumerate(found):
+        for end, parts in zip(ends, link, strict=True):
+            end[:, c] = as_matrices([(o, weights[trajectory % len(weights)]) for o, weights in parts], (n,), levels)
+    return links.running(*ends)

@@ -50,8 +50,8 @@ class Pulse:
             raise ValueError(
                 f"a pulse must have an amplitude for each of its {len(times)} times, got {amplitudes.size}"
             )
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "amplitudes", amplitudes)
+        vars(self).update(times=times)
+        vars(self).update(amplitudes=amplitudes)
 
     @cached_property
     def _areas(self) -> np.ndarray:

@@ -11,19 +11,15 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.model import drive
 from qsdmps.model.atom import Atom, bands, lowerings
-from qsdmps.model.base import Detunings, atom_of
-from qsdmps.model.distributions import PerAtom
+from qsdmps.model.base import Model, atom_of
 from qsdmps.model.drive import DriveLike
-from qsdmps.model.light import Light, Radiation
-from qsdmps.model.matrix_model import MatrixModel
-from qsdmps.model.matrix_sites import Matrices
-from qsdmps.model.operators import ChainOperator
+from qsdmps.model.radiated import Band, Radiated, Radiation
 
 _ROUNDING = 1e-9  # of the largest entry or eigenvalue, in double precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Emitters(MatrixModel):
+class Emitters(Model):
     r"""A model of n atoms that share any reservoir, such as a mirror, a photonic crystal or a nanofibre.
 
     .. math::
@@ -65,15 +61,7 @@ class Emitters(MatrixModel):
     decay: ArrayLike
     exchange: ArrayLike = 0.0
     _: KW_ONLY
-    detunings: Detunings = 0.0
-    loss: PerAtom = 0.0
-    pump: PerAtom = 0.0
-    dephasing: PerAtom = 0.0
-    drive: DriveLike | ArrayLike = 0.0
-    hamiltonian: ChainOperator | None = None
-    atom: Atom | None = None
-
-    _geometry = ("exchange",)
+    drive: DriveLike | ArrayLike = 0.0  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         count = len(self.atom.transitions) if isinstance(self.atom, Atom) else 1
@@ -90,33 +78,32 @@ class Emitters(MatrixModel):
             n, decay=decay.reshape(shape or decay.shape), exchange=exchange, drive=_checked_drive(self.drive, n)
         )
 
-    def _matrices(self, seed: int, trajectory: int) -> Matrices:
-        return Matrices(np.asarray(self.decay), np.zeros((self.n, self.n)) + np.asarray(self.exchange))
+    def _reservoir(self) -> Radiated:
+        atom = atom_of(self)
+        sizes = {band.label: len(band.places) for band in bands(atom)}
+        if np.ndim(self.decay) == 4:
+            sizes = {"all": len(atom.transitions)}
+        return Radiated(self.n, {label: size * self.n for label, size in sizes.items()}, self._radiation)
 
-    def _light(self, seed: int, trajectory: int) -> Light:
+    def _radiation(self, seed: int, trajectory: int) -> Radiation:
         atom, decay = atom_of(self), np.asarray(self.decay)
-        exchange = np.zeros(decay.shape) + np.asarray(self.exchange)
+        matrices = decay, np.zeros(decay.shape) + np.asarray(self.exchange)
+        has_pattern = isinstance(self.drive, np.ndarray) and self.drive.any()
+        lighting = self.drive / self._envelope() if has_pattern else np.ones(self.n)
         if decay.ndim == 4:
-            return Light(lowerings(atom), (Radiation.of_matrices(tuple(range(decay.shape[1])), decay, exchange),))
+            return Radiation((Band(lowerings(atom), *matrices),), lighting)
         found = []
         for band in bands(atom):
             roots = np.sqrt([atom.transitions[k].rate for k in band.places])
-            matrices = (np.einsum("ij,a,b->iajb", own, roots, roots) for own in (decay, exchange))
-            found.append(Radiation.of_matrices(band.places, *matrices))
-        return Light(lowerings(atom), tuple(found))
-
-    def _band_labels(self) -> list[str]:
-        return ["all"] if np.ndim(self.decay) == 4 else super()._band_labels()
+            scaled = (np.einsum("ij,a,b->iajb", matrix, roots, roots) for matrix in matrices)
+            found.append(Band(lowerings(atom)[[*band.places]], *scaled))
+        return Radiation(tuple(found), lighting)
 
     def _envelope(self) -> Any:
         return float(abs(self.drive).max()) if isinstance(self.drive, np.ndarray) else self.drive
 
-    def _lighting(self, points: np.ndarray | None) -> np.ndarray:
-        has_pattern = isinstance(self.drive, np.ndarray) and self.drive.any()
-        return self.drive / self._envelope() if has_pattern else np.ones(self.n)
-
-    def _miniature(self, **terms: Any) -> Emitters:
-        return Emitters([[1, 0.5], [0.5, 1]], **terms)
+    def _miniature(self, **keywords: Any) -> Emitters:
+        return Emitters([[1, 0.5], [0.5, 1]], **keywords)
 
 
 def _flattened(name: str, value: Any, transitions: int) -> tuple[Any, tuple[int, ...]]:

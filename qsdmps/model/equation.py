@@ -1,58 +1,122 @@
-"""The master equation of some trajectories as data. The engines of quantum state diffusion know no other physics.
+"""The master equation as data. A model only builds one, and a method sees nothing else.
 
-    H = Σ_j H_j + Σ_e Σ_j ( f_e(t) X_ej + h.c. ) + the exchange of the `Coupling`
+    dρ/dt = −i[H, ρ] + Σ_k D[L_k] ρ + the local channels
 
-The collective channels are those of the `Coupling`, and the local ones are in `methods/qsd/local.py`.
+The `Reservoir` gives the collective channels L_k and the exchange that comes with them. All else is among the `terms`.
+An equation only names its random parameters. `Sites` holds their values in some trajectories.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from qsdmps.model import streams
 from qsdmps.model.coupling import Coupling
-from qsdmps.model.links import Blocks, Links, counts
+from qsdmps.model.distributions import Distribution, PerAtom, typical
+from qsdmps.model.guided import Guided
+from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values
+from qsdmps.model.site import Site
+from qsdmps.model.terms import Cavities, Driven, Interaction, Local, Term
+
+LIGHTING = "lighting"  # among the weights: the factor w_j with which the incoming light acts on each atom
+
+_Kind = TypeVar("_Kind", bound=Term)
+
+
+class Parameter(NamedTuple):
+    """A number for each atom, and the random stream from which it is drawn if it is a distribution."""
+
+    value: PerAtom
+    stream: int
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """Every array goes by trajectory first, and ends with the two legs of an operator on one atom.
+    """It allocates nothing of the size of the chain until it is drawn, so it may be asked about a problem of any size.
 
     Attributes:
-        hamiltonian: H_j, with the shape (trajectory, site, p, p).
-        driven: X, with the shape (trajectory, e, site, p, p). The envelopes f_e are those of `model.base.envelopes`.
-        couplings: That of each trajectory, or just one if it `is_shared`. That follows from the model.
-        known_links: Gives exact links of trajectory k, if the coupling has a form that needs no compression.
+        terms: The first is the `drive`, even if that is 0. No other is there unless it can act.
     """
 
-    hamiltonian: np.ndarray
-    driven: np.ndarray
-    couplings: tuple[Coupling, ...]
-    is_shared: bool
-    known_links: Callable[[int], Links] | None = None
+    site: Site
+    reservoir: Reservoir
+    parameters: dict[str, Parameter]
+    terms: tuple[Term, ...]
+
+    @property
+    def n(self) -> int:
+        return self.reservoir.n
 
     @property
     def levels(self) -> int:
-        return self.hamiltonian.shape[-1]
+        return len(self.site.letters)
 
     @property
-    def operators(self) -> np.ndarray:
-        return self.couplings[0].operators
+    def scales(self) -> Scales:
+        return self.reservoir.scales
 
-    def each(self, part: Callable[[Coupling], np.ndarray]) -> np.ndarray:
-        """That array of every coupling, along a leading axis. It has the length 1 if all trajectories share one."""
-        return np.array([part(coupling) for coupling in self.couplings])
+    @property
+    def guide(self) -> Guided | None:
+        """The reservoir, if it is a waveguide."""
+        return self.reservoir if isinstance(self.reservoir, Guided) else None
 
-    def links(self, k: int, tolerance: float) -> Links:
-        """Of `Coupling.pairs` for `couplings[k]`, compressed by at most that rate."""
-        return self.couplings[k].compressed(tolerance)[0] if self.known_links is None else self.known_links(k)
+    def of_kind(self, kind: type[_Kind]) -> list[_Kind]:
+        return [term for term in self.terms if isinstance(term, kind)]
 
-    def link_counts(self, k: int, tolerance: float) -> np.ndarray:
-        """How many of those `links` cross each bond, without building them where they could be large."""
-        if self.known_links is None and self.levels > 2:
-            return self.couplings[k].link_counts(tolerance)
-        return counts(self.links(k, tolerance))
+    @property
+    def drive(self) -> Driven:
+        """The light that comes in."""
+        return self.of_kind(Driven)[0]
 
-    def linked(self, coupling: Coupling, tolerance: float) -> Blocks:
-        """The blocks for which those links are exact."""
-        return coupling.compressed(tolerance)[1] if tolerance and self.known_links is None else coupling.pairs
+    @property
+    def envelopes(self) -> tuple[Any, ...]:
+        """The factors f(t) of the terms that are `Driven`."""
+        return tuple(term.envelope for term in self.of_kind(Driven))
+
+    @property
+    def cavity_decay(self) -> float | None:
+        return next((term.decay for term in self.of_kind(Cavities)), None)
+
+    @property
+    def local_count(self) -> int:
+        """The number of local channels on each atom."""
+        return sum(len(term.jumps) for term in self.of_kind(Local))
+
+    @cached_property
+    def has_matrices(self) -> bool:
+        """Whether some sum over pairs of atoms takes O(n²)."""
+        return self.reservoir.has_matrices or bool(self.of_kind(Interaction))
+
+    @cached_property
+    def is_disordered(self) -> bool:
+        """Whether trajectories differ in their atoms."""
+        is_drawn = (isinstance(parameter.value, Distribution) for parameter in self.parameters.values())
+        return self.reservoir.draws_matrices or any(is_drawn)
+
+    def typical(self, weights: str | None) -> np.ndarray:
+        """Equally likely values of the weights of a term. For the lighting, they leave out its phase."""
+        if weights is None:
+            return np.ones(1)
+        return self.scales.lift if weights == LIGHTING else typical(self.parameters[weights].value)
+
+    def speed(self, term: Any) -> float:
+        """How fast a term on single atoms can change the one on which it is strongest."""
+        return term.speed * float(abs(self.typical(term.weights)).max())
+
+    def values(self, seed: int, trajectories: Trajectories) -> Values:
+        """The parameters by atom. Those of trajectory k depend on (seed, k) alone."""
+        rates, found = {term.weights for term in self.of_kind(Local)}, {}
+        for name, (value, stream) in self.parameters.items():
+            if isinstance(value, Distribution):
+                value = np.array([value.draw(streams.generator(seed, k, stream), self.n) for k in trajectories])
+                if name in rates and value.min() < 0:
+                    culprit = f"trajectory {trajectories[value.min(axis=1).argmin()]} of seed {seed}"
+                    raise ValueError(f"{name} must not be negative, got {value.min():g} drawn for {culprit}")
+            found[name] = np.broadcast_to(value, (len(trajectories), self.n))  # type: ignore[arg-type]
+        return found

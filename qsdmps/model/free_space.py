@@ -13,18 +13,14 @@ from qsdmps import checks
 from qsdmps.model import beam as beams
 from qsdmps.model import cloud as clouds
 from qsdmps.model import drive, streams
-from qsdmps.model.atom import Atom, Transition, band_strengths, bands, combined, first_band, has_one_dipole, lowerings
-from qsdmps.model.base import Detunings, atom_of
+from qsdmps.model.atom import Transition, band_strengths, bands, combined, first_band, has_one_dipole, lowerings
+from qsdmps.model.base import Model, atom_of
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
-from qsdmps.model.distributions import PerAtom
-from qsdmps.model.drive import DriveLike
-from qsdmps.model.guide_sites import RIGHT
-from qsdmps.model.light import Light, Radiation
-from qsdmps.model.matrix_model import MatrixModel
-from qsdmps.model.matrix_sites import Matrices
-from qsdmps.model.operators import ChainOperator
-from qsdmps.model.ports import Detector, Port, weighted
+from qsdmps.model.guided import RIGHT
+from qsdmps.model.ports import Detector, Port
+from qsdmps.model.radiated import Band, Radiated, Radiation
+from qsdmps.model.site import by_entry
 from qsdmps.model.sites import Sites
 
 _NEAR, _FAR = 0.01, 50.0  # wavelengths between typical neighbours, beyond which a wrong unit is likely
@@ -42,7 +38,7 @@ class ScalarWave(tuple[float, ...]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FreeSpace(MatrixModel):
+class FreeSpace(Model):
     r"""A model of n atoms in free space. It is that of `Emitters`, with matrices from the positions.
 
     .. math::
@@ -91,17 +87,8 @@ class FreeSpace(MatrixModel):
     jitter: ArrayLike = 0.0
     gamma: float = 1.0
     exchange: bool = True
-    detunings: Detunings = 0.0
-    loss: PerAtom = 0.0
-    pump: PerAtom = 0.0
-    dephasing: PerAtom = 0.0
-    drive: DriveLike = 0.0
     drive_direction: ArrayLike | None = None
-    hamiltonian: ChainOperator | None = None
-    atom: Atom | None = None
     beam: Beam | None = None
-
-    _geometry = ("dipole", "wavelength", "jitter", "gamma", "exchange", "drive_direction", "beam")
 
     def __post_init__(self) -> None:
         positions = self.positions if isinstance(self.positions, Cloud) else _checked_positions(self.positions)
@@ -138,10 +125,6 @@ class FreeSpace(MatrixModel):
     @property
     def _draws_coupling(self) -> bool:
         return isinstance(self.positions, Cloud) or bool(np.any(self.jitter))
-
-    @property
-    def _has_ports(self) -> bool:
-        return self.beam is not None
 
     @property
     def _wavenumber(self) -> float:
@@ -193,8 +176,9 @@ class FreeSpace(MatrixModel):
         size = float(np.linalg.norm(across))
         return np.sqrt(self.gamma * rates) * self._overlaps(across / size) if size > _NO_LIGHT else 0 * rates
 
-    def _rightward(self) -> np.ndarray:
-        assert self.beam is not None
+    def _rightward(self) -> np.ndarray | None:
+        if self.beam is None:
+            return None
         share = beams.share(self.beam, self._wavenumber)
         return share**0.5 * self._radiating(self._polarisation, self.beam.direction)
 
@@ -210,7 +194,8 @@ class FreeSpace(MatrixModel):
         else:
             amplitudes = self._seen_from(port.direction)
             waves = np.exp(-1j * self._wavenumber * (sites.points * port.direction).sum(axis=-1))
-        return Detector(weighted(waves, combined(atom_of(self), amplitudes)) or weighted(0 * waves, sites.lowering))
+        operator = combined(atom_of(self), np.asarray(amplitudes))
+        return Detector(by_entry([(operator, waves)] if operator.any() else [(sites.lowering, 0 * waves)]))
 
     def _review_direction(self, port: Port) -> None:
         if not has_one_dipole(atom_of(self)) and not self._seen_from(np.asarray(port.direction)).any():
@@ -225,32 +210,25 @@ class FreeSpace(MatrixModel):
             settings.pop("drive_direction", None)
         return settings | {"polarised": self._is_polarised}
 
-    def _matrices(self, seed: int, trajectory: int) -> Matrices:
-        points = points_of(self, seed, trajectory)
-        decay, exchange = _dipole_coupling(2 * np.pi / self.wavelength * points, np.array([self.dipole]))
-        np.fill_diagonal(decay[:, 0, :, 0], 1)  # the dipole's norm is 1 only up to rounding
-        return Matrices(
-            self.gamma * decay[:, 0, :, 0].real, self.gamma * self.exchange * exchange[:, 0, :, 0].real, points
-        )
+    def _reservoir(self) -> Radiated:
+        sizes = {band.label: len(band.places) * self.n for band in bands(atom_of(self))}
+        return Radiated(self.n, sizes, self._radiation, self._draws_coupling)
 
-    def _light(self, seed: int, trajectory: int) -> Light:
+    def _radiation(self, seed: int, trajectory: int) -> Radiation:
         points, atom, found = points_of(self, seed, trajectory), atom_of(self), []
         for band in bands(atom):
             transitions = [atom.transitions[k] for k in band.places]
-            dipoles = [(self.gamma * t.rate) ** 0.5 * self._dipole_of(t) for t in transitions]
-            decay, exchange = _dipole_coupling(
-                2 * np.pi * band.wavenumber / self.wavelength * points, np.array(dipoles)
-            )
-            found.append(Radiation.of_matrices(band.places, decay, self.exchange * exchange))
-        return Light(lowerings(atom), tuple(found), points=points)
-
-    def _lighting(self, points: np.ndarray | None) -> np.ndarray:
+            dipoles = np.array([(self.gamma * t.rate) ** 0.5 * self._dipole_of(t) for t in transitions])
+            decay, exchange = _dipole_coupling(2 * np.pi * band.wavenumber / self.wavelength * points, dipoles)
+            if len(dipoles) == 1:  # real matrices are faster to factorise
+                decay, exchange = decay.real, exchange.real
+            found.append(Band(lowerings(atom)[[*band.places]], decay, self.exchange * exchange))
         if self.beam is not None:
-            return beams.mode(self.beam, np.asarray(points), self._wavenumber)
-        return np.exp(1j * self._wavenumber * np.dot(np.asarray(points), self._direction))
+            return Radiation(tuple(found), beams.mode(self.beam, points, self._wavenumber), points)
+        return Radiation(tuple(found), np.exp(1j * self._wavenumber * np.dot(points, self._direction)), points)
 
-    def _miniature(self, **terms: Any) -> FreeSpace:
-        return FreeSpace(np.eye(2, 3) / 4, jitter=1e-3 * self._draws_coupling, **terms)
+    def _miniature(self, **keywords: Any) -> FreeSpace:
+        return FreeSpace(np.eye(2, 3) / 4, jitter=1e-3 * self._draws_coupling, **keywords)
 
     def _review(self, end: float) -> None:
         """Positions in another unit than the wavelength put the atoms absurdly close, or far apart."""

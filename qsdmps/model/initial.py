@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import mixtures, networks
-from qsdmps.model.sites import EXCITED, Sites
+from qsdmps.model.site import EXCITED
+from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import Matrix
 
 

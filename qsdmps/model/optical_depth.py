@@ -6,23 +6,11 @@ the field and then decay, so at its end the atoms' field is off by about γ_R Σ
 itself. These errors do not shrink with the light that they are added to.
 """
 
-from typing import Any
-
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import (
-    Model,
-    atom_of,
-    draw_sites,
-    drive_strength,
-    envelope,
-    is_disordered,
-    is_swept,
-    is_two_level,
-)
-from qsdmps.model.guide_sites import GuideSites, on_guide
-from qsdmps.model.waveguide import Waveguide
+from qsdmps.model.equation import Equation
+from qsdmps.model.sites import Sites
 
 _ALLOWED = 4e-3  # of the transmitted intensity, which g² divides by twice
 _INCOHERENT = 0.05  # the amplitude that saturated atoms let through is at least this times Ω/κ
@@ -30,19 +18,21 @@ _PILOT_DRAWS = 5
 _DECADES = 9  # below its peak, beyond which a pulse counts as off
 
 
-def resolving_step(model: Model) -> float:
+def resolving_step(equation: Equation) -> float:
     """The longest step that gets the transmitted light right. It is infinite if no probe runs through a guide."""
-    if not (isinstance(model, Waveguide) and drive.strength(pulse := envelope(model))):
+    guide, pulse = equation.guide, equation.drive.envelope
+    if not (guide and guide.exchange and drive.strength(pulse)):  # without exchange, the light does not fade
         return np.inf
-    model = _first_transition(model)
-    sites = on_guide(draw_sites(model, 0, range(_PILOT_DRAWS if is_disordered(model) else 1)))
-    forward = sites.gamma_right * (sites.couplings**2).sum(axis=1).mean()
-    if not (forward and sites.exchange):  # without exchange, the light does not fade from atom to atom
+    sites = Sites.draw(equation, 0, range(_PILOT_DRAWS if equation.is_disordered else 1))
+    lower, sizes, upper = np.linalg.svd(guide.operators[0])
+    right, left = (sizes[0] * rate**0.5 * sites.phasors for rate in guide.rates)
+    if not (forward := (abs(right) ** 2).sum(axis=1).mean()):
         return np.inf
-    damping = (sites.decay + sites.loss + sites.pump) / 2 + sites.dephasing
+    responses = (abs(right) ** 2 + abs(left) ** 2) / 2 + _local_response(sites, upper[0].conj(), lower[:, 0])
+    damping = responses.real
     steps = []
     for part in _probes(pulse):
-        through = transmission(sites, damping + 1j * (sites.detunings - (carrier := _carrier(part))))
+        through = _transmission(right.conj(), left, responses - 1j * (carrier := _carrier(part)))
         coherent, scattered = float(np.median(abs(through))), float(np.median(abs(1 - through)))
         incoherent = _INCOHERENT * min(drive.strength(part) / damping.mean(), 1)
         error = (coherent**2 + _ALLOWED * (coherent**2 + incoherent**2)) ** 0.5 - coherent
@@ -62,25 +52,29 @@ def _probes(pulse: drive.Drive) -> list[drive.Drive]:
     return [pulse, drive.Pulse(pulse.times, pulse.amplitudes * (decades >= durations.argmax()))]
 
 
-def _first_transition(model: Waveguide) -> Waveguide:
-    """The chain of two-level atoms in a vacuum that stands in for it. Further levels mostly let more light through."""
-    if is_two_level(model):
-        return model
-    gamma = model.gamma * atom_of(model).transitions[0].rate * drive_strength(model) ** 2
-    plain: dict[str, Any] = {"atom": None, "bath_photons": 0.0, "bath_pairs": 0.0, "hamiltonian": None}
-    return model.replace(**plain, gamma=gamma, detunings=0.0 if is_swept(model) else model.detunings)
+def _local_response(sites: Sites, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """What the terms of one atom add to κ + iδ of the dipole between those two states.
+
+    Only the strongest transition of the driven band counts, since further levels mostly let more light through.
+    """
+    coherence, response = np.outer(upper, lower.conj()), np.zeros(sites.positions.shape, complex)
+    for energy, weights in sites.energies:
+        response += 1j * weights * np.vdot(coherence, energy @ coherence - coherence @ energy)
+    for jump, rates in sites.local:
+        decay = jump.conj().T @ jump / 2
+        response += rates * np.vdot(coherence, decay @ coherence + coherence @ decay - jump @ coherence @ jump.conj().T)
+    return response
 
 
-def transmission(sites: GuideSites, responses: np.ndarray) -> np.ndarray:
+def _transmission(right: np.ndarray, left: np.ndarray, responses: np.ndarray) -> np.ndarray:
     """The amplitude with which a weak probe passes each trajectory's chain, for atoms with the responses κ + iδ.
 
     The atoms are added from left to right. `back` is what those so far reflect of light that comes from the right.
     """
-    right, left = sites.emission.swapaxes(0, 1)
     inverse = 1 / np.where(responses == 0, 1, responses)  # such an atom does not couple
     passes = 1 - abs(right) ** 2 * inverse, 1 - abs(left) ** 2 * inverse
     turns = -left * right.conj() * inverse, -right * left.conj() * inverse
-    through, back = np.ones(len(sites), complex), np.zeros(len(sites), complex)
+    through, back = np.ones(len(right), complex), np.zeros(len(right), complex)
     for to_right, to_left, turns_left, turns_right in zip(*(part.T for part in (*passes, *turns)), strict=True):
         echoes = 1 - back * turns_left
         echoes = np.where(abs(echoes) > 1e-12, echoes, 1)  # no light enters between two perfect mirrors

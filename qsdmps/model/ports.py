@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import complex_json
-from qsdmps.model.guide_sites import LEFT, RIGHT
-from qsdmps.model.sites import Jumps, Sites, entries
+from qsdmps.model.guided import LEFT, RIGHT
+from qsdmps.model.site import Entries
+from qsdmps.model.sites import Sites
 
 Ports: TypeAlias = "Mapping[str, ArrayLike | Mapping[str, ArrayLike]] | None"
 """Ports of your own, by name. Each is a direction, or `{"weights": c}` with a number for each atom."""
@@ -51,19 +52,19 @@ class Detector(NamedTuple):
         channel: Its place in `Sites.jumps`, if it is one of those. A method may then know its rate already.
     """
 
-    jumps: Jumps
+    jumps: Entries
     field: Any = 0j
     channel: int | None = None
     port: str = ""
 
+    @property
+    def spin_factors(self) -> np.ndarray:
+        """The factors of σ⁻, for atoms of two levels, whose light has no other entry."""
+        return next(iter(self.jumps.values()))
+
     @classmethod
     def of_channel(cls, sites: Sites, channel: int) -> Detector:
         return cls({key: own[..., channel, :] for key, own in sites.jumps.items()}, channel=channel)
-
-
-def weighted(factors: np.ndarray, operator: np.ndarray) -> Jumps:
-    """Σ_j factors[:, j] operator_j."""
-    return {(s, t): value * factors for s, t, value in entries(operator)}
 
 
 def checked(value: Any, n: int) -> tuple[Port, ...]:

@@ -11,9 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import drive, links, networks, sampling
-from qsdmps.model.sites import LOWER, NUMBER, Sites, TwoLevelSites
+from qsdmps.model import drive, links, pairs, sampling
+from qsdmps.model.coupling import links_of_running
+from qsdmps.model.dipoles import Dipoles
+from qsdmps.model.site import EXCITED, Parts, from_entries
+from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import SparseOperators
+from qsdmps.model.terms import Network
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -53,8 +57,8 @@ class Realization:
 
     Arrays and QuTiP operators go by the atoms' numbers. A matrix product operator (MPO) of quimb has one site for each
     atom, and its site j holds the atom `order[j]`. Every MPO is exact. On a waveguide, its bond dimension does not grow
-    with n. A model with cavities has no matrices or operators here. One with an `atom`, a bath or swept detunings has
-    only those of `to_qutip`.
+    with n. A model with cavities has no matrices or operators here. The matrices and the modes need two-level atoms
+    in a vacuum.
 
     Examples:
         >>> import qsdmps as q
@@ -68,10 +72,6 @@ class Realization:
     """
 
     _sites: Sites
-    _term: networks.Term | None = None
-    _envelopes: tuple[Any, ...] = (0.0,)  # of the first terms in `Sites.driven`
-    _cavity_decay: float | None = None
-    _is_on_guide: bool = False
 
     @property
     def n(self) -> int:
@@ -86,16 +86,16 @@ class Realization:
     @property
     def positions(self) -> np.ndarray:
         """On a waveguide, ξ of each atom in radians. In free space, an array (n, 3) in the unit of the model."""
-        if self._is_on_guide:
-            return self._sites.by_atom(self._sites.positions) / self._sites.atom.transitions[0].wavenumber
-        if (points := self._sites.lights[0].points) is None:
+        if guide := self._sites.equation.guide:
+            return self._sites.by_atom(self._sites.positions) / guide.wavenumber
+        if (points := self._sites.drawn[0].points) is None:
             raise AttributeError("atoms that are given by their matrices have no positions")
         return points.copy()
 
     @property
     def detunings(self) -> np.ndarray:
         """The detuning δ of each atom."""
-        return self._sites.by_atom(self._sites.detunings)
+        return self._sites.by_atom(self._sites.values.get("detunings", np.zeros(self.n)))
 
     @property
     def couplings(self) -> np.ndarray:
@@ -105,20 +105,24 @@ class Realization:
     @property
     def decay(self) -> np.ndarray:
         """The n × n matrix Γ, in Σ_ij Γ_ij ( σ⁻_j ρ σ⁺_i − ½{σ⁺_i σ⁻_j, ρ} ). `loss` is not in it."""
-        return self._by_atoms(self._plain.decay_matrix)
+        return self._by_atoms(self._dipoles.decay_matrix, np.zeros(self.n))
 
     @property
     def exchange(self) -> np.ndarray:
         """The n × n matrix J, in H = Σ_ij J_ij σ⁺_i σ⁻_j. The detunings are not in it."""
-        return self._by_atoms(self._plain.exchange_matrix)
+        (coupling,) = self._sites.all_couplings
+        hopping, shifts = self._dipoles.hopping([*coupling.exchange]), [term.part() for term in coupling.shifts]
+        return self._by_atoms(hopping, self._sites.matrices(shifts)[:, EXCITED, EXCITED])
 
-    def _by_atoms(self, matrix: np.ndarray) -> np.ndarray:
-        return self._sites.by_atom(self._sites.by_atom(matrix), axis=0)
+    def _by_atoms(self, between: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+        matrix = self._sites.by_atom(self._sites.by_atom(between[0] + np.diag(diagonal)), axis=0)
+        return matrix if matrix.imag.any() or self._sites.equation.guide else matrix.real
 
     def modes(self) -> Modes:
         """Return the `Modes`: the eigenvectors of J − iΓ/2, with the detunings and the loss on its diagonal."""
-        own = self.detunings - 0.5j * self._sites.by_atom(self._sites.loss)
-        energies, vectors = np.linalg.eig(self.exchange - 0.5j * self.decay + np.diag(own))
+        atoms = self._dipoles
+        alone = atoms.frequencies - 0.5j * (atoms.decay + atoms.local_rates[0])
+        energies, vectors = np.linalg.eig(self._by_atoms(-0.5j * atoms.coupling, alone) + 0j)
         order = np.argsort(-energies.imag, kind="stable")
         return Modes(energies.real[order], (-2 * energies.imag[order]).clip(0), vectors[:, order])
 
@@ -127,15 +131,20 @@ class Realization:
 
         On a waveguide it has the bond dimension 6, or 2 without exchange. A `hamiltonian` of your own adds to that.
         """
-        mpo = links.to_mpo(links.on_sites(self._onsite_hamiltonian(time)), self._plain.exchange_links())
-        return mpo if self._term is None else mpo + self._term.mpo()
+        terms = pairs.summed(self._sites.all_couplings[0].exchange)
+        running = pairs.running_links([term for term in terms if isinstance(term, pairs.Running)])
+        matrices = [term for term in terms if isinstance(term, pairs.Matrix)]
+        between = [pairs.compressed(matrices, 0)[0]] if matrices else []
+        return self._mpo(1, self._energies(time), links_of_running(running, 0, self.n, self._sites.levels), *between)
 
     def jump_mpos(self) -> tuple[MatrixProductOperator, ...]:
         """Return the collective jump operators :math:`L_k` as MPOs of the bond dimension 2.
 
         A waveguide has two, :math:`L_R` and :math:`L_L`. The other models have n.
         """
-        return tuple(links.to_mpo(links.on_sites(own)) for own in np.multiply.outer(self._plain.emission, LOWER))
+        self._require_no_cavities()
+        operators = from_entries(self._sites.channels, self._sites.levels)
+        return tuple(links.to_mpo(links.on_sites(channel)) for channel in operators)
 
     def generator_mpo(self, time: float = 0.0) -> MatrixProductOperator:
         r"""Return what moves the state while no photon is emitted, at that time, as an MPO.
@@ -145,9 +154,9 @@ class Realization:
         The sum runs over the collective channels. Loss, pump and dephasing are not in it. On a waveguide it has the
         bond dimension 4, or 6 without exchange. A `hamiltonian` of your own adds to that.
         """
-        onsite = -1j * self._onsite_hamiltonian(time) - np.multiply.outer(self._plain.decay / 2, NUMBER)
-        mpo = links.to_mpo(links.on_sites(onsite), self._plain.generator_links(0))
-        return mpo if self._term is None else mpo + self._term.mpo() * -1j
+        on_sites = [(-1j * operator, weights) for operator, weights in self._energies(time)]
+        on_sites += [term.part(-0.5) for term in self._sites.all_couplings[0].damping]
+        return self._mpo(-1j, on_sites, self._sites.links(0, 0))
 
     def to_qutip(self) -> tuple[Qobj | QobjEvo, list[Qobj]]:
         """Write the master equation for QuTiP. Factor j of the tensor product is atom j.
@@ -167,13 +176,14 @@ class Realization:
         from scipy.sparse import csr_matrix
 
         self._require_no_cavities()
-        qutip, operators = import_qutip(), SparseOperators(self._sites)
+        qutip, operators = import_qutip(), SparseOperators(self._sites, self._sites.atoms)
+        envelopes = self._sites.equation.envelopes
 
         def wrapped(matrix: Any) -> Any:
             return qutip.Qobj(csr_matrix(matrix), dims=[[self._sites.levels] * self.n] * 2)
 
-        fixed, timed = operators.hamiltonian(self._term), []
-        for envelope, lift in zip(self._envelopes, operators.driven(), strict=False):
+        fixed, timed = operators.hamiltonian(), []
+        for envelope, lift in zip(envelopes, operators.driven(), strict=True):
             if isinstance(envelope, drive.Sampled):  # no refusal, as QuTiP's solvers look a little past their last time
                 checks.warn(
                     f"the drive is a function that a run sampled up to t = {envelope.times[-1]:g}, and H keeps its "
@@ -184,14 +194,14 @@ class Realization:
                 timed.append(qutip.QobjEvo([wrapped(lift), _Envelope(envelope).at]))
             elif envelope:
                 fixed = fixed + envelope * lift + (envelope * lift).conj().T
-        if any(_is_easily_missed(pulse) for pulse in self._envelopes if isinstance(pulse, drive.Pulse)):
+        if any(_is_easily_missed(pulse) for pulse in envelopes if isinstance(pulse, drive.Pulse)):
             checks.warn(
                 "QuTiP's solvers lengthen their steps while H stands still, and can step over this short pulse. "
                 "Pass them options=realization.qutip_options(times), where realization is the result of draw()",
                 UserWarning,
             )
         hamiltonian = sum((term + term.dag() for term in timed), wrapped(fixed))
-        return hamiltonian, [wrapped(jump) for jump in (*operators.collective_jumps(), *operators.local_jumps())]
+        return hamiltonian, list(map(wrapped, operators.of_channels(self._sites.channels) + operators.local_jumps()))
 
     def qutip_options(self, times: ArrayLike) -> dict[str, float]:
         """Return the options with which QuTiP's solvers miss no pulse in the H of `to_qutip`.
@@ -209,32 +219,41 @@ class Realization:
             0.0625
         """
         times = checks.times(times)
-        pulses = [sampling.sampled(own, times, "atom") if callable(own) else own for own in self._envelopes]
+        pulses = [sampling.sampled(f, times, "atom") if callable(f) else f for f in self._sites.equation.envelopes]
         widths = [_features(pulse)[1].min() for pulse in pulses if isinstance(pulse, drive.Pulse)]
         if not widths:
             return {}
         step = float(min(widths)) / 4
         return {"max_step": step, "nsteps": min(_STEPS_BESIDE + 10 * math.ceil(times[-1] / step), 2**31 - 1)}
 
-    def _onsite_hamiltonian(self, time: float) -> np.ndarray:
-        sites, envelope = self._plain, self._envelopes[0]
-        drive.require_known(envelope, time)
-        lift = _Envelope(envelope).at(time) * sites.driven[0]
-        return sites.own_hamiltonian + np.multiply.outer(sites.shifts, NUMBER) + lift + lift.conj().mT
+    def _energies(self, time: float) -> Parts:
+        """The terms of H on one site at that time."""
+        self._require_no_cavities()
+        found = self._sites.energies
+        for envelope, (operator, weights) in zip(self._sites.equation.envelopes, self._sites.driven, strict=True):
+            drive.require_known(envelope, time)
+            lift = _Envelope(envelope).at(time) * operator
+            found += [(lift, weights), (lift.conj().T, weights.conj())]
+        return found
+
+    def _mpo(self, factor: complex, on_sites: Parts, *between: links.Links) -> MatrixProductOperator:
+        """The sum of those terms, and of the user's `hamiltonian` times that factor."""
+        mpo = links.to_mpo(links.on_sites(self._sites.matrices(on_sites)), *between)
+        return sum((term.operator.mpo() * factor for term in self._sites.equation.of_kind(Network)), mpo)
 
     @property
-    def _plain(self) -> TwoLevelSites:
+    def _dipoles(self) -> Dipoles:
         self._require_no_cavities()
-        if not isinstance(self._sites, TwoLevelSites):
-            raise ValueError("this needs atoms of two levels in a vacuum, with constant detunings: use to_qutip()")
-        return self._sites
+        if not self._sites.equation.site.is_spin or self._sites.equation.reservoir.bath:
+            raise ValueError("this needs atoms of two levels in a vacuum: use to_qutip()")
+        return Dipoles(self._sites)
 
     def _require_no_cavities(self) -> None:
-        if self._cavity_decay is not None:
+        if self._sites.equation.cavity_decay is not None:
             raise ValueError("these operators act on the atoms alone: draw from model.replace(cavity_decay=None)")
 
     def __repr__(self) -> str:
-        if not self._is_on_guide:
+        if not self._sites.equation.guide:
             return f"<Realization of {self.n} atoms>"
         return f"<Realization of {self.n} atoms at {np.array2string(self.positions, precision=3, threshold=8)}>"
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qsdmps.model import networks
-from qsdmps.model.ports import Detector
-from qsdmps.model.sites import Jumps, Sites
+from qsdmps.model.site import Entries, from_entries
+from qsdmps.model.sites import Sites
+from qsdmps.model.terms import Network
 
 Matrix = Any
 """In annotations: a SciPy sparse array."""
@@ -35,61 +35,52 @@ def _total(terms: Iterable[Matrix]) -> Matrix:
 
 
 class SparseOperators:
-    """For the sites that `Sites.take(k)` gives. Factor j of the tensor product is atom j."""
+    """For the sites that `Sites.take(k)` gives. Site j is the factor `places[j]` of the tensor product."""
 
-    def __init__(self, sites: Sites) -> None:
-        self._sites, self._light = sites, sites.lights[0]
+    def __init__(self, sites: Sites, places: np.ndarray) -> None:
+        self._sites, self._places = sites, places
 
     def placed(self, operators: np.ndarray) -> list[Matrix]:
         """One matrix for each site, from an operator for each or one for all."""
         n, each = self._sites.n, np.broadcast_to(operators, (self._sites.n, *operators.shape[-2:]))
-        return [on_atom(own, atom, n) for own, atom in zip(each, self._sites.atoms.tolist(), strict=True)]
+        return [on_atom(operator, place, n) for operator, place in zip(each, self._places.tolist(), strict=True)]
 
     def summed(self, operators: np.ndarray) -> Matrix:
         return _total(self.placed(operators))
 
-    def hamiltonian(self, term: networks.Term | None) -> Matrix:
+    def hamiltonian(self) -> Matrix:
         """All of H that has no envelope."""
         from scipy.sparse import csr_array
 
-        sites, coupling = self._sites, self._light.coupling
-        parts, placed = (
-            [self.summed(sites.own_hamiltonian + self._light.shifts)],
-            [*map(self.placed, coupling.operators)],
-        )
-        for (a, b), matrix in coupling.exchange.items():
-            parts += [matrix[i, j] * (placed[a][i] @ placed[b][j]) for i, j in np.argwhere(matrix).tolist() if i != j]
-        if term is not None:
-            order, shape = np.argsort(sites.atoms), [sites.levels] * 2 * sites.n
-            dense = np.asarray(term.mpo().to_dense()).reshape(shape).transpose(*order, *(order + sites.n))
+        sites = self._sites
+        parts = [self.summed(sites.matrices(sites.energies))]
+        for term in sites.pair_terms(lambda coupling: coupling.exchange):
+            (first, second), (weights,) = map(self.placed, term.operators), term.as_matrix().weights
+            parts += [weights[i, j] * (first[i] @ second[j]) for i, j in np.argwhere(weights).tolist()]
+        for network in sites.equation.of_kind(Network):
+            order, shape = np.argsort(self._places), [sites.levels] * 2 * sites.n
+            dense = np.asarray(network.operator.mpo().to_dense()).reshape(shape).transpose(*order, *(order + sites.n))
             dense = (dense + dense.conj().transpose(np.roll(range(2 * sites.n), sites.n))) / 2
             dense = np.where(abs(dense) > 1e-15 * abs(dense).max(), dense, 0)  # rounding would fill the sparse matrix
             parts.append(csr_array(dense.reshape(parts[0].shape)))
         return _total(parts)
 
     def driven(self) -> list[Matrix]:
-        """Σ_j X_ej of `Equation`, for each envelope."""
-        return [self.summed(operators) for operators in self._sites.driven]
+        """For each of the equation's envelopes f, the operator X in the term f X + h.c."""
+        return [self.summed(self._sites.matrices([part])) for part in self._sites.driven]
 
-    def collective_jumps(self) -> list[Matrix]:
-        """Those of the `Coupling`, in which a bath mixes L and L†."""
-        return [self.summed(operators) for operators in self._light.coupling.jump_operators()]
-
-    def of_entries(self, factors: Jumps) -> Matrix:
+    def of_entries(self, factors: Entries) -> Matrix:
         """Σ_j Σ_st factors[s, t][j] |s⟩⟨t|_j."""
-        operators = np.zeros((self._sites.n, self._sites.levels, self._sites.levels), complex)
-        for (s, t), own in factors.items():
-            operators[:, s, t] = own
-        return self.summed(operators)
+        return self.summed(from_entries(factors, self._sites.levels))
 
-    def own_light(self) -> list[Matrix]:
-        """The L_k of `Sites.jumps`."""
-        return [self.of_entries(Detector.of_channel(self._sites, k).jumps) for k in range(self._sites.channel_count)]
+    def of_channels(self, factors: Entries) -> list[Matrix]:
+        """The jump operator of each channel, from entries such as `Sites.jumps`."""
+        return list(map(self.summed, from_entries(factors, self._sites.levels)))
 
     def local_jumps(self) -> list[Matrix]:
-        """Those of loss, pump and dephasing whose rates are not 0, and then the atom's own channels."""
+        """Those of each local channel, on each atom whose rate is not 0."""
         jumps = []
-        for rates, operator in self._sites.local_channels:
-            placed = self.placed(np.multiply.outer(np.sqrt(rates), operator)) if rates.any() else []
-            jumps += [jump for jump, rate in zip(placed, rates, strict=False) if rate]
+        for operator, (rates,) in self._sites.local:
+            placed = self.placed(np.multiply.outer(np.sqrt(rates), operator))
+            jumps += [jump for jump, rate in zip(placed, rates, strict=True) if rate]
         return jumps

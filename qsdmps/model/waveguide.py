@@ -1,8 +1,9 @@
-"""Atoms along a waveguide, and how their disorder is drawn."""
+"""Atoms along a waveguide."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypedDict, Unpack
 
@@ -11,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import distributions, drive
-from qsdmps.model.atom import Atom, bands, brightness, first_band, has_one_dipole, lowerings
-from qsdmps.model.base import Detunings, Model, Scales, Trajectories, atom_of, is_two_level
-from qsdmps.model.distributions import Distribution, PerAtom, Uniform, typical
+from qsdmps.model.atom import Atom, first_band, has_one_dipole
+from qsdmps.model.base import Detunings, Model, atom_of, per_atom
+from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike
-from qsdmps.model.guide_sites import GuideSites, guided_exchange
-from qsdmps.model.light import Light, Radiation
+from qsdmps.model.guided import Guided
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.sites import Sites
+from qsdmps.model.terms import Cavities, Term
 
 
 class _SharedKeywords(TypedDict, total=False):
@@ -99,24 +100,14 @@ class Waveguide(Model):
     n: int
     _: KW_ONLY
     spacing: float = 0.0
-    phases: PerAtom = 0.0
-    detunings: Detunings = 0.0
-    couplings: PerAtom = 1.0
+    phases: PerAtom = per_atom(0.0, stream=0)
+    couplings: PerAtom = per_atom(1.0, stream=2)
     gamma: float = 1.0
     exchange: bool = True
     cavity_decay: float | None = None
     chirality: float = 0.0
-    loss: PerAtom = 0.0
-    pump: PerAtom = 0.0
-    dephasing: PerAtom = 0.0
-    drive: DriveLike = 0.0
-    hamiltonian: ChainOperator | None = None
-    atom: Atom | None = None
     bath_photons: float = 0.0
     bath_pairs: complex = 0.0
-
-    _is_guide = True
-    _geometry = ("spacing", "phases", "couplings", "gamma", "exchange", "chirality")
 
     def __post_init__(self) -> None:
         self._settle(
@@ -202,30 +193,14 @@ class Waveguide(Model):
             raise TypeError(f"{both.pop()} follows from z, so it cannot be given as well")
         return cls(len(places), phases=2 * np.pi * places / checks.positive("wavelength", wavelength), **keywords)
 
-    def _order(self) -> np.ndarray:
-        """From left to right. Atoms whose positions are drawn are numbered in that order."""
-        if isinstance(self.phases, Distribution):
-            return np.arange(self.n)
-        return np.argsort(np.arange(self.n) * self.spacing + typical(self.phases), kind="stable")
+    def _reservoir(self) -> Guided:
+        light = self.gamma, self.chirality, self.exchange, self.bath_photons, self.bath_pairs
+        return Guided(self.n, atom_of(self), self.spacing, self.phases, self.couplings, *light)
 
-    def _sites(self, seed: int, trajectories: Trajectories) -> Sites:
-        values, atoms = self._per_atom(seed, trajectories), self._order()
-        positions = np.arange(self.n) * self.spacing + values.pop("phases")
-        if isinstance(self.phases, Distribution):
-            positions = np.sort(positions)
-        arrays: dict[str, Any] = {
-            name: np.take(value, atoms, axis=1) for name, value in (values | {"positions": positions}).items()
-        }
-        right, left = (self.gamma * (1 + sign * self.chirality) / 2 for sign in (1, -1))
-        if is_two_level(self):
-            return GuideSites(atoms=atoms, **arrays, gamma_right=right, gamma_left=left, exchange=self.exchange)
-        are_shared = not any(isinstance(value, Distribution) for value in (self.phases, self.couplings))
-        rows = zip(arrays["positions"][: 1 if are_shared else None], arrays["couplings"], strict=False)
-        lights = [self._light(*row, np.sqrt([[right], [left]])) for row in rows] * (
-            len(trajectories) if are_shared else 1
-        )
-        arrays["positions"] = arrays["positions"] * atom_of(self).transitions[0].wavenumber
-        return self._any_sites(lights, are_shared, atoms=atoms, **arrays)
+    def _terms(self) -> Iterator[Term]:
+        yield from super()._terms()
+        if self.cavity_decay is not None:
+            yield Cavities("cavity_decay", self.cavity_decay)
 
     def _rightward(self) -> np.ndarray:
         rates = [transition.rate for transition in first_band(atom_of(self))]
@@ -235,27 +210,6 @@ class Waveguide(Model):
         assert port.side is not None
         return Detector.of_channel(sites, port.side)
 
-    def _light(self, positions: np.ndarray, couplings: np.ndarray, roots: np.ndarray) -> Light:
-        """`roots` are √γ_R and √γ_L, in a column."""
-        atom, found = atom_of(self), []
-        for band in bands(atom):
-            waves = roots * couplings * np.exp(1j * band.wavenumber * np.outer([-1, 1], positions))
-            emission = np.multiply.outer(waves, np.sqrt([atom.transitions[k].rate for k in band.places]))
-            found.append(Radiation(band.places, emission, self.exchange * guided_exchange(emission)))
-        return Light(lowerings(atom), tuple(found), self.bath_photons, self.bath_pairs)
-
-    def _measured(self) -> Scales:
-        """The collective rate is γΣg². With exchange, a chiral guide sends an atom's whole field one way.
-
-        A long chiral chain also rings after its burst, and some trajectories then pass through cat-like states. That
-        factor is measured, not derived: with it, 1000 atoms have about the step error that 100 have without it.
-        """
-        couplings, one_way = typical(self.couplings), abs(self.chirality) * self.exchange
-        gamma = self.gamma * brightness(atom_of(self)) * (1 + 2 * self.bath_photons + 2 * abs(self.bath_pairs))
-        collective = float(gamma * self.n * (couplings**2).mean())
-        ringing = 1 + one_way * max(math.log10(self.n / 100), 0)
-        return Scales(self.gamma, gamma * couplings**2, couplings, collective, one_way, ringing, ringing == 1)
-
     def _review(self, end: float) -> None:
         if not has_one_dipole(atom_of(self)):
             checks.warn(
@@ -264,8 +218,8 @@ class Waveguide(Model):
                 UserWarning,
             )
 
-    def _miniature(self, **terms: Any) -> Waveguide:
-        return Waveguide(2, phases=Uniform(1) if isinstance(self.phases, Distribution) else 0, **terms)
+    def _miniature(self, **keywords: Any) -> Waveguide:
+        return Waveguide(2, cavity_decay=self.cavity_decay and 1, **keywords)
 
 
 def _checked_bath(photons: Any, pairs: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The terms of quantum jumps for any `Equation`, on all pⁿ amplitudes. `no_jump` says what each function does."""
 
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +7,16 @@ import numpy as np
 from qsdmps.compiled.jit import helper
 from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled
 from qsdmps.methods.qsd.dense_kernels import AnyPairs, add_on_site, generate_any, pair_moves
-from qsdmps.model.coupling import Coupling
+from qsdmps.model.site import from_entries
 from qsdmps.model.sites import Sites
 
 
 class AnyTerms(NamedTuple):
-    """Arrays go by trajectory, and end with an operator for each site. `factors` and `collective` may have one for all.
+    """Arrays go by trajectory, and end with an operator for each site. `factors` may have one for all.
 
     Attributes:
         onsite: The terms of one atom in K. Those of two are `moves` and `factors`, as in `AnyPairs`.
-        driven: X of `Equation`, for each envelope.
+        driven: X in the term f X + h.c., for each envelope f.
         collective: The jump operator of each channel is the sum of these over the sites.
         local: For each kind of local channel, the jump operators of the sites.
         excitations: Their number in each basis state, counted up to 2.
@@ -38,17 +37,15 @@ class AnyTerms(NamedTuple):
     @classmethod
     def of(cls, sites: Sites, strengths: list[float], excitations: np.ndarray, field: complex) -> "AnyTerms":
         """`strengths` are the largest sizes of the envelopes."""
-        equation = sites.equation
-        local = np.stack([np.multiply.outer(np.sqrt(rates), jump) for rates, jump in sites.local_channels], axis=1)
-        onsite = (
-            equation.each(attrgetter("own_decay"))
-            - 1j * equation.hamiltonian
-            - (local.conj().mT @ local).sum(axis=1) / 2
-        )
-        moves, factors = pair_moves(equation)
-        parts = (onsite, factors, 2 * max(strengths) * equation.driven)
-        bound = sum(abs(own).reshape(len(own), -1).sum(axis=1) for own in parts)
-        terms = onsite, factors, equation.driven, equation.each(Coupling.jump_operators), local
+        shape = (len(sites), 0, sites.n, sites.levels, sites.levels)
+        jumps = [sites.matrices([(jump, np.sqrt(rates))]) for jump, rates in sites.local]
+        local = np.stack(jumps, axis=1) if jumps else np.zeros(shape)
+        parts = [term.part(-0.5) for term in sites.pair_terms(lambda coupling: coupling.damping)]
+        parts += [(-1j * operator, weights) for operator, weights in sites.energies]
+        onsite = sites.matrices(parts) - (local.conj().mT @ local).sum(axis=1) / 2
+        (moves, factors), driven = pair_moves(sites), np.stack([sites.matrices([x]) for x in sites.driven], axis=1)
+        bound = sum(abs(x).reshape(len(x), -1).sum(axis=1) for x in (onsite, factors, 2 * max(strengths) * driven))
+        terms = onsite, factors, driven, from_entries(sites.channels, sites.levels), local
         onsite, factors, driven, collective, local = (np.array(own, complex, order="C") for own in terms)
         return cls(
             onsite=onsite,
@@ -69,7 +66,7 @@ class AnyTerms(NamedTuple):
 def apply(op: AnyTerms, out: np.ndarray, psi: np.ndarray, shift: complex, k: int, ladder: Ladder, at: Window) -> None:
     for s in range(len(psi)):
         out[s] = shift * psi[s]
-    generate_any(AnyPairs(op.moves, op.factors[k % len(op.factors)]), out, psi, op.onsite[k])
+    generate_any(AnyPairs(op.onsite[k], op.moves, op.factors[k % len(op.factors)]), out, psi)
 
 
 @helper
@@ -97,7 +94,7 @@ def weights(op: AnyTerms, out: np.ndarray, psi: np.ndarray, factor: float, ladde
 
 @helper
 def jump(op: AnyTerms, out: np.ndarray, psi: np.ndarray, channel: int, k: int, ladder: Ladder, at: Window) -> Window:
-    collective, n = op.collective[k % len(op.collective)], op.local.shape[2]
+    collective, n = op.collective[k], op.local.shape[2]
     out[:] = 0
     if channel < len(collective):
         for j in range(n):

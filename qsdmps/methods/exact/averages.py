@@ -6,9 +6,10 @@ import numpy as np
 
 from qsdmps.measure import pairs
 from qsdmps.measure.state import State
-from qsdmps.model.guide_sites import LEFT, RIGHT
+from qsdmps.model.guided import LEFT, RIGHT
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import EXCITED, Sites
+from qsdmps.model.site import EXCITED
+from qsdmps.model.sites import Sites
 
 PAIRS = ((RIGHT, RIGHT), (RIGHT, LEFT), (LEFT, LEFT))
 

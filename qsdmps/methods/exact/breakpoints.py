@@ -3,9 +3,10 @@
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Driven
 from qsdmps.model.drive import Drive, Pulse
-from qsdmps.model.rates import fastest_rate, undriven_rate
+from qsdmps.model.rates import Rates, rabi_rate
 from qsdmps.model.sampling import outline
 
 _OUTLINE = 0.005  # of the size that the pulse has nearby
@@ -27,12 +28,8 @@ def inside(pulse: Drive, time: float, start: float, end: float) -> complex:
     return complex(drive.amplitude(pulse, min(max(time, np.nextafter(start, end)), np.nextafter(end, start))))
 
 
-def turns(model: Model, end: float) -> float:
+def turns(equation: Equation, end: float) -> float:
     """The fastest rate, integrated up to `end`. A strong pulse counts only while it lasts."""
-    if not isinstance(pulse := envelope(model), Pulse):
-        return fastest_rate(model) * end
-    return undriven_rate(model) * end + 2 * drive.area(pulse, 0.0, end)
-
-
-def is_weakly_driven(model: Model) -> bool:
-    return 0 < drive.strength(envelope(model)) < 0.03 * undriven_rate(model)
+    pulsed = (term for term in equation.of_kind(Driven) if isinstance(term.envelope, Pulse))
+    areas = sum(equation.speed(term) * drive.area(term.envelope, 0.0, end) for term in pulsed)
+    return float(Rates.of(equation).fastest(rabi_rate(equation, is_steady=True))) * end + 2 * areas

@@ -9,12 +9,13 @@ import numpy as np
 from qsdmps.compiled.jit import kernel
 from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
+from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact import ordered
 from qsdmps.methods.exact.averages import PAIRS
 from qsdmps.methods.exact.ordered_state import Symmetric
-from qsdmps.model.base import miniature, scales
-from qsdmps.model.sites import of_two_levels
+from qsdmps.model.dipoles import Dipoles, misfit
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Local
 
 _TICKS = 600.0  # on average, in one series: e⁶⁰⁰ is still a double
 _NOTHING = 1e-100
@@ -40,6 +41,10 @@ class Dicke(Method):
     is_random = False
     replays = False
 
+    def misfit(self, equation: Equation) -> str | None:
+        acting = [equation.drive] * (equation.drive.envelope != 0) + equation.of_kind(Local)
+        return misfit(equation) or next((term.name for term in acting), None)
+
     def obstacle(self, problem: Problem) -> str | None:
         if (obstacle := super().obstacle(problem)) is not None:
             return obstacle
@@ -47,12 +52,13 @@ class Dicke(Method):
         return None if reason is None else f"do a model that is not the ordered one: it has {reason}"
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        sites, times = of_two_levels(batch.sites.take(0)), batch.problem.times
+        sites, times = batch.sites.take(0), batch.problem.times
+        atoms = Dipoles(sites)
         n, k = sites.n, np.arange(sites.n + 1.0)
-        r, channels = k * (n - k + 1), abs(sites.emission[:, 0]) ** 2
-        amplitudes, clock = ordered.initial_amplitudes(batch.problem, sites), sites.decay[0] * times
+        r, channels = k * (n - k + 1), abs(atoms.emission[:, 0]) ** 2
+        amplitudes, clock = ordered.initial_amplitudes(batch.problem, sites), atoms.decay[0] * times
 
-        turns = np.exp(1j * (np.angle(amplitudes[1:] @ amplitudes[:-1].conj()) - sites.detunings[0] * times))
+        turns = np.exp(1j * (np.angle(amplitudes[1:] @ amplitudes[:-1].conj()) - atoms.frequencies[0] * times))
         bands = [_band(amplitudes, r, offset, clock) for offset in range(3)]
         lowered = np.sqrt(r[1:])
         for turn, p, single, double in zip(turns, *bands, strict=True):
@@ -71,11 +77,11 @@ class Dicke(Method):
             }
             yield Snapshot(Symmetric(batch.sites, values))
 
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        return [(self, miniature(problem.model))]
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        return [self]
 
     def cost(self, problem: Problem) -> float:
-        n, decay = float(problem.model.n), scales(problem.model).decay[0]
+        n, decay = float(problem.equation.n), problem.equation.scales.decay[0]
         ticks = min(decay * float(problem.times[-1]) * n * n / 4, 60 * n)
         return 0.002 + (2 * ticks + 30 * len(problem.times)) * (1e-6 + 4e-10 * n)
 

@@ -10,35 +10,20 @@ import numpy as np
 from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.vector import Vector
-from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
+from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.any_terms import AnyTerms
-from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
+from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.exact.jump_kernels import Scratch, Segments, Walkers
 from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, single_sector
 from qsdmps.methods.exact.ladder_state import OnLadder
 from qsdmps.methods.exact.no_jump import ORDER, Terms
 from qsdmps.methods.exact.spin_terms import SpinTerms
-from qsdmps.methods.matrix import matrix_seconds
+from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
 from qsdmps.model import drive, sampling
-from qsdmps.model.base import (
-    BEYOND_TWO_LEVELS,
-    LOCAL_RATES,
-    Model,
-    atom_of,
-    changed_keywords,
-    channel_count,
-    envelope,
-    envelopes,
-    input_per_drive,
-    is_guide,
-    is_two_level,
-    levels,
-    matrix_bytes,
-    miniature,
-    terms,
-)
-from qsdmps.model.distributions import typical
+from qsdmps.model.dipoles import is_pumped, misfit
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Local
 from qsdmps.model.networks import to_vector
 from qsdmps.model.streams import Stream
 
@@ -83,21 +68,15 @@ class Jumps(Method):
         return self.measures - {"entanglement"}
 
     def obstacle(self, problem: Problem) -> str | None:
-        if problem.needs("counts") and "bath_photons" in terms(problem.model):
+        if problem.needs("counts") and problem.equation.reservoir.bath:
             return "count photons under a bath, whose own light it does not follow"
         return super().obstacle(problem)
 
-    def keywords(self) -> frozenset[str]:
-        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive"}
-
-    def fault(self, revision: int, model: Model) -> str | None:
-        return "pair rates under a weak drive were inexact" if revision == 1 and is_weakly_driven(model) else None
-
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        problem, sites, model = batch.problem, batch.sites, batch.problem.model
-        operators, ladder, psi, window = (_on_the_ladder if is_two_level(model) else _on_all_states)(batch)
-        segments, is_driven = _segments(envelopes(model)), drive.strength(envelope(model)) > 0
-        streams, channels = batch.streams(Stream.JUMPS), channel_count(model) + model.n * len(sites.local_channels)
+        problem, sites, equation = batch.problem, batch.sites, batch.problem.equation
+        operators, ladder, psi, window = (_on_the_ladder if _fits(equation) else _on_all_states)(batch)
+        segments, is_driven = _segments(equation.envelopes), drive.strength(equation.drive.envelope) > 0
+        streams, channels = batch.streams(Stream.JUMPS), _channels(equation) + equation.n * (3 if _fits(equation) else equation.local_count)
         walkers = _walkers(batch, psi, window, streams)
         work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
         steps = int(_LINK_STEPS / (_links(problem) + 20)) + 1
@@ -107,24 +86,24 @@ class Jumps(Method):
                     streams[k].random(out=walkers.uniforms[k])
                     walkers.used[k] = 0
                 jump_kernels.advance(walkers, time, operators, segments, is_driven, ladder, work, steps)
-            state = OnLadder(sites, walkers, ladder, work.terms) if is_two_level(model) else Vector(sites, psi)
+            state = OnLadder(sites, walkers, ladder, work.terms) if _fits(equation) else Vector(sites, psi)
             yield Snapshot(state, counts=walkers.counts)
 
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        return [(self, miniature(problem.model))]
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        return [self]
 
     def cost(self, problem: Problem) -> float:
-        model, top, end = problem.model, _top(problem), float(problem.times[-1])
+        equation, top, end = problem.equation, _top(problem), float(problem.times[-1])
         links = _links(problem)
-        local = model.n * sum(float(typical(getattr(model, name)).mean()) for name in LOCAL_RATES)
-        steps = len(problem.times) + len(_segments(envelopes(model)).knots) + turns(model, end) + local * end
-        steps += abs(_input(problem)) ** 2 * drive.energy(envelope(model), problem.initial.time, end)
+        local = equation.n * sum(map(equation.speed, equation.of_kind(Local)))
+        steps = len(problem.times) + len(_segments(equation.envelopes).knots) + turns(equation, end) + local * end
+        steps += abs(_input(problem)) ** 2 * drive.energy(equation.drive.envelope, problem.initial.time, end)
         # A decay from above half filling passes quickly through the largest sectors.
-        share = 1 if _fills_all_sectors(model) or 2 * top < model.n else 1 / math.sqrt(1 + 2 * model.n)
-        pairs = problem.needs("pair_rates") * model.n * channel_count(model)
+        share = 1 if _fills_all_sectors(equation) or 2 * top < equation.n else 1 / math.sqrt(1 + 2 * equation.n)
+        pairs = problem.needs("pair_rates") * equation.n * _channels(equation)
         return (
             1e-4
-            + matrix_seconds(model, 0)
+            + matrix_seconds(equation, 0)
             + (top + steps * share) * (1e-6 + 4e-8 * links / (top + 1) ** 0.5)
             + 4e-8 * links * steps * share**3
             + problem.needs("entanglement") * len(problem.times) * (2e-4 + 3e-9 * (_states(problem) * share) ** 1.5)
@@ -132,18 +111,18 @@ class Jumps(Method):
         )
 
     def workload(self, problem: Problem) -> Workload:
-        n, top, size = problem.model.n, _top(problem), _states(problem)
+        n, top, size = problem.equation.n, _top(problem), _states(problem)
         if size >= 2**32:  # more than a link can name
             return Workload(1e4 * size)
-        needs_vectors = any(map(problem.needs, (STATE, OPERATORS, BRANCHES))) and is_two_level(problem.model)
+        needs_vectors = any(map(problem.needs, (STATE, OPERATORS, BRANCHES))) and _fits(problem.equation)
         largest = 2.0 ** min(n, 30) if needs_vectors else size
-        capacity = int(np.clip(2**19 / (largest + 5 * n * channel_count(problem.model)), 1, 256))
+        capacity = int(np.clip(2**19 / (largest + 5 * n * _channels(problem.equation)), 1, 256))
         whole = 100.0 * capacity * 2.0 ** min(n, 200) * needs_vectors
         memory = size * (16.0 * (ORDER + 6 + capacity) + 8 * min(top, n / 2)) + 300.0 * n * capacity + whole
         memory += 600.0 * n * n * capacity * problem.has_all_pairs
-        if not is_two_level(problem.model):  # `Vector` works on copies
+        if not _fits(problem.equation):  # `Vector` works on copies
             memory += 16.0 * size * capacity * (3 + n * problem.needs("coherence"))
-        return Workload(memory + matrix_bytes(problem.model, capacity), groups=capacity)
+        return Workload(memory + matrix_bytes(problem.equation, capacity), groups=capacity)
 
 
 def _input(problem: Problem) -> complex:
@@ -152,33 +131,42 @@ def _input(problem: Problem) -> complex:
     Other means do not depend on it, and without it a bright drive costs no jumps of its own.
     """
     is_seen = any(o.needs == "counts" and o.has_input for o in problem.observables)
-    return input_per_drive(problem.model) if is_seen else 0j
+    return problem.input_per_drive if is_seen else 0j
+
+
+def _channels(equation: Equation) -> int:
+    return equation.reservoir.channel_count
+
+
+def _fits(equation: Equation) -> bool:
+    """Whether it has the form of `Dipoles`, whose states lie on a `Ladder`."""
+    return misfit(equation) is None
 
 
 def _top(problem: Problem) -> int:
     """The most excitations that there can ever be."""
-    model = problem.model
-    is_open = _fills_all_sectors(model) or "pump" in changed_keywords(model) or problem.needs(BRANCHES)
-    return model.n if is_open else excitation_range(problem)[1]
+    equation = problem.equation
+    is_open = _fills_all_sectors(equation) or is_pumped(equation) or problem.needs(BRANCHES)
+    return equation.n if is_open else excitation_range(problem)[1]
 
 
-def _fills_all_sectors(model: Model) -> bool:
-    return not is_two_level(model) or drive.strength(envelope(model)) > 0
+def _fills_all_sectors(equation: Equation) -> bool:
+    return not _fits(equation) or drive.strength(equation.drive.envelope) > 0
 
 
 def _links(problem: Problem) -> float:
     """The work of one product with K, in links of a waveguide. A matrix couples each to all others of its state."""
-    model, top = problem.model, _top(problem)
-    if not is_two_level(model):
-        return _states(problem) * model.n * (levels(model) + model.n * len(atom_of(model).transitions) / 4) / 2
-    return _states(problem) * min(top, model.n / 2) * (1 if is_guide(model) else max((model.n - top / 2) / 5, 1))
+    equation, top = problem.equation, _top(problem)
+    if not _fits(equation):
+        return _states(problem) * equation.n * (equation.levels + equation.n * len(equation.site.transitions) / 4) / 2
+    return _states(problem) * min(top, equation.n / 2) * (max((equation.n - top / 2) / 5, 1) if equation.has_matrices else 1)
 
 
 def _states(problem: Problem) -> float:
     """The size of the basis, as far as 10⁶⁰."""
-    n, total, size = problem.model.n, 1.0, 1.0
-    if not is_two_level(problem.model):
-        return min(float(levels(problem.model)) ** min(n, 200), 1e60)
+    n, total, size = problem.equation.n, 1.0, 1.0
+    if not _fits(problem.equation):
+        return min(float(problem.equation.levels) ** min(n, 200), 1e60)
     for k in range(min(_top(problem), 200)):
         size = min(size * (n - k) / (k + 1), 1e60)
         total += size
@@ -209,9 +197,9 @@ def _segments(pulses: tuple[drive.Drive, ...]) -> Segments:
 
 def _on_the_ladder(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     """The terms, the basis, the first states and their window, for two levels in a vacuum."""
-    problem, strength = batch.problem, drive.strength(envelope(batch.problem.model))
-    ladder = ladder_of(problem.model.n, _top(problem))
-    window = (0, problem.model.n) if strength else excitation_range(problem)
+    problem, strength = batch.problem, drive.strength(batch.problem.equation.drive.envelope)
+    ladder = ladder_of(problem.equation.n, _top(problem))
+    window = (0, problem.equation.n) if strength else excitation_range(problem)
     psi = np.zeros((len(batch), ladder.starts[-1]), complex)
     first, last = ladder.starts[window[0]], ladder.starts[window[1] + 1]
     starts = zip(*batch.first_tensors(), strict=True)
@@ -223,7 +211,7 @@ def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     """The same for any equation. Which levels count as excited follows from the problem, and not from the batch."""
     sites, vectors = batch.sites, to_vector(batch.first_tensors())
     excitations = sites.excitations(batch.problem.initial.vector(sites.take(0)))
-    strengths = list(map(drive.strength, envelopes(batch.problem.model)))
+    strengths = list(map(drive.strength, batch.problem.equation.envelopes))
     found = AnyTerms.of(sites, strengths, excitations, _input(batch.problem))
     psi = np.array(np.broadcast_to(vectors, (len(batch), len(excitations))), complex, order="C")
     return found, single_sector(len(excitations)), psi, (0, 0)
@@ -237,5 +225,5 @@ def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.ran
         hazards=np.array([stream.exponential() for stream in streams]),
         uniforms=np.empty((len(batch), _JUMPS_DRAWN, 2)),
         used=np.full(len(batch), _JUMPS_DRAWN, np.int64),
-        counts=np.zeros((len(batch), channel_count(batch.problem.model))),
+        counts=np.zeros((len(batch), _channels(batch.problem.equation))),
     )

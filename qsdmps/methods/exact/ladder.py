@@ -12,7 +12,7 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.methods.base import Problem
-from qsdmps.model.sites import EXCITED, GROUND
+from qsdmps.model.site import EXCITED, GROUND
 
 Window = tuple[int, int]
 Weights = tuple[float, float, float]
@@ -71,7 +71,7 @@ def _link(ladder: Ladder, binomials: np.ndarray, excited: np.ndarray) -> None:
 
 def excitation_range(problem: Problem) -> Window:
     """The fewest and the most excitations that the initial state has."""
-    initial, n = problem.initial, problem.model.n
+    initial, n = problem.initial, problem.equation.n
     if initial.area is not None or initial.continuation is not None:
         return 0, n
     if initial.mixture is not None:

@@ -11,8 +11,9 @@ from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.jump_kernels import Walkers
 from qsdmps.methods.exact.ladder import Ladder, Window, displaced, tensor_order
 from qsdmps.methods.exact.ladder_parts import pair_places, schmidt_weights
+from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import EXCITED, GROUND, Sites
+from qsdmps.model.sites import Sites
 
 
 class OnLadder(State):
@@ -35,7 +36,7 @@ class OnLadder(State):
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return np.stack([self._light(own) for own in self.sites.emission.swapaxes(0, 1)], axis=1)
+        return np.stack([self._light(own) for own in Dipoles(self.sites).emission.swapaxes(0, 1)], axis=1)
 
     @cached_property
     def _spins(self) -> tuple[np.ndarray, np.ndarray]:
@@ -47,15 +48,15 @@ class OnLadder(State):
         return self._rates
 
     def _rate_of(self, detector: Detector) -> np.ndarray:
-        return self._light(detector.jumps[GROUND, EXCITED])
+        return self._light(detector.spin_factors)
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
         if not (first.field or second.field):
-            return self._light(first.jumps[GROUND, EXCITED], second.jumps[GROUND, EXCITED])
+            return self._light(first.spin_factors, second.spin_factors)
         rates = []
         for k, (vector, (_, top)) in enumerate(self._vectors()):
             for detector in (first, second):
-                vector = displaced(vector, detector.field, detector.jumps[GROUND, EXCITED][k], self._ladder, top)
+                vector = displaced(vector, detector.field, detector.spin_factors[k], self._ladder, top)
             rates.append((vector.real**2 + vector.imag**2).sum())
         return np.array(rates)
 

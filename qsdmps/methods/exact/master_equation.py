@@ -10,27 +10,16 @@ from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact import integration, open_system, ordered
-from qsdmps.methods.exact.breakpoints import is_weakly_driven, turns
+from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.exact.density import Density, Start, SymmetricDensity
 from qsdmps.methods.exact.ladder import excitation_range
 from qsdmps.methods.exact.open_system import OpenSystem
 from qsdmps.model import drive
-from qsdmps.model.base import (
-    BEYOND_TWO_LEVELS,
-    LOCAL_RATES,
-    Model,
-    atom_of,
-    envelope,
-    envelopes,
-    has_local_channels,
-    is_two_level,
-    levels,
-    scales,
-    terms,
-)
-from qsdmps.model.distributions import typical
+from qsdmps.model.dipoles import Dipoles, is_pumped, misfit
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Cavities, Network
 from qsdmps.model.realization import import_qutip
-from qsdmps.model.sites import Sites, of_two_levels
+from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import Matrix
 
 _PHOTON_TAIL = 1e-7  # a bound on the probability of more photons than the cavities can hold
@@ -59,36 +48,26 @@ class MasterEquation(Method):
     """
 
     measures = MOMENTS | {OPERATORS, BRANCHES}
+    follows = (*Method.follows, Network, Cavities)
     holds_mixtures = True
     is_random = False
     replays = False
 
-    def keywords(self) -> frozenset[str]:
-        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive", "cavity_decay", "hamiltonian"}
-
     def obstacle(self, problem: Problem) -> str | None:
-        if problem.model.cavity_decay is not None and not is_two_level(problem.model):
-            return f"do cavities together with {min(BEYOND_TWO_LEVELS & {*terms(problem.model)})}"
-        if problem.model.cavity_decay is not None and problem.needs(BRANCHES):
+        if problem.equation.cavity_decay is not None and (name := _misfit(problem.equation)):
+            return f"do cavities together with {name}"
+        if problem.equation.cavity_decay is not None and problem.needs(BRANCHES):
             return "find correlations in time together with cavities"
         return super().obstacle(problem)
 
     def review(self, problem: Problem) -> None:
         import_qutip()
 
-    def fault(self, revision: int, model: Model) -> str | None:
-        if revision > 1 or not (is_weakly_driven(model) or has_local_channels(model) or scales(model).gamma < 1e-9):
-            return None
-        return (
-            "values below about 10⁻¹⁰ (as under a weak drive) and rates below 10⁻¹² were inexact, "
-            "and ordered arrays with local channels drifted in long runs"
-        )
-
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         from scipy.sparse import csr_array, vstack
 
         problem = batch.problem
-        acting = {e: own for e, own in enumerate(envelopes(problem.model)) if drive.strength(own)}
+        acting = {e: own for e, own in enumerate(problem.equation.envelopes) if drive.strength(own)}
         start: Start = batch.fork or _start(problem, batch.sites.take(0), list(acting))
         system, entries = start.system, start.rho.toarray().ravel("F")
         kept = _reachable(start.generators, entries)
@@ -122,17 +101,22 @@ def _start(problem: Problem, sites: Sites, acting: list[int]) -> Start:
 
 def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:
     system = (open_system.total_spin if is_ordered else open_system.any_atoms)(problem, sites)
-    if (kappa := problem.model.cavity_decay) is not None:
-        system = open_system.with_cavities(system, kappa, _photons(problem, float(of_two_levels(sites).decay.mean())))
-    return system if _has_gain(problem.model) else open_system.without_gain(system)
+    if (kappa := problem.equation.cavity_decay) is not None:
+        system = open_system.with_cavities(system, kappa, _photons(problem, float(Dipoles(sites).decay.mean())))
+    return system if _has_gain(problem.equation) else open_system.without_gain(system)
 
 
-def _has_gain(model: Model) -> bool:
-    return bool(drive.strength(envelope(model)) or {"pump", "hamiltonian", *BEYOND_TWO_LEVELS} & {*terms(model)})
+def _misfit(equation: Equation) -> str | None:
+    """What keeps its atoms from being `Dipoles`, whatever else acts between them."""
+    return misfit(equation, (Network, Cavities))
 
 
-def _mean_decay(model: Model) -> float:
-    return float(scales(model).decay.mean())
+def _has_gain(equation: Equation) -> bool:
+    return bool(drive.strength(equation.drive.envelope) or misfit(equation, (Cavities,)) or is_pumped(equation))
+
+
+def _mean_decay(equation: Equation) -> float:
+    return float(equation.scales.decay.mean())
 
 
 def _photons(problem: Problem, decay: float) -> int:
@@ -141,27 +125,27 @@ def _photons(problem: Problem, decay: float) -> int:
     The atoms feed them with at most R = decay·(n + 1)²/4, so k photons or more have a probability below (R/κ)ᵏ/k!.
     A cavity that leaks slowly is bounded better by the time that it has had to fill.
     """
-    model = problem.model
-    if model.cavity_decay is None:
+    equation = problem.equation
+    if equation.cavity_decay is None:
         return 0
-    filled = math.expm1(-model.cavity_decay * float(problem.times[-1]) / 2) ** 2
-    mean = max(decay * (model.n + 1) ** 2 / 4 * filled / model.cavity_decay, 1e-300)
+    filled = math.expm1(-equation.cavity_decay * float(problem.times[-1]) / 2) ** 2
+    mean = max(decay * (equation.n + 1) ** 2 / 4 * filled / equation.cavity_decay, 1e-300)
     photons = max(math.floor(min(math.e * mean, 1e18)), 2)
     while photons < 10**6 and photons * math.log(mean) - math.lgamma(photons + 1) > math.log(_PHOTON_TAIL):
         photons += 1
-    return photons if _has_gain(model) else min(photons, max(excitation_range(problem)[1], 1))
+    return photons if _has_gain(equation) else min(photons, max(excitation_range(problem)[1], 1))
 
 
 def _entries(problem: Problem) -> tuple[float, float]:
     """Roughly how many numbers the operators hold, and how many of them a step uses."""
-    model, photons = problem.model, _photons(problem, _mean_decay(problem.model))
-    n, has_gain = float(model.n), _has_gain(model)
-    if not is_two_level(model):
-        entries = float(levels(model)) ** (2 * min(n, 100)) * (n * n + 10) * len(atom_of(model).transitions)
+    equation, photons = problem.equation, _photons(problem, _mean_decay(problem.equation))
+    n, has_gain = float(equation.n), _has_gain(equation)
+    if _misfit(equation):
+        entries = float(equation.levels) ** (2 * min(n, 100)) * (n * n + 10) * len(equation.site.transitions)
         return entries, entries
-    sectors = 1.0 if drive.strength(envelope(model)) or model.hamiltonian is not None else n + 1
+    sectors = 1.0 if drive.strength(equation.drive.envelope) or _bond(equation) else n + 1
     if ordered.disorder(problem) is None:
-        if any(typical(getattr(model, name)).any() for name in LOCAL_RATES):
+        if equation.local_count:
             fields = (photons + 1.0) ** 2
             return 12 * (n / 2 + 1) ** 4 * fields, 2 * (n + 2) ** 3 * fields / sectors
         entries = 8 * ((n + 1) * (photons + 1 if has_gain else photons / 2 + 1)) ** 2
@@ -171,19 +155,20 @@ def _entries(problem: Problem) -> tuple[float, float]:
         states = 2**n * (photons + 1.0) * (photons + 2) / 2
     else:
         states = sum(float(math.comb(int(n), k) * math.comb(min(photons, top - k) + 2, 2)) for k in range(top + 1))
-    entries = states**2 * (n * n + 10 if model.hamiltonian is None else n * n + 4 * n * _bond(model) + 10)
-    return entries + 2**n * (n**4 / 16 if model.hamiltonian is None else 2**n), entries / sectors**0.5
+    entries = states**2 * (n * n + 4 * n * _bond(equation) + 10)
+    return entries + 2**n * (2**n if _bond(equation) else n**4 / 16), entries / sectors**0.5
 
 
-def _bond(model: Model) -> int:
-    return max(len(tensor) for tensor in model.hamiltonian.tensors)
+def _bond(equation: Equation) -> int:
+    """That of the user's term, or 0 if it has none."""
+    return max((len(tensor) for term in equation.of_kind(Network) for tensor in term.operator.tensors), default=0)
 
 
 def _stiffness(problem: Problem) -> float:
     """How often the fastest entry of ρ could decay during the run, which sets the number of explicit steps."""
-    model, end = problem.model, float(problem.times[-1])
-    cavities = (model.cavity_decay or 0) * end * _photons(problem, _mean_decay(model))
-    return model.n * (turns(model, end) - turns(model, problem.initial.time)) / 4 + cavities
+    equation, end = problem.equation, float(problem.times[-1])
+    cavities = (equation.cavity_decay or 0) * end * _photons(problem, _mean_decay(equation))
+    return equation.n * (turns(equation, end) - turns(equation, problem.initial.time)) / 4 + cavities
 
 
 def _reachable(generators: list[Matrix], start: np.ndarray) -> np.ndarray:

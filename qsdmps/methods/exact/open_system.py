@@ -12,11 +12,11 @@ from qsdmps.measure.pairs import PAULI
 from qsdmps.methods.base import Problem
 from qsdmps.methods.exact import ordered
 from qsdmps.model import mixtures
-from qsdmps.model.base import detector, has_ports
+from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.operators import to_sparse
-from qsdmps.model.ports import STANDARD, Detector
+from qsdmps.model.ports import Detector
 from qsdmps.model.realization import import_qutip
-from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites
+from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import Matrix, SparseOperators
 
 
@@ -26,7 +26,7 @@ class OpenSystem:
 
     Attributes:
         channels: The L_k, as sums of the `guided` jump operators: a matrix (channel, jump).
-        lifts: One for each of the model's `envelopes` f_e.
+        lifts: One for each of the equation's `envelopes` f_e.
         excitations: Their number in each basis state. See `Sites.excitations`.
         start: The initial density matrix.
         ports: The atoms' own part of the field at each port.
@@ -59,14 +59,13 @@ def _light(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
 
 
 def _detectors(problem: Problem, sites: Sites) -> list[Detector]:
-    ports = (*(STANDARD.values() if has_ports(problem.model) else ()), *problem.ports)
-    return [detector(problem.model, port._replace(has_input=False), sites, 0.0) for port in ports]
+    return [problem.detector(port._replace(has_input=False), sites, 0.0) for port in problem.all_ports]
 
 
 def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     """Factor j of the tensor product is site j."""
-    operators, p = SparseOperators(dataclasses.replace(sites, atoms=np.arange(sites.n))), sites.levels
-    light, guided, start = operators.own_light(), operators.collective_jumps(), problem.initial.density(sites)
+    operators, p, start = SparseOperators(sites, np.arange(sites.n)), sites.levels, problem.initial.density(sites)
+    light, guided = operators.of_channels(sites.jumps), operators.of_channels(sites.channels)
     lowering, numbers = operators.placed(sites.lowering), operators.placed(sites.number)
     observables = _light(light, problem)
     if problem.needs("coherence"):
@@ -76,12 +75,12 @@ def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:
     if problem.needs("pairs") and p == 2:
         paulis = [own for site in zip(*map(operators.placed, PAULI), strict=True) for own in site]
         observables["pairs"] = [first @ second for first in paulis for second in paulis]
-    if not isinstance(sites, TwoLevelSites):
+    if not sites.equation.site.is_spin:
         observables["atoms"] = [own for entry in np.eye(p * p) for own in operators.placed(entry.reshape(p, p).T)]
     for own in (o.measure for o in problem.observables if isinstance(o.measure, Expectation)):
         observables[f"operator {own.name}"] = [to_sparse(own.tensors)]
     return OpenSystem(
-        hamiltonian=operators.hamiltonian(problem.model.hamiltonian),
+        hamiltonian=operators.hamiltonian(),
         lifts=operators.driven(),
         guided=guided,
         channels=np.eye(len(guided)),
@@ -100,16 +99,16 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
     """
     from scipy.sparse import csr_array, diags_array
 
-    n = sites.n
-    spins = np.arange(n / 2, -0.25, -1).tolist() if sites.has_local_channels else [n / 2]
+    n, atoms = sites.n, Dipoles(sites)
+    spins = np.arange(n / 2, -0.25, -1).tolist() if sites.equation.local_count else [n / 2]
     j, m = np.concatenate([np.broadcast_arrays(spin, np.arange(spin, -spin - 0.5, -1)) for spin in spins], axis=1)
     lower, excitations = csr_array(diags_array(np.sqrt((j + m) * (j - m + 1))[:-1], offsets=-1)), m + n / 2
-    number, strengths = csr_array(diags_array(excitations)), abs(sites.emission[:, 0])
+    number, strengths = csr_array(diags_array(excitations)), abs(atoms.emission[:, 0])
     start = np.zeros(len(excitations), complex)
     start[: n + 1] = ordered.initial_amplitudes(problem, sites)[::-1]
     total = math.hypot(*strengths)
     return OpenSystem(
-        hamiltonian=sites.detunings[0] * number,
+        hamiltonian=atoms.frequencies[0] * number,
         lifts=[abs(sites.couplings[0]) / 2 * lower.T],
         guided=[total * lower],
         channels=strengths[:, None] / (total or 1),
@@ -117,7 +116,7 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
         excitations=excitations,
         start=mixtures.of_vector(start),
         ports={
-            own.port: own.jumps[GROUND, EXCITED][0] * sites.directions[0] * lower for own in _detectors(problem, sites)
+            own.port: own.spin_factors[0] * sites.directions[0] * lower for own in _detectors(problem, sites)
         },
         observables=_light([s * lower for s in strengths], problem)
         | {
@@ -143,10 +142,11 @@ def _local_jumps(sites: Sites, j: np.ndarray, m: np.ndarray) -> list[Matrix]:
         (half + 1) / (2 * some * (j + 1)),
         (half - j) / (2 * (j + 1) * (2 * j + 1)),
     ]
+    loss, pump, dephasing = (rates[0] for rates in Dipoles(sites).local_rates)
     channels = (  # the rate, the change of m, and the weights for j − 1, j and j + 1
-        (sites.loss[0], -1, [(j + m) * (j + m - 1), (j + m) * (j - m + 1), (j - m + 1) * (j - m + 2)]),
-        (sites.pump[0], 1, [(j - m) * (j - m - 1), (j - m) * (j + m + 1), (j + m + 1) * (j + m + 2)]),
-        (2 * sites.dephasing[0], 0, [(j + m) * (j - m), m * m, (j + m + 1) * (j - m + 1)]),
+        (loss, -1, [(j + m) * (j + m - 1), (j + m) * (j - m + 1), (j - m + 1) * (j - m + 2)]),
+        (pump, 1, [(j - m) * (j - m - 1), (j - m) * (j + m + 1), (j + m + 1) * (j + m + 2)]),
+        (2 * dephasing, 0, [(j + m) * (j - m), m * m, (j + m + 1) * (j - m + 1)]),
     )
     for rate, raised, weights in channels:
         for lengthened, share, weight in zip((-1, 0, 1), shares, weights, strict=True):

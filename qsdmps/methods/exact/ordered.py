@@ -11,41 +11,42 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.measure.observables import OPERATORS
 from qsdmps.methods.base import Problem
-from qsdmps.model.base import LOCAL_RATES, draw_sites, is_two_level
+from qsdmps.model.dipoles import misfit
 from qsdmps.model.distributions import PerAtom, Scipy, typical
-from qsdmps.model.sites import EXCITED, Sites
-from qsdmps.model.waveguide import Waveguide
+from qsdmps.model.guided import Guided
+from qsdmps.model.site import EXCITED
+from qsdmps.model.sites import Sites
+from qsdmps.model.terms import Cavities, Network
 
 _TOLERANCE = 1e-5  # radians: a spacing typed with nine digits is still a wavelength
 
 
 def disorder(problem: Problem) -> str | None:
     """What tells the atoms apart, in words. None if nothing does."""
-    model, initial = problem.model, problem.initial
-    if not isinstance(model, Waveguide):
+    equation, initial = problem.equation, problem.initial
+    if (guide := equation.guide) is None:
         return "no waveguide"
-    if not is_two_level(model):
+    if misfit(equation, (Network, Cavities)):
         return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"
     if problem.ports:
         return "ports of your own"
-    if model.hamiltonian is not None:
+    if equation.of_kind(Network):
         return "a hamiltonian of your own"
-    for name in ("couplings", "detunings", *LOCAL_RATES):
-        value = getattr(model, name)
-        if _varies(abs(value) if name == "couplings" and isinstance(value, np.ndarray) else value):
+    for name, (value, _) in equation.parameters.items():
+        if name != "phases" and _varies(abs(value) if name == "couplings" and isinstance(value, np.ndarray) else value):
             return f"{name} that differ from atom to atom"
-    if not _is_in_phase(model):
+    if not _is_in_phase(guide):
         return "spacing and phases that do not put the atoms a multiple of π apart"
-    if model.chirality and model.exchange and model.n > 1:
+    if guide.chirality and guide.exchange and guide.n > 1:
         return "chirality, which makes the atoms upstream act on those downstream"
     if initial.mixture is not None:
         return "a mixed initial state"
     if initial.bond_dim > 1:
         return "an entangled initial state"
     if initial.mps is not None or (initial.amplitudes is not None and initial.amplitudes[:, EXCITED].any()):
-        excited, ground = _aligned(problem, draw_sites(model, 0, [0]).take(0)).T
+        excited, ground = _aligned(problem, Sites.draw(equation, 0, [0]).take(0)).T
         own, first = excited * ground[0], ground * excited[0]  # a weak excitation still has to be the same
         if (abs(own - first) > _TOLERANCE * (abs(own) + abs(first)) + 1e-15).any():
             return "an initial state that differs from atom to atom"
@@ -57,13 +58,14 @@ def _varies(value: PerAtom) -> bool:
     return isinstance(value, Scipy) or bool(np.ptp(typical(value)))
 
 
-def _is_in_phase(model: Waveguide) -> bool:
-    if isinstance(model.phases, np.ndarray):
-        positions = np.arange(model.n) * model.spacing + model.phases
-        rounding = max(checks.rounding(model.phases), checks.rounding(model.spacing)) * abs(positions).max()
+def _is_in_phase(guide: Guided) -> bool:
+    spacing = guide.wavenumber * guide.spacing
+    if isinstance(guide.phases, np.ndarray):
+        positions = np.arange(guide.n) * spacing + guide.wavenumber * guide.phases
+        rounding = max(checks.rounding(guide.phases), checks.rounding(guide.spacing)) * abs(positions).max()
         return bool(abs(np.sin(positions - positions[0])).max() <= max(_TOLERANCE, rounding / 10))
-    allowed = max(_TOLERANCE / max(model.n - 1, 1), checks.rounding(model.spacing) * abs(model.spacing) / 10)
-    return not _varies(model.phases) and (model.n == 1 or abs(math.remainder(model.spacing, math.pi)) <= allowed)
+    allowed = max(_TOLERANCE / max(guide.n - 1, 1), checks.rounding(guide.spacing) * abs(spacing) / 10)
+    return not _varies(guide.phases) and (guide.n == 1 or abs(math.remainder(spacing, math.pi)) <= allowed)
 
 
 def _aligned(problem: Problem, sites: Sites) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The terms of quantum jumps for two-level atoms in a vacuum, on a `Ladder`. `no_jump` says what each function does."""
+"""The terms of quantum jumps for `Dipoles`, on a `Ladder`. `no_jump` says what each function does."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,8 @@ import numpy as np
 from qsdmps.compiled.jit import helper
 from qsdmps.methods.exact.ladder import Ladder, Weights, Window, below, links, lower, rescale, scaled, spins, states
 from qsdmps.methods.guide import Guide
-from qsdmps.model.guide_sites import on_guide
-from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites, of_two_levels
+from qsdmps.model.dipoles import Dipoles
+from qsdmps.model.sites import Sites
 
 LOSS, PUMP, DEPHASING = range(3)
 
@@ -38,21 +37,20 @@ class SpinTerms(NamedTuple):
 
     @classmethod
     def of(cls, sites: Sites, strength: float, field: complex) -> "SpinTerms":
-        sites = of_two_levels(sites)
-        if isinstance(sites, MatrixSites):
-            guide, hops = Guide(*[0.0] * 6), np.array([-own.cross / 2 for own in sites.distinct()])
-            collective = abs(hops).sum(axis=2)
+        atoms = Dipoles(sites)
+        if sites.equation.guide:
+            guide, hops, collective = Guide.of(sites.equation), np.zeros((0, 0, 0), complex), sites.n * atoms.decay
         else:
-            guide, hops, collective = Guide.of(on_guide(sites)), np.zeros((0, 0, 0), complex), sites.n * sites.decay
-        own = (guide.right_upstream + guide.left_downstream) * sites.couplings**2
-        onsite = own - (sites.decay + sites.loss - sites.pump) / 2 - 1j * sites.frequencies
-        idle = sites.pump / 2 + sites.dephasing / 4
-        sizes = abs(onsite) + collective + strength * abs(sites.couplings)
+            guide, hops = Guide(*[0.0] * 6), -atoms.coupling / 2
+            collective = abs(hops).sum(axis=2)
+        (loss, pump, dephasing), alone = atoms.local_rates, (guide.right_upstream + guide.left_downstream)
+        onsite = alone * sites.couplings**2 - (atoms.decay + loss - pump) / 2 - 1j * atoms.frequencies
+        idle, sizes = pump / 2 + dephasing / 4, abs(onsite) + collective + strength * abs(atoms.phasors)
         # NumPy's order of summation follows the layout, which must not depend on the size of the batch.
-        w, onsite, idle, sizes = map(np.ascontiguousarray, (sites.phasors, onsite, idle, sizes))
+        w, onsite, idle, sizes = map(np.ascontiguousarray, (atoms.phasors, onsite, idle, sizes))
         shortest = 1 / (sizes.sum(axis=1) + 1e-100)
-        local = np.ascontiguousarray(np.stack([sites.loss, sites.pump, sites.dephasing / 2], axis=1))
-        jumps = np.array(sites.emission, order="C"), local, np.zeros(sites.n), np.zeros(sites.n, complex)
+        local = np.ascontiguousarray(np.stack([loss, pump, dephasing / 2], axis=1))
+        jumps = np.array(atoms.emission, complex, order="C"), local, np.zeros(sites.n), np.zeros(sites.n, complex)
         return cls(w, onsite, -idle.sum(axis=1), shortest, abs(w).max(axis=1), field, guide, hops, *jumps)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,9 +14,9 @@ from qsdmps.methods.qsd import dense_kernels, splitting
 from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.lane_engine import LaneEngine
-from qsdmps.model.base import Model, is_guide, levels
+from qsdmps.methods.qsd.lane_field import FieldPlan
+from qsdmps.methods.qsd.lane_links import LinkPlan
 from qsdmps.model.equation import Equation
-from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.networks import to_vector
 from qsdmps.model.rates import fastest_rate
 
@@ -46,41 +45,38 @@ class Dense(Diffusion):
     step_parts: int | None = None
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        start = partial(_LaneVector, batch, self.compiled_equation(batch.problem.model, batch.sites))
-        return splitting.evolve(start, batch, self.schedule_of(batch), batch.first_tensors(), self.detector)
+        return self.follow(_LaneVector(batch, self.field_plan(batch, 0.0)), batch)
 
     def cost(self, problem: Problem) -> float:
-        model = problem.model
-        size = model.n * _amplitudes(model) * (1 if self.takes_running_sums(model) else max(model.n / 8, 1))
-        per_output = 2.5e-7 if problem.needs("pair_rates") and not is_guide(model) else 1e-8
-        return self.steps(problem) * (1e-5 + 3e-9 * levels(model) * size) + len(problem.times) * (
-            1e-4 + per_output * size
-        )
+        equation = problem.equation
+        size = equation.n * _amplitudes(equation) * (max(equation.n / 8, 1) if equation.has_matrices else 1)
+        per_output = 2.5e-7 if problem.needs("pair_rates") and equation.reservoir.has_matrices else 1e-8
+        stepping = self.steps(problem) * (1e-5 + 3e-9 * equation.levels * size)
+        return stepping + len(problem.times) * (1e-4 + per_output * size)
 
     def workload(self, problem: Problem) -> Workload:
-        return Workload(16.0 * 13 * lanes.width() * _amplitudes(problem.model), lanes.width())
+        vectors = 11 + (0 if problem.equation.has_matrices else problem.equation.reservoir.channel_count)
+        return Workload(16.0 * vectors * lanes.width() * _amplitudes(problem.equation), lanes.width())
 
 
-def _amplitudes(model: Model) -> float:
-    return float(levels(model)) ** min(model.n, 150)
+def _amplitudes(equation: Equation) -> float:
+    return float(equation.levels) ** min(equation.n, 150)
 
 
 class _LaneVector(LaneEngine, splitting.Engine):
-    def __init__(self, batch: Batch, equation: Equation | None, tensors: splitting.Tensors) -> None:
-        super().__init__(batch.sites, equation, lanes.DOUBLE, tolerance=0.0)
-        self._psi = lanes.pack(to_vector(tensors))
-        self._scratch, self._small = lanes.zeros((3, len(self._psi))), lanes.zeros((2, *self.atoms.shape[1:]))
-        self._pairs = self._running_pairs() if equation is None else self._any_pairs(equation)
-        self._norm_bound = fastest_rate(batch.problem.model) * batch.refinement * batch.sites.n / 4
+    def __init__(self, batch: Batch, plan: FieldPlan) -> None:
+        super().__init__(plan, np.arange(len(batch)), lanes.DOUBLE)
+        self._psi = lanes.pack(to_vector(batch.first_tensors()))
+        self._scratch, self._pairs = lanes.zeros((3, len(self._psi))), self._pair_terms()
+        self._norm_bound = fastest_rate(batch.problem.equation) * batch.refinement * batch.sites.n / 4
         self.measure()
 
-    def _any_pairs(self, equation: Equation) -> dense_kernels.Pairs:
-        moves, factors = dense_kernels.pair_moves(equation)
-        return dense_kernels.AnyPairs(moves, self.pack(factors))
-
-    def _running_pairs(self) -> dense_kernels.Pairs:
-        opens, closes = map(self.pack, on_guide(self.sites).running_links())
-        return dense_kernels.RunningPairs(opens, closes, lanes.zeros((opens.shape[1], len(self._psi))))
+    def _pair_terms(self) -> dense_kernels.Pairs:
+        if self.sites.equation.has_matrices:
+            moves, factors = dense_kernels.pair_moves(self.sites)
+            return dense_kernels.AnyPairs(self.onsite, moves, self.pack(factors))
+        links = LinkPlan(self.sites).packed(self.onsite, self.rows, lanes.DOUBLE)
+        return dense_kernels.RunningPairs(links, lanes.zeros((len(self._psi), len(links.opens))))
 
     def measure(self) -> None:
         dense_kernels.measure_atoms(self._psi, self.atoms)
@@ -88,17 +84,13 @@ class _LaneVector(LaneEngine, splitting.Engine):
     def apply_kicks(self, gates: LaneArray) -> None:
         self.apply_gates(gates)
 
-    def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
-        dense_kernels.scatter(self._psi, outcomes, uniforms, self.mirrored, self._small, self._scratch)
-
     def apply_gates(self, gates: LaneArray) -> None:
         dense_kernels.apply_gates(self._psi, gates, self._scratch)
 
     def apply_flow(self, h: float) -> None:
-        self.mirrored = not self.mirrored  # only so that local channels are drawn in the order of `MPS`
         parts = int(h * self._norm_bound / 2) + 1  # keeps the Taylor series stable on every state
         for _ in range(parts):
-            dense_kernels.flow(self._psi, self.onsite, self._pairs, h / parts, self._scratch, self.worst)
+            dense_kernels.flow(self._psi, self._pairs, h / parts, self._scratch, self.worst)
 
     def state(self) -> Vector:
         return Vector(self.sites, np.ascontiguousarray(lanes.unpack(self._psi)))

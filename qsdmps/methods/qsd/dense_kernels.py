@@ -11,27 +11,28 @@ import numpy as np
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import by_kind, helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, abs2, conj, sqrt
-from qsdmps.methods.qsd import one_site
+from qsdmps.methods.qsd.lane_links import RunningLinks
 from qsdmps.methods.qsd.step_error import note_balance
-from qsdmps.model.equation import Equation
+from qsdmps.model.pairs import from_both_sides
+from qsdmps.model.sites import Sites
 
 _TAYLOR_ORDER = 4
 
 
 class RunningPairs(NamedTuple):
-    """The terms of two atoms on a waveguide, as in `GuideSites.running_links`. `opened` has a vector for each link."""
+    """Terms whose links run along the chain. `opened[:, c]` is a vector for link c."""
 
-    opens: LaneArray
-    closes: LaneArray
+    links: RunningLinks
     opened: LaneArray
 
 
 class AnyPairs(NamedTuple):
-    """Any terms of two atoms. Entry k takes the sites i < j from the levels moves[k, :2] to the levels moves[k, 2:].
+    """Any terms of one and two atoms. Entry k takes the sites i < j from the levels moves[k, :2] to the levels moves[k, 2:].
 
     It does so with the factor factors[k, i, j].
     """
 
+    onsite: LaneArray
     moves: np.ndarray
     factors: LaneArray
 
@@ -39,16 +40,15 @@ class AnyPairs(NamedTuple):
 Pairs = RunningPairs | AnyPairs
 
 
-def pair_moves(equation: Equation) -> tuple[np.ndarray, np.ndarray]:
-    """The moves that any block of the coupling makes, and their summed factors for each of the couplings."""
+def pair_moves(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    """The moves that the generator's terms on two sites make, and their summed factors. One trajectory may be all."""
     factors: dict[tuple[int, ...], np.ndarray] = {}
-    for a, b in equation.couplings[0].pairs:
-        matrices = np.array([coupling.pairs[a, b] for coupling in equation.couplings])
-        for (left, right), own in (((a, b), matrices), ((b, a), matrices.mT)):
-            entries = np.einsum("us,vt->stuv", equation.operators[left], equation.operators[right])
-            for move in map(tuple, np.argwhere(entries).tolist()):
-                factors[move] = factors.get(move, 0) + entries[move] * own
-    return np.array(list(factors), np.intp), np.stack(list(factors.values()), axis=1)
+    for term in from_both_sides(sites.pair_terms(lambda coupling: coupling.generator)):
+        entries, weights = np.einsum("us,vt->stuv", *term.operators), term.as_matrix().weights
+        for move in map(tuple, np.argwhere(entries).tolist()):
+            factors[move] = factors.get(move, 0) + entries[move] * weights
+    stacked = np.stack(np.broadcast_arrays(*factors.values()), axis=1) if factors else np.zeros((1, 0, 0, 0), complex)
+    return np.array(list(factors), np.intp).reshape(-1, 4), stacked
 
 
 @inline
@@ -129,41 +129,42 @@ def apply_gates(psi: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
     _normalize(psi)
 
 
-@kernel
-def scatter(
-    psi: LaneArray, outcomes: LaneArray, uniforms: LaneArray, mirrored: bool, small: LaneArray, scratch: LaneArray
-) -> None:
-    for turn in range(len(outcomes)):
-        j = len(outcomes) - 1 - turn if mirrored else turn
-        _measure(small[0], psi, j)
-        one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
-        _transform(psi, small[1], j, scratch[0])
-    _normalize(psi)
+@inline
+def _generate_on_site(pairs: RunningPairs, out: LaneArray, psi: LaneArray, j: int, first: int, stride: int) -> None:
+    """For the p amplitudes from `first` on that differ in site j alone."""
+    (onsite, weights, levels, opens, closes), opened, p = pairs.links, pairs.opened, np.uintp(pairs.links.onsite.shape[1])
+    for s in range(p):
+        total = out[first + s * stride]
+        for t in range(p):
+            total = multiply_add(total, onsite[j, s, t], psi[first + t * stride])
+        out[first + s * stride] = total
+    for c in range(np.uintp(len(opens))):
+        for e in range(closes[c, 0], closes[c, 1]):
+            target, source = first + levels[e, 0] * stride, first + levels[e, 1] * stride
+            out[target] = multiply_add(out[target], weights[j, e], opened[source, c])
+        for e in range(opens[c, 0], opens[c, 1]):
+            target, source = first + levels[e, 0] * stride, first + levels[e, 1] * stride
+            opened[target, c] = multiply_add(opened[target, c], weights[j, e], psi[source])
 
 
 @helper
-def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
-    """`opened[c]` is the running sum of link c's openings, applied to psi. Nothing acts on |g⟩ but σ⁺."""
-    opens, closes, opened = pairs
-    for i in range(len(psi)):
-        for c in range(len(opened)):
-            opened[c, i] = 0
-    for j in range(len(onsite)):
-        for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
-            up, down = psi[e], psi[g]
-            out_e, out_g = out[e] + onsite[j, 0, 1] * down + onsite[j, 0, 0].real * up, out[g] + onsite[j, 1, 0] * up
-            for c in range(0, len(opened), 2):
-                out_e += closes[j, c] * opened[c, g]
-                out_g += closes[j, c + 1] * opened[c + 1, e]
-                opened[c, g] += opens[j, c] * up
-                opened[c + 1, e] += opens[j, c + 1] * down
-            out[e], out[g] = out_e, out_g
+def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray) -> None:
+    """`opened[:, c]` is the running sum of link c's openings, applied to psi."""
+    size, p = np.uintp(len(psi)), np.uintp(pairs.links.onsite.shape[1])
+    for i in range(size):
+        for c in range(np.uintp(pairs.opened.shape[1])):
+            pairs.opened[i, c] = 0
+    stride = size
+    for j in range(np.uintp(len(pairs.links.onsite))):
+        stride //= p
+        for block in range(np.uintp(0), size, p * stride):
+            for first in range(block, block + stride):
+                _generate_on_site(pairs, out, psi, j, first, stride)
 
 
 @helper
-def generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray, onsite: LaneArray) -> None:
-    p = onsite.shape[1]
+def generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray) -> None:
+    onsite, p = pairs.onsite, pairs.onsite.shape[1]
     for j in range(len(onsite)):
         add_on_site(out, onsite[j], psi, j)
         short = len(psi) // p ** (j + 1)
@@ -182,13 +183,13 @@ _generate = by_kind({RunningPairs: _generate_running, AnyPairs: generate_any})
 
 
 @kernel
-def flow(psi: LaneArray, onsite: LaneArray, pairs: Pairs, h: float, scratch: LaneArray, worst: LaneArray) -> None:
+def flow(psi: LaneArray, pairs: Pairs, h: float, scratch: LaneArray, worst: LaneArray) -> None:
     """psi ← exp h(C − ⟨C⟩) psi, normalised. `slope` is the derivative of that series, h(C − ⟨C⟩) psi at the end."""
     term, image, slope, mean = psi, scratch[0], scratch[2], 0j
     for order in range(1, _TAYLOR_ORDER + 1):
         for i in range(len(psi)):
             image[i] = 0
-        _generate(pairs, image, term, onsite)
+        _generate(pairs, image, term)
         if order == 1:
             for i in range(len(psi)):
                 mean += conj(psi[i]) * image[i]

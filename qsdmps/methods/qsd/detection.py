@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure.observables import Observable
-from qsdmps.model.base import Model, channel_count, is_guide
 from qsdmps.model.equation import Equation
+from qsdmps.model.sites import Sites
 
 
 class Heterodyne:
@@ -24,8 +24,8 @@ class Heterodyne:
         """The same observable, described as this detection gives it."""
         return observable
 
-    def equation(self, plain: Equation) -> Equation:
-        """With the squares of the noise that it makes. See `Coupling`."""
+    def watching(self, plain: Sites) -> Sites:
+        """The same atoms, with the squares of the noise that it makes. See `Coupling`."""
         return plain
 
     def increments(self, brownian: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ class Heterodyne:
         """The integrated current of the first channels, from ∫⟨L_k⟩ dt and the paths."""
         return light + brownian[:, : light.shape[1]].conj()
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, equation: Equation) -> str | None:
         """As in `Method.obstacle`."""
         return None
 
@@ -69,7 +69,7 @@ class Homodyne:
         phases = checks.array("phase", self.phase, expected := "one number, or one for each channel")
         if phases.ndim > 1 or not phases.size:
             raise ValueError(f"phase must be {expected}, got {checks.brief(self.phase)}")
-        object.__setattr__(self, "phase", tuple(phases.tolist()) if phases.ndim else float(phases))
+        vars(self).update(phase=tuple(phases.tolist()) if phases.ndim else float(phases))
 
     def __repr__(self) -> str:
         return f"Homodyne({f'phase={self.phase!r}' if np.any(self.phase) else ''})"
@@ -88,10 +88,9 @@ class Quadratures(Heterodyne):
         is_record = observable.needs == "current"
         return dataclasses.replace(observable, definition=definition, dtype=float) if is_record else observable
 
-    def equation(self, plain: Equation) -> Equation:
-        squares = np.broadcast_to(self._factors**2, plain.couplings[0].channels[-1].stop)
-        couplings = tuple(dataclasses.replace(coupling, squares=squares) for coupling in plain.couplings)
-        return dataclasses.replace(plain, couplings=couplings, known_links=None)
+    def watching(self, plain: Sites) -> Sites:
+        squares = np.broadcast_to(self._factors**2, plain.equation.reservoir.channel_count)
+        return dataclasses.replace(plain, squares=tuple(squares.tolist()))
 
     def increments(self, brownian: np.ndarray) -> np.ndarray:
         return 2**0.5 * self._factors * brownian.real
@@ -100,10 +99,10 @@ class Quadratures(Heterodyne):
         count = light.shape[1]
         return 2 * (np.resize(self._factors, count) * light).real + 2**0.5 * brownian[:, :count].real
 
-    def obstacle(self, model: Model) -> str | None:
-        if not is_guide(model):
+    def obstacle(self, equation: Equation) -> str | None:
+        if not equation.guide:
             return "measure a quadrature without a waveguide, whose channels it needs"
-        if self._factors.shape not in ((), (count := channel_count(model),)):
+        if self._factors.shape not in ((), (count := equation.reservoir.channel_count,)):
             return f"take {self._factors.size} phases for the {count} channels of this model"
         return None
 

@@ -1,26 +1,17 @@
 """What `MPS` and `Dense` share: they follow any `Equation` under any detection."""
 
 import dataclasses
-from typing import Self
+from collections.abc import Iterator
 
 from qsdmps.measure.observables import BRANCHES, MOMENTS
-from qsdmps.methods.base import Method, Problem, WarmUp
-from qsdmps.methods.matrix import matrix_seconds
+from qsdmps.measure.snapshot import Snapshot
+from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd import detection as detections
+from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
+from qsdmps.methods.qsd.drift import Drift
+from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import (
-    BEYOND_TWO_LEVELS,
-    LOCAL_RATES,
-    Model,
-    has_running_sums,
-    is_guide,
-    is_two_level,
-    matrix_bytes,
-    terms,
-)
-from qsdmps.model.equation import Equation
-from qsdmps.model.sites import Sites
 
 _HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
 
@@ -35,52 +26,40 @@ class Diffusion(Stepped):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "detection", detections.checked(self.detection))
+        vars(self).update(detection=detections.checked(self.detection))
 
     @property
     def detector(self) -> Heterodyne:
         """What its `detection` does to the noise, the equation and the record."""
         return detections.of(self.detection)
 
-    def keywords(self) -> frozenset[str]:
-        return BEYOND_TWO_LEVELS | {*LOCAL_RATES, "drive"}
-
     def obstacle(self, problem: Problem) -> str | None:
-        if problem.needs("current") and "bath_photons" in terms(problem.model):
+        equation = problem.equation
+        if problem.needs("current") and equation.reservoir.bath:
             return "record the current under a bath, whose own noise it does not follow"
-        if problem.has_total_pair_rate and not (is_guide(problem.model) or is_two_level(problem.model)):
+        if problem.has_total_pair_rate and equation.reservoir.has_matrices and not equation.site.is_spin:
             return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
-        return self.detector.obstacle(problem.model) or super().obstacle(problem)
+        return self.detector.obstacle(equation) or super().obstacle(problem)
 
-    def _fluctuation(self, problem: Problem) -> float:
-        return super()._fluctuation(problem) * (1 if self.detection is None else _HOMODYNE_FLUCTUATION)
+    def fluctuation(self, problem: Problem) -> float:
+        return super().fluctuation(problem) * (1 if self.detection is None else _HOMODYNE_FLUCTUATION)
 
-    def takes_running_sums(self, model: Model) -> bool:
-        """Whether the compiled engines have their short form for it, with two levels on a waveguide."""
-        return has_running_sums(model) and self.detection is None
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        """A miniature has fewer channels, and so fewer phases."""
+        detection = self.detection and Homodyne()
+        return [dataclasses.replace(self, dt=None, step_parts=None, detection=detection)]  # type: ignore[call-arg]
 
-    def matrix_bytes(self, model: Model, trajectories: int) -> float:
-        """As `base.matrix_bytes`. Under homodyne detection, a waveguide has matrices too."""
-        return matrix_bytes(model, trajectories, has_matrices=not self.takes_running_sums(model))
+    def drift(self, batch: Batch, tolerance: float | None) -> Drift:
+        """The terms of the three flows under its detection."""
+        return Drift(self.detector.watching(batch.sites), tolerance)
 
-    def matrix_seconds(self, model: Model, steps: float) -> float:
-        """As `matrix.matrix_seconds`, for that many steps."""
-        return matrix_seconds(model, steps, has_matrices=not self.takes_running_sums(model))
+    def field_plan(self, batch: Batch, tolerance: float | None) -> FieldPlan:
+        """The same, as the compiled engines take them."""
+        return FieldPlan(self.drift(batch, tolerance), batch.problem.needs("current"))
 
-    def for_two_atoms(self) -> Self:
-        """The same for a `miniature` model, whose channels are fewer."""
-        return self if self.detection is None else dataclasses.replace(self, detection=Homodyne())  # type: ignore[call-arg]
-
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        return Stepped.warm_ups(self.for_two_atoms(), problem)
-
-    def equation(self, sites: Sites) -> Equation:
-        """That of those atoms under its detection."""
-        return self.detector.equation(sites.equation)
-
-    def compiled_equation(self, model: Model, sites: Sites) -> Equation | None:
-        """As a `LaneEngine` takes it."""
-        return None if self.takes_running_sums(model) else self.equation(sites)
+    def follow(self, engine: splitting.Engine, batch: Batch) -> Iterator[Snapshot]:
+        """Take an engine that holds the start of the batch through its output times."""
+        return splitting.evolve(engine, batch, self.schedule_of(batch), self.detector)
 
 
 def detector_of(method: Method) -> Heterodyne:

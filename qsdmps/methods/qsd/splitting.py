@@ -9,11 +9,12 @@ Here dW_k² = u_k dt, which is 0 for heterodyne detection, and ∘ marks the ord
 That is the sum of three flows: the noise N, the mean field U, and the rest C, which makes correlations. N and U act on
 single atoms and hold all that is of order γn². One step is N(h/2) U(h/2) C(h) U(h/2) N(h/2).
 An application of N is called a kick: it changes each atom at once, by the Brownian increments dW of that interval.
-Local channels, if there are any, act for half the time of each kick on either side of it.
+Local channels diffuse too, as `drift` says. Their kicks do not commute with each other or with that of the light. So
+they act one after another, in an order that is reversed from kick to kick, which keeps the error of second order.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,32 +23,42 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.state import State
 from qsdmps.methods.base import Batch
 from qsdmps.methods.qsd.detection import Heterodyne
-from qsdmps.methods.qsd.local import Channels
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import stretches
-from qsdmps.model.base import envelopes, has_local_channels
 
 Tensors = list[np.ndarray]
 """A left-canonical MPS with the legs (trajectory, left, right, physical). One trajectory may stand for all."""
 
+Rows = np.ndarray
+"""The places of some trajectories in their batch."""
 
-class Step(NamedTuple):
-    """A step of the length h, unless that is 0, and then a kick. `Flows` says what the parts are.
+_LOCAL_ENTRIES = 2**19  # of the local noise in one stretch
+
+
+class Noise(NamedTuple):
+    """The Brownian increments of one kick.
 
     Attributes:
-        drives: For each half of the step.
-        operators: Those of the local channels, or None.
-        uniforms: For before and after the kick, with the shape (trajectory, 2, site).
-        rows: The trajectories of these arrays that are meant.
+        collective: With the shape (trajectory, channel).
+        local: With the shape (trajectory, channel, site).
+        order: The local channels in the order in which they act. None stands for the collective ones.
     """
+
+    collective: np.ndarray
+    local: np.ndarray
+    order: list[int | None]
+
+    def take(self, rows: Rows | slice) -> "Noise":
+        return Noise(self.collective[rows], self.local[rows], self.order)
+
+
+class Step(NamedTuple):
+    """A step of the length h, unless that is 0, and then a kick. `envelopes` are those of each half of the step."""
 
     h: float
     lead: float
-    drives: np.ndarray
-    increments: np.ndarray
-    operators: np.ndarray | None
-    uniforms: np.ndarray
-    rows: np.ndarray | slice = slice(None)
+    envelopes: np.ndarray
+    noise: Noise
 
 
 class Stepper(ABC):
@@ -62,42 +73,26 @@ class Stepper(ABC):
 
     @abstractmethod
     def step_error(self) -> np.ndarray:
-        """Of each trajectory's worst step so far. See `step_error`."""
+        """That of each trajectory's worst step so far. See `step_error`."""
 
 
 class Flows(Stepper):
     """A step made of the three flows."""
 
-    _kraus: tuple[np.ndarray | None, np.ndarray] = None, np.empty(0)  # the last ones given, and their own rows
-
     def advance(self, step: Step) -> None:
         if step.h:
-            self.rotate(step.h / 2, step.drives[0])
+            self.rotate(step.h / 2, step.envelopes[0], True)
             self.correlate(step.h, step.lead)
-            self.rotate(step.h / 2, step.drives[1])
-        if step.operators is None:
-            self.kick(step.increments[step.rows])
-            return
-        if self._kraus[0] is not step.operators:  # so that `scatter` can tell when they are the very same
-            self._kraus = step.operators, step.operators[step.rows]
-        self.scatter(self._kraus[1], step.uniforms[step.rows, 0])
-        self.kick(step.increments[step.rows])
-        self.scatter(self._kraus[1], step.uniforms[step.rows, 1])
+            self.rotate(step.h / 2, step.envelopes[1], False)
+        self.kick(step.noise)
 
     @abstractmethod
-    def kick(self, increments: np.ndarray) -> None:
-        """N: exp Σ_k L_k dW_k, for increments (trajectory, channel)."""
+    def kick(self, noise: Noise) -> None:
+        """N: exp Σ_k L_k dW_k, and the same for each local channel."""
 
     @abstractmethod
-    def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
-        """One of `Channels.operators` on each site, drawn site by site in the direction of the last sweep.
-
-        The outcome is the first at which the summed chances pass the site's uniform number.
-        """
-
-    @abstractmethod
-    def rotate(self, tau: float, drives: np.ndarray) -> None:
-        """U over the time τ, during which the model's envelopes have the means `drives`."""
+    def rotate(self, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
+        """U over one half τ of a step. `envelopes` has the mean of each over that time, and then a 1."""
 
     @abstractmethod
     def correlate(self, h: float, lead: float) -> None:
@@ -111,29 +106,23 @@ class Engine(Stepper):
     def state(self) -> State: ...
 
 
-Start = Callable[[Tensors], Engine]
-
-
 def lead(h: float, previous: float) -> float:
     """The share of the last step's change that reaches the middle of this step. A far shorter step says little."""
     return min(h / previous, 2.0) / 2 if previous else 0.0
 
 
-def evolve(
-    start: Start, batch: Batch, schedule: Schedule, tensors: Tensors, detector: Heterodyne
-) -> Iterator[Snapshot]:
-    """From `tensors` at the start."""
-    engine, previous = start(tensors), 0.0
-    pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
-    channels = Channels(batch, pieces, schedule.parts) if has_local_channels(batch.problem.model) else None
-    for stretch in stretches(pieces, batch.paths, channels.longest if channels else 256):
-        drives = np.stack([stretch.drives(own) for own in envelopes(batch.problem.model)], axis=-1)
-        uniforms = channels.uniforms(len(drives)) if channels else np.empty((0, len(drives)))
+def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyne) -> Iterator[Snapshot]:
+    """Take the engine from the start of the batch through its output times."""
+    equation, previous = batch.problem.equation, 0.0
+    pieces = schedule.pieces(batch.problem.times, batch.problem.initial.time)
+    order, paths = [None, *range(equation.local_count)], len(batch) * equation.local_count * equation.n
+    longest = int(np.clip(_LOCAL_ENTRIES // max(paths, 1), 16, 256))
+    for stretch in stretches(pieces, batch.paths, longest, batch.local_paths):
+        envelopes = np.stack([stretch.means(envelope) for envelope in (*equation.envelopes, 1)], axis=-1)
         for i, h in enumerate(stretch.lengths.tolist()):
-            operators = channels.operators(stretch.durations[i] / 2) if channels else None
-            increments = detector.increments(stretch.increments[:, i])
-            engine.advance(Step(h, lead(h, previous), drives[i], increments, operators, uniforms[:, i]))
-            previous = h or previous
+            noise = Noise(detector.increments(stretch.increments[:, i]), stretch.local[i], order)
+            engine.advance(Step(h, lead(h, previous), envelopes[i], noise))
+            previous, order = h or previous, order[::-1]
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
             yield Snapshot(engine.state(), current, step_error=engine.step_error)

@@ -10,12 +10,14 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Method, Problem, WarmUp, Workload
+from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.breakpoints import breakpoints, inside, turns
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
 from qsdmps.model import drive
-from qsdmps.model.base import LOCAL_RATES, Model, envelope, is_guide, miniature
+from qsdmps.model.dipoles import misfit
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Cavities
 from qsdmps.model.rates import undriven_rate
 
 _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
@@ -56,24 +58,24 @@ class Cumulants(Method):
             raise TypeError(message)
         if self.order not in (2, 3):
             raise ValueError(message)
-        object.__setattr__(self, "order", int(self.order))
+        vars(self).update(order=int(self.order))
 
-    def keywords(self) -> frozenset[str]:
-        return frozenset({*LOCAL_RATES, "drive", "cavity_decay"})
+    def misfit(self, equation: Equation) -> str | None:
+        return misfit(equation, (Cavities,))
 
     def obstacle(self, problem: Problem) -> str | None:
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         problem, sites = batch.problem, batch.sites.take(0)
-        hierarchy = Hierarchy(sites, problem.model.cavity_decay, self.order)
+        hierarchy = Hierarchy(sites, self.order)
         state, times = hierarchy.start(problem.initial.product(sites)), problem.times
         if times[0] == 0:
             yield _snapshot(batch, hierarchy, state)
         for start, end in pairwise(
-            np.unique([0, *breakpoints(envelope(problem.model), times[-1]), times[-1]]).tolist()
+            np.unique([0, *breakpoints(problem.equation.drive.envelope, times[-1]), times[-1]]).tolist()
         ):
-            solver = _solver(hierarchy, problem.model, state, start, end)
+            solver = _solver(hierarchy, problem.equation, state, start, end)
             while solver.status == "running":
                 if solver.step() or not abs(solver.y[: 3 * sites.n]).max() < _DIVERGED:
                     raise FloatingPointError(
@@ -89,17 +91,17 @@ class Cumulants(Method):
     def resolution(self) -> float:
         return 1e-10  # its variables are ⟨σᶻ⟩, close to −1
 
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        return [(self, miniature(problem.model))]
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        return [self]
 
     def cost(self, problem: Problem) -> float:
-        model, end = problem.model, float(problem.times[-1])
-        steps = turns(model, end) + self.order * (model.cavity_decay or 0) * end / 2
-        entry = 1e-8 if is_guide(model) else 2e-8 + 2e-10 * model.n
-        return (200 + 10 * steps + len(problem.times)) * (2e-4 + entry * (3.0 * model.n + 4) ** self.order)
+        equation, end = problem.equation, float(problem.times[-1])
+        steps = turns(equation, end) + self.order * (equation.cavity_decay or 0) * end / 2
+        entry = 1e-8 if equation.guide else 2e-8 + 2e-10 * equation.n
+        return (200 + 10 * steps + len(problem.times)) * (2e-4 + entry * (3.0 * equation.n + 4) ** self.order)
 
     def workload(self, problem: Problem) -> Workload:
-        return Workload((200.0 if self.order == 2 else 100.0) * (3.0 * problem.model.n + 4) ** self.order)
+        return Workload((200.0 if self.order == 2 else 100.0) * (3.0 * problem.equation.n + 4) ** self.order)
 
 
 def _snapshot(batch: Batch, hierarchy: Hierarchy, state: np.ndarray) -> Snapshot:
@@ -109,13 +111,13 @@ def _snapshot(batch: Batch, hierarchy: Hierarchy, state: np.ndarray) -> Snapshot
     return Snapshot(atoms, violation=max(float(lengths.max() - 1) / 2, 0))
 
 
-def _solver(hierarchy: Hierarchy, model: Model, state: np.ndarray, start: float, end: float) -> Any:
+def _solver(hierarchy: Hierarchy, equation: Equation, state: np.ndarray, start: float, end: float) -> Any:
     from scipy.integrate import DOP853
 
     def derivative(time: float, state: np.ndarray) -> np.ndarray:
-        return hierarchy.derivative(state, inside(envelope(model), time, start, end))
+        return hierarchy.derivative(state, inside(equation.drive.envelope, time, start, end))
 
     # A weak drive moves the atoms by less than the error control notices.
-    rate = undriven_rate(model) if drive.strength(envelope(model)) else 0
+    rate = undriven_rate(equation) if drive.strength(equation.drive.envelope) else 0
     longest = 4 / rate if rate else np.inf
     return DOP853(derivative, start, state, end, max_step=longest, rtol=1e-8, atol=1e-9)

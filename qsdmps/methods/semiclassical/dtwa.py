@@ -9,12 +9,14 @@ import numpy as np
 from qsdmps.compiled import lanes
 from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
-from qsdmps.methods.matrix import matrix_seconds
+from qsdmps.methods.base import Batch, Problem, Workload
+from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
 from qsdmps.methods.semiclassical.guide_ensemble import GuideEnsemble
 from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
 from qsdmps.methods.stepping import Stepped
-from qsdmps.model.base import LOCAL_RATES, changed_keywords, is_guide, matrix_bytes, miniature
+from qsdmps.model.dipoles import misfit
+from qsdmps.model.equation import Equation
+from qsdmps.model.terms import Cavities
 
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 
@@ -27,29 +29,25 @@ class _Wigner(Stepped):
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
         """s⁻ of n excited atoms, whose sᶻ is 1."""
 
-    def keywords(self) -> frozenset[str]:
-        return frozenset({*LOCAL_RATES, "drive"})
+    def misfit(self, equation: Equation) -> str | None:
+        return misfit(equation)
 
     def obstacle(self, problem: Problem) -> str | None:
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        kind = GuideEnsemble if is_guide(batch.problem.model) else MatrixEnsemble
+        kind = GuideEnsemble if batch.problem.equation.guide else MatrixEnsemble
         return kind(batch, self._sample).evolve(self.schedule_of(batch))
 
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        model = miniature(problem.model)
-        return [(type(self)(), model if problem.model.cavity_decay is None else model.replace(cavity_decay=1))]
-
     def cost(self, problem: Problem) -> float:
-        n, extras = problem.model.n, {*LOCAL_RATES, "cavity_decay"} & {*changed_keywords(problem.model)}
+        n, extras = problem.equation.n, problem.equation.local_count or problem.equation.cavity_decay
         steps = self.steps(problem) * (2 if extras else 1)
-        return 3e-5 + matrix_seconds(problem.model, steps) + 6e-8 * n + (steps + len(problem.times)) * (1e-6 + 2e-9 * n)
+        return 3e-5 + matrix_seconds(problem.equation, steps) + 6e-8 * n + (steps + len(problem.times)) * (1e-6 + 2e-9 * n)
 
     def workload(self, problem: Problem) -> Workload:
-        model, group = problem.model, lanes.width()
-        groups = int(np.clip(20_000 // model.n, 1, 64) if is_guide(model) else np.clip(400 // model.n, 1, 32))
-        return Workload((450.0 * model.n + 5e4) * group * groups + matrix_bytes(model, group * groups), group, groups)
+        equation, group = problem.equation, lanes.width()
+        groups = int(np.clip(20_000 // equation.n, 1, 64) if equation.guide else np.clip(400 // equation.n, 1, 32))
+        return Workload((450.0 * equation.n + 5e4) * group * groups + matrix_bytes(equation, group * groups), group, groups)
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,8 +78,8 @@ class DTWA(_Wigner):
     dt: float | None = None
     step_parts: int | None = field(default=None, kw_only=True)
 
-    def keywords(self) -> frozenset[str]:
-        return super().keywords() | {"cavity_decay"}
+    def misfit(self, equation: Equation) -> str | None:
+        return misfit(equation, (Cavities,))
 
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
         return _CORNERS[(4 * stream.random(n)).astype(int)]

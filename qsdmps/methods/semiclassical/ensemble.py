@@ -14,8 +14,9 @@ from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.semiclassical import spin_kernels
 from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps
 from qsdmps.model import drive
-from qsdmps.model.base import LOCAL_RATES, changed_keywords, channel_count, envelope
-from qsdmps.model.sites import Sites, of_two_levels
+from qsdmps.model.dipoles import Dipoles
+from qsdmps.model.site import EXCITED
+from qsdmps.model.sites import Sites
 from qsdmps.model.streams import Stream
 
 _SITE_STEPS = 10**8  # in one call of the kernel: a fraction of a second
@@ -30,20 +31,19 @@ class Ensemble(ABC):
 
     def __init__(self, batch: Batch, sampler: Sampler) -> None:
         sites, problem = batch.sites, batch.problem
-        self._batch, self._drive = batch, envelope(problem.model)
+        self._batch, self._drive = batch, problem.equation.drive.envelope
         self._streams = batch.streams(Stream.CLASSICAL_SPINS)
 
         m = lanes.pack(np.array([sampler(stream, sites.n) for stream in self._streams]), grouped=True)
         groups, n = m.shape
-        # From the model, as what a batch happens to draw must not matter to a trajectory.
-        self._is_local = any(name in LOCAL_RATES for name in changed_keywords(problem.model))
-        local = n * self._is_local
+        self._is_local, self._atoms = problem.equation.local_count > 0, Dipoles(sites)
+        (loss, pump, dephasing), local = self._atoms.local_rates, n * self._is_local
         self.spins = Spins(
             m=m,
             z=lanes.pack(np.ones((len(batch), n)), grouped=True),
-            w=lanes.pack(sites.phasors, grouped=True),
-            detunings=lanes.pack(of_two_levels(sites).frequencies, grouped=True),
-            damping=lanes.pack((sites.loss + sites.pump) / 2 + sites.dephasing, grouped=True),
+            w=lanes.pack(self._atoms.phasors, grouped=True),
+            detunings=lanes.pack(self._atoms.frequencies, grouped=True),
+            damping=lanes.pack((loss + pump) / 2 + dephasing, grouped=True),
             relaxation=lanes.zeros((groups, local, 3), float),
             coins=lanes.zeros((groups, local), float),
         )
@@ -64,7 +64,7 @@ class Ensemble(ABC):
 
     def evolve(self, schedule: Schedule) -> Iterator[Snapshot]:
         times, sites = self._batch.problem.times, self._batch.sites
-        longest = min(256, _SITE_STEPS // (4 * sites.n * channel_count(self._batch.problem.model)) + 1)
+        longest = min(256, _SITE_STEPS // (4 * sites.n * sites.channel_count) + 1)
         noise = self._batch.paths.at(np.zeros(1))
         for start, end, count, is_output in schedule.pieces(times):
             done, h = 0, (end - start) / max(count, 1)
@@ -84,7 +84,7 @@ class Ensemble(ABC):
             return wanted
         if abs(h - self._relaxation_step) > 1e-12 * h:
             self._relaxation_step = h
-            lanes.fill(self.spins.relaxation, _relaxation(sites, h / 2), grouped=True)
+            lanes.fill(self.spins.relaxation, _relaxation(*self._atoms.local_rates, h / 2), grouped=True)
         if not self._tosses_left:
             self._tosses_left = _TOSSES
             lanes.fill(self.spins.coins, np.array([stream.random(sites.n) for stream in self._streams]), grouped=True)
@@ -93,12 +93,12 @@ class Ensemble(ABC):
         return steps
 
 
-def _relaxation(sites: Sites, tau: float) -> np.ndarray:
+def _relaxation(loss: np.ndarray, pump: np.ndarray, dephasing: np.ndarray, tau: float) -> np.ndarray:
     """`Spins.relaxation` over the time τ."""
-    total = sites.loss + sites.pump
-    settled = (sites.pump - sites.loss) / np.where(total > 0, total, 1)
+    total = loss + pump
+    settled = (pump - loss) / np.where(total > 0, total, 1)
     moved = -np.expm1(-total * tau)
-    return np.stack([np.exp(-(total / 2 + sites.dephasing) * tau), 1 - moved, moved * settled], axis=-1)
+    return np.stack([np.exp(-(total / 2 + dephasing) * tau), 1 - moved, moved * settled], axis=-1)
 
 
 class Classical(Uncorrelated):
@@ -120,8 +120,7 @@ class Classical(Uncorrelated):
     def _excitation(self) -> np.ndarray:
         return (1 + lanes.unpack(self._spins.z, grouped=True)) / 2
 
-    def dipoles(self) -> np.ndarray:
-        return self._dipoles
-
-    def excitation(self) -> np.ndarray:
-        return self._excitation
+    def entry(self, s: int, t: int) -> np.ndarray:
+        if s == t:
+            return self._excitation if s == EXCITED else 1 - self._excitation
+        return self._dipoles if s == EXCITED else self._dipoles.conj()

@@ -11,16 +11,15 @@ from qsdmps.methods.semiclassical import spin_kernels
 from qsdmps.methods.semiclassical.ensemble import Classical, Ensemble, Sampler
 from qsdmps.methods.semiclassical.spin_kernels import Cavities, Spins
 from qsdmps.model import drive
-from qsdmps.model.guide_sites import on_guide
 from qsdmps.model.sites import Sites
 
 
 class GuideEnsemble(Ensemble):
     def __init__(self, batch: Batch, sampler: Sampler) -> None:
         super().__init__(batch, sampler)
-        (groups, n), self._guide = self.spins.m.shape, Guide.of(on_guide(batch.sites))
+        (groups, n), self._guide = self.spins.m.shape, Guide.of(batch.problem.equation)
         self._middle, self._sums = lanes.zeros((n,)), lanes.zeros((groups, 3), float)
-        kappa, shape = batch.problem.model.cavity_decay or 0.0, (groups, 2)
+        kappa, shape = batch.problem.equation.cavity_decay or 0.0, (groups, 2)
         self.cavities = Cavities(lanes.zeros(shape), lanes.zeros(shape, float), lanes.zeros(shape, float), kappa)
         if kappa:
             lanes.fill(self.cavities.fields, math.sqrt(kappa / 2) * self._normals(1)[:, 0], grouped=True)

@@ -22,9 +22,8 @@ import numpy as np
 from qsdmps.measure.state import with_diagonal
 from qsdmps.methods.guide import Guide
 from qsdmps.methods.semiclassical import cumulant_kernels as kernels
-from qsdmps.model.guide_sites import GuideSites, on_guide
-from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites, of_two_levels
+from qsdmps.model.dipoles import Dipoles
+from qsdmps.model.sites import Sites
 
 _LOWER = np.array([0.5, -0.5j, 0])  # σ⁻ in terms of x, y, z
 _TURN = np.array([[[0, 0, 1], [0, 0, 0], [-1, 0, 0]], [[0, 0, 0], [0, 0, -1], [0, 1, 0]]], float)  # (Re or Im F, f, s)
@@ -35,8 +34,9 @@ class Hierarchy:
 
     _guide: Guide | None
 
-    def __init__(self, sites: Sites, kappa: float | None, order: int) -> None:
-        n, self._kappa, self._w = sites.n, kappa or 0.0, np.array(sites.phasors)
+    def __init__(self, sites: Sites, order: int) -> None:
+        atoms, kappa = Dipoles(sites), sites.equation.cavity_decay
+        n, self._kappa, self._w = sites.n, kappa or 0.0, np.array(atoms.phasors)
         self.n, self.size = n, 3 * n + (4 if kappa else 0)
         self._places = [_places(n, self.size, k) for k in range(2, order + 1)]
         self._bounds = np.cumsum([self.size, *map(len, self._places)])
@@ -44,7 +44,7 @@ class Hierarchy:
         self._changes = [np.zeros_like(tensor) for tensor in self._tensors]
 
         # Each of these matrices turns the variables into the real and imaginary parts of something.
-        self._emitted, self._strengths = self._rows(sites.emission).reshape(-1, self.size), abs(sites.emission) ** 2
+        self._emitted, self._strengths = self._rows(atoms.emission).reshape(-1, self.size), abs(atoms.emission) ** 2
         self._cavity_drift = np.zeros((0, self.size))
         if isinstance(sites, MatrixSites):
             self._guide, self._coupling = None, sites.matrices[0].cross
@@ -53,16 +53,16 @@ class Hierarchy:
             self._along_a_guide(on_guide(sites))
 
         down = sites.loss + (0 if kappa else of_two_levels(sites).decay)
-        self._local, self._bias = np.zeros((n, 3, 3)), np.outer(sites.pump - down, [0, 0, 1])
-        self._local[:, 0, 0] = self._local[:, 1, 1] = -(down + sites.pump) / 2 - sites.dephasing
-        self._local[:, 1, 0] = of_two_levels(sites).frequencies
+        self._local, self._bias = np.zeros((n, 3, 3)), np.outer(pump - down, [0, 0, 1])
+        self._local[:, 0, 0] = self._local[:, 1, 1] = -(down + pump) / 2 - dephasing
+        self._local[:, 1, 0] = atoms.frequencies
         self._local[:, 0, 1] = -self._local[:, 1, 0]
-        self._local[:, 2, 2] = -down - sites.pump
+        self._local[:, 2, 2] = -down - pump
 
-    def _along_a_guide(self, sites: GuideSites) -> None:
+    def _along_a_guide(self, guide: Guide, emission: np.ndarray) -> None:
         """The cavities take over all decay into the guide, and leave the exchange."""
-        n, root, guide = self.n, self._kappa**0.5, Guide.of(sites)
-        taken = np.repeat([sites.gamma_right, sites.gamma_left], 2) / 2 * bool(self._kappa)
+        n, root = self.n, self._kappa**0.5
+        taken = np.repeat([guide.root_right**2, guide.root_left**2], 2) / 2 * bool(self._kappa)
         self._guide = guide = Guide._make([*(guide[:4] - taken).tolist(), *guide[4:]])
         right, rightward = np.outer(self._w, self._w.conj()), np.tri(n, k=-1)
         self._coupling = 2 * (
@@ -73,7 +73,7 @@ class Hierarchy:
         entering = [guide.right_upstream * self._w.conj(), guide.left_downstream * self._w]
         self._entering = self._rows(np.array(entering)).reshape(4, -1)  # E_right and E_left
         if self._kappa:
-            feeds = root * np.repeat(sites.emission.conj().T, 2, axis=1) * [1, 1j, 1, 1j]
+            feeds = root * np.repeat(emission.conj().T, 2, axis=1) * [1, 1j, 1, 1j]
             self._fields[..., 3 * n :] = np.stack([feeds.real, feeds.imag], axis=1)
             self._entering[:, 3 * n :] = np.diag(root / 2 * np.repeat([guide.root_right, guide.root_left], 2))
             self._cavity_drift = root / 2 * self._emitted - self._kappa / 2 * np.eye(4, self.size, 3 * n)

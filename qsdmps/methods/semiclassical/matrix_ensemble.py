@@ -7,20 +7,21 @@ from qsdmps.compiled.jit import kernel
 from qsdmps.compiled.lanes import LaneArray
 from qsdmps.methods.base import Batch
 from qsdmps.methods.guide import halfway
-from qsdmps.methods.matrix import apply, packed
+from qsdmps.methods.matrix import apply
 from qsdmps.methods.semiclassical.ensemble import Classical, Ensemble, Sampler
 from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps, precessed, relax
-from qsdmps.model.matrix_sites import Matrices, MatrixSites
 
 
 class MatrixEnsemble(Ensemble):
     def __init__(self, batch: Batch, sampler: Sampler) -> None:
         super().__init__(batch, sampler)
-        sites = batch.sites
-        assert isinstance(sites, MatrixSites)
-        starts = range(0, 1 if sites.is_shared else len(sites), lanes.width())
-        groups = (sites.take(slice(first, first + lanes.width())) for first in starts)
-        self._matrices = [(packed(own, _coupling), packed(own, lambda both: both.emission.conj().T)) for own in groups]
+        sites, atoms = batch.sites, self._atoms
+        coupling = atoms.coupling + atoms.decay[: len(atoms.coupling), None] * np.eye(sites.n)
+        matrices = coupling, atoms.emission[: len(coupling)].conj().mT
+        if sites.equation.reservoir.draws_matrices:
+            self._matrices = list(zip(*(lanes.pack(each, grouped=True) for each in matrices), strict=True))
+        else:  # plain matrices take far less memory
+            self._matrices = [tuple(np.array(each[0], complex, order="C") for each in matrices)]
         self._scratch = lanes.zeros((3, sites.n))
 
     def _advance(self, h: float, edges: np.ndarray, increments: np.ndarray) -> None:
@@ -30,10 +31,6 @@ class MatrixEnsemble(Ensemble):
 
     def _state(self) -> Classical:
         return Classical(self._batch.sites, self.spins)
-
-
-def _coupling(matrices: Matrices) -> np.ndarray:
-    return matrices.cross + np.diag(matrices.decay.diagonal())
 
 
 @kernel

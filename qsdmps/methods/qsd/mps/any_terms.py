@@ -27,7 +27,7 @@ class SparseBlocks(NamedTuple):
     """The blocks of all sites, row by row. As in a block, place 0 stands for no link and place c + 1 for link c.
 
     Attributes:
-        onsite: Further terms on single sites, as in `MeanField.open_correlation`.
+        onsite: The terms of C on one site.
         starts: The output p·place + level of site j sums the entries from starts[j, output] to the next start.
         sources: The input, p·place + level, of each entry.
         factors: Its value.

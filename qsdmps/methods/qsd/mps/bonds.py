@@ -13,7 +13,6 @@ import numpy as np
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot, on_state
 from qsdmps.measure.state import State
-from qsdmps.model.base import Model, atom_of, changed_keywords, levels
 from qsdmps.model.networks import full_bonds
 
 PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of two photons from a weak drive
@@ -23,28 +22,13 @@ SPARE = 2
 
 _IN_LANES, _PARTING_FROM = 12, 32  # with a lower limit, bonds differ too little for a lone trajectory to gain
 _SELDOM_FULL_FROM = 24
-_AFTER_A_PUMP = (1 / 1024, 1 / 16, 1 - 1 / 1024 - 1 / 16)
 
 
 class BondPlan(NamedTuple):
-    """How the bonds make room for new correlations.
-
-    A sweep can fill only those directions that the sweep before it has found. An atom that is pumped needs new ones at
-    once, so its correlations would come a step late. With a pump, two very short sweeps therefore go ahead.
-
-    Attributes:
-        limits: The largest size of each bond.
-        shares: The part of a step that each of its sweeps takes. Their number is odd, so steps alternate in direction.
-    """
+    """`limits` has the largest size of each bond."""
 
     limits: np.ndarray
     cutoff: float | None
-    shares: tuple[float, ...]
-
-    @classmethod
-    def of(cls, model: Model, bond_dim: int, cutoff: float | None) -> "BondPlan":
-        is_pumped = bool("pump" in changed_keywords(model) or atom_of(model).channels) and bond_dim > 1
-        return cls(full_bonds(model.n, bond_dim, levels(model)), cutoff, _AFTER_A_PUMP if is_pumped else (1.0,))
 
     def typical_sizes(self) -> np.ndarray:
         """For estimates of the cost. With a cutoff, a large limit is reached only late and at a few bonds.

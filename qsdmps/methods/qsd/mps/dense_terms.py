@@ -1,47 +1,65 @@
-"""An `Equation` as full arrays on a backend, as the quimb engine takes it."""
+"""A `Drift` as full arrays on a backend, as the quimb engine takes it. `quimb_mps` explains the names of the legs."""
 
 from typing import Any
 
 import numpy as np
+from autoray import do
 
-from qsdmps.methods.qsd.mps.backends import Backend
-from qsdmps.methods.qsd.mps.operator import Operator
+from qsdmps.methods.qsd.drift import Drift
+from qsdmps.methods.qsd.mps.backends import Backend, contract
 from qsdmps.model import links
-from qsdmps.model.coupling import Coupling
-from qsdmps.model.equation import Equation
-from qsdmps.model.links import Blocks, Links
+from qsdmps.model.links import Links
+from qsdmps.model.pairs import Diagonal, Field, Matrix, Running
 
 
 class DenseTerms:
-    """The names are those of `Equation` and `Coupling`. All but `operators` and `squares` have the trajectory first.
+    """The names are those of `Drift`. An operator on each site has the legs (k, site, s, t).
 
     Attributes:
-        emission: ℓ, with the legs (trajectory, channel, α, site).
-        pairs: M with the legs (trajectory, α, i, β, j). It is symmetric, so it holds each pair of atoms twice.
-        linked_pairs: The same for the compressed M of the `generator`.
-        generator: The MPO tensors (trajectory, left, right, out, in) of the terms on two atoms, and of the user's term.
-            None for mean field, which needs neither.
+        driven: With the legs (k, envelope, site, s, t).
+        generator: The MPO tensors (k, left, right, out, in) of the terms of C between sites. None for mean field.
     """
 
-    def __init__(self, equation: Equation, operator: Operator | None, backend: Backend) -> None:
-        count, first = len(equation.hamiltonian), equation.couplings[0]
-
-        def put(values: np.ndarray) -> Any:
-            return backend.put(np.broadcast_to(values, (count, *values.shape[1:])))
-
-        self.operators = backend.put(equation.operators)
-        self.squares = backend.put(np.zeros(first.channels[-1].stop) if first.squares is None else first.squares)
-        self.hamiltonian, self.driven = put(equation.hamiltonian), put(equation.driven)
-        self.emission, self.own_decay = put(equation.each(_emission)), put(equation.each(lambda own: own.own_decay))
-        self.pairs = self.linked_pairs = put(equation.each(lambda own: _symmetric(own, own.pairs)))
+    def __init__(self, drift: Drift, operators: list[Links] | None, backend: Backend) -> None:
+        sites, self._backend = drift.sites, backend
+        self._count = len(sites)
+        self.energies, self.decay = (self._put(sites.matrices(parts)) for parts in (drift.energies, drift.decay))
+        self.driven = self._put(np.stack([sites.matrices([part]) for part in drift.driven], axis=1))
+        self.mean_field, self.feedback = self._prepared(drift.mean_field), self._prepared(drift.feedback)
+        self.emission = [
+            (slice(first, first + weights.shape[1]), backend.put(value * operator), self._put(weights))
+            for first, value, operator, weights in drift.emission
+        ]
+        self.local = [(self._put(sites.matrices([kick[:2]])), kick.is_real) for kick in drift.local]
         self.generator: list[Any] | None = None
-        if operator is None:
-            return
-        if tolerance := operator.tolerance:
-            self.linked_pairs = put(equation.each(lambda own: _symmetric(own, equation.linked(own, tolerance))))
-        tensors = _alike(operator.each(equation))
-        self.generator = list(map(put, tensors))
-        self._corners = [backend.put(np.outer(np.eye(w.shape[1])[0], np.eye(w.shape[2])[-1])) for w in tensors]
+        if operators is not None:
+            tensors = _alike(operators)
+            self.generator = list(map(self._put, tensors))
+            self._corners = [backend.put(np.outer(np.eye(w.shape[1])[0], np.eye(w.shape[2])[-1])) for w in tensors]
+
+    def _put(self, values: np.ndarray) -> Any:
+        return self._backend.put(np.broadcast_to(values, (self._count, *values.shape[1:])))
+
+    def _prepared(self, terms: Field) -> list[tuple[Any, ...]]:
+        """Each term with its two operators and its weights on the backend."""
+        weights = ((t.first.weights, t.second.weights) if isinstance(t, Running) else (t.weights,) for t in terms)
+        each = zip(terms, weights, strict=True)
+        return [(term, *map(self._backend.put, term.operators), *map(self._put, arrays)) for term, arrays in each]
+
+    def field(self, terms: list[tuple[Any, ...]], atoms: Any) -> Any:
+        """What those terms do to each site, given the density matrices of all."""
+        total = 0 * atoms
+        for term, first, second, weights, *inner in terms:
+            means = contract("st,kjts->kj", second, atoms)
+            if isinstance(term, Matrix):
+                factors = contract("kij,kj->ki", weights, means)
+            elif isinstance(term, Diagonal):
+                factors = weights * means
+            else:
+                so_far = do("cumsum", emitted := inner[0] * means, axis=1)
+                factors = weights * (term.before * (so_far - emitted) + term.after * (so_far[:, -1:] - so_far))
+            total = total + factors[:, :, None, None] * first
+        return total
 
     def with_onsite(self, onsite: Any) -> list[Any]:
         """The generator plus an operator on each site. Such a term leads from "nothing yet" straight to "done"."""
@@ -49,25 +67,12 @@ class DenseTerms:
         return [w + corner[:, :, None, None] * onsite[:, j, None, None] for j, (w, corner) in parts]
 
 
-def _emission(coupling: Coupling) -> np.ndarray:
-    absent = 0 * next(iter(coupling.factors.values()))
-    return np.stack([coupling.factors.get(alpha, absent) for alpha in range(len(coupling.operators))], axis=1)
-
-
-def _symmetric(coupling: Coupling, blocks: Blocks) -> np.ndarray:
-    matrix = np.zeros((len(coupling.operators), len(coupling.own_decay)) * 2, complex)
-    for (a, b), block in blocks.items():
-        matrix[a, :, b] += block
-        matrix[b, :, a] += block.T
-    return matrix
-
-
 def _alike(operators: list[Links]) -> list[np.ndarray]:
     """Their MPO tensors, stacked site by site. One that has fewer links than another gets zeros."""
-    sizes = 1 + np.max([links.counts(own) for own in operators], axis=0)
+    sizes = 1 + np.max([links.counts(operator) for operator in operators], axis=0)
 
     def padded(j: int, block: np.ndarray) -> np.ndarray:
         return np.pad(block, [(0, sizes[j] - len(block)), (0, sizes[j + 1] - block.shape[1]), (0, 0), (0, 0)])
 
-    each = [links.to_tensors([padded(j, block) for j, block in enumerate(own)]) for own in operators]
+    each = [links.to_tensors([padded(j, block) for j, block in enumerate(operator)]) for operator in operators]
     return [np.array(tensors) for tensors in zip(*each, strict=True)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.measure.state import State
-from qsdmps.methods.qsd.splitting import Engine, Step, Tensors
+from qsdmps.methods.qsd.splitting import Engine, Step
 from qsdmps.model.sites import Sites
 
 
@@ -30,7 +30,7 @@ class Seats:
 
 
 class Groups(Engine):
-    """`start` makes the engine of `width` trajectories, and `view` the state of them all from their engines."""
+    """`start` makes the engine of `width` trajectories from their rows, and `view` the state of them all from their engines."""
 
     def __init__(
         self,
@@ -38,18 +38,15 @@ class Groups(Engine):
         width: int,
         start: Callable[..., Any],
         view: Callable[[Sites, list[Any], Seats], State],
-        tensors: Tensors,
     ) -> None:
         self._sites, self._start, self._view = sites, start, view
         self._seats = Seats(list(np.arange(len(sites)).reshape(-1, width)), np.arange(len(sites)))
-        self._engines = [
-            start(sites.take(rows), [a[rows] if len(a) > 1 else a for a in tensors]) for rows in self._seats.rows
-        ]
+        self._engines = [start(rows) for rows in self._seats.rows]
 
     def advance(self, step: Step) -> None:
         """Each group takes the whole step while its state is in the processor's cache."""
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
-            engine.advance(step._replace(rows=rows))
+            engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1))))
 
     def light(self) -> np.ndarray:
         return self._seats.joined(engine.light() for engine in self._engines)

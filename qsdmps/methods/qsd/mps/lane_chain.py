@@ -13,10 +13,8 @@ from qsdmps.compiled.lanes import LaneArray
 from qsdmps.measure.chain import Chain
 from qsdmps.methods.qsd.mps.groups import Seats
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
-from qsdmps.model.guide_sites import GuideSites
-from qsdmps.model.matrix_sites import MatrixSites
 from qsdmps.model.ports import Detector
-from qsdmps.model.sites import EXCITED, GROUND, Sites, TwoLevelSites
+from qsdmps.model.sites import Sites
 
 
 class LaneChain(Chain):
@@ -67,22 +65,21 @@ class LaneChain(Chain):
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return (
-            self._joined(LaneMPS.rates) if isinstance(self.sites, GuideSites) else self._rates_by_sums(self.sites.jumps)
-        )
+        return self._joined(lambda engine: engine.rates(*engine.own_light))
 
     def _rate_of(self, detector: Detector) -> np.ndarray:
-        if not isinstance(self.sites, TwoLevelSites):
-            return super()._rate_of(detector)
-        factors = detector.jumps[GROUND, EXCITED][:, None]
-        return self._joined(lambda engine, own: engine.rates(engine.pack(own)), factors)[:, 0]
+        def rates(engine: LaneMPS) -> np.ndarray:
+            jumps = {key: weights[engine.rows, None] for key, weights in detector.jumps.items()}
+            return engine.rates(*engine.packed_jumps(jumps))[:, 0]
+
+        return self._joined(rates)
 
     @property
     def is_product(self) -> bool:
         return self.sites.n > 1 and self._engines[0].limits.max() == 1
 
-    def decay_rate(self) -> np.ndarray:
-        return self._joined(LaneMPS.decay_rate) if isinstance(self.sites, MatrixSites) else super().decay_rate()
+    def _decay_by_matrices(self) -> np.ndarray:
+        return self._joined(LaneMPS.decay_rate)
 
     def _pair_moments(self, bra: int, ket: int) -> np.ndarray:
         return self._joined(lambda engine: engine.pair_moments(bra, ket))

@@ -13,14 +13,12 @@ from qsdmps.compiled import factoring, lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
+from qsdmps.methods.qsd.lane_field import FieldPlan
+from qsdmps.methods.qsd.lane_links import LinkPlan
 from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
-from qsdmps.methods.qsd.mps.operator import Operator
-from qsdmps.methods.qsd.mps.running_terms import Running
-from qsdmps.methods.qsd.splitting import Tensors
-from qsdmps.model.equation import Equation
-from qsdmps.model.guide_sites import on_guide
-from qsdmps.model.matrix_sites import MatrixSites
-from qsdmps.model.sites import Sites
+from qsdmps.methods.qsd.mps.operator import Operator, is_running
+from qsdmps.methods.qsd.splitting import Rows, Tensors
+from qsdmps.model.site import Entries
 
 
 class Lane(NamedTuple):
@@ -34,10 +32,15 @@ class Lane(NamedTuple):
 class Shared:
     """What the engines of a batch have in common. They take turns, so those that are alike share their scratch."""
 
+    fields: FieldPlan
     plan: bonds.BondPlan
     series: tdvp.Series
     operator: Operator
     _scratch: dict[tuple[Any, ...], LaneArray] = field(default_factory=dict)
+
+    @cached_property
+    def links(self) -> LinkPlan:
+        return LinkPlan(self.fields.drift.sites)
 
     def matrices(self, name: str, count: tuple[int, ...], size: int, layout: Layout) -> LaneArray:
         if (key := (name, count, size, layout)) not in self._scratch:
@@ -51,35 +54,36 @@ class LaneMPS(LaneEngine):
     So do `ranks`, the bond sizes of each trajectory, and `bonds`, the largest of them. They never pass `limits`.
 
     Attributes:
+        mirrored: Whether the last sweep ran from right to left.
         is_taken: Whether each lane still holds its trajectory. The others run on, and mean nothing.
     """
 
-    def __init__(
-        self, sites: Sites, equation: Equation | None, layout: Layout, shared: Shared, start: Tensors | Lane
-    ) -> None:
-        super().__init__(sites, equation, layout, shared.operator.tolerance)
-        n, p, plan = sites.n, sites.levels, shared.plan
+    def __init__(self, shared: Shared, scalar: type, tensors: Tensors, rows: Rows, lane: Lane | None = None) -> None:
+        """It starts from those `rows` of the batch's `tensors`, or takes over a `lane` of another engine."""
+        super().__init__(shared.fields, rows, layout := Layout(scalar, len(rows)))
+        sites, plan, self.mirrored = self.sites, shared.plan, False
+        n, p = sites.n, sites.levels
         self.limits, self._shared, self._layout = plan.limits, shared, layout
         self.is_taken, limit = np.ones(layout.lanes, bool), int(self.limits.max())
         self._largest = bonds.largest_in_lanes(limit, plan.cutoff) if layout.lanes > 1 else limit
-        sizes = start.engine.ranks[start.place] if isinstance(start, Lane) else [1, *(a.shape[2] for a in start)]
+        sizes = lane.engine.ranks[lane.place] if lane else [1, *(a.shape[2] for a in tensors)]
         self.bonds = np.array(sizes)
         self._ranks, self._limits, self._kept = self.pack(np.array([[self.bonds, self.limits, self.bonds]], float))
         self._brightest, self._rule = self.zeros((1,), float), lane_bonds.Rule.of(plan.cutoff, layout, sites)
         self._size = min(max(self._largest, self.bonds.max()) + bonds.SPARE, limit)  # after one more kick
-        self._operators, self._due = self._both_ways(equation, shared.operator), self._turns[:0]
+        self._operators, self._due = self._both_ways(), self._turns[:0]
         self.tensors, self.densities = self._matrices(n, p), self._matrices(n + 1)
         environments = shared.matrices("environments", (n + 2, self._operators[0][0].max()), self._size, layout)
         self._behind, self._environments = environments[0], environments[1:]
         if layout.lanes == 1:  # a sweep takes strips of their transposes
             self._environments = self._environments.swapaxes(2, 3)
         self._scratch = shared.matrices("tensors", (max(tdvp.SCRATCH_TENSORS, p + 1), p), self._size, layout)
-        self._spare, self._small = factoring.scratch(p, self._size, layout), self.zeros((2, p, p))
-        if isinstance(start, Lane):
-            self._take_over(*start)
+        self._spare = factoring.scratch(p, self._size, layout)
+        if lane:
+            self._take_over(*lane)
         else:
-            for j, tensor in enumerate(start):
-                lanes.fill(self.site(j), tensor.transpose(0, 3, 1, 2))
+            for j, tensor in enumerate(tensors):
+                lanes.fill(self.site(j), (tensor[rows] if len(tensor) > 1 else tensor).transpose(0, 3, 1, 2))
         self.measure()
 
     def memory(self) -> list[LaneArray]:
@@ -109,16 +113,13 @@ class LaneMPS(LaneEngine):
     def _matrices(self, *count: int) -> LaneArray:
         return lanes.matrices(count, self._size, self._layout)
 
-    def _both_ways(self, equation: Equation | None, operator: Operator) -> Sequence[tuple[np.ndarray, tdvp.Terms]]:
+    def _both_ways(self) -> Sequence[tuple[np.ndarray, tdvp.Terms]]:
         """`blocks` and `terms` of `tdvp`, for the chain and for its mirror image."""
-        if equation is not None:
-            return any_terms.both_ways(operator.each(equation), self.onsite, self._size, self._layout)
-        sites = on_guide(self.sites)
-        if operator.term is not None:
-            each = [operator.with_term(sites.take(k).generator_links(0)) for k in range(len(sites))]
-            return any_terms.both_ways(each, self.onsite, self._size, self._layout)
-        opens, closes = map(self.pack, sites.running_links())
-        blocks, terms = np.full(sites.n + 1, opens.shape[1] + 1), Running(self.onsite, opens, closes, 0)
+        if not is_running(self.sites.equation):
+            operators = self._shared.operator.each(self.sites, self.rows)
+            return any_terms.both_ways(operators, self.onsite, self._size, self._layout)
+        terms = self._shared.links.packed(self.onsite, self.rows, self._layout)
+        blocks = np.full(self.sites.n + 1, len(terms.opens) + 1)
         return [(blocks, terms), (blocks, terms.mirrored())]
 
     def site(self, j: int) -> LaneArray:
@@ -150,15 +151,7 @@ class LaneMPS(LaneEngine):
         both = self._turns_due(), self.along(gates)
         sweeps.kick(self.tensors, self.bonds, *both, self._ranks, self._scratch, self._spare)
 
-    def apply_channels(self, outcomes: LaneArray, uniforms: LaneArray) -> None:
-        drawn, memory = (self.along(outcomes), self.along(uniforms)), (self._scratch, self._spare, self._small)
-        sweeps.scatter(self.tensors, self.bonds, self._turns_due(), *drawn, self.densities, self._ranks, *memory)
-
     def apply_flow(self, h: float) -> None:
-        for share in self._shared.plan.shares:
-            self._sweep(share * h)
-
-    def _sweep(self, h: float) -> None:
         operator, order = self._operators[self.mirrored], self._shared.series.order(h)
         tdvp.build_environments(
             self._environments, self.tensors, self.bonds, self._turns_due(), *operator, self._scratch
@@ -174,14 +167,20 @@ class LaneMPS(LaneEngine):
         self.bonds, self._ranks, self.mirrored = self.bonds[::-1].copy(), self._ranks[::-1], not self.mirrored
 
     @cached_property
-    def _emission(self) -> LaneArray:
-        return self.pack(on_guide(self.sites).emission)
+    def own_light(self) -> tuple[LaneArray, np.ndarray]:
+        """The jump operators of all channels, as `rates` takes them."""
+        return self.packed_jumps({key: weights[self.rows] for key, weights in self.sites.jumps.items()})
+
+    def packed_jumps(self, jumps: Entries) -> tuple[LaneArray, np.ndarray]:
+        """From entries whose weights have the shape (trajectory, channel, site)."""
+        weights = np.stack(list(jumps.values()), axis=-1).swapaxes(1, 2)
+        return self.pack(weights.astype(complex)), np.array(list(jumps), np.uintp)
 
     @cached_property
     def _rate_operators(self) -> tuple[Sequence[tuple[np.ndarray, any_terms.SparseBlocks]], LaneArray]:
         """With scratch for an environment."""
-        assert isinstance(self.sites, MatrixSites)
-        operators = [own.rate_links for own in self.sites.distinct()]
+        couplings = self.sites.all_couplings
+        operators = [couplings[k].rate_links for k in (self.rows if couplings[1:] else [0])]
         found = any_terms.both_ways(operators, self.zeros(self.onsite.shape), self._size, self._layout)
         return found, self._matrices(int(found[0][0].max()))
 
@@ -196,11 +195,11 @@ class LaneMPS(LaneEngine):
         sweeps.measure_pairs(moments, self.tensors, self.bonds, bra, ket, self.densities, opened, self._scratch)
         return lanes.unpack(moments)
 
-    def rates(self, emission: LaneArray | None = None) -> np.ndarray:
-        """Of two-level atoms, in the one or two channels (channel, site) that are given, or else in a waveguide's."""
-        emission = self.along((self._emission if emission is None else emission).T).T
-        rates = self.zeros((len(emission),), float)
-        sweeps.measure_rates(rates, self.tensors, self.bonds, emission, self.densities, self._scratch)
+    def rates(self, weights: LaneArray, levels: np.ndarray) -> np.ndarray:
+        """Those of some `packed_jumps`, with the shape (trajectory, channel)."""
+        rates = self.zeros((weights.shape[1],), float)
+        memory = self._shared.matrices("rates", rates.shape, self._size, self._layout), self._scratch
+        sweeps.measure_rates(rates, self.tensors, self.bonds, self.along(weights), levels, self.densities, *memory)
         return lanes.unpack(rates)
 
     def neighbours(self, j: int) -> np.ndarray:

@@ -2,33 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 
 from qsdmps import checks
 from qsdmps.measure.observables import BRANCHES, Observable
 from qsdmps.measure.snapshot import Snapshot
-from qsdmps.methods.base import Batch, Problem, WarmUp, Workload
+from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
-from qsdmps.methods.qsd.mps import backends, bonds
-from qsdmps.methods.qsd.mps.engines import SCALARS, AnyProduct, Choice, Compiled, GuideProduct, Sweeping
+from qsdmps.methods.qsd.mps import backends, bonds, product
+from qsdmps.methods.qsd.mps.engines import SCALARS, Ansatz, Choice, Compiled, DipoleProduct, Product, Sweeping
 from qsdmps.methods.qsd.mps.operator import first_tolerance
 from qsdmps.methods.qsd.mps.quimb_engine import Quimb
 from qsdmps.methods.stepping import MOST_SHORTENING
 from qsdmps.methods.tightening import rounded
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, is_guide, scales
-from qsdmps.model.distributions import typical
+from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates
+from qsdmps.model.terms import Local, Network
 
-_ENGINES: tuple[type[Choice], ...] = (
-    GuideProduct,
-    AnyProduct,
-    Compiled,
-    Quimb,
-)  # the first that accepts a problem takes it
 _OF_PAIRS = ("pair_rates", "pairs", BRANCHES)  # as `Observable.needs`
 _FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs of photons need shorter steps
 
@@ -94,17 +88,18 @@ class MPS(Diffusion):
     backend: str = "numpy"
     step_parts: int | None = None
 
+    follows = (*Diffusion.follows, Network)
     _alone_from: ClassVar[int] = 128  # with such bonds from the start, a lone trajectory keeps up with the lanes
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.bond_dim is not None:
-            object.__setattr__(self, "bond_dim", checks.integer("bond_dim", self.bond_dim, 1))
-            object.__setattr__(self, "precision", "double" if self.precision is None else self.precision)
+            vars(self).update(bond_dim=checks.integer("bond_dim", self.bond_dim, 1))
+            vars(self).update(precision="double" if self.precision is None else self.precision)
         if self.cutoff is not None:
-            object.__setattr__(self, "cutoff", checks.real("cutoff", self.cutoff, 0, 0.1))
+            vars(self).update(cutoff=checks.real("cutoff", self.cutoff, 0, 0.1))
         if self.mpo_tolerance is not None:
-            object.__setattr__(self, "mpo_tolerance", checks.real("mpo_tolerance", self.mpo_tolerance, 0, 1))
+            vars(self).update(mpo_tolerance=checks.real("mpo_tolerance", self.mpo_tolerance, 0, 1))
         if self.precision is not None:
             checks.choice("precision", self.precision, SCALARS)
         if checks.choice("engine", self.engine, ["compiled", "quimb"]) == "compiled" and self.backend != "numpy":
@@ -120,9 +115,6 @@ class MPS(Diffusion):
         usual = ("precision", "double") if self.bond_dim else None
         return {name: value for name, value in super()._shown().items() if (name, value) != usual}
 
-    def keywords(self) -> frozenset[str]:
-        return super().keywords() | {"hamiltonian"}
-
     def review(self, problem: Problem) -> None:
         """A file with another backend opens anywhere. Only a run needs that library."""
         backends.require_installed(self.backend)
@@ -133,26 +125,17 @@ class MPS(Diffusion):
             return f"hold an initial state of bond dimension {problem.initial.bond_dim}: raise bond_dim or compress it"
         return super().obstacle(problem)
 
-    def fault(self, revision: int, model: Model) -> str | None:
-        if self.bond_limit(model) == 1:
-            return super().fault(revision, model)
-        if revision < 2:
-            return "its MPS sweep could turn unstable on long or chiral chains, and lost entanglement under a pump"
-        if revision < 3 and self.cutoff and 0 < drive.strength(envelope(model)) < scales(model).gamma:
-            return "its cutoff could drop the photon pairs of faint light"
-        return super().fault(revision, model)
-
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
         """Mean field stays mean field, since that is what its user has asked for."""
-        d, n, found = self.limit, problem.model.n, super().tightenings(problem)
+        d, n, found = self.limit, problem.equation.n, super().tightenings(problem)
         if self.precision == "single":
             found["precision"] = {"precision": "double"}
-        if self.bond_limit(problem.model) == 1:
+        if self.bond_limit(problem.equation) == 1:
             return found
-        if not is_guide(problem.model) and n > 2 and self.mpo_tolerance != 0:
+        if problem.equation.reservoir.has_matrices and n > 2 and self.mpo_tolerance != 0:
             tolerance = rounded((self.mpo_tolerance or first_tolerance(problem)) / 100)
             found["coupling"] = {"mpo_tolerance": tolerance if tolerance >= _FINEST_COUPLING else 0.0}
-        cutoff, whole = self.cutoff if n > 2 else None, super().bond_limit(problem.model)
+        cutoff, whole = self.cutoff if n > 2 else None, super().bond_limit(problem.equation)
         if cutoff:
             found["cutoff"] = {"cutoff": rounded(cutoff / 100) if cutoff > _FINEST_CUTOFF else None}
         if cutoff or d < whole:
@@ -163,7 +146,7 @@ class MPS(Diffusion):
 
     def halved(self, problem: Problem) -> Self | None:
         """The method one notch looser in its bond. None if that would be mean field, or too small for the start."""
-        if (d := (self.bond_limit(problem.model) + 1) // 2) < max(problem.initial.bond_dim, 2):
+        if (d := (self.bond_limit(problem.equation) + 1) // 2) < max(problem.initial.bond_dim, 2):
             return None
         return replace(self, bond_dim=d, cutoff=self.cutoff and min(rounded(self.cutoff * _CUTOFF_PER_DOUBLING), 0.1))
 
@@ -175,7 +158,7 @@ class MPS(Diffusion):
     def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
         method = super().guessed(problem)
         if self.bond_dim is None:
-            (d, cutoff), whole = _FIRST if is_checked else _GENEROUS, super().bond_limit(problem.model)
+            (d, cutoff), whole = _FIRST if is_checked else _GENEROUS, super().bond_limit(problem.equation)
             while d < problem.initial.bond_dim:
                 d, cutoff = 2 * d, rounded(cutoff / _CUTOFF_PER_DOUBLING)
             is_exact = whole <= max(_ALWAYS_EXACT, 0 if is_checked else d)
@@ -191,37 +174,48 @@ class MPS(Diffusion):
     def diagnostics(self, problem: Problem) -> tuple[Observable, ...]:
         """On a waveguide the links are always the same. A user's observable may have taken their name."""
         is_taken = any(observable.name == "links" for observable in problem.observables)
-        if is_guide(problem.model) or not isinstance(engine := self._engine(problem), Sweeping) or is_taken:
+        if not problem.equation.has_matrices or not isinstance(engine := self._engine(problem), Sweeping) or is_taken:
             return bonds.DIAGNOSTICS
         return *bonds.DIAGNOSTICS, engine.operator.diagnostic()
 
     def doubt(self, mean: Mapping[str, np.ndarray]) -> str | None:
         return None if self.bond_dim == 1 else bonds.doubt(mean)  # mean field has no entropy by its very ansatz
 
-    def bond_limit(self, model: Model) -> int:
-        return min(self.limit, super().bond_limit(model))
+    def bond_limit(self, equation: Equation) -> int:
+        return min(self.limit, super().bond_limit(equation))
 
     def _engine(self, problem: Problem) -> Choice:
-        return next(choice for kind in _ENGINES if (choice := kind(self, problem)).accepts())
+        """The form of the equation chooses it."""
+        equation, kind = problem.equation, cast(type[Choice], Compiled)
+        if self.engine == "quimb":
+            kind = Quimb
+        elif self.bond_limit(equation) == 1 and not equation.of_kind(Network):
+            kind = DipoleProduct if self.detection is None and product.fits(equation) else Product
+        precision = self.precision or "double"
+        ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, self._alone_from)
+        return kind(self, ansatz, problem)
 
     def _rates(self, problem: Problem) -> Rates:
         """A sweep turns about 10⁻⁸ of an excitation into pairs, and that goes as h⁶. The real ones must stand out."""
-        rates, model = super()._rates(problem), problem.model
-        strength = drive.strength(envelope(model)) * rates.coupling
-        if not (strength and any(map(problem.needs, _OF_PAIRS))) or self.bond_limit(model) == 1 or model.n == 2:
+        rates, equation = super()._rates(problem), problem.equation
+        strength = drive.strength(equation.drive.envelope) * equation.speed(equation.drive)
+        if not (strength and any(map(problem.needs, _OF_PAIRS))) or self.bond_limit(equation) == 1 or equation.n == 2:
             return rates
-        faintness = _FAINT * (scales(model).gamma + typical(model.loss).mean()) / strength
-        shortened = min(faintness ** (1 / 3), MOST_SHORTENING) * Rates.of(model).fastest()
+        damping = equation.scales.gamma + sum(map(equation.speed, equation.of_kind(Local)))
+        faintness = _FAINT * damping / strength
+        shortened = min(faintness ** (1 / 3), MOST_SHORTENING) * Rates.of(equation).fastest()
         return rates._replace(single=max(rates.single, float(shortened))) if faintness > 1 else rates
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         return self._engine(batch.problem).evolve(batch)
 
-    def _alone(self) -> "MPS":
-        return _Alone(**{own.name: getattr(self, own.name) for own in fields(self)})
-
-    def warm_ups(self, problem: Problem) -> list[WarmUp]:
-        return self._engine(problem).warm_ups()
+    def warm_ups(self, problem: Problem) -> list[Method]:
+        """A lone trajectory has kernels of its own."""
+        (small,), engine = Diffusion.warm_ups(replace(self, bond_dim=min(self.limit, 2)), problem), self._engine(problem)
+        if not isinstance(engine, Compiled):
+            return [] if isinstance(engine, Quimb) else [small]
+        alone = _Alone(**{field.name: getattr(small, field.name) for field in fields(small)})
+        return [alone] if engine.starts_alone else [small, alone] if engine.parts else [small]
 
     def workload(self, problem: Problem) -> Workload:
         return self._engine(problem).workload()

@@ -30,8 +30,8 @@ class PartingGroups(Groups):
         staying, leaving = [], []
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
             for lane in engine.outgrown():
-                own = rows[lane : lane + 1]
-                leaving.append((self._start(self._sites.take(own), Lane(engine, lane)), own))
+                alone = rows[lane : lane + 1]
+                leaving.append((self._start(alone, Lane(engine, lane)), alone))
                 engine.vacate(lane)
             if engine.is_taken.any():
                 staying.append((engine, rows))

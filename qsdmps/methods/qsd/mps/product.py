@@ -1,4 +1,4 @@
-"""QSDMF on a waveguide: the memory of a batch of product states, and the loop around its kernel."""
+"""QSDMF for dipoles on a waveguide: the memory of a batch of product states, and the loop around its kernel."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -12,26 +12,30 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch
 from qsdmps.methods.guide import Guide
 from qsdmps.methods.qsd import step_error
-from qsdmps.methods.qsd.local import Channels
 from qsdmps.methods.qsd.mps.product_kernels import Steps, advance, measure
 from qsdmps.methods.qsd.splitting import lead
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import stretches
-from qsdmps.model.base import envelope, has_local_channels
-from qsdmps.model.guide_sites import on_guide
+from qsdmps.model.dipoles import Dipoles, misfit
+from qsdmps.model.equation import Equation
 from qsdmps.model.sites import Sites
 
 _SITE_STEPS = 2 * 10**7  # between two returns to Python: a fraction of a second
 
 
+def fits(equation: Equation) -> bool:
+    """Whether it has the form that the kernel follows under heterodyne detection."""
+    return bool(equation.guide) and misfit(equation) is None and not equation.local_count
+
+
 class _Atoms(Amplitudes):
     def __init__(self, sites: Sites, atoms: LaneArray, sums: np.ndarray) -> None:
         super().__init__(sites)
-        self._atoms, self._sums = atoms, sums
+        self._lanes, self._sums = atoms, sums
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
-        return lanes.unpack(self._atoms, grouped=True)
+        return lanes.unpack(self._lanes, grouped=True)
 
     def rates(self) -> np.ndarray:
         return self._sums[:, :2]
@@ -41,31 +45,20 @@ class _Atoms(Amplitudes):
 
 
 def evolve(batch: Batch, schedule: Schedule, layout: Layout) -> Iterator[Snapshot]:
-    sites, guide, model = batch.sites, Guide.of(on_guide(batch.sites)), batch.problem.model
+    sites, equation = batch.sites, batch.problem.equation
     pack, zeros = partial(lanes.pack, layout=layout, grouped=True), partial(lanes.zeros, layout=layout)
-    w, detunings = pack(sites.phasors), pack(sites.detunings)
-    groups, n = w.shape
-    atoms = pack(batch.first_amplitudes())
+    guide, w, detunings = Guide.of(equation), pack(sites.phasors), pack(Dipoles(sites).frequencies)
+    (groups, n), atoms = w.shape, pack(batch.first_amplitudes())
     change, middle, emitted, sums = zeros((groups, n)), zeros((n,)), zeros((groups, 2)), zeros((groups, 3), float)
-    worst = zeros((groups, 2), float)
-    pieces = list(schedule.pieces(batch.problem.times, batch.problem.initial.time))
-    channels = Channels(batch, pieces, schedule.parts) if has_local_channels(model) else None
-    tables = uniforms = zeros((groups, 0, 0, 0), float)
-    longest, previous = channels.longest if channels else min(256, _SITE_STEPS // (layout.lanes * n) + 1), 0.0
-    for stretch in stretches(pieces, batch.paths, longest):
+    worst, previous = zeros((groups, 2), float), 0.0
+    pieces = schedule.pieces(batch.problem.times, batch.problem.initial.time)
+    for stretch in stretches(pieces, batch.paths, min(256, _SITE_STEPS // (layout.lanes * n) + 1)):
         leads = np.empty(len(stretch.lengths))
         for i, h in enumerate(stretch.lengths.tolist()):
             leads[i], previous = lead(h, previous), h or previous
         if len(leads):
-            durations, places = np.unique(stretch.durations, return_inverse=True)
-            if channels:
-                tables = pack(np.stack([channels.table(duration / 2) for duration in durations], axis=1))
-                uniforms = pack(channels.uniforms(len(leads)))
-            steps, increments = (
-                Steps(stretch.lengths, leads, stretch.drives(envelope(model)), places),
-                pack(stretch.increments),
-            )
-            for group in zip(atoms, change, emitted, worst, w, detunings, increments, tables, uniforms, strict=True):
+            steps = Steps(stretch.lengths, leads, stretch.means(equation.drive.envelope))
+            for group in zip(atoms, change, emitted, worst, w, detunings, pack(stretch.increments), strict=True):
                 advance(*group, guide, steps, middle)
         if stretch.is_output:
             measure(sums, atoms, w, guide)

@@ -1,4 +1,6 @@
-"""Bond dimension 1: the step of `splitting` on two amplitudes for each atom.
+"""Bond dimension 1: the step of `splitting` for `Dipoles` on a waveguide, with the running sums of `guide`.
+
+The field b of the other atoms turns an atom by exp τ(b* σ⁻ − b σ⁺ − i δ σᶻ/2).
 
 On a product state, the correlation flow is exp h γg²(m* σ⁻ − ½ σ⁺σ⁻) on each atom. A flow that returns something
 returns the standing waves of its new dipoles, which the next rotation starts from.
@@ -9,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
-from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, conj, sqrt
-from qsdmps.methods.guide import Guide, Pair, add_dipole, driven, entering, field_on_atom, halfway, no_light, radiated
-from qsdmps.methods.qsd.guide_field import angle_squared, kick_size, rotation, turned
-from qsdmps.methods.qsd.local import draw, scattered
+from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, conj, make_complex, sqrt
+from qsdmps.methods.guide import Guide, Pair, add_dipole, driven, entering, field_on_atom, halfway, no_light, radiated, received
 from qsdmps.methods.qsd.step_error import note_turn
 
 Array = tuple[LaneArray, LaneArray, Guide]  # w, detunings, guide
@@ -24,7 +24,21 @@ class Steps(NamedTuple):
     lengths: np.ndarray
     leads: np.ndarray
     drives: np.ndarray
-    tables: np.ndarray  # for each kick, the place of its table of local channels
+
+
+@inline
+def _turn(atoms: LaneArray, j: int, b: Lanes, detuning: Lanes, tau: float) -> Lanes:
+    """Apply the gate [[α, −β], [β*, α*]] for the time τ, and return θ². It turns the Bloch vector by 2θ.
+
+    The series is exact to 10⁻¹⁰ for angles up to 0.45.
+    """
+    b, half, e, g = tau * b, 0.5 * tau * detuning, atoms[j, 0], atoms[j, 1]
+    x = abs2(b) + half * half
+    cos = 1 + x * (-1 / 2 + x * (1 / 24 + x * (-1 / 720 + x * (1 / 40320))))
+    sinc = 1 + x * (-1 / 6 + x * (1 / 120 + x * (-1 / 5040 + x * (1 / 362880))))
+    alpha, beta = make_complex(cos, -sinc * half), sinc * b
+    atoms[j, 0], atoms[j, 1] = alpha * e - beta * g, conj(beta) * e + conj(alpha) * g
+    return x
 
 
 @inline
@@ -55,9 +69,7 @@ def _rotate(atoms: LaneArray, middle: LaneArray, array: Array, standing: Pair, t
     for j in range(len(w)):  # short loops let the processor overlap more atoms
         fields[j], light = field_on_atom(guide, light, w[j], middle[j])
     for j in range(len(w)):
-        x = angle_squared(fields[j], detunings[j], tau)
-        alpha, beta = rotation(fields[j], detunings[j], tau)
-        atoms[j, 0], atoms[j, 1] = turned(alpha, beta, atoms[j, 0], atoms[j, 1])
+        x = _turn(atoms, j, fields[j], detunings[j], tau)
         turns += x * x
     return turns / len(w)
 
@@ -82,20 +94,11 @@ def _correlate(atoms: LaneArray, change: LaneArray, emitted: LaneArray, array: A
 
 @helper
 def _kick(atoms: LaneArray, w: LaneArray, guide: Guide, increment: LaneArray) -> Pair:
-    standing = no_light(w)
+    """The gate 1 + Σ_k ℓ_k dW_k σ⁻ on each atom."""
+    standing, right, left = no_light(w), guide.root_right * increment[0], guide.root_left * increment[1]
     for j in range(len(w)):
         e, g = atoms[j, 0], atoms[j, 1]
-        standing = add_dipole(standing, w[j], settle(atoms, j, e, g + kick_size(guide, w[j], increment) * e))
-    return standing
-
-
-@helper
-def _scatter(atoms: LaneArray, w: LaneArray, table: LaneArray, uniforms: LaneArray) -> Pair:
-    standing = no_light(w)
-    for j in range(len(w)):
-        e, g = atoms[j, 0], atoms[j, 1]
-        e, g = scattered(draw(table[j], abs2(e), abs2(g), uniforms[j]), e, g)
-        standing = add_dipole(standing, w[j], settle(atoms, j, e, g))
+        standing = add_dipole(standing, w[j], settle(atoms, j, e, g + received(w[j], left, right) * e))
     return standing
 
 
@@ -108,14 +111,12 @@ def advance(
     w: LaneArray,
     detunings: LaneArray,
     increments: LaneArray,
-    tables: LaneArray,
-    uniforms: LaneArray,
     guide: Guide,
     steps: Steps,
     middle: LaneArray,
 ) -> None:
-    """One stretch of steps and kicks for one group of lanes. Without local channels, `uniforms` is empty."""
-    standing, array, is_open = no_light(w), (w, detunings, guide), len(uniforms) > 0
+    """One stretch of steps and kicks for one group of lanes."""
+    standing, array = no_light(w), (w, detunings, guide)
     for j in range(len(w)):
         standing = add_dipole(standing, w[j], dipole(atoms, j))
     for i, h in enumerate(steps.lengths):
@@ -123,11 +124,7 @@ def advance(
             note_turn(worst, _rotate(atoms, middle, array, standing, h / 2, steps.drives[i, 0]))
             standing = _correlate(atoms, change, emitted, array, h, steps.leads[i])
             note_turn(worst, _rotate(atoms, middle, array, standing, h / 2, steps.drives[i, 1]))
-        if is_open:
-            _scatter(atoms, w, tables[steps.tables[i]], uniforms[i, 0])
         standing = _kick(atoms, w, guide, increments[i])
-        if is_open:
-            standing = _scatter(atoms, w, tables[steps.tables[i]], uniforms[i, 1])
 
 
 @kernel

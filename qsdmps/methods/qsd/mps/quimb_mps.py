@@ -1,11 +1,11 @@
 """The method as one would write it down, for a batch of trajectories, in any array library. Read this engine first.
 
-The step itself is in `splitting`, and the physics is in an `Equation`. Every array has the trajectory k first, and
+The step itself is in `splitting`, and the physics is in a `Drift`. Every array has the trajectory k first, and
 nothing is changed in place. Within a step no number leaves the backend, except that a `cutoff` sets the bonds in NumPy.
 
 The contractions name their legs alike:
 
-    k  trajectory        i j  sites        s t u  levels of an atom        a b  its operators B^α        c  channel
+    k  trajectory        i j  sites        s t u  levels of an atom        c  channel        e  envelope
     x y  the left bond of the bra and of the ket        q r  the right bond        v w  the two bonds of an MPO
 """
 
@@ -22,13 +22,14 @@ from qsdmps.methods.qsd.mps import bonds
 from qsdmps.methods.qsd.mps.backends import Backend, contract
 from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
 from qsdmps.methods.qsd.mps.tdvp import Series
-from qsdmps.methods.qsd.one_site import EXPONENTIAL_ORDER
-from qsdmps.methods.qsd.splitting import Engine, Flows, Tensors
+from qsdmps.methods.qsd.splitting import Engine, Flows, Noise, Tensors
 from qsdmps.model import networks
 from qsdmps.model.sites import Sites
 
 Array = Any
 """An array of the backend."""
+
+_ORDER = 9  # of the series of an exponential, which is then exact to 10⁻¹⁰ up to the norm 0.45
 
 
 class QuimbMPS(Flows, Engine):
@@ -48,60 +49,54 @@ class QuimbMPS(Flows, Engine):
         self._psi = [self._put(np.broadcast_to(a, (count, *a.shape[1:])).swapaxes(2, 3)) for a in tensors]
         self._mirrored = False  # whether `_psi` begins with the rightmost atom
         self._one, self._identity = self._put(np.ones((count, 1, 1))), self._put(np.eye(p))
-        self._change, self._emitted = (self._put(np.zeros((count, len(terms.operators), sites.n))) for _ in range(2))
+        self._change, self._emitted = (self._put(np.zeros((count, sites.n, p, p))) for _ in range(2))
         self._imbalance = self._turn = self._put(np.zeros(count)).real
         self._measure()
 
-    def kick(self, increments: np.ndarray) -> None:
+    def kick(self, noise: Noise) -> None:
         if self._cutoff is not None:
             self._resize(self._cutoff)
-        factors = contract("kc,kcaj->kaj", self._put(increments), self._terms.emission)
-        gates = self._along(self._exponential(self._on_atoms(factors)))
-        self._transform(lambda j, centre: gates[j])
+        gates = self._identity
+        for channel in noise.order:
+            gates = self._exponential(self._noise_term(noise, channel)) @ gates
+        self._transform(gates)
 
-    def scatter(self, operators: np.ndarray, uniforms: np.ndarray) -> None:
-        """Outcome o is drawn if the uniform number lies between tr(edges[o] ρ) and tr(edges[o + 1] ρ)."""
-        effects = operators.conj().mT @ operators
-        edges = np.concatenate([0 * effects[:, :, :1], effects.cumsum(axis=2)], axis=2)
-        edges[:, :, -1] *= 2  # so that no rounding lets a number pass the last edge
-        margins = edges - uniforms[:, :, None, None, None] * np.eye(self._sites.levels)
-        outcomes, limits = (self._along(self._put(own)) for own in (operators, margins))
+    def _noise_term(self, noise: Noise, channel: int | None) -> Array:
+        """c dW on each site for that local channel, or Σ_c L_c dW_c for None."""
+        if channel is None:
+            increments = self._put(noise.collective)
+            terms = ((contract("kc,kcj->kj", increments[:, c], w), operator) for c, operator, w in self._terms.emission)
+            return sum(factors[:, :, None, None] * operator for factors, operator in terms)
+        (operators, is_real), increments = self._terms.local[channel], noise.local[:, channel, :, None, None]
+        return operators * self._put(increments.real if is_real else increments)
 
-        def drawn(j: int, centre: Array) -> Array:
-            is_passed = contract("kost,kts->ko", limits[j], _traced(centre, self._densities[j + 1])[0]).real <= 0
-            is_chosen = (is_passed[:, :-1] & ~is_passed[:, 1:])[:, :, None, None]
-            return do("sum", outcomes[j] * is_chosen, axis=1)
-
-        self._transform(drawn)
-
-    def rotate(self, tau: float, drives: np.ndarray) -> None:
-        atoms = self._atoms
-        driven = contract("e,kejst->kjst", self._put(drives), self._terms.driven)
-        own = -1j * (self._terms.hamiltonian + driven + _dagger(driven))
-        field = own + self._mean_field(atoms)
-        middle = atoms + tau / 2 * (field @ atoms - atoms @ field)
-        turns = self._traceless(tau * (own + self._mean_field(middle)))
+    def rotate(self, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
+        terms, atoms = self._terms, self._atoms
+        alone = -1j * (terms.energies / 2 + contract("e,kejst->kjst", self._put(envelopes[:-1]), terms.driven))
+        early = _skew(alone + terms.field(terms.mean_field, atoms))
+        middle = atoms + tau / 2 * (early @ atoms - atoms @ early)
+        turns = self._traceless(tau * _skew(alone + terms.field(terms.mean_field, middle)))
         self._apply_unitaries(self._exponential(turns))
         angles_squared = do("sum", abs(turns) ** 2, axis=(2, 3)) / 2
         self._turn = do("maximum", self._turn, do("mean", angles_squared**2, axis=1))
 
     def correlate(self, h: float, lead: float) -> None:
         """Its pair terms are centred on the means, since `rotate` has supplied what they do in mean field."""
-        terms, before = self._terms, self._means(self._atoms)
-        means = before + lead * self._change
-        onsite = terms.own_decay + self._on_atoms(self._own_feedback(means))
+        terms, before = self._terms, self._atoms
+        centre = before + lead * self._change
+        onsite = terms.decay + terms.field(terms.feedback, centre)
         if terms.generator is None:
-            gates = self._along(self._exponential(h * onsite))
-            self._transform(lambda j, centre: gates[j])
+            self._transform(self._exponential(h * onsite))
         else:
-            onsite = onsite - self._on_atoms(contract("kaibj,kbj->kai", terms.linked_pairs, means))
-            for share in self._plan.shares:
-                self._sweep(terms.with_onsite(onsite), share * h)
+            self._sweep(terms.with_onsite(onsite), h)
             self._measure()
-        self._change, self._emitted = self._means(self._atoms) - before, self._emitted + h * means
+        self._change, self._emitted = self._atoms - before, self._emitted + h * centre
 
     def light(self) -> np.ndarray:
-        return to_numpy(contract("kcaj,kaj->kc", self._terms.emission[:, :2], self._emitted)).astype(complex)
+        light = np.zeros((len(self._sites), self._sites.equation.reservoir.channel_count), complex)
+        for channels, operator, weights in self._terms.emission:
+            light[:, channels] += to_numpy(contract("kcj,st,kjts->kc", weights, operator, self._emitted))
+        return light[:, :2]
 
     def step_error(self) -> np.ndarray:
         return step_error.combined(np.stack([to_numpy(self._imbalance), to_numpy(self._turn)], axis=1).astype(float))
@@ -121,29 +116,6 @@ class QuimbMPS(Flows, Engine):
             densities.append(density)
         self._atoms, self._densities = do("stack", atoms[:: 1 if self._mirrored else -1], axis=1), densities[::-1]
 
-    def _means(self, atoms: Array) -> Array:
-        """⟨B^α_j⟩."""
-        return contract("ast,kjts->kaj", self._terms.operators, atoms)
-
-    def _on_atoms(self, factors: Array) -> Array:
-        """Σ_α factors[α, j] B^α for each site j."""
-        return contract("kaj,ast->kjst", factors, self._terms.operators)
-
-    def _feedback(self, light: Array) -> Array:
-        """The factors of B^α_j in Σ_c (λ_cj* + u_c λ_cj) L_c, where atom j feels the light λ_cj in channel c."""
-        return contract("kcj,kcaj->kaj", light.conj() + self._terms.squares[:, None] * light, self._terms.emission)
-
-    def _own_feedback(self, means: Array) -> Array:
-        return self._feedback(contract("kcaj,kaj->kcj", self._terms.emission, means))
-
-    def _mean_field(self, atoms: Array) -> Array:
-        """What the other atoms and their light do to each atom. It is anti-Hermitian, and so a rotation."""
-        means = self._means(atoms)
-        own = contract("kcaj,kaj->kcj", self._terms.emission, means)
-        others = do("sum", own, axis=2)[:, :, None] - own
-        total = self._on_atoms(contract("kaibj,kbj->kai", self._terms.pairs, means) + self._feedback(others))
-        return (total - _dagger(total)) / 2
-
     def _traceless(self, operators: Array) -> Array:
         """A multiple of the identity in a generator changes only the norm and the phase."""
         traces = contract("kjst,ts->kj", operators, self._identity)
@@ -152,8 +124,8 @@ class QuimbMPS(Flows, Engine):
     def _exponential(self, generators: Array) -> Array:
         """By its Taylor series, which every backend can do for a whole stack of small matrices."""
         generators = self._traceless(generators)
-        series = self._identity + generators / EXPONENTIAL_ORDER
-        for order in range(EXPONENTIAL_ORDER - 1, 0, -1):
+        series = self._identity + generators / _ORDER
+        for order in range(_ORDER - 1, 0, -1):
             series = self._identity + generators @ series / order
         return series
 
@@ -162,12 +134,11 @@ class QuimbMPS(Flows, Engine):
         self._psi = list(map(_gated, self._along(gates), self._psi))
         self._atoms = gates @ self._atoms @ _dagger(gates)
 
-    def _transform(self, gate: Callable[[int, Array], Array]) -> None:
-        """Act on site after site with `gate(j, centre)`, and restore the canonical form and the norm on the way."""
+    def _transform(self, gates: Array) -> None:
+        """Act on site after site with any gate, and restore the canonical form and the norm on the way."""
         bond = self._one
-        for j, a in enumerate(self._psi):
-            centre = _absorbed(bond, a)
-            self._psi[j], bond, _ = _split(_gated(gate(j, centre), centre))
+        for j, gate in enumerate(self._along(gates)):
+            self._psi[j], bond, _ = _split(_gated(gate, _absorbed(bond, self._psi[j])))
         self._measure()
 
     def _sweep(self, generator: list[Array], h: float) -> None:
@@ -211,6 +182,11 @@ class QuimbMPS(Flows, Engine):
 
 def _dagger(operators: Array) -> Array:
     return do("transpose", operators.conj(), (0, 1, 3, 2))
+
+
+def _skew(operators: Array) -> Array:
+    """X − X†, which generates a unitary."""
+    return operators - _dagger(operators)
 
 
 def _reversed(tensors: list[Array], legs: tuple[int, ...]) -> list[Array]:

@@ -90,39 +90,6 @@ def kick(
 
 
 @kernel
-def scatter(
-    tensors: LaneArray,
-    bonds: np.ndarray,
-    turns: LaneArray,
-    outcomes: LaneArray,
-    uniforms: LaneArray,
-    densities: LaneArray,
-    ranks: LaneArray,
-    scratch: LaneArray,
-    spare: LaneArray,
-    small: LaneArray,
-) -> None:
-    """One Kraus operator of the local channels on each site, drawn given those before it. Keeps the canonical form.
-
-    `densities` are those of `measure_spins`. They stand for the sites that are still to come. `small` is
-    scratch for two p × p matrices.
-    """
-    carry = scratch[1, 0]
-    carry[0, 0] = 1
-    for j in range(len(tensors)):
-        a, size = site(tensors, bonds, j), bonds[j + 1]
-        centre, r = like(scratch[0], a), square(carry, size)
-        multiply(centre, square(carry, bonds[j]), a, TRIANGULAR)
-        turn(centre, turns, j, scratch[2])
-        weighted = _weighted(scratch[2], centre, densities, j + 1)
-        _set_atom(small[0], centre, weighted)
-        one_site.draw(small[1], outcomes[j], small[0], uniforms[j])
-        one_site.transform(centre, small[1], weighted)
-        qr(a, r, centre, ranks[j:], spare)
-        normalize(r)
-
-
-@kernel
 def measure_spins(
     tensors: LaneArray, bonds: np.ndarray, atoms: LaneArray, densities: LaneArray, scratch: LaneArray
 ) -> None:
@@ -143,26 +110,30 @@ def measure_rates(
     rates: LaneArray,
     tensors: LaneArray,
     bonds: np.ndarray,
-    emission: LaneArray,
+    weights: LaneArray,
+    levels: np.ndarray,
     densities: LaneArray,
+    blocks: LaneArray,
     scratch: LaneArray,
 ) -> None:
-    """⟨L_k†L_k⟩ of a left-canonical state of two-level atoms, given the densities of `measure_spins`.
+    """⟨L_k†L_k⟩ of a left-canonical state, given the densities of `measure_spins`.
 
-    `blocks[k]` is the part of L_k on the sites left of j, in their basis.
+    L_k has the entry |s⟩⟨t| with (s, t) = levels[e] on site j with the factor weights[j, k, e]. `blocks[k]` is the part
+    of L_k on the sites left of j, in their basis.
     """
-    blocks = scratch[0]
     for k in range(len(rates)):
         blocks[k, 0, 0], rates[k] = 0, 0
     for j in range(len(tensors)):
         a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
-        excited, lowered = _weighted(scratch[1], corner(a, (1, left, right)), densities, j + 1)[0], like(scratch[2], a)
-        population = inner(a[0], excited).real
+        weighted, moved = _weighted(scratch[1], a, densities, j + 1), like(scratch[2], a)
         for k in range(len(rates)):
-            multiply(lowered, square(blocks[k], left), a, SET)
-            rates[k] += abs2(emission[k, j]) * population + 2 * (conj(emission[k, j]) * inner(excited, lowered[1])).real
-            add_scaled(lowered[1], emission[k, j], a[0])
-            close(single(blocks[k:], right), a, lowered, GENERAL)
+            multiply(moved, square(blocks[k], left), a, SET)
+            for e in range(len(levels)):  # what has been added for the earlier entries counts as coming before this one
+                s, t, factor = levels[e, 0], levels[e, 1], weights[j, k, e]
+                rates[k] += 2 * (conj(factor) * inner(weighted[t], moved[s])).real
+                rates[k] += abs2(factor) * inner(a[t], weighted[t]).real
+                add_scaled(moved[s], factor, a[t])
+            close(single(blocks[k:], right), a, moved, GENERAL)
 
 
 @kernel

@@ -27,20 +27,20 @@ from qsdmps.compiled.lanes import LaneArray, Lanes, corner, flipped
 from qsdmps.compiled.linalg import add_scaled, inner, normalize, scale
 from qsdmps.compiled.products import GENERAL, close, multiply
 from qsdmps.compiled.strips import strips
+from qsdmps.methods.qsd.lane_links import RunningLinks
 from qsdmps.methods.qsd.mps import any_terms, running_terms
 from qsdmps.methods.qsd.mps.any_terms import SparseBlocks
-from qsdmps.methods.qsd.mps.running_terms import Running
 from qsdmps.methods.qsd.mps.sweeps import like, single, site, square, turn
 from qsdmps.methods.qsd.step_error import note_balance
 
-Terms = Running | SparseBlocks
+Terms = RunningLinks | SparseBlocks
 Environments = tuple[LaneArray, LaneArray, LaneArray]  # left of a site; the site and all to its right; right of it
 
 SCRATCH_TENSORS = 4
 _SHORT, _FEW = 0.3, 20
 
-_extend = by_kind({Running: running_terms.extend, SparseBlocks: any_terms.extend})
-_generate = by_kind({Running: running_terms.generate, SparseBlocks: any_terms.generate})
+_extend = by_kind({RunningLinks: running_terms.extend, SparseBlocks: any_terms.extend})
+_generate = by_kind({RunningLinks: running_terms.generate, SparseBlocks: any_terms.generate})
 
 
 class Series(NamedTuple):

@@ -1,0 +1,96 @@
+"""The kinds of terms from which a model builds its `Equation`.
+
+A term holds no array of the size of the chain unless the user gave one. It names the per-atom parameter that has its
+`weights`, and None stands for 1 on every atom. Its `name` is the keyword that a message blames for it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qsdmps.model import networks
+from qsdmps.model.site import spread
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Energy(Term):
+    """The term Σ_j w_j X_j of H, with a Hermitian operator X and real weights."""
+
+    operator: np.ndarray
+    weights: str | None = None
+
+    @cached_property
+    def speed(self) -> float:
+        """How fast it can turn an atom that has the weight 1."""
+        return spread(self.operator)
+
+
+@dataclass(frozen=True, eq=False)
+class Driven(Term):
+    """The term Σ_j f(t) w_j X_j + h.c. of H. Its envelope f is a number, a `Pulse`, or a function until a run starts."""
+
+    operator: np.ndarray
+    envelope: Any
+    weights: str | None = None
+
+    @cached_property
+    def speed(self) -> float:
+        """How fast it can turn an atom that has the weight 1, when |f| = 1."""
+        return max(spread(turned + turned.conj().T) for turned in (self.operator, 1j * self.operator))
+
+
+@dataclass(frozen=True, eq=False)
+class Local(Term):
+    """The channels Σ_j w_j D[c_j], for each jump operator c among `jumps`. The weights are rates."""
+
+    jumps: tuple[np.ndarray, ...]
+    weights: str | None = None
+
+    @cached_property
+    def speed(self) -> float:
+        """How fast it can change an atom that has the rate 1."""
+        forms = [(jump, hermitian_form(jump)) for jump in self.jumps]
+        decay = sum((jump.conj().T @ jump for jump, form in forms if form is None), 0 * self.jumps[0])
+        return float(np.linalg.norm(decay, 2)) + sum(spread(form) ** 2 / 2 for _, form in forms if form is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Interaction(Term):
+    """The term Σ_{i≠j} matrix[i, j] first_i second_j + h.c. of H. The matrix goes by the atoms' numbers."""
+
+    first: np.ndarray
+    second: np.ndarray
+    matrix: np.ndarray
+
+    @cached_property
+    def speed(self) -> float:
+        """How fast all the other atoms together can turn one."""
+        sizes = np.linalg.norm(self.first, 2) * np.linalg.norm(self.second, 2)
+        return float(2 * sizes * (abs(self.matrix) + abs(self.matrix.T)).sum(axis=1).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Term):
+    """Any term of H, as a matrix product operator."""
+
+    operator: networks.Term
+
+
+@dataclass(frozen=True, eq=False)
+class Cavities(Term):
+    """A damped mode that stands between the atoms and each collective channel, with the decay rate κ."""
+
+    decay: float
+
+
+def hermitian_form(jump: np.ndarray) -> np.ndarray | None:
+    """The Hermitian operator that makes the same channel as that jump operator, or None if it has none."""
+    turned = jump * np.exp(-0.5j * np.angle(np.trace(jump @ jump)))
+    return (turned + turned.conj().T) / 2 if abs(turned - turned.conj().T).max() <= 1e-14 * abs(jump).max() else None
