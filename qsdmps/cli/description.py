@@ -7,65 +7,52 @@ from typing import Any
 
 from qsdmps import checks
 from qsdmps.cli import text, values
+from qsdmps.cli.flags import FLAGS
 
 Description = dict[str, Any]
 
+_READERS = {key: flag.read for key, flag in FLAGS.items()} | {"study": values.word}
 _TABLES = ("model", "method", "run", "study", "output")  # they only group keys
 _ALTERNATIVES = (("theta", "phases"), ("times", "t_max"), ("bond_dims", "dts"))
 
 
-def describe(file: Path | None, flags: dict[str, Any]) -> Description:
-    given = {key: values.READERS[key](key, value) for key, value in flags.items() if value is not None}
-    stored = {} if file is None else _read(file)
+def describe(file: Path | None, flags: Description) -> Description:
+    try:
+        stored = {} if file is None else _read(file)
+    except RecursionError:
+        raise ValueError(f"{file} has lists or tables that are nested too deeply: a matrix needs two levels") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"cannot read {file}: {error}") from None
     for first, second in _ALTERNATIVES:
-        for source in (given, stored):
-            if first in source and second in source:
-                raise ValueError(f"give {first} or {second}, not both")
-        if first in given or second in given:
+        if any(first in source and second in source for source in (flags, stored)):
+            raise ValueError(f"give {first} or {second}, not both")
+        if first in flags or second in flags:
             stored = {key: value for key, value in stored.items() if key not in (first, second)}
-    return stored | given
+    return stored | flags
 
 
 def _read(file: Path) -> Description:
     try:
-        return _parsed(file)
-    except RecursionError:
-        raise ValueError(f"{file} has lists or tables that are nested too deeply: a matrix needs two levels") from None
-
-
-def _parsed(file: Path) -> Description:
-    try:
-        content = text.read(file, code_page="ascii")  # a wrong guess at other letters would make wrong paths
-    except ValueError as error:
-        raise ValueError(f"cannot read {file}: {error}") from None
-    try:
-        table = tomllib.loads(content)
+        table = tomllib.loads(text.read(file, code_page="ascii"))  # a wrong guess at other letters makes wrong paths
     except tomllib.TOMLDecodeError as error:
         hint = 'Text and angles need straight quotes, as in theta = "2pi"; numbers take a decimal point.'
-        raise ValueError(f"{file} is not valid TOML: {error}. {hint}") from None
+        raise ValueError(f"it is not valid TOML: {error}. {hint}") from None
     description: Description = {}
-    try:
-        for key, value in _flattened(table):
-            if checks.choice("key", key, values.READERS) in description:
-                raise ValueError(f"{key} is given twice")
-            if text.UNREADABLE in str(value):
-                raise ValueError(f"{key} has letters in a legacy code page: save the file as UTF-8")
-            description[key] = _beside(file, values.READERS[key](key, value))
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"in {file}: {error}") from None
+    for key, value in _flattened(table):
+        if checks.choice("key", key, _READERS) in description:
+            raise ValueError(f"{key} is given twice")
+        if text.UNREADABLE in str(value):
+            raise ValueError(f"{key} has letters in a legacy code page: save the file as UTF-8")
+        description[key] = _beside(file, _READERS[key](key, value))
     if not description:
-        raise ValueError(f"{file} describes nothing: it needs at least a model, such as n = 10")
+        raise ValueError("it describes nothing, and needs at least a model, such as n = 10")
     return description
 
 
 def _flattened(table: dict[str, Any], parent: str = "") -> Iterator[tuple[str, Any]]:
     for written, value in table.items():
         key = values.key_name(written)
-        if (
-            isinstance(value, dict)
-            and not parent
-            and key not in ("over", "target", "ports", "detection", *values.MODEL)
-        ):
+        if isinstance(value, dict) and not parent and (key in _TABLES or key not in _READERS):
             yield from _flattened(value, checks.choice("table", key, [*_TABLES, "over", "target", "ports"]))
         else:
             yield parent if key == "name" and parent in ("method", "study") else key, value

@@ -1,4 +1,4 @@
-"""Numbers such as 2pi or 1+2i, lists and arguments. Python's parser reads them, and nothing is executed."""
+"""Numbers such as 2pi or 1+2i, lists and calls. Python's parser reads them, and nothing is executed."""
 
 import ast
 import cmath
@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 Rules = Iterable[tuple[str, str]]
 """Regular expressions, each with its replacement."""
@@ -22,6 +22,7 @@ _SPELLINGS = (
     (r"(?<![\w.])10\^(?=[+-]?\d)", "1e"),
     (r"(?<![\w.])0+(?=\d)", ""),
     (r"(?<=[\d.]) *(?=(?:pi|im?|j)\b)", "@"),  # a product without a sign
+    (r"\blambda(?= *\()", "lambda_system"),  # Python reserves the short name
 )
 _SIGNS = str.maketrans({"−": "-", "π": "pi", "×": "*", "·": "*"})
 _CONSTANTS = {"pi": math.pi, "i": 1j, "j": 1j, "im": 1j}
@@ -35,6 +36,14 @@ _OPERATORS: dict[type, Any] = {
     ast.Div: operator.truediv,
 }
 _TYPES = re.compile(r"(\w+\.)?(array|asarray|matrix|tensor|(float|int|complex)\d+)")  # as NumPy prints them
+
+
+class Call(NamedTuple):
+    """A name with its arguments, such as `normal(1, mean=2)`."""
+
+    name: str
+    by_place: list[Any]
+    by_name: dict[str, Any]
 
 
 def plain(text: str) -> str:
@@ -55,39 +64,38 @@ def rewritten(code: str, rules: Rules) -> str:
 
 def complex_number(text: str) -> complex | None:
     """The value of a finite number, which is a float unless it has an imaginary part. None for any other text."""
-    value: Any = None
+    found: Any = None
     with suppress(ValueError):
-        value = float(text)
-    if value is None and re.fullmatch(r"[\d\s.+*/()^`deijmpx-]+", plain(text).lower()):
+        found = float(text)
+    if found is None and re.fullmatch(r"[\d\s.+*/()^`deijmpx-]+", plain(text).lower()):
         with suppress(ValueError):
-            (value,) = values(text.strip())
-    is_bracketed = isinstance(value, float) and re.fullmatch(r"\s*\(.*\)\s*", plain(text))  # negative, in accounts
-    is_number = isinstance(value, float | complex) and not re.search("_|0x", text, re.IGNORECASE)
-    return value if is_number and cmath.isfinite(value) and not is_bracketed else None
+            (found,) = values(text.strip())
+    is_bracketed = isinstance(found, float) and re.fullmatch(r"\s*\(.*\)\s*", plain(text))  # negative, in accounts
+    is_number = isinstance(found, float | complex) and not re.search("_|0x", text, re.IGNORECASE)
+    return found if is_number and cmath.isfinite(found) and not is_bracketed else None
 
 
 def number(text: str) -> float | None:
     """The value of a finite real number. None for any other text."""
-    return value if isinstance(value := complex_number(text), float) else None
+    return found if isinstance(found := complex_number(text), float) else None
+
+
+def value(given: Any) -> Any:
+    """The number, list or `Call` that a text stands for. Other text, and what is no text, comes back as it is."""
+    if not isinstance(given, str):
+        return given
+    if (found := complex_number(given)) is not None:
+        return found
+    with suppress(ValueError):
+        (found,) = values(given.strip())
+    return found if isinstance(found, list | Call) else given.strip()
 
 
 def values(code: str) -> list[Any]:
-    """The value of each statement: a number, a list or a dictionary. Whatever else stands in it stays text."""
-    return [_value(statement) for statement in _statements(code)]
-
-
-def arguments(code: str) -> tuple[list[Any], dict[str, Any]]:
-    """The values of arguments such as `(1, rates=[2, 1])`: those without names, and those with names."""
-    match _statements(f"function{code}"):
-        case [ast.Expr(ast.Call(ast.Name(), by_place, by_name))]:
-            return [*map(_value, by_place)], _unique([(str(given.arg), _value(given.value)) for given in by_name])
-    raise ValueError("they must stand in one pair of brackets")
-
-
-def _statements(code: str) -> list[ast.stmt]:
+    """The value of each statement: a number, a list, a dictionary or a `Call`. Whatever else is in it stays text."""
     try:
         with warnings.catch_warnings(action="ignore"):  # the parser warns of what is only doubtful as Python
-            return ast.parse(rewritten(plain(code), _SPELLINGS)).body
+            return [*map(_value, ast.parse(rewritten(plain(code), _SPELLINGS)).body)]
     except SyntaxError as error:
         raise ValueError(f"in line {error.lineno}, {error.msg.partition('. ')[0]}") from None
     except (RecursionError, MemoryError):
@@ -106,21 +114,21 @@ def _value(node: Any) -> Any:
             return _unique([(str(_value(key)), _value(entry)) for key, entry in zip(keys, entries, strict=True)])
         case ast.Call(ast.Name() | ast.Attribute(ast.Name()) as kind, [inner]) if _TYPES.fullmatch(ast.unparse(kind)):
             return _value(inner)
+        case ast.Call(ast.Name(name), by_place, by_name):
+            keywords = _unique([(str(given.arg).lower(), _value(given.value)) for given in by_name])
+            return Call(name, [*map(_value, by_place)], keywords)
         case ast.Constant(str(words)):
             return words
-    try:
-        with suppress(ValueError, ArithmeticError):
-            return _arithmetic(node)
-        return ast.unparse(node)
-    except RecursionError:
-        raise ValueError("it is nested too deeply") from None
+    with suppress(ValueError, ArithmeticError):
+        return _arithmetic(node)
+    return ast.unparse(node)
 
 
 def _arithmetic(node: ast.AST) -> complex:
     """A sum must be that of a complex number, so no date is a number. 1/2pi and 1/2/3 are refused as ambiguous."""
     match node:
-        case ast.Constant(int(value) | float(value)) if not isinstance(value, bool):
-            return float(value)
+        case ast.Constant(int(literal) | float(literal)) if not isinstance(literal, bool):
+            return float(literal)
         case ast.Name(name) if name.lower() in _CONSTANTS:
             return _CONSTANTS[name.lower()]
         case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):

@@ -11,8 +11,8 @@ import numpy as np
 import qsdmps
 from qsdmps import checks
 from qsdmps.cli import columns, headings, layouts, table
+from qsdmps.cli.flags import PER_ATOM
 from qsdmps.cli.table import Row, Table
-from qsdmps.cli.values import PER_ATOM
 
 
 def per_atom(path: Path, name: str, n: int | None = None, time_unit: str | None = None) -> list[float]:

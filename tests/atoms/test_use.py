@@ -3,8 +3,9 @@ import pytest
 import qutip
 
 import qsdmps as q
-from qsdmps.cli import call, values
+from qsdmps.cli import call
 from qsdmps.cli.description import describe
+from qsdmps.cli.flags import FLAGS
 from tests.atoms.written_out import control, sweep
 
 QUIET = {"seed": 1, "workers": 1, "trajectories": 8}
@@ -117,13 +118,13 @@ def test_a_backend_that_is_not_installed_is_named():
     ],
 )
 def test_the_command_line_takes_atoms_by_name(written, atom):
-    assert values.atom("atom", written) == atom
+    assert FLAGS["atom"].read("atom", written) == atom
 
 
 @pytest.mark.parametrize("written", ["lamda", "ladder(rate=1)", "zeeman(1)", "v(1", "transmon(levels=3, levels=4)"])
 def test_the_command_line_refuses_an_atom_that_it_cannot_read(written):
     with pytest.raises(ValueError, match=r"atom|parameter"):
-        values.atom("atom", written)
+        FLAGS["atom"].read("atom", written)
 
 
 def test_a_toml_file_keeps_the_capitals_of_an_atoms_letters(tmp_path):

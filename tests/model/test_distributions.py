@@ -6,7 +6,7 @@ import pytest
 import scipy.stats
 
 import qsdmps as q
-from qsdmps.cli import values
+from qsdmps.cli.flags import FLAGS
 from qsdmps.model import catalog as models
 from qsdmps.model.base import to_settings
 
@@ -32,18 +32,18 @@ def test_numpys_order_of_arguments_gets_a_warning_that_spells_it_out(recwarn):
     named = [
         q.Uniform(1, center=2),
         copy.deepcopy(q.Normal(1, mean=2)),
-        values.per_atom("loss", "uniform(1, center=2)"),
+        FLAGS["loss"].read("loss", "uniform(1, center=2)"),
     ]
     assert not recwarn.list and named[0] == named[2]
     with pytest.warns(UserWarning, match=r"width 0 .* no disorder.*Uniform\(6.28319, center=3.14159\)"):
         assert q.Uniform(0, 2 * np.pi).width == 0
     with pytest.warns(UserWarning, match=r"standard deviation 1 and the mean 0.1.*Normal\(0.1, mean=1\)"):
-        assert values.per_atom("couplings", "normal(1, 0.1)") == q.Normal(1, mean=0.1)
-    scanned = values.over("over", ["loss=uniform(1,center=2),normal(std=1,mean=9)"])
+        assert FLAGS["couplings"].read("couplings", "normal(1, 0.1)") == q.Normal(1, mean=0.1)
+    scanned = FLAGS["over"].read("over", ["loss=uniform(1,center=2),normal(std=1,mean=9)"])
     assert scanned == {"loss": [named[0], q.Normal(1, mean=9)]}
     for bad in ("uniform(center=1)", "uniform(1, width=2)", "uniform(1, 2, 3)", "uniform(1, mean=2)", "normal()"):
         with pytest.raises(ValueError, match="loss"):
-            values.per_atom("loss", bad)
+            FLAGS["loss"].read("loss", bad)
 
 
 @pytest.mark.parametrize(
