@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import product
 
 from qsdmps.cli.expressions import plain
@@ -61,7 +62,7 @@ def _kind(words: str) -> str | None:
     return next((kind for kind, pattern in _UNITS.items() if re.search(pattern, plain(words).lower())), None)
 
 
-def _stated(heading: str, titles: list[str], kinds: tuple[str, ...]) -> tuple[str | None, str]:
+def _stated(heading: str, titles: Sequence[str], kinds: tuple[str, ...]) -> tuple[str | None, str]:
     """The kind of a column's unit, and the words that state it.
 
     If the heading has none, a title may give one of those kinds. A quantity such as `at 80 MHz` does not.
@@ -74,7 +75,7 @@ def _stated(heading: str, titles: list[str], kinds: tuple[str, ...]) -> tuple[st
     return None, heading
 
 
-def factor(heading: str, titles: list[str], name: str, time_unit: str | None) -> float:
+def factor(heading: str, titles: Sequence[str], name: str, time_unit: str | None) -> float:
     """What turns the numbers under that heading into the model's units. A unit that leaves this open is refused."""
     if name == "phases":
         kind, words = _stated(heading, titles, ("degrees", "multiples of π", "turns"))
@@ -113,7 +114,7 @@ def _per_second(words: str, name: str) -> tuple[float, int]:
     if turns and "mHz" not in words:
         return 2 * math.pi, _HERTZ[turns[1]]
     radians = re.search(rf"{_START}(?:(?:1|rad) ?/ ?({_TIME})|(?:rad )?({_TIME})\^?-1){_END}", written)
-    if radians and not re.search(r"2\W*pi", written):
+    if radians and not re.search(r"2\W*pi|hz", written):
         return 1.0, -_SECONDS[radians[1] or radians[2]]
     raise ValueError(
         f"its heading {words!r} does not say how to turn its numbers into radians for each unit of time. Write the "
@@ -123,12 +124,12 @@ def _per_second(words: str, name: str) -> tuple[float, int]:
     )
 
 
-def require_one_length(columns: list[str], titles: list[str], has_wavelength: bool) -> None:
+def require_one_length(columns: list[str], titles: Sequence[str], has_wavelength: bool) -> None:
     """Positions are not converted. So all columns must share a unit, in which the wavelength is given too."""
     if odd := next((heading for heading in columns if _kind(heading) not in (None, "a length")), None):
         raise ValueError(f"its heading {odd!r} has a unit that a position cannot have")
 
-    def lengths(lines: list[str]) -> list[tuple[str, str]]:
+    def lengths(lines: Sequence[str]) -> list[tuple[str, str]]:
         found = ((re.search(_UNITS["a length"], plain(line).lower()), line) for line in lines)
         return [(unit[0].strip("()[]").replace("μ", "u"), line) for unit, line in found if unit]
 

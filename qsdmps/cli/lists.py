@@ -1,6 +1,7 @@
 """Tables in JSON, or in lists as Python, NumPy, Mathematica and MATLAB print them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -47,46 +48,40 @@ def table_of(value: Any, names: tuple[str, ...]) -> Table:
     """A list is a column, unless it holds rows: lists, or objects with the same keys."""
     if isinstance(value, list) and any(value) and all(isinstance(entry, dict) for entry in value):
         keys = dict.fromkeys(key for entry in value for key in entry)
-        return replace(_of_object({key: [entry.get(key) for entry in value] for key in keys}, names), skipped=[])
+        value = {key: [entry.get(key) for entry in value] for key in keys}
     if isinstance(value, dict) and value:
         return _of_object(value, names)
     if not isinstance(value, list) or not value or [] in value or {} in value:
         raise ValueError(f"it has {checks.brief(value)} in place of a list of numbers")
     if len(value) == 1 and isinstance(value[0], list) and isinstance(value[0][0], list | dict):
         return table_of(value[0], names)
-    rows = table.numbered([_cells(entry if isinstance(entry, list) else [entry]) for entry in value])
+    rows = _rows(entry if isinstance(entry, list) else [entry] for entry in value)
     if uneven := next((row for row in rows if len(row.cells) != len(rows[0].cells)), None):
-        raise ValueError(f"{uneven.place} has {len(uneven.cells)} entries, and row 1 has {len(rows[0].cells)}")
-    has_header = len(rows) > 1 and not rows[0].numeric() and any(map(Table([], rows[:1]).named, names))
-    return Table(rows[1:], rows[:1]) if has_header else Table(rows)
+        raise ValueError(f"{uneven} has {len(uneven.cells)} entries, and row 1 has {len(rows[0].cells)}")
+    return Table(rows[1:], rows[0].cells) if len(rows) > 1 and rows[0].has_name(names) else Table(rows)
 
 
-def _cells(entries: list[Any]) -> list[str]:
-    return ["" if entry in (None, "null") else str(entry) for entry in entries]
+def _rows(lists: Iterable[Iterable[Any]]) -> list[Row]:
+    cells = (["" if entry in (None, "null") else str(entry) for entry in entries] for entries in lists)
+    return [Row(k, row, counted_in="row") for k, row in enumerate(cells, 1)]
 
 
 def _of_object(entries: dict[str, Any], names: tuple[str, ...]) -> Table:
-    """Its lists are the columns, unless one of them is the whole table."""
+    """The lists of an object are the columns, unless one of them is the whole table."""
     lists = {key: value for key, value in entries.items() if isinstance(value, list | dict) and value}
     rest = [f"{key} = {value}" for key, value in entries.items() if key not in lists]
     if not lists:
-        return Table(table.numbered([_cells([*entries.values()])]), [Row("its keys", [*entries])])
-    keys = Table([], [Row("", [*lists])])
-    is_whole = names and not any(map(keys.named, names[1:]))  # as in {"positions": …}, unlike {"x": …, "y": …}
+        return Table(_rows([entries.values()]), [*entries])
+    is_whole = names and not Row(0, [*lists]).has_name(names[1:])  # as in {"positions": …}, unlike {"x": …, "y": …}
     chosen = [key for key in lists if is_whole and headings.names(key, names[0])] or [*lists]
     if {"columns", "data"} <= lists.keys():  # as pandas writes it
-        found = replace(table_of(lists["data"], ()), headers=[Row("its columns", _cells([*lists["columns"]]))])
-    elif len(chosen) == 1:
-        found = table_of(lists[chosen[0]], names)
-        is_column = not found.headers and len(found.rows[0].cells) == 1
-        found = (
-            replace(found, headers=[Row("its key", chosen)])
-            if is_column
-            else replace(found, titles=found.titles + chosen)
-        )
-    else:
+        found = replace(table_of(lists["data"], ()), header=[*map(str, lists["columns"])])
+    elif len(chosen) > 1:
         columns = [column if isinstance(column, dict) else dict(enumerate(column)) for column in lists.values()]
         labels = dict.fromkeys(label for column in columns for label in column)
-        rows = [_cells([label, *(column.get(label) for column in columns)]) for label in labels]
-        found = Table(table.numbered(rows), [Row("its keys", ["", *lists])])
-    return replace(found, titles=rest + found.titles, skipped=[*filter(table.has_numbers, rest), *found.skipped])
+        found = Table(_rows([label, *(column.get(label) for column in columns)] for label in labels), ["", *lists])
+    elif (found := table_of(lists[chosen[0]], names)).header or len(found.rows[0].cells) > 1:
+        found = replace(found, titles=[*found.titles, *chosen])
+    else:
+        found = replace(found, header=chosen)
+    return replace(found, titles=[*rest, *found.titles], skipped=[*filter(table.has_numbers, rest), *found.skipped])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 UNREADABLE = "\ufffd"
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0xA0: " "}
+_INVISIBLE = {0: None, 0xFEFF: None, 0x200B: None, 0xA0: " "}
 
 
 def read(path: Path, code_page: str = "cp1252") -> str:

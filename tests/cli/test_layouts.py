@@ -97,7 +97,7 @@ def test_a_list_of_lists_runs_as_all_its_atoms(saved, tmp_path):
         ('{"x" [0, 1]: ', "neither JSON nor lists"),
         ('{"a": [0, 0, 0], "b": [1, 0, 0], "c": [0, 1, 0]}', "other names than x, y and z"),
         (str(np.zeros((400, 3))), "leaves numbers out"),
-        ("0,1,2\n0,0,0\n0.3,0,0", "line 1 as a row .* or with line 1 as the header of pandas"),
+        ("0,1,2\n0,0,0\n0.3,0,0", "line 1 may be a row .* or the header of pandas"),
         ("0.1,0\n0.3,0\n0,0.3", "2 columns of numbers; expected three"),
         ("3\n\nRb 0 0 0\nRb 1 0 0", "announces 3 atoms"),
         ("3\nthe trap\nRb 0 0 0\nRb 1 0 0", "announces 3 atoms"),

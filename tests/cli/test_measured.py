@@ -43,6 +43,8 @@ FORMS = [
     "phase,phase error\n0.5,0.1\n-1.25,0.1\n3,0.1",
     "phase\n0,500\n-1,25\n3,000",
     "detuning,7,8,9\nphase,0.5,-1.25,3",
+    "Temperature,4.2\n\n1,0.5\n2,-1.25\n3,3",
+    "# detuning,phase,note\n9,0.5,\n8,-1.25,ok\n7,3,ok",
 ]
 
 
@@ -64,7 +66,7 @@ def test_files_as_people_save_them(form, encoding, newline, tmp_path):
         ("O.5\n1\n3", "line 1 has 'O.5'"),
         ("0.5\n#N/A\n3", "line 2 has '#N/A'"),
         ("phase\nabout 0.5\n1\n3", "line 2 has 'about'"),
-        ("about 0.5,1,3", "line 1 has 'about 0.5'"),
+        ("about 0.5,1,3", "column 1 has 'about 0.5'"),
         ("phase\n-\n1\n2", "line 2 has '-'"),
         ("Rb1\t#N/A\nRb2\t1\nRb3\t2", "line 1 has '#N/A'"),
         ("atom 1,5\natom 2,7", "may be a decimal mark"),
@@ -73,10 +75,12 @@ def test_files_as_people_save_them(form, encoding, newline, tmp_path):
         ("atom phase\nRb1 n/a\nRb2 7,39\nRb3 2,5", "line 2 has 'n/a'"),
         ("atom\tphase\nRb1\t\nRb2\t7\nRb3\t2", "line 2 has an empty cell"),
         ("| phase |\n|---|\n| 1 |\n| - |\n| 2 |", "line 4 has '-'"),
+        ("xi\n(2)\n1.5", r"line 2 has '\(2\)'"),
+        ("1.5- \n1 ok\n3 ok", "line 1 has '1.5-'"),
         ("0.5,,3", "an empty cell"),
         ("0.1 0.2\n0.3 0.4", "2 rows of 2 cells"),
-        ("0,5\n1,25\n2,75", "may be read with commas between .* as decimal marks"),
-        ("1,5", "may be read with commas between"),
+        ("0,5\n1,25\n2,75", "may be a decimal mark, or may part two columns"),
+        ("1,5", "may be a decimal mark"),
         ("phase (deg)\n10\n20", "in radians"),
         ("position (nm)\n10\n20", "a length, but phases are in radians"),
         ("atom,phase/pi\n1,0.5\n2,1.5", "multiples of π"),
@@ -93,8 +97,8 @@ def test_files_as_people_save_them(form, encoding, newline, tmp_path):
         ('phase\n""\n1\n2', "line 2 has an empty cell"),
         ("atom,phase\n1,0.5\n2,1.5\nmean,1", "line 4 is a summary"),
         ("atom,phase\n1,0,5\n2,1,5", "more than the header"),
-        ("Scan, phase\n4,5\n9,7", "as decimal marks"),
-        ("1,250\n2,500\n3,125", "may set off the thousands"),
+        ("Scan, phase\n4,5\n9,7", "may be a decimal mark"),
+        ("1,250\n7,500\n3,125", "may set off the thousands"),
         ("1,0.5 rad\n2,1.5 rad", "one column of numbers"),
     ],
 )
@@ -110,6 +114,13 @@ def test_a_legacy_code_page_is_harmless_in_a_header_but_degrees_are_seen(tmp_pat
     path.write_bytes("Phase [°]\n10\n20".encode("cp1252"))
     with pytest.raises(ValueError, match="in radians"):
         measured.per_atom(path, "phases")
+
+
+def test_a_note_may_be_padded_with_nul(tmp_path):
+    (path := tmp_path / "phases.csv").write_text(
+        "atom,phase,note\n1,0.5,the first atom\0\n2,-1.25,ok\n3,3,the last atom"
+    )
+    assert measured.per_atom(path, "phases") == VALUES
 
 
 def test_npy_files_hold_numbers_and_never_objects(tmp_path):
