@@ -131,11 +131,12 @@ def _method_keywords(description: Description, kind: str, earlier: qsdmps.Result
 
 def _methods(names: list[str], parameters: dict[str, Any]) -> list[Method]:
     """Each method takes those of the parameters that it has. `mps:8` and `cumulants:3` set their first one."""
-    known = {name.lower(): kind for name, kind in METHODS.items()}
+    known = {re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind for name, kind in METHODS.items()}
+    spellings = {name.replace("-", ""): name for name in known}
     methods, unused = [], set(parameters)
     for written in names:
         name, _, first = written.partition(":")
-        name = checks.choice("method", re.sub("[-_ ]", "", name), [*known, "qsdmf"])
+        name = checks.choice("method", spellings.get(re.sub("[-_ ]", "", name), name), [*known, "qsdmf"])
         kind, fixed = (known["mps"], {"bond_dim": 1}) if name == "qsdmf" else (known[name], {})
         fields = [field for field in dataclasses.fields(kind) if field.name not in fixed]
         if first and not fields:

@@ -146,7 +146,9 @@ SHARED = {  # by all commands that compute, under the headings of their help
 FLAGS = STUDY | {key: flag for flags in SHARED.values() for key, flag in flags.items()}
 
 STUDIES = {  # a TOML file that names no study means the first one whose keys it has
-    "run": Study("simulate", (), "Run trajectories, or the study that a TOML file describes."),
+    "run": Study(
+        "simulate", (), "Run trajectories, as in `qsdmps run --n 50 --theta 2pi`, or what a TOML file describes."
+    ),
     "converge": Study(
         "convergence",
         ("bond_dims", "dts", "tolerance", "window"),

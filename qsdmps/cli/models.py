@@ -70,8 +70,8 @@ def loaded(key: str, value: Any, n: int | None, description: Description) -> Any
     if not isinstance(value, Path):
         return value
     if not value.exists():
-        expected = "a number, a list, uniform(width), normal(std) or a file" if key in PER_ATOM else "numbers or a file"
-        raise ValueError(f"{key} must be {expected}, got {str(value)!r}, and there is no such file")
+        expected = "a finite number, a list, uniform(width), normal(std)" if key in PER_ATOM else "finite numbers"
+        raise ValueError(f"{key} must be {expected} or a file, got {str(value)!r}, and there is no such file")
     time_unit = description.get("time_unit")
     if key in PER_ATOM:
         return measured.per_atom(value, key, n, time_unit)
@@ -146,6 +146,5 @@ def _along_a_guide(given: dict[str, Any], scanned: set[str]) -> dict[str, Any]:
     wavelength = checks.positive("wavelength", given.pop("wavelength"))
     if not is_line:
         return given | {"spacing": 2 * np.pi / wavelength * given["spacing"]}
-    positions = given.pop("positions")
-    guide = qsdmps.Waveguide.from_positions(positions if np.iterable(positions) else [positions], wavelength)
+    guide = qsdmps.Waveguide.from_positions(np.ravel(given.pop("positions")), wavelength)
     return given | {"phases": np.asarray(guide.phases).tolist()}

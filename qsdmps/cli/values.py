@@ -137,7 +137,8 @@ def or_file(reader: Reader) -> Reader:
     """Text that is neither numbers nor a call is the `Path` of a file, which is read once n and the units are known."""
 
     def read(name: str, value: Any) -> Any:
-        is_file = isinstance(value, str) and any(isinstance(expressions.value(item), str) for item in items(value))
+        found = expressions.value(value)
+        is_file = isinstance(value, str) and str in map(type, found if isinstance(found, list) else [found])
         return path(name, value) if is_file else reader(name, value)
 
     return read

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import qsdmps as q
-from qsdmps.cli import main
+from qsdmps.cli import main, values
 
 SMALL = "--n 8 --theta pi/2 --trajectories 8 --seed 1 --points 11"
 TOML = """
@@ -122,6 +122,10 @@ def test_a_toml_file_describes_a_study_and_flags_override_it(tmp_path):
         ("run bare.toml", "need straight quotes"),
         ("run missing.toml", "cannot read missing.toml"),
         ("scan", "needs --over"),
+        ("run --phases 1,,2", "got '1,,2'"),
+        ("run --cloud 1,1,1", "--cloud needs --n"),
+        ("run --decay-matrix 1 --exchange-matrix 0 --gamma 2", "--gamma does not go with --decay-matrix"),
+        ("run --detection homodine", "did you mean 'homodyne'"),
         ("show typo.toml", "not a qsdmps file"),
     ],
 )
@@ -131,3 +135,12 @@ def test_bad_input_is_one_line_and_status_2(line, message, capsys, tmp_path):
     assert command(line) == 2
     (error,) = capsys.readouterr().err.splitlines()
     assert message in error
+
+
+def test_any_public_class_can_be_a_value_in_text_or_in_a_table():
+    read = values.made_by("Beam", "Cloud", "atoms")
+    beam, cloud = q.Beam(2, direction=(1, 0, 0)), q.Cloud(3, [1, 1, np.pi])
+    assert read("value", "Beam(2, direction=(1, 0, 0)), cloud(3, [1, 1, pi])") == [beam, cloud]
+    assert read("value", [{"name": "beam", "Waist": 2, "direction": "1,0,0"}, "cloud(3, [1, 1, π])"]) == [beam, cloud]
+    atom = q.atoms.lambda_system(control=q.Pulse([0, 1], [2, 1j]))
+    assert read("value", "lambda(control=pulse([0, 1], [2, i]))") == atom
