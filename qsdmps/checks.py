@@ -68,7 +68,8 @@ def rounded(value: Any, is_angle: bool = False) -> str:
     if isinstance(value, np.ndarray) and value.ndim > 1:
         return f"<{' × '.join(map(str, value.shape))} array>"
     if isinstance(value, np.ndarray | tuple):
-        parts = [rounded(entry, is_angle) for entry in np.asarray(value[:6]).tolist()] + ["..."] * (len(value) > 6)
+        parts = [rounded(entry, is_angle) for entry in np.asarray(value[:6]).tolist()]
+        parts += ["..."] if len(value) > 6 else []
         return f"({', '.join(parts)})" if isinstance(value, tuple) else f"[{', '.join(parts)}]"
     if isinstance(value, complex):
         return f"{value:.6g}" if value.real else f"{value.imag:.6g}j"
@@ -84,7 +85,8 @@ def rounded(value: Any, is_angle: bool = False) -> str:
 def as_call(value: Any) -> str:
     """A dataclass as the call that makes it, without the keywords that have their defaults."""
     given = [(field, getattr(value, field.name)) for field in dataclasses.fields(value)]
-    shown = (f"{field.name}=" * bool(field.kw_only) + rounded(own) for field, own in given if own != field.default)
+    changed = [(field, rounded(argument)) for field, argument in given if argument != field.default]
+    shown = (f"{field.name}={text}" if field.kw_only else text for field, text in changed)
     return f"{type(value).__name__}({', '.join(shown)})"
 
 

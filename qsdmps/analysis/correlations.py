@@ -1,5 +1,6 @@
 """Photon correlations at one time and at two."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from qsdmps.model.ports import STANDARD
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
-from qsdmps.result.statistics import Arrays, jackknifed
+from qsdmps.result.statistics import Arrays, Moments
 
 _PAIRS = (("right", "right"), ("left", "left"), ("right", "left"))
 NEEDED = ["decay_rate", "rate_right", "rate_left", *(f"pair_rate_{a}_{b}" for a, b in _PAIRS)]
@@ -22,6 +23,7 @@ _RATES = {
     "transmitted": ("transmitted", "rate_transmitted"),
 }
 _TRANSMITTED = ["transmitted", "pair_rate_transmitted_transmitted"]
+_LABELS = {"units": "1", "symbol": "$g^{(2)}(t, t)$"}
 _SCATTERED = 'Under a drive, "right" and the total are the light of the atoms alone'
 
 
@@ -119,17 +121,16 @@ def g2(result: Curves) -> Estimate[xr.Dataset]:
     require_curves(result)
     estimator, sources = result._estimator, _usable_sources(result)
     record, is_all = estimator.as_run, is_guide(result.model) and len(band_labels(result.model)) == 1
-    means = {name: record.moments.mean[name] for parts in sources.values() for name in parts}
+    needed = {name: record.moments.block_sums[name] for parts in sources.values() for name in parts}
 
     def ratios(mean: Arrays) -> np.ndarray:
         return np.stack(list(_ratios(sources, is_all, mean).values()), axis=-1)
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        names, mean = list(_ratios(sources, is_all, means)), ratios(means)
-        stderr = record.moments.jackknife(ratios) if record.is_random else np.zeros_like(mean)
-    attrs, coords = {"units": "1", "symbol": "$g^{(2)}(t, t)$"}, {"time": result.mean["time"]}
-    parts = (zip(names, part.T, strict=True) for part in (mean, stderr, estimator.whole_error(ratios, means, stderr)))
-    return Estimate(*(xr.Dataset({name: ("time", own, attrs) for name, own in part}, coords) for part in parts))
+        values = _ratios(sources, is_all, record.moments.mean)
+    errors = estimator.of_means(ratios, replace(record.moments, block_sums=needed))
+    like = xr.Dataset({name: ("time", ratio, _LABELS) for name, ratio in values.items()}, {"time": result.mean["time"]})
+    return Estimate(like, *(like.copy(data=dict(zip(values, part.T, strict=True))) for part in errors[1:]))
 
 
 def g2_two_time(result: Curves, first: str = "right", second: str | None = None) -> Estimate[xr.DataArray]:
@@ -167,15 +168,15 @@ def g2_two_time(result: Curves, first: str = "right", second: str | None = None)
         )
     result._require(*dict.fromkeys(names))
     back, samples = f"two_time_{b}_{a}", record.require_samples()
-    means = {name: record.moments.mean[name] for name in (*names, back) if name in samples}
+    needed = {name: samples[name] for name in (*names, back) if name in samples}
 
     def ratio(mean: Arrays) -> np.ndarray:
         reverse = mean[back].swapaxes(-2, -1) if back in mean else np.nan
         pairs = np.where(result.times[:, None] <= result.times, mean[names[0]], reverse)
         return pairs / (mean[names[1]][..., :, None] * mean[names[2]][..., None, :])
 
+    _, stderr, error = estimator.of_means(ratio, moments := Moments.of(needed, list(needed)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        stderr = jackknifed(ratio, {name: samples[name] for name in means})[1]
-        mean, stderr = ratio(means), stderr if record.is_random else np.zeros_like(stderr)
+        mean = ratio(moments.mean)
     like = result.mean[names[0]].rename(f"g2_{a}_{b}").drop_attrs(deep=False).assign_attrs(symbol="$g^{(2)}(t_1, t_2)$")
-    return Estimate(*(like.copy(data=part) for part in (mean, stderr, estimator.whole_error(ratio, means, stderr))))
+    return Estimate(*(like.copy(data=part) for part in (mean, stderr, error)))

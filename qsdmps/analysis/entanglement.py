@@ -17,7 +17,7 @@ from qsdmps.model.base import site_order
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
-from qsdmps.result.statistics import Arrays, jackknifed
+from qsdmps.result.statistics import Arrays, Moments
 
 _FLIP = np.kron(PAULI[1], PAULI[1])
 _DIMENSIONS = ("time", "atom", "other_atom")
@@ -40,16 +40,13 @@ def _estimate(result: Curves, names: list[str], quantities: dict[str, _Quantity]
     def values(record: Record) -> Arrays:
         return {name: record.require_samples()[name][:, :, *entry] for name in names}
 
-    samples, parts = values(run), {}
-    means = {name: own.mean(axis=0) for name, own in samples.items()}
+    moments, parts = Moments.of(values(run), names), [xr.Dataset() for _ in range(3)]
     for name, (function, unit, limits) in quantities.items():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            value, stderr = jackknifed(function, samples)
-        stderr = stderr if run.is_random else np.zeros(stderr.shape)
-        dims, error = _DIMENSIONS[: value.ndim], estimator.whole_error(function, means, stderr, values)
-        parts[name] = [(dims, own, {"units": unit}) for own in (value.clip(*limits), stderr, error)]
-    coords = {dim: result.mean[dim] for dim in dims}
-    return Estimate(*(xr.Dataset({name: own[k] for name, own in parts.items()}, coords) for k in range(3)))
+        mean, *errors = estimator.of_means(function, moments, values)
+        coords = [result.mean[dim] for dim in _DIMENSIONS[: mean.ndim]]
+        for part, numbers in zip(parts, (mean.clip(*limits), *errors), strict=True):
+            part[name] = xr.DataArray(numbers, coords, attrs={"units": unit})
+    return Estimate(*parts)
 
 
 def _signed_concurrence(states: np.ndarray) -> np.ndarray:

@@ -36,14 +36,14 @@ class Spins(Uncorrelated):
 def _corrected(result: Curves, function: Callable[[Result], xr.Dataset]) -> xr.Dataset:
     """Values of each trajectory. In a solution each carries its share of the corrections, so their mean is right."""
     require_curves(result)
-    own = function(result if isinstance(result, Result) else Result(result._estimator.record))
+    plain = function(result if isinstance(result, Result) else Result(result._estimator.record))
     if not result._estimator.corrections:
-        return own
+        return plain
     numbers, samples, _ = result._estimator.corrected(
         lambda run: {str(k): v.values for k, v in function(Result(run)).items()}
     )
-    variables = {name: (own[name].dims, values, own[name].attrs) for name, values in samples.items()}
-    return xr.Dataset(variables, {"trajectory": numbers, "time": own["time"]})
+    variables = {name: (plain[name].dims, values, plain[name].attrs) for name, values in samples.items()}
+    return xr.Dataset(variables, {"trajectory": numbers, "time": plain["time"]})
 
 
 def recorded_spins(result: Result, outputs: list[int]) -> Iterator[list[Spins]]:

@@ -12,20 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from qsdmps import checks
 from qsdmps.plot import style
 
+_PAIRS = {"right_right": "right, right", "left_left": "left, left", "right_left": "right, left"}
 _FAMILIES = (
-    {
-        "g2_total": "total",
-        "g2_right_right": "right, right",
-        "g2_left_left": "left, left",
-        "g2_right_left": "right, left",
-    },
+    {"g2_total": "total"} | {f"g2_{ports}": label for ports, label in _PAIRS.items()},
     {"order_right": "right", "order_left": "left"},
     {"decay_rate": "total", "rate_right": "right", "rate_left": "left"},
-    {
-        "pair_rate_right_right": "right, right",
-        "pair_rate_left_left": "left, left",
-        "pair_rate_right_left": "right, left",
-    },
+    {f"pair_rate_{ports}": label for ports, label in _PAIRS.items()},
 )
 
 
@@ -87,7 +79,7 @@ def _curve(panel: Axes, mean: xr.DataArray, error: xr.DataArray, index: int, **l
 
 
 def _flattened(values: xr.DataArray) -> xr.DataArray:
-    """Over the time, or else the first dimension, and all the other entries."""
+    """The values over two dimensions: the time or else the first one, and all the other entries."""
     along = "time" if "time" in values.dims else values.dims[0]
     rows = values.transpose(along, ...).values.reshape(values.sizes[along], -1)
     return xr.DataArray(rows, {along: values[along].variable}, (along, "entry"), values.name, values.attrs)
@@ -155,15 +147,9 @@ def _colours(panel: Axes, mean: xr.DataArray) -> None:
     (x, y), values = (mean[dim] for dim in mean.dims), mean.values.real.T
     # A density with one narrow spike would hide all else, so the colours stop short of it.
     top = np.quantile(values[values > 0], 0.98) if mean.name == "probability_density" and (values > 0).any() else None
-    mesh = panel.pcolormesh(
-        *(c if _is_numeric(c) else range(c.size) for c in (x, y)),
-        values,
-        shading="nearest",
-        cmap="viridis",
-        vmax=top,
-        rasterized=True,
-    )
-    label = "Re " * (mean.dtype.kind == "c") + style.label(mean)
+    places = (along if _is_numeric(along) else range(along.size) for along in (x, y))
+    mesh = panel.pcolormesh(*places, values, shading="nearest", cmap="viridis", vmax=top, rasterized=True)
+    label = f"Re {style.label(mean)}" if mean.dtype.kind == "c" else style.label(mean)
     panel.figure.colorbar(mesh, ax=panel, label=label, extend="neither" if top is None else "max")
     panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=x.dtype.kind == "i"))
     panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=y.dtype.kind == "i"))

@@ -1,8 +1,8 @@
 """The figures of the studies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -23,23 +23,17 @@ class Values(Protocol):
     def error(self) -> Any: ...
 
 
-def _require_some(names: list[str]) -> None:
+def _rows_of_panels(rows: int, names: Collection[str], title: str) -> tuple[Figure, list[Axes]]:
     if not names:
         raise ValueError("there is nothing to plot: record an observable that is one number at each time")
+    return style.panels(rows * len(names), title, columns=len(names))
 
 
 def plot_paired(
-    estimate: Values,
-    bias: Values,
-    names: list[str],
-    labels: list[str],
-    reference: int,
-    title: str,
-    trend: xr.Dataset | None,
+    estimate: Values, bias: Values, names: list[str], labels: list[str], reference: int, title: str, trend: Any
 ) -> Figure:
     """A `trend` has the bias of each observable in per cent, over the values of a convergence study."""
-    _require_some(names)
-    figure, axes = style.panels((2 if trend is None else 3) * len(names), title, columns=len(names))
+    figure, axes = _rows_of_panels(2 if trend is None else 3, names, title)
     time = estimate.mean["time"]
     for name, top, bottom in zip(names, axes, axes[len(names) :], strict=False):
         for place, text in enumerate(labels):
@@ -52,15 +46,13 @@ def plot_paired(
         bottom.set_title(f"against {labels[reference]}", fontsize="medium")
     axes[0].legend(frameon=False)
     for name, panel in zip(names, axes[2 * len(names) :], strict=False):
-        _trend(panel, cast(xr.Dataset, trend), name)
+        _trend(panel, trend, name)
     return style.finished(figure)
 
 
 def _trend(panel: Axes, trend: xr.Dataset, name: str) -> None:
-    (along,), shares = (
-        trend[name].dims,
-        trend[name].where(trend[name] > 1e-8),
-    )  # an exact bond has no place on this axis
+    (along,) = trend[name].dims
+    shares = trend[name].where(trend[name] > 1e-8)  # an exact bond has no place on this axis
     panel.plot(trend[along], shares, color=style.COLORS[0], marker="o", markersize=4)
     panel.axhline(trend.attrs["tolerance"], color="black", linestyle="--", linewidth=0.8, label="tolerance")
     style.log_ticks(panel, trend[along].values)
@@ -80,35 +72,29 @@ def plot_multilevel(estimate: Values, names: list[str], levels: xr.Dataset, titl
 
 
 def plot_solution(estimate: Values, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
-    _require_some(list(allowed))
-    figure, axes = style.panels(2 * len(allowed), title, columns=len(allowed))
+    figure, axes = _rows_of_panels(2, allowed, title)
     time = estimate.mean["time"]
     for (name, limit), top, bottom in zip(allowed.items(), axes, axes[len(allowed) :], strict=False):
-        style.band(top, time, estimate.mean[name].real, estimate.error[name])
+        draw(top, estimate.mean[name].real, estimate.error[name])
         parts = budget[name].where(np.isfinite(budget[name]), 0)
         bottom.stackplot(time, parts, labels=parts["source"].values, colors=style.COLORS)
         bottom.axhline(limit, color="black", linestyle="--", linewidth=0.8, label="tolerance")
-        top.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name]))
         bottom.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name].rename("error")))
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return style.finished(figure)
 
 
 def _points(panel: Axes, x: list[Any], mean: np.ndarray, error: np.ndarray, index: int, text: str) -> None:
-    color, marker = style.COLORS[index % len(style.COLORS)], "os^Dv<>p"[index % 8]
     numeric = all(type(value) in (int, float) for value in x)
     order = np.argsort(x) if numeric else np.arange(len(x))
     along = np.array(x if numeric else [style.plain(str(value)) for value in x])[order]
-    panel.errorbar(
-        along, mean[order].real, error[order], color=color, marker=marker, markersize=4, capsize=2, label=text
-    )
+    style.band(panel, along, mean[order].real, error[order], index, marker="os^Dv<>p"[index % 8], label=text)
     if numeric and 0 < 8 * min(x) <= max(x):
         style.log_ticks(panel, x)
 
 
 def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list[Any]], title: str) -> Figure:
-    _require_some(names)
-    figure, axes = style.panels(len(rows) * len(names), title, columns=len(names))
+    figure, axes = _rows_of_panels(len(rows), names, title)
     first, *others = grid
     for panel, ((when, estimate), name) in zip(axes, product(rows.items(), names), strict=True):
         for index, places in enumerate(product(*(range(len(grid[dim])) for dim in others))):

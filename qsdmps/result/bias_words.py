@@ -18,7 +18,7 @@ _UNNAMED = 1e-5  # a smaller share of bias is rounding
 
 def findings(estimator: Estimator, ladder: Ladder, chance: float = SURE, errors: float = 2.0) -> list[Finding]:
     """The values whose bias passes so many standard errors, and 2 % of their scale."""
-    noise = {name: errors * own for name, own in estimator.stderr.items()}
+    noise = {name: errors * stderr for name, stderr in estimator.stderr.items()}
     return Yardstick(estimator.record, estimator.mean, noise, estimator.ladder("bond")).findings(ladder, chance)
 
 
@@ -29,7 +29,7 @@ def failures(estimator: Estimator, record: Record) -> dict[str, tuple[str, type[
     for ladder in twins.ladders:
         stop = twins.notes["stops"].get(key := ladder.approximation)
         if disputed := findings(estimator, ladder, *((PROBABLE, 1.0) if stop else ())):
-            others = list(dict.fromkeys(_name(record, own.name) for own in disputed))[1:]
+            others = list(dict.fromkeys(_name(record, finding.name) for finding in disputed))[1:]
             also = f". There is a bias in {listed(others, 'and')} too" if others else ""
             cause = f"The cause is {_cause(record, key)}. {_advice(record, key, stop)}"
             reason = f"{ladder.pairs} twins show that {_described(record, disputed[0])}{also}. {cause}"
@@ -66,22 +66,22 @@ def _advice(record: Record, approximation: str, stop: str | None) -> str:
     if approximation in record.asked.left_open():
         return "The run chose it on fewer trajectories, or without a check. Give a tighter one, or take a new store"
     asked = record.asked.settings()
-    own = {"step": ("dt", "step_parts"), "bond": ("bond_dim", "cutoff"), "cutoff": ("bond_dim", "cutoff")}
-    given = [key for key in own.get(approximation, [APPROXIMATIONS[approximation].parameter]) if asked[key] is not None]
-    return f"Leave {listed(given, 'and')} out to get it right"
+    keywords = {"step": ("dt", "step_parts"), "bond": ("bond_dim", "cutoff"), "cutoff": ("bond_dim", "cutoff")}
+    fixing = keywords.get(approximation, [APPROXIMATIONS[approximation].parameter])
+    return f"Leave {listed([key for key in fixing if asked[key] is not None], 'and')} out to get it right"
 
 
 def about_errors(*estimators: Estimator) -> str:
     """What ± means in a summary of those results, how much of it is bias, and what it leaves out."""
-    lacking = {source for own in estimators for name in own.mean for source in own.unmeasured(name)}
+    lacking = {source for run in estimators for name in run.mean for source in run.unmeasured(name)}
     shares = [
-        (float(np.nansum(own.budget(name)[1:], axis=0).max() / size), _name(own.record, name))
-        for own in estimators
-        for name, mean in own.mean.items()
-        if own.ladders and (size := abs(mean).max(initial=0)) > 2 * own.error[name].min(initial=0) and size > 1e-10
+        (float(np.nansum(run.budget(name)[1:], axis=0).max() / size), _name(run.record, name))
+        for run in estimators
+        for name, mean in run.mean.items()
+        if run.ladders and (size := abs(mean).max(initial=0)) > 2 * run.error[name].min(initial=0) and size > 1e-10
     ]
-    words = ["two standard errors plus a bound on the bias"]
-    words[0] += " from twins" if all(own.record.twins for own in estimators) else ""
+    source = " from twins" if all(run.record.twins for run in estimators) else ""
+    words = [f"two standard errors plus a bound on the bias{source}"]
     if shares and (worst := max(shares))[0] > _UNNAMED:
         words.append(f"which is up to {per_cent(worst[0])} % of the maximum of {worst[1]}")
     if lacking:

@@ -110,7 +110,7 @@ class Curves(ABC):
 
     @cached_property
     def _resampled_peaks(self) -> np.ndarray:
-        return peak.refine_each(self.times, self._estimator.bootstrap("decay_rate"))
+        return np.array([peak.refine(self.times, curve) for curve in self._estimator.bootstrap("decay_rate")])
 
     def _obstacle(self, time: float, names: list[str]) -> str | None:
         """Why those observables are not known at that time."""

@@ -33,12 +33,12 @@ def as_bias(value: complex, error: float) -> str:
 
 
 def per_cent(share: float) -> str:
-    """To two digits, and without the sign."""
+    """A share in per cent, to two digits and without the sign %."""
     return f"{float(f'{100 * share:.2g}'):g}"
 
 
 def duration(seconds: float) -> str:
-    """To two digits, in a unit that suits it."""
+    """A duration to two digits, in a unit that suits it."""
     unit, size = next((unit for unit in _UNITS if seconds > 1.5 * unit[1]), _UNITS[-1])
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 

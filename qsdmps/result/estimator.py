@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,8 @@ _OF_AN_INTEGRATOR = 1e-6  # the same for a method that chooses its steps as it g
 _OUTLIER = 3.0  # standard deviations, for a run that has not kept its samples
 _CHUNK = 4 * BLOCKS  # trajectories whose derived values are held at once
 
-Errors = tuple[Arrays, Arrays, Arrays]
-"""Means, their standard errors and their whole errors."""
+Errors = tuple[Any, Any, Any]
+"""Means, their standard errors and their whole errors, as arrays or as `Arrays`."""
 
 
 class Estimator:
@@ -54,21 +55,21 @@ class Estimator:
 
     @cached_property
     def mean(self) -> Arrays:
-        means = self.record.physical(self.record.moments.mean)
-        return {name: sum((term.mean(name) for term in self._corrections_of(name)), own) for name, own in means.items()}
+        base = self.record.physical(self.record.moments.mean)
+        return {name: sum((term.mean(name) for term in self._corrections_of(name)), base[name]) for name in base}
 
     @cached_property
     def stderr(self) -> Arrays:
         """A run that has not kept its samples shares no trajectory with its corrections."""
         errors = self.record.physical(self.record.moments.stderr())
-        for name, own in errors.items():
+        for name, alone in errors.items():
             terms = self._corrections_of(name)
             if not self.record.is_random or name in self._exact:
-                errors[name] = np.zeros_like(own)
+                errors[name] = np.zeros_like(alone)
             elif any(len(term.numbers) < 2 for term in terms):
-                errors[name] = np.full(own.shape, np.inf)
+                errors[name] = np.full(alone.shape, np.inf)
             elif terms and self.record.samples is None:
-                errors[name] = np.hypot(own, summed(terms, [name]).stderr(name))
+                errors[name] = np.hypot(alone, summed(terms, [name]).stderr(name))
             elif terms:
                 errors[name] = summed([self.base(), *terms], [name]).stderr(name)
         return errors
@@ -98,7 +99,7 @@ class Estimator:
         if not self.record.is_random or name in self._exact:
             return self.stderr[name]
         lacks = [self.outlier(name) / self.record.trajectories, rare_events.unseen(self.record, name)]
-        lacks += [own.outlier(name) / len(own.terms[-1].numbers) for own in self._applied if own.has(name)]
+        lacks += [ladder.outlier(name) / len(ladder.terms[-1].numbers) for ladder in self._applied if ladder.has(name)]
         return 2 * self.stderr[name] + np.max(lacks, axis=0)
 
     def _rounding(self, name: str) -> np.ndarray:
@@ -116,7 +117,7 @@ class Estimator:
     def unmeasured(self, name: str) -> list[str]:
         """The sources of bias about which nothing is known for that observable."""
         made = set() if name in self._exact else self._sources
-        measured = {APPROXIMATIONS[own.approximation].source for own in self.ladders if own.has(name)}
+        measured = {APPROXIMATIONS[ladder.approximation].source for ladder in self.ladders if ladder.has(name)}
         return [source for source in SOURCES if source in made - measured]
 
     def budget(self, name: str) -> np.ndarray:
@@ -137,7 +138,8 @@ class Estimator:
 
     def bias(self) -> tuple[Arrays, Arrays]:
         """The best guess of the bias of each observable that the ladders have, and its standard error."""
-        found = {name: [own.bias(name) for own in self.ladders if own.terms and own.has(name)] for name in self.mean}
+        measured = [ladder for ladder in self.ladders if ladder.terms]
+        found = {name: [ladder.bias(name) for ladder in measured if ladder.has(name)] for name in self.mean}
         found = {name: parts for name, parts in found.items() if parts}
         return (
             {name: np.sum([part.value for part in parts], axis=0) for name, parts in found.items()},
@@ -178,16 +180,25 @@ class Estimator:
         self.record.require_samples()
         parts = [self.corrected(values, needs).samples] if self.corrections else map(values, self._chunks())
         moments = reduce(Moments.followed_by, (Moments.of(part, []) for part in parts))
-        stderr = {name: own if self.record.is_random else np.zeros_like(own) for name, own in moments.stderr().items()}
+        stderr = moments.stderr()
+        if not self.record.is_random:
+            stderr = {name: np.zeros_like(values) for name, values in stderr.items()}
         bounds = self._bounds(values, needs, stderr)
-        return moments.mean, stderr, {name: 2 * own + bounds[name] for name, own in stderr.items()}
+        return moments.mean, stderr, {name: 2 * stderr[name] + bounds[name] for name in stderr}
+
+    def of_means(self, function: Callable[[Arrays], np.ndarray], moments: Moments, values: Values = recorded) -> Errors:
+        """The estimate of a function of the means, less the bias that noise gives it. It must bear a leading axis.
+
+        `moments` are those of the `values` of `as_run`, with block sums of all that the function needs.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean, stderr = moments.jackknifed(function)
+        stderr = stderr if self.record.is_random else np.zeros(stderr.shape)
+        means = {name: moments.mean[name] for name in moments.block_sums}
+        return mean, stderr, self.whole_error(function, means, stderr, values)
 
     def whole_error(
-        self,
-        function: Callable[[Arrays], np.ndarray],
-        mean: Arrays,
-        stderr: np.ndarray,
-        values: Values | None = None,
+        self, function: Callable[[Arrays], np.ndarray], mean: Arrays, stderr: np.ndarray, values: Values = recorded
     ) -> np.ndarray:
         """The whole error of a function of the means, from its standard error. It must bear a leading axis.
 
@@ -196,8 +207,8 @@ class Estimator:
         """
 
         def pull(record: Record) -> Arrays:
-            samples = (values or recorded)(record)
-            return {"": BLOCKS * function({name: own + (samples[name] - own) / BLOCKS for name, own in mean.items()})}
+            samples = values(record)
+            return {"": BLOCKS * function({name: mean[name] + (samples[name] - mean[name]) / BLOCKS for name in mean})}
 
         with np.errstate(divide="ignore", invalid="ignore"):
             return 2 * stderr + self._bounds(pull, list(mean.keys() & self.mean.keys()), [""])[""]

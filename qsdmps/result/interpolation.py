@@ -16,12 +16,12 @@ _BURST = 2.5  # times (ln n + 1) over the collective rate; a burst is over by th
 
 def rates(model: Model, start: float, end: float) -> tuple[float, float]:
     """The fastest rate at which a mean can change between those times, and that at which it can keep oscillating."""
-    own, pulse = Rates.of(model), envelope(model)
+    known, pulse = Rates.of(model), envelope(model)
     strength = drive.strength_within(pulse, start, end)
     bandwidth = drive.bandwidth(pulse) if strength else 0.0
-    ringing = fastest_line(model) + strength * own.coupling + bandwidth + own.added / 2
-    fastest = own._replace(single=own.single / 4, added=own.added / 2).fastest(strength, bandwidth)
-    return float(fastest), ringing + (0 if is_guide(model) else own.collective)
+    ringing = fastest_line(model) + strength * known.coupling + bandwidth + known.added / 2
+    fastest = known._replace(single=known.single / 4, added=known.added / 2).fastest(strength, bandwidth)
+    return float(fastest), ringing + (0 if is_guide(model) else known.collective)
 
 
 def miss(times: np.ndarray, time: float, values: np.ndarray, rate: float) -> np.ndarray:

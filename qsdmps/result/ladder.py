@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -41,7 +41,7 @@ class Term(NamedTuple):
     Attributes:
         numbers: The trajectories that it has, or might have had.
         samples: For each observable, an array (trajectory, ...). It is 0 for those that were not chosen.
-        chances: Those with which they were chosen, and by which the samples are divided.
+        chances: The chances with which they were chosen, and by which the samples are divided.
     """
 
     numbers: np.ndarray
@@ -164,6 +164,7 @@ class Ladder:
     top: Record
     place: int | None = None
     values: Values = recorded
+    _biases: dict[str, Bias] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -204,7 +205,7 @@ class Ladder:
         return all(name in rung.settings["observables"] for rung in rungs for name in names)
 
     def ratios(self, name: str) -> list[float]:
-        """By what factor the change has shrunk at each rung from the third on."""
+        """The factors by which the change has shrunk at each rung from the third on."""
         return [_ratio(lower, upper, name) for lower, upper in pairwise(self.terms)]
 
     def reach(self, name: str) -> float:
@@ -259,11 +260,14 @@ class Ladder:
         return largest if self.approximation == "bond" else np.zeros_like(largest)
 
     def bias(self, name: str) -> Bias:
-        """It needs a rung above the lowest."""
-        top, reach = self.terms[-1], self.reach(name)
-        size, doubt = (
-            reach * own if reach else np.zeros(own.shape) for own in (self.last_size(name), top.stderr(name))
-        )
+        """What the ladder says about that observable, which takes a rung above the lowest. It is found only once."""
+        if name not in self._biases:
+            self._biases[name] = self._bias(name)
+        return self._biases[name]
+
+    def _bias(self, name: str) -> Bias:
+        top, reach, size = self.terms[-1], self.reach(name), self.last_size(name)
+        size, doubt = (reach * size, reach * top.stderr(name)) if reach else np.zeros((2, *size.shape))
         if not (above := [] if self.place is None else self.terms[self.place :]):
             return Bias(-self.still_to_come(name) * top.mean(name), size, doubt)
         measured = summed(above, [name])

@@ -76,11 +76,6 @@ def refine(times: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     return float(heights.max()), float(times[top] + span * candidates[heights.argmax()])
 
 
-def refine_each(times: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    """`refine` for each row of `curves`."""
-    return np.array([refine(times, curve) for curve in curves])
-
-
 def doubt(times: np.ndarray, mean: np.ndarray, is_hidden: bool = False) -> str | None:
     """Why the output times may not show the true peak. It `is_hidden` if nothing can be read between them there."""
     earlier, top, later = _around_top(times, mean)

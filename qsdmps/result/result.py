@@ -256,7 +256,7 @@ class Result(Curves):
         except KeyError as missing:
             missing.add_note(f"jackknife gave the function only {names}: name those that it needs in `observables`")
             raise
-        return value, moments.jackknife(of) if record.is_random else 0 * abs(value)
+        return value, moments.jackknifed(of)[1] if record.is_random else 0 * abs(value)
 
     def plot(self, observables: str | Sequence[str] | None = None, at: float | Literal["peak"] | None = None) -> Figure:
         """Plot the mean of each observable against time, with a band of its `error`.

@@ -55,6 +55,6 @@ def onwards(record: Record, name: str, values: np.ndarray) -> np.ndarray:
 
 def of(record: Record, name: str, mean: np.ndarray) -> np.ndarray:
     """The scale of each mean. A curve that is zero has none of its own, and takes that of the whole observable."""
-    floor, own = negligible(record, name, largest := float(abs(mean).max(initial=0))), onwards(record, name, mean)
+    floor, sizes = negligible(record, name, largest := float(abs(mean).max(initial=0))), onwards(record, name, mean)
     is_zero = onwards(record, name, abs(mean) > floor) == 0
-    return np.fmax(np.where(is_zero, max(largest, rare_events.effect(record, name)), own), floor)
+    return np.fmax(np.where(is_zero, max(largest, rare_events.effect(record, name)), sizes), floor)

@@ -17,7 +17,7 @@ _RESAMPLES = 400
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Of `count` trajectories: each variable's mean and Σ|x − mean|², and block sums of the plain time series."""
+    """The mean and Σ|x − mean|² of each variable over `count` trajectories, and the block sums of the time series."""
 
     count: int
     mean: Arrays
@@ -26,7 +26,7 @@ class Moments:
 
     @classmethod
     def of(cls, samples: Arrays, series: list[str]) -> "Moments":
-        """Summed 64 trajectories at a time and in order, so that the bits do not depend on how they arrived."""
+        """Sum 64 trajectories at a time and in order, so that the bits do not depend on how they arrived."""
         starts = range(0, len(next(iter(samples.values()))), BLOCKS)
         chunks = ({name: values[start : start + BLOCKS] for name, values in samples.items()} for start in starts)
         return reduce(cls.followed_by, (cls._of_chunk(chunk, series) for chunk in chunks))
@@ -51,13 +51,11 @@ class Moments:
             squares[name] = (
                 self.squares[name] + other.squares[name] + abs(step) ** 2 * (self.count * other.count / count)
             )
-        sums = {
-            name: own + np.roll(other.block_sums[name], self.count, axis=0) for name, own in self.block_sums.items()
-        }
+        sums = {name: self.block_sums[name] + np.roll(more, self.count, 0) for name, more in other.block_sums.items()}
         return Moments(count, mean, squares, sums)
 
     def stderr(self) -> Arrays:
-        """NaN for a single trajectory, which says nothing about its own error."""
+        """It is NaN for a single trajectory, which says nothing about its own error."""
         pairs = self.count * (self.count - 1) or np.nan
         return {name: np.sqrt(squares / pairs) for name, squares in self.squares.items()}
 
@@ -76,16 +74,21 @@ class Moments:
         means = weights @ self.block_sums[name][:blocks] / (weights @ counts)[:, None]
         return self.mean[name] + (means - self.mean[name]) * np.sqrt(blocks / max(blocks - 1, 1))
 
-    def jackknife(self, function: Callable[[Arrays], Any]) -> Any:
-        """The standard error of a function of the series' means, from leaving out one block at a time."""
-        counts, full = self.block_counts(), function({name: self.mean[name] for name in self.block_sums})
-        if len(counts) < 2:
-            return abs(full) * np.nan
-        totals, variance = {name: sums.sum(axis=0) for name, sums in self.block_sums.items()}, 0.0
-        for block, size in enumerate(counts):
+    def jackknifed(self, function: Callable[[Arrays], Any]) -> tuple[Any, Any]:
+        """Return a function of the series' means, less the bias that noise gives it, and its standard error.
+
+        Each block is left out in turn. One that holds a trajectory more than the others counts accordingly.
+        """
+        whole = function({name: self.mean[name] for name in self.block_sums})
+        if self.count < 2:
+            return whole, abs(whole) * np.nan
+        totals, pulls = {name: sums.sum(axis=0) for name, sums in self.block_sums.items()}, []
+        for block, size in enumerate(self.block_counts()):
             rest = {name: (totals[name] - sums[block]) / (self.count - size) for name, sums in self.block_sums.items()}
-            variance = variance + (self.count / size - 1) * abs(function(rest) - full) ** 2
-        return (variance / len(counts)) ** 0.5
+            pulls.append((size, (self.count / size - 1) * (whole - function(rest))))
+        shift = sum(size * pull for size, pull in pulls) / self.count
+        variance = sum(size * abs(pull - shift) ** 2 / (self.count - size) for size, pull in pulls) / len(pulls)
+        return whole + shift, variance**0.5
 
 
 def as_rare(sigmas: float, count: int) -> float:
@@ -95,21 +98,6 @@ def as_rare(sigmas: float, count: int) -> float:
     return float(-stdtrit(max(count - 1, 1), ndtr(-sigmas)))
 
 
-def jackknifed(function: Callable[[Arrays], np.ndarray], samples: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """A function of the means of some samples, less its bias, and its standard error. It must bear a leading axis.
-
-    Each block is left out in turn. One that holds a trajectory more than the others counts accordingly.
-    """
-    count = len(next(iter(samples.values())))
-    whole = function({name: values.mean(axis=0) for name, values in samples.items()})
-    if count < 2:
-        return whole, np.full(whole.shape, np.nan)
-    sizes = np.bincount(np.arange(count) % BLOCKS)
-    rests = (
-        [(total - values[k::BLOCKS].sum(axis=0)) / (count - size) for k, size in enumerate(sizes)]
-        for values, total in ((v, v.sum(axis=0)) for v in samples.values())
-    )
-    changes = whole - function(dict(zip(samples, map(np.array, rests), strict=True)))
-    ratios = (count / sizes).reshape(-1, *[1] * whole.ndim)
-    shift = ((1 - 1 / ratios) * changes).sum(axis=0)
-    return whole + shift, np.sqrt((((ratios - 1) * changes - shift) ** 2 / (ratios - 1)).mean(axis=0))
+def jackknifed(function: Callable[[Arrays], Any], samples: Arrays) -> tuple[Any, Any]:
+    """Return a function of the means of some samples and its standard error, as `Moments.jackknifed` does."""
+    return Moments.of(samples, list(samples)).jackknifed(function)

@@ -43,7 +43,8 @@ def values(result: Curves) -> display.Rows:
     if curves := record.curves():
         columns = [_column(result, index, title) for index, title in shown.items()]
         rows += zip(["", *curves], display.aligned(list(map(list, zip(*columns, strict=True)))), strict=True)
-    for name in (name for name in result._estimator.mean if name not in {own for own, _ in curves.values()}):
+    in_columns = {name for name, _ in curves.values()}
+    for name in (name for name in result._estimator.mean if name not in in_columns):
         rows.append((name, (f"at t = {times[-1]:.4g}, " if record.is_timed(name) else "") + at_the_end(result, name)))
     described = record.settings["observables"]
     if states := [name for name, entry in described.items() if name not in result.mean and not entry["diagnostic"]]:

@@ -20,7 +20,7 @@ class Errors(NamedTuple):
     """What the errors of some values depend on, in units of their allowed error. The last axis counts the values.
 
     Attributes:
-        variances: Of one trajectory of each term.
+        variances: The variance of one trajectory of each term.
         reaches: For each term, the factor with which its change bounds a bias. It is 0 but for the top of a ladder.
         sizes: The size of each term's change, less what noise adds to it.
         outliers: The size of a rare value that each term may lack.
@@ -41,11 +41,8 @@ class Errors(NamedTuple):
             rows = [[estimator.base().variance(name), zero, zero, estimator.outlier(name)]]
             for ladder in (ladder for ladder in estimator.ladders if ladder.terms):
                 rows += [[term.variance(name), zero, zero, zero] for term in ladder.terms]
-                size = (
-                    spread_in_time(ladder.last_size(name))
-                    if estimator.record.is_timed(name)
-                    else ladder.last_size(name)
-                )
+                size = ladder.last_size(name)
+                size = spread_in_time(size) if estimator.record.is_timed(name) else size
                 real = np.sqrt((size**2 - ladder.terms[-1].stderr(name) ** 2).clip(0))
                 rows[-1][1:] = zero + ladder.reach(name), real, ladder.outlier(name)
             units = np.array([unit**2, 1, unit, unit])[:, None]
@@ -54,7 +51,7 @@ class Errors(NamedTuple):
 
     @classmethod
     def of_sampling(cls, variances: np.ndarray) -> "Errors":
-        """For a standard error of 1, whatever the biases are."""
+        """The errors that matter if the aim is a standard error of 1, whatever the biases are."""
         worst = variances[:, np.unique(np.argsort(-variances, axis=1)[:, :_MOST_VALUES])]
         return cls(worst / 4, *np.zeros((3, *worst.shape)))
 

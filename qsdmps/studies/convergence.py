@@ -172,7 +172,7 @@ class Convergence(Paired):
     def _shared_bias(self, name: str, inside: np.ndarray) -> tuple[float, str]:
         """The most by which the reference's twins are sure that it is off in what the study does not vary, and why."""
         estimator, found = self._reference._estimator, [(0.0, "")]
-        for ladder in (own for own in estimator.ladders if own.approximation != self._varied and own.has(name)):
+        for ladder in (other for other in estimator.ladders if other.approximation != self._varied and other.has(name)):
             least = ladder.least(name, SURE)[inside if estimator.record.is_timed(name) else ...]
             found.append((float(least.max(initial=0)), APPROXIMATIONS[ladder.approximation].words))
         return max(found)
@@ -183,7 +183,9 @@ class Convergence(Paired):
         inside, shares = timegrid.inside(self._reference.times, question.get("window")), {}
         for name in names:
             ladders = (dataclasses.replace(self._ladder, place=place) for place in range(len(self._values)))
-            bounds = np.array([np.broadcast_to(own.bound(name, True), inside.shape)[inside].max() for own in ladders])
+            bounds = np.array(
+                [np.broadcast_to(ladder.bound(name, True), inside.shape)[inside].max() for ladder in ladders]
+            )
             shares[name] = self._dimension, 100 * bounds / (abs(self._reference.mean[name].values[inside]).max() or 1)
         return xr.Dataset(shares, {self._dimension: self._values}, {"tolerance": 100 * question.get("tolerance", 0.01)})
 
@@ -204,7 +206,7 @@ class Convergence(Paired):
         estimator, ladder, unsettled = self._reference._estimator, self._ladder, []
         mean, stderr, error = (dict(part) for part in (estimator.mean, estimator.stderr, estimator.error))
         for name in filter(estimator.record.is_timed, estimator.mean):
-            (earlier, last), noise = (abs(own.mean(name)) for own in ladder.terms[-2:]), ladder.terms[-1].stderr(name)
+            (earlier, last), noise = (abs(term.mean(name)) for term in ladder.terms[-2:]), ladder.terms[-1].stderr(name)
             is_real = last > 3 * noise + 1e-3 * abs(mean[name]).max()
             is_stuck = is_real & (last - noise > SLOWEST * (earlier + ladder.terms[-2].stderr(name)))
             mean[name] = mean[name] - np.where(is_stuck, 0, ladder.bias(name).value)

@@ -91,9 +91,8 @@ class Multilevel(Curves, Study):
         )
 
     def _count(self) -> str:
-        return (
-            f"{' + '.join(map(str, self._counts))} trajectories at d = {', '.join(map(str, self._plan['bond_dims']))}"
-        )
+        counts, bond_dims = " + ".join(map(str, self._counts)), ", ".join(map(str, self._plan["bond_dims"]))
+        return f"{counts} trajectories at d = {bond_dims}"
 
     def _in_targets(self, stderr: Arrays, count: int) -> np.ndarray:
         """The variance of one trajectory for every entry of the target's observables, in units of its square."""
@@ -106,7 +105,7 @@ class Multilevel(Curves, Study):
 
     @cached_property
     def _variances(self) -> np.ndarray:
-        """Those of each level."""
+        """The variances of each level, in units of the target's square."""
         errors = ({name: term.stderr(name) for name in self._target.errors} for term in self._ladder.terms)
         return np.array([self._variance_of(self._first), *map(self._in_targets, errors, self._counts[1:])])
 
@@ -134,7 +133,7 @@ class Multilevel(Curves, Study):
         too high.
         """
         # The finest run has too few trajectories to tell its variance. So that is summed over the levels, like a mean.
-        changes = (self._variance_of(own.finer) - self._variance_of(own.coarser) for own in self._ladder.pairings)
+        changes = (self._variance_of(pair.finer) - self._variance_of(pair.coarser) for pair in self._ladder.pairings)
         plain = sum(changes, self._variances[0]).max()
         return float(max(plain, 1) * self._plan["costs"][-1] / (self._counts @ self._costs))
 
@@ -150,10 +149,8 @@ class Multilevel(Curves, Study):
         """
         from qsdmps.plot.studies import plot_multilevel
 
-        names = self._chosen(observables)
-        return plot_multilevel(
-            self._estimate, names, self.levels, f"{display.title_of(self.model)}\n{self._summary()[0]}"
-        )
+        title = f"{display.title_of(self.model)}\n{self._summary()[0]}"
+        return plot_multilevel(self._estimate, self._chosen(observables), self.levels, title)
 
     def _tables(self) -> dict[str, xr.Dataset]:
         return super()._tables() | {"budget": self.budget, "levels": self.levels}
@@ -169,13 +166,10 @@ class Multilevel(Curves, Study):
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows = [("model", repr(self.model))]
-        for level, (count, cost) in zip(
-            members(self._plan["bond_dims"]), zip(self._counts, self._costs, strict=True), strict=True
-        ):
-            share = 100 * count * cost / (self._counts @ self._costs)
-            rows.append(
-                (" − ".join(f"(d = {d})" for d in level.values()), f"{count} trajectories, {share:.0f} % of the work")
-            )
+        shares = 100 * self._counts * self._costs / (self._counts @ self._costs)
+        for level, count, share in zip(members(self._plan["bond_dims"]), self._counts, shares, strict=True):
+            label = " − ".join(f"(d = {d})" for d in level.values())
+            rows.append((label, f"{count} trajectories, {share:.0f} % of the work"))
         for name, ratios in self._target.ratios(self.stderr).items():
             error = self._target.errors[name]
             aim = f"{ratios.max():.2f} of its target at worst" if isinstance(error, list) else f"target {error:g}"

@@ -33,7 +33,7 @@ class Sampler:
     """The runs of one multilevel estimate.
 
     Attributes:
-        runs: By name.
+        runs: All runs, by their names.
         finest: The run at the largest bond dimension. Its check chooses for all.
         notes: What a store keeps beside the bond dimensions. Another call on that store may differ in it.
     """
@@ -69,10 +69,9 @@ class Sampler:
             raise ValueError("multilevel takes trajectories of its own, so it cannot go on from a result")
 
         def make(name: str, d: int, indices: range, is_paired: bool, first_round: int) -> Run:
-            own: dict[str, Any] = {"method": dataclasses.replace(given["method"], bond_dim=d), "trajectories": indices}
-            own["target"] = None
-            own["keep_samples"] = is_paired or given["keep_samples"]
-            return setup.run(prefix + name, model, times, first_round, ["bond"], d != levels[-1], **changes | own)
+            level = {"method": dataclasses.replace(given["method"], bond_dim=d), "trajectories": indices}
+            level |= {"target": None, "keep_samples": is_paired or given["keep_samples"]}
+            return setup.run(prefix + name, model, times, first_round, ["bond"], d != levels[-1], **changes | level)
 
         levels = checked_bond_dims(bond_dims, given["method"])
         return cls(make, levels, given["target"], pilot, given["trajectories"])

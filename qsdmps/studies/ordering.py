@@ -20,7 +20,7 @@ from qsdmps.result import bias_words, display, timegrid
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
-from qsdmps.result.statistics import Arrays
+from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.run.run import Run
 from qsdmps.run.store import read_manifest
 from qsdmps.studies.keywords import SimulateKeywords
@@ -121,14 +121,15 @@ class SpinOrdering(Study):
     def rate_correlation(self) -> tuple[float, float]:
         """Return Pearson's correlation of the right and the left rate over trajectories, and its standard error."""
         right, left = (values.values - values.values.mean() for values in self.rates.values())
-        sums = np.array([right**0, right, left, right * left, right**2, left**2])
+        samples = {"r": right, "l": left, "rl": right * left, "rr": right**2, "ll": left**2}
 
-        def pearson(s: np.ndarray) -> np.ndarray:
-            return (s[0] * s[3] - s[1] * s[2]) / np.sqrt((s[0] * s[4] - s[1] ** 2) * (s[0] * s[5] - s[2] ** 2))
+        def pearson(mean: Arrays) -> np.ndarray:
+            spreads = (mean["rr"] - mean["r"] ** 2) * (mean["ll"] - mean["l"] ** 2)
+            return (mean["rl"] - mean["r"] * mean["l"]) / np.sqrt(spreads)
 
+        moments = Moments.of(samples, list(samples))
         with np.errstate(divide="ignore", invalid="ignore"):
-            without_one = pearson(sums.sum(axis=1, keepdims=True) - sums)
-            return float(pearson(sums.sum(axis=1))), float(without_one.std() * np.sqrt(len(right) - 1))
+            return float(pearson(moments.mean)), float(moments.jackknifed(pearson)[1])
 
     def asymmetry(self, boundary: int = 0, *, bins: int = 40) -> Estimate[xr.DataArray]:
         """Return the density of :math:`(R_R - R_L)/(R_R + R_L)`, with `boundary` atoms left out at each end."""
@@ -148,7 +149,7 @@ class SpinOrdering(Study):
     @cached_property
     def _estimate(self) -> Estimate:
         def values(run: Record) -> Arrays:
-            return {str(name): own.values for name, own in self._samples_of(Result(run)).items()}
+            return {str(name): variable.values for name, variable in self._samples_of(Result(run)).items()}
 
         like = self.samples.isel(trajectory=0, drop=True)
         return Estimate(*(like.copy(data=part) for part in self.result._estimator.averaged(values, ["bloch"])))
@@ -241,10 +242,10 @@ def spin_ordering(
     stored = read_manifest(setup.folder) if setup.folder else None
     pilot = (stored or {}).get("settings", {}).get("pilot") or min(max(runs[0].first_round, 100), _LARGEST_PILOT)
     if at_peak:  # the same pilot for every range of trajectories, and when a store is extended
-        own: dict[str, Any] = {"observables": ["decay_rate"], "trajectories": pilot, "target": None}
-        own |= {} if "bond" in setup.keywords["method"].left_open() else {"check": False}
-        runs.append(setup.run("peak", source, times, **own))
-    plan: Plan = {"output": 0, "at": at if at_peak else moment, "runs": ["peak"] * bool(at_peak) + ["spins"]}
+        changes: dict[str, Any] = {"observables": ["decay_rate"], "trajectories": pilot, "target": None}
+        changes |= {} if "bond" in setup.keywords["method"].left_open() else {"check": False}
+        runs.append(setup.run("peak", source, times, **changes))
+    plan: Plan = {"output": 0, "at": at if at_peak else moment, "runs": ["peak", "spins"] if at_peak else ["spins"]}
     setup.begin(SpinOrdering.kind, plan, runs, {"pilot": pilot})
     with setup.runner as runner:
         results = {"peak": runner.finish(runs[1:])[0]} if at_peak else {}

@@ -10,6 +10,7 @@ import xarray as xr
 from qsdmps.methods.base import Method
 from qsdmps.result import bias_words, display, summary
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.ladder import recorded
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.studies.setup import Setup, Unite, require_free
@@ -20,11 +21,10 @@ if TYPE_CHECKING:
 
 
 def difference(run: Result, reference: Result) -> Result:
-    """Trajectory by trajectory. A run in which nothing is random stands for every trajectory."""
-    own, other = record_of(run), record_of(reference)
-    assert own.samples is not None and other.samples is not None
-    samples = {name: own.samples[name] - values for name, values in other.physical(other.samples).items()}
-    longer = own if own.is_random else other
+    """Subtract trajectory by trajectory. A run in which nothing is random stands for every trajectory."""
+    tried, trusted = record_of(run), record_of(reference)
+    samples = {name: tried.require_samples()[name] - values for name, values in recorded(trusted).items()}
+    longer = tried if tried.is_random else trusted
     return Result(Record(longer.settings, longer.indices, longer.audit, samples))
 
 
@@ -101,7 +101,7 @@ class Paired(Study):
 
     def _stacked(self, results: Sequence[Any], parts: Sequence[str] = ("mean", "stderr", "error")) -> Estimate:
         along = xr.DataArray(self._values, dims=self._dimension, name=self._dimension)
-        return Estimate(*(xr.concat([getattr(own, part) for own in results], along, join="outer") for part in parts))
+        return Estimate(*(xr.concat([getattr(run, part) for run in results], along, join="outer") for part in parts))
 
     @cached_property
     def _estimate(self) -> Estimate:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,6 @@ from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
 from qsdmps.result import display, migration, scale, summary
 from qsdmps.result.curves import Curves
-from qsdmps.result.estimate import Estimate
 from qsdmps.result.estimator import Estimator
 from qsdmps.result.ladder import Ladder, recorded
 from qsdmps.result.record import Record
@@ -32,7 +30,8 @@ EXACT = "exact"  # the name of the run of an exact method
 
 def thinnings(thinned: dict[str, dict[str, float]], rungs: list[str]) -> list[Thinning | None]:
     """How each of the rungs above the lowest chooses its trajectories, from a plan's entry "thinned"."""
-    return [Thinning(own["weight"], int(own["count"])) if (own := thinned.get(name)) else None for name in rungs[1:]]
+    entries = map(thinned.get, rungs[1:])
+    return [Thinning(entry["weight"], int(entry["count"])) if entry else None for entry in entries]
 
 
 class Solution(Curves, Study):
@@ -77,13 +76,9 @@ class Solution(Curves, Study):
         exact, base = runs[0], runs[-1]
         if exact is base:
             return base
-        samples = {
-            name: np.broadcast_to(own, (base.trajectories, *own.shape[1:])) for name, own in recorded(exact).items()
-        }
-        samples, described = (
-            samples | base.require_samples(),
-            exact.settings["observables"] | base.settings["observables"],
-        )
+        count, described = base.trajectories, exact.settings["observables"] | base.settings["observables"]
+        samples = {name: np.broadcast_to(row, (count, *row.shape[1:])) for name, row in recorded(exact).items()}
+        samples |= base.require_samples()
         names = list(dict.fromkeys([*self._plan["observables"], *samples]))
         settings = base.settings | {"observables": {name: described[name] for name in names}}
         record = Record(settings, base.indices, base.audit, {name: samples[name] for name in names})
@@ -107,18 +102,6 @@ class Solution(Curves, Study):
     def converged(self) -> bool:
         """Whether `error` is within `tolerance` times each observable's maximum, at every time."""
         return not self._short()
-
-    def at(self, time: float | Literal["peak"]) -> Estimate[xr.Dataset]:
-        """Read the means and their whole errors at any time, as `Result.at` does.
-
-        Args:
-            time: A time from the first output time to the last, or "peak" for that of the largest decay rate.
-
-        Returns:
-            An `Estimate` without the dimension `time`. It unpacks as the mean and the whole `error`.
-        """
-        found = super().at(time)
-        return replace(found, stderr=found.error)
 
     @cached_property
     def levels(self) -> xr.Dataset:
@@ -164,7 +147,7 @@ class Solution(Curves, Study):
         shares = self._worst(name) * self.tolerance
         shares = shares * (shares > 1e-3 * shares.max()) if np.isfinite(shares).all() else shares
         parts = ", ".join(f"{source} {display.per_cent(share)}" for source, share in zip(SOURCES, shares, strict=True))
-        return f"{display.per_cent(shares.sum())} % ({parts})"
+        return f"up to {display.per_cent(shares.sum())} % ({parts}) of its maximum"
 
     def _count(self) -> str:
         """How it was found, in a few words."""
@@ -179,9 +162,7 @@ class Solution(Curves, Study):
     def _summary(self) -> tuple[str, display.Rows]:
         took = f", in {display.duration(self._plan['seconds'])}" if "seconds" in self._plan else ""
         worst = max(self._estimator.mean, key=lambda name: self._worst(name).sum())
-        errors = (
-            f"two standard errors plus a bound on the bias: for {worst}, up to {self._shares(worst)} of its maximum"
-        )
+        errors = f"two standard errors plus a bound on the bias: for {worst}, {self._shares(worst)}"
         rows = [("model", repr(self.model)), ("found from", self._count() + took), *summary.values(self), ("±", errors)]
         outcome = "converged" if self.converged else "not converged"
         return f"Solution, {outcome} to {100 * self.tolerance:g} %, seed {self.seed}", rows
@@ -193,8 +174,7 @@ class Solution(Curves, Study):
         name = max(short, key=lambda name: self._worst(name).sum())
         reason, seconds = self._plan.get("stop") or "it is unfinished: repeat its call", self._plan.get("seconds_to_go")
         ahead = f". To converge would still take about {display.duration(seconds)}" if seconds else ""
-        short_by = f"the error of {name} is up to {self._shares(name)} of its maximum"
-        return {f"not converged: {short_by}, as {reason}{ahead}": AccuracyWarning}
+        return {f"not converged: the error of {name} is {self._shares(name)}, as {reason}{ahead}": AccuracyWarning}
 
 
 def _shortest_step(record: Record) -> float:

@@ -50,9 +50,9 @@ def whole_job(model: Any, times: Any, setup: Setup, initial: Any) -> Job:
         )
 
     if isinstance(model, Model) and {*terms(model)} - method.keywords():
-        for own in (*exact_methods(model), method):
+        for candidate in (*exact_methods(model), method):
             try:
-                job = job_of(own)
+                job = job_of(candidate)
             except ValueError as error:
                 refusal = error
             else:
@@ -146,7 +146,7 @@ def _require_same_problem(folder: Path, runs: list[str], job: Job) -> None:
     """The observables are shared out among the stored runs."""
     begun = [manifest["settings"] for name in runs if (manifest := store.read_manifest(folder / name))]
     for settings in begun:
-        observables = {name: entry for own in begun for name, entry in own["observables"].items()}
+        observables = {name: entry for run in begun for name, entry in run["observables"].items()}
         given = job.settings() | ({} if len(begun) == len(runs) else {"observables": observables})
         if reason := difference(settings | {"observables": observables}, given, ignore=("method", "seed", "random")):
             raise ValueError(f"the store {folder} holds a different study: there, {reason}. Choose another folder.")

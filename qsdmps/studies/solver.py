@@ -50,7 +50,7 @@ _BRIEF = 1.0  # seconds by the cost formula, up to which an exact method is alwa
 
 
 def exact_methods(model: Model) -> list[Method]:
-    """Those that give the means of that model in one run, and that are installed."""
+    """The methods that give the means of that model in one run, and that are installed."""
     return [] if is_disordered(model) else [Dicke(), *([MasterEquation()] if importlib.util.find_spec("qutip") else [])]
 
 
@@ -113,10 +113,8 @@ class Solver:
             return job.method, self._names
         stored = self._folder and store.read_manifest(self._folder)
         begun = stored["settings"].get("exact", []) if stored and stored["kind"] == Solution.kind else None
-        options, linear = (
-            [],
-            [own.name for own in job.problem.observables if own.name in self._names and not own.is_nonlinear],
-        )
+        nonlinear = {observable.name for observable in job.problem.observables if observable.is_nonlinear}
+        options, linear = [], [name for name in self._names if name not in nonlinear]
         for method in exact_methods(job.problem.model):
             able = [name for name in linear if not method.obstacle(_recording(job, [name], base).problem)]
             problem = _recording(job, names := [name for name in able if begun is None or name in begun], base).problem
@@ -186,13 +184,12 @@ class Solver:
         ladders = {approximation: list(map(_name, rungs)) for approximation, rungs in self._ladders.items()}
         plan = {"tolerance": self._tolerance, "ladders": ladders, "runs": list(self._runs), "observables": self._names}
         plan["costs"] = {name: self._cost(run) for name, run in self._runs.items()}
-        return plan | {
-            key: copy.deepcopy(own) for key, own in (("thinned", self._thinned), ("exact", self._exact)) if own
-        }
+        optional = {"thinned": self._thinned, "exact": self._exact}
+        return plan | {key: copy.deepcopy(entry) for key, entry in optional.items() if entry}
 
     @staticmethod
     def _cost(run: Run) -> float:
-        """That of one trajectory. With a cutoff, bonds that stay below their limit cost less."""
+        """The cost of one trajectory. With a cutoff, bonds that stay below their limit cost less."""
         if not (run.finished and isinstance(run.job.method, MPS)):
             return run.cost
         return pilot.cost(run.job, run.job.method, pilot.bonds_in_use(record_of(run.result())))
@@ -259,7 +256,7 @@ class Solver:
                 return False
             change, runs = ladder.terms[0], [rung.moments for rung in (estimator.record, ladder.pairings[0].finer)]
             for name, unit in allowed.items():
-                loose, tight = (own.squares[name].max(initial=0) / max(own.count - 1, 1) for own in runs)
+                loose, tight = (run.squares[name].max(initial=0) / max(run.count - 1, 1) for run in runs)
                 sure = (abs(change.mean(name)) - 4 * change.stderr(name)).max(initial=0)
                 if sure > share * unit or loose > max(_NOISIER * tight, unit**2):
                     return True
@@ -288,8 +285,8 @@ class Solver:
     def _has_climbed(self, solution: Solution, allowed: dict[str, float]) -> bool:
         """Add a rung to the ladder with the largest bias, if the biases leave too little for sampling."""
         shares = self._bias_shares(solution, allowed)
-        total = max(np.sum([own[name] for own in shares.values()], axis=0).max() for name in allowed)
-        largest = {(key, name): own[name].max() for key, own in shares.items() for name in allowed}
+        total = max(np.sum([share[name] for share in shares.values()], axis=0).max() for name in allowed)
+        largest = {(key, name): share[name].max() for key, share in shares.items() for name in allowed}
         source, name = max(largest, key=largest.__getitem__, default=("", ""))
         ladder = solution._estimator.ladder(source)
         if ladder is None or total <= _FOR_BIAS or largest[source, name] < total / 3:
@@ -324,25 +321,18 @@ class Solver:
 
     def _terms(self, solution: Solution) -> tuple[list[str], list[int], np.ndarray, np.ndarray]:
         """For each term: its run, the term whose trajectories it repeats, its count, and the cost of one more."""
-        rungs = {
-            own.approximation: self._ladders[own.approximation][: len(own.terms) + 1]
-            for own in solution._estimator.ladders
-        }
-        under = {_name(rung): _name(below) for own in rungs.values() for below, rung in pairwise(own)}
+        ladders = solution._estimator.ladders
+        climbed = (self._ladders[ladder.approximation][: len(ladder.terms) + 1] for ladder in ladders)
+        under = {_name(rung): _name(below) for rungs in climbed for below, rung in pairwise(rungs)}
         names = [_name(self._ladders["bond"][0]), *under]
         counts = np.array([self._count(name) for name in names])
         prices = np.array([solution._plan["costs"][name] * self._runs[name].wanted for name in names]) / counts
         return names, [names.index(under.get(name, name)) for name in names], counts, prices
 
     def _has_grown(self, solution: Solution, allowed: dict[str, float]) -> bool:
-        (names, below, counts, prices), errors = (
-            self._terms(solution),
-            allotment.Errors.of(solution._estimator, allowed),
-        )
-        wanted, record = (
-            allotment.next_counts(errors, counts, prices, below, _MOST_TRAJECTORIES),
-            solution._estimator.record,
-        )
+        names, below, counts, prices = self._terms(solution)
+        errors, record = allotment.Errors.of(solution._estimator, allowed), solution._estimator.record
+        wanted = allotment.next_counts(errors, counts, prices, below, _MOST_TRAJECTORIES)
         rare = max(rare_events.enough_to_see(record, name, unit / 4) for name, unit in allowed.items())
         if rare > LONGEST_WAIT:
             self._stops["rare"] = "it rests on events that are too rare to be sampled"

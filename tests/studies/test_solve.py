@@ -46,6 +46,7 @@ def test_the_error_covers_the_master_equation(exact):
     assert_covers(solution := solve(), exact, 0.05)
     assert (solution.budget.sel(source="sampling") >= 2 * solution.stderr).to_array().all()
     assert {*solution.levels["measures"].values} == {"sampling", "step", "bond", "other"}
+    xr.testing.assert_allclose(solution.at(TIMES[-1]).stderr, solution.stderr.isel(time=-1))
 
 
 def test_it_shortens_a_step_whose_error_adds_up():

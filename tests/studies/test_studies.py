@@ -93,7 +93,7 @@ def test_two_standard_errors_cover_the_truth():
         run = q.simulate(q.Waveguide(1), [0.3, 0.6], trajectories=100, seed=seed, observables=["population"])
         ratio, error = (
             record_of(run).moments.mean["population"],
-            record_of(run).moments.jackknife(lambda m: m["population"][1] / m["population"][0]),
+            record_of(run).moments.jackknifed(lambda m: m["population"][1] / m["population"][0])[1],
         )
         hits.append(
             [
