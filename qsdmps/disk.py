@@ -1,6 +1,7 @@
 """Writing files so that a kill or a full disk leaves either the old file or the new one, whole."""
 
 import errno
+import json
 import os
 import secrets
 import sys
@@ -83,6 +84,22 @@ def patiently(action: Callable[[], _Value]) -> _Value:
 
 def read(path: Path) -> bytes:
     return patiently(path.read_bytes)
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read(path))
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged, or not a qsdmps file: {error}") from None
+
+
+def create_json(path: Path, content: Any) -> bool:
+    """Write a file that does not exist yet. Return False if another process was quicker."""
+    try:
+        write(path, json.dumps(content, indent=1, ensure_ascii=False).encode(), overwrite=False)
+    except FileExistsError:
+        return False
+    return True
 
 
 def listing(folder: Path, pattern: str = "*") -> list[Path]:

@@ -10,14 +10,15 @@ from qsdmps import checks, disk
 from qsdmps.disk import PathLike
 from qsdmps.result import doubts, estimate_files, files, layout
 from qsdmps.result.estimate import Estimate
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.run import batch_files, twin_store
-from qsdmps.run.store import MANIFEST, Store, read_manifest
+from qsdmps.run.runner import TwinMaker
+from qsdmps.run.store import MANIFEST, read_manifest, record_in
 from qsdmps.studies.comparison import Comparison
 from qsdmps.studies.convergence import Convergence
 from qsdmps.studies.levels import Multilevel
 from qsdmps.studies.ordering import SpinOrdering
-from qsdmps.studies.points import GROWING, Points
 from qsdmps.studies.scan import SOLUTION, Scan
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.steady_light import SteadyLight
@@ -67,10 +68,16 @@ def read(path: Path) -> Any:
         if contents.kind == estimate_files.KIND:
             return Estimate(*estimate_files.unpack(contents))
         if contents.kind == "result":
-            return Result(layout.unpack(contents))
-        return _study(path, contents.kind)._from_contents(contents)
+            return _result(layout.unpack(contents))
+        study, runs = _study(path, contents.kind), layout.unpack_runs(contents)
+        return study(contents.settings["plan"], {name: _result(record) for name, record in runs.items()})
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None
+
+
+def _result(record: Record) -> Result:
+    record.checker = TwinMaker()
+    return Result(record)
 
 
 def _study(path: Path, kind: str) -> Any:
@@ -83,21 +90,12 @@ def _load_store(folder: Path) -> Any:
     if (manifest := read_manifest(folder)) is None:
         raise ValueError(f"{folder} is not a qsdmps store: it has no {MANIFEST}")
     is_run, plan = manifest["kind"] == "run", manifest["settings"]
-    folders: dict[str, list[str]] = {name: [] for name in (["."] if is_run else plan["runs"])}
-    if manifest["kind"] in GROWING:
-        points = Points.of_store(folder)[0]
-        points.settle()
-        points.warn_if_mixed_up(folder)
-        plan, folders = points.plan(), points.runs()
     if "solutions" in plan:
         return _solved_scan(folder, plan)
     runs = {}
     for name in ["."] if is_run else plan["runs"]:
-        stores = [
-            Store(folder / own, found) for own in (name, *folders[name]) if (found := read_manifest(folder / own))
-        ]
-        if stores and (result := stores[0].result(*stores[1:])):
-            runs[name] = Result(record_of(result).with_twins(twin_store.stored(folder / name, result.method)))
+        if record := record_in(folder / name):
+            runs[name] = _result(record.with_twins(twin_store.stored(folder / name, record.method)))
     if not runs:
         raise ValueError(f"the store {folder} holds no finished trajectory yet")
     return runs["."] if is_run else _study(folder, manifest["kind"])(plan, runs)

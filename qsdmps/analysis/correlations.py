@@ -165,7 +165,7 @@ def g2_two_time(result: Curves, first: str = "right", second: str | None = None)
             f"this run did not record {names[0]}: pass observables={list(dict.fromkeys(names))}. {_SCATTERED}: "
             'for the light behind them, take the port "transmitted"'
         )
-    result._require(*dict.fromkeys(names))
+    result._require_built_in(*dict.fromkeys(names))
     back, samples = f"two_time_{b}_{a}", record.require_samples()
     means = {name: record.moments.mean[name] for name in (*names, back) if name in samples}
 

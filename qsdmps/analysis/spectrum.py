@@ -50,7 +50,7 @@ def spectrum(
     """
     require_curves(result)
     require_guide("spectrum", result.model)
-    result._require("current")
+    result._require_built_in("current")
     if getattr(result._estimator.record.method, "detection", None) is not None:
         raise ValueError("spectrum needs the heterodyne record, got a run with homodyne detection")
     inside = timegrid.inside(result.times, window)

@@ -48,7 +48,7 @@ def _corrected(result: Curves, function: Callable[[Result], xr.Dataset]) -> xr.D
 
 def recorded_spins(result: Result, outputs: list[int]) -> Iterator[list[Spins]]:
     """The recorded Bloch vectors at those outputs, a few trajectories at a time so that the copies stay small."""
-    result._require("bloch")
+    result._require_built_in("bloch")
     bloch, done = result.samples["bloch"].values, 0
     size = max(200_000 // (result.model.n * len(outputs)), 1)
     for seed, indices in record_of(result).indices.items():
@@ -138,8 +138,8 @@ def asymmetry_at(result: Result, boundary: int, outputs: list[int] | None) -> xr
     require_guide("asymmetry", result.model)
     boundary, samples = checks.integer("boundary", boundary, 0), result.samples
     outputs = list(range(len(result.times))) if outputs is None else outputs
-    if boundary == 0 and ("bloch" not in samples or {"rate_right", "rate_left"} <= samples.keys()):
-        result._require("rate_right", "rate_left")
+    if boundary == 0 and ("bloch" not in samples or result._has_built_in("rate_right", "rate_left")):
+        result._require_built_in("rate_right", "rate_left")
         values = _contrast(samples["rate_right"], samples["rate_left"]).isel(time=outputs)
     elif f"bulk_asymmetry_{boundary}" in samples:
         values = samples[f"bulk_asymmetry_{boundary}"].isel(time=outputs)
@@ -181,6 +181,6 @@ def order_parameters_at(result: Result, outputs: list[int] | None) -> xr.Dataset
     require_guide("order_parameters", result.model)
     outputs = list(range(len(result.times))) if outputs is None else outputs
     channels = {"order_right": RIGHT, "order_left": LEFT}
-    if channels.keys() <= result.samples.keys():
+    if result._has_built_in(*channels):
         return result.samples[list(channels)].isel(time=outputs)
     return xr.Dataset({name: each_trajectory(result, partial(order, k), outputs) for name, k in channels.items()})

@@ -49,8 +49,7 @@ def of(function: Function, bonds: np.ndarray, levels: int, first: np.ndarray) ->
     errors = [(_MARGIN * np.max([m for m in moves if len(m) == len(value)], axis=0)).tolist() for value in values]
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
     code = hashlib.sha256(repr(list(_ingredients(function))).encode()).hexdigest()[:16]
-    is_plain = first.dtype.kind != "c" and bool((abs(first) > 1e-6).all() and (first.real > -1).all())
-    return {"values": values, "errors": errors, "python": python, "code": code, "plain": is_plain}
+    return {"values": values, "errors": errors, "python": python, "code": code}
 
 
 def _tried(function: Function, state: Any) -> np.ndarray:
@@ -82,41 +81,21 @@ def _ingredients(function: Any) -> Iterator[Any]:
         yield from _ingredients(constant)
 
 
-def digest(first: np.ndarray) -> str:
-    """One number for the first trial. It is all that format version 1 holds, and is blind to tiny or complex values."""
-    return f"{(np.abs(first + 1).ravel() * np.cos(np.arange(first.size))).sum():.9g}"
-
-
-def differ(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    """Whether two entries of a run's `observables` are certain to stand for different functions."""
-    if first["dims"] != second["dims"] or bool(first["fingerprint"]) != bool(second["fingerprint"]):
+def differ(first: Fingerprint, second: Fingerprint) -> bool:
+    """Tell whether two fingerprints are certain to be those of different functions."""
+    if len(first["values"]) != len(second["values"]):
         return True
-    if not first["fingerprint"]:
-        return False
-    if "trials" not in first or "trials" not in second:
-        digests = float(first["fingerprint"]), float(second["fingerprint"])
-        return not np.isclose(*digests, rtol=3e-8, atol=1e-12, equal_nan=True)
-    trials = (first["trials"], second["trials"])
-    if len(trials[0]["values"]) != len(trials[1]["values"]):
-        return True
-    for a, b, *errors in zip(*(trial[key] for key in ("values", "errors") for trial in trials), strict=True):
-        if len(a) != len(b) or not np.allclose(a, b, rtol=1e-9, atol=np.add(*errors)):
-            return True
-    return False
+    trials = zip(first["values"], second["values"], first["errors"], second["errors"], strict=True)
+    return any(len(a) != len(b) or not np.allclose(a, b, 1e-9, np.add(*errors)) for a, b, *errors in trials)
 
 
-def doubt(first: dict[str, Any], second: dict[str, Any]) -> str | None:
-    """Why two entries that do not `differ` could still stand for different functions."""
-    trials = [entry["trials"] for entry in (first, second) if "trials" in entry]
-    if len(trials) == 1 and not trials[0]["plain"]:
-        return "cannot be told from similar ones, since format version 1 kept too little of it"
-    if len(trials) == 2 and trials[0]["python"] == trials[1]["python"] and trials[0]["code"] != trials[1]["code"]:
-        return "has changed its code, though not its values on the trial states"
-    return None
+def has_other_code(first: Fingerprint, second: Fingerprint) -> bool:
+    """Tell whether the functions were written differently. That can be seen only within one version of Python."""
+    return first["python"] == second["python"] and first["code"] != second["code"]
 
 
 def of_values(values: np.ndarray) -> Fingerprint:
     """For an operator, which has no code, and whose values on some fixed states are known to rounding."""
     numbers = _condensed(values)
     errors = np.full(len(numbers), 1e-10 * abs(values).max())
-    return {"values": [numbers.tolist()], "errors": [errors.tolist()], "python": "", "code": "", "plain": True}
+    return {"values": [numbers.tolist()], "errors": [errors.tolist()], "python": "", "code": ""}

@@ -1,4 +1,4 @@
-"""The list of observables. To add one, add a line to `_UNRESERVED`."""
+"""The list of observables. To add one, add a line to `_ANYWHERE`."""
 
 import re
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Observable:
         needs_two_levels: Whether it has a meaning only for a spin.
         has_input: Whether the field of the drive is part of it.
         is_nonlinear: Whether its mean differs from its value in the mean state, although its `needs` are linear.
-        fingerprint, trials: Tell apart two of a user's functions, so that a store does not mix them.
+        fingerprint: Only a user's own observable has one. It keeps a store from mixing two functions of one name.
     """
 
     name: str
@@ -60,8 +60,7 @@ class Observable:
     needs_two_levels: bool = False
     has_input: bool = False
     is_nonlinear: bool = False
-    fingerprint: str = ""
-    trials: dict[str, Any] | None = field(default=None, compare=False)
+    fingerprint: dict[str, Any] | None = field(default=None, compare=False)
 
     def shape(self, n: int, times: int) -> tuple[int, ...]:
         """Of one trajectory's record."""
@@ -82,10 +81,8 @@ class Observable:
 
     def settings(self) -> dict[str, Any]:
         dims = ["time"] * self.timed + list(self.dims)
-        described: dict[str, Any] = {"dims": dims, "units": self.unit, "definition": self.definition}
-        known = {"fingerprint": self.fingerprint} | ({} if self.trials is None else {"trials": self.trials})
-        if self.needs == "counts" and self.has_input:
-            described["with_input"] = True
+        described = {"dims": dims, "units": self.unit, "definition": self.definition}
+        known = {} if self.fingerprint is None else {"fingerprint": self.fingerprint}
         return described | known | {"diagnostic": self.needs == DIAGNOSTIC}
 
 
@@ -210,7 +207,6 @@ def of_own_ports(own: tuple[Port, ...]) -> list[Observable]:
 
 # fmt: off
 _RIGHT, _LEFT, _THROUGH = STANDARD.values()
-_FIRST_PAIRS = ((_RIGHT, _RIGHT), (_LEFT, _LEFT), (_RIGHT, _LEFT))
 _TRANSMITTED = _rate("transmitted", _THROUGH, "photons that leave to the right, the drive included")
 _ANYWHERE = (
     _of_state("decay_rate", "rates", "1/time", "Σ_k ⟨L_k†L_k⟩, the photons emitted; with cavities, the flow into them",
@@ -226,25 +222,6 @@ _ANYWHERE = (
     _of_state("mutual_information_matrix", "entanglement", "bit", "S_a + S_b − S_ab of each pair; 0 on the diagonal",
               partial(_matrix, "mutual_information_matrix"), ("atom", "other_atom")),
     _of_state("loss_rate", "excitation", "1/time", "photons that `loss` takes, Σ loss_j ⟨σ⁺σ⁻⟩", detectors.lost),
-)
-_AT_PORTS = (
-    _rate("rate_right", _RIGHT, "the part of decay_rate that goes to the right"),
-    _rate("rate_left", _LEFT, "the part of decay_rate that goes to the left"),
-    *(_pair_rate(*ports) for ports in _FIRST_PAIRS),
-    _TRANSMITTED,
-    _rate("reflected", _LEFT, "the same as rate_left"),
-    Observable("incident", "sites", "1/time", "photons that the drive sends in, |Ω|²/(4γ_R)", detectors.incident,
-               needs_sides=True, has_input=True),
-    *(_two_time(*ports) for ports in product(STANDARD.values(), repeat=2)),
-)
-_ON_A_GUIDE = (
-    _of_state("position", "sites", "rad", "ξ = k₀z of each atom", _position, ("atom",), timed=False),
-    _of_state("order_right", "dipoles", "1", "|Σ exp i(φ_j + ξ_j)|/n", partial(order, RIGHT)),
-    _of_state("order_left", "dipoles", "1", "|Σ exp i(φ_j − ξ_j)|/n", partial(order, LEFT)),
-    Observable("current", "current", "time^0.5", "heterodyne record from 0: ∫ ⟨L_k⟩ dt + dW_k*", _current,
-               ("channel",), dtype=complex),
-)
-_UNRESERVED = (  # a program may have given these names to functions of its own, so new observables go here
     _of_state("pair_rate", "pair_rates", "1/time^2", "Σ_kl ⟨L_k† L_l† L_l L_k⟩", methodcaller("total_pair_rate")),
     Observable("coherence", "coherence", "1", "⟨σ⁺_atom σ⁻_other_atom⟩", on_state(partial(_matrix, "coherence")),
                ("atom", "other_atom"), dtype=complex),
@@ -258,8 +235,6 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
               ("axis",)),
     _of_state("spin_products", "pairs", "1", "Re⟨S_axis S_other_axis⟩", methodcaller("spin_products"),
               ("axis", "other_axis")),
-    replace(_TRANSMITTED, name="rate_transmitted"),
-    *(_pair_rate(*ports) for ports in product(STANDARD.values(), repeat=2) if ports not in _FIRST_PAIRS),
     _of_state("level_population", "excitation", "1", "the share of the atoms in each level",
               methodcaller("level_population"), ("level",)),
     _of_state("band_rate", "rates", "1/time", "the part of decay_rate in each band", methodcaller("band_rates"),
@@ -268,11 +243,28 @@ _UNRESERVED = (  # a program may have given these names to functions of its own,
                ("atom", "row", "column"), dtype=complex),
     Observable("counts", "counts", "1", "the photons counted so far in each channel", _counts, ("channel",)),
 )
+_AT_PORTS = (
+    _rate("rate_right", _RIGHT, "the part of decay_rate that goes to the right"),
+    _rate("rate_left", _LEFT, "the part of decay_rate that goes to the left"),
+    *(_pair_rate(*ports) for ports in product(STANDARD.values(), repeat=2)),
+    _TRANSMITTED,
+    replace(_TRANSMITTED, name="rate_transmitted"),
+    _rate("reflected", _LEFT, "the same as rate_left"),
+    Observable("incident", "sites", "1/time", "photons that the drive sends in, |Ω|²/(4γ_R)", detectors.incident,
+               needs_sides=True, has_input=True),
+    *(_two_time(*ports) for ports in product(STANDARD.values(), repeat=2)),
+)
+_ON_A_GUIDE = (
+    _of_state("position", "sites", "rad", "ξ = k₀z of each atom", _position, ("atom",), timed=False),
+    _of_state("order_right", "dipoles", "1", "|Σ exp i(φ_j + ξ_j)|/n", partial(order, RIGHT)),
+    _of_state("order_left", "dipoles", "1", "|Σ exp i(φ_j − ξ_j)|/n", partial(order, LEFT)),
+    Observable("current", "current", "time^0.5", "heterodyne record from 0: ∫ ⟨L_k⟩ dt + dW_k*", _current,
+               ("channel",), dtype=complex),
+)
 # fmt: on
-BUILT_IN = {o.name: o for o in (*_ANYWHERE, *_AT_PORTS, *_UNRESERVED)}
+BUILT_IN = {o.name: o for o in (*_ANYWHERE, *_AT_PORTS)}
 BUILT_IN |= {o.name: replace(o, needs_guide=True) for o in _ON_A_GUIDE}
 _OF_SPINS = ("bloch", "order_right", "order_left", "pair_state", "pair_states", "spin", "spin_products")
 BUILT_IN |= {name: replace(BUILT_IN[name], needs_two_levels=True) for name in _OF_SPINS}
 BUILT_IN |= {name: replace(BUILT_IN[name], is_nonlinear=True) for name in ("order_right", "order_left")}
-RESERVED = tuple(observable.name for observable in (*_ANYWHERE, *_AT_PORTS, *_ON_A_GUIDE))
 DEFAULTS = ("decay_rate", "rate_right", "rate_left", "population", "entropy", "mutual_information")

@@ -31,7 +31,6 @@ class Expectation:
 def observable(name: str, operator: Any, order: np.ndarray, p: int) -> Observable:
     """`order` has the atom on each site."""
     tensors, is_hermitian = operators.checked(f"the operator {name!r}", operator, order, p)
-    values = _on_product_states(tensors)
     return Observable(
         name,
         OPERATORS,
@@ -39,8 +38,7 @@ def observable(name: str, operator: Any, order: np.ndarray, p: int) -> Observabl
         "the expectation value of an operator, given by the user",
         Expectation(name, tuple(tensors), is_hermitian, hasattr(operator, "isoper")),
         dtype=float if is_hermitian else complex,
-        fingerprint=fingerprint.digest(values),
-        trials=fingerprint.of_values(values),
+        fingerprint=fingerprint.of_values(_on_product_states(tensors)),
     )
 
 

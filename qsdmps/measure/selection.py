@@ -14,9 +14,7 @@ from qsdmps.measure import fingerprint, operators, stored_states
 from qsdmps.measure.observables import (
     BUILT_IN,
     DEFAULTS,
-    DIMENSIONS,
     FINAL_STATE,
-    RESERVED,
     STATE,
     Observable,
     of_own_ports,
@@ -48,22 +46,6 @@ OwnObservables: TypeAlias = "Mapping[str, Callable[[MatrixProductState], ArrayLi
 """Operators and functions of a quimb MPS, by name."""
 Observables: TypeAlias = "str | OwnObservables | Observable | Sequence[str | OwnObservables | Observable] | None"
 """What to record. None is the default set."""
-
-_RESERVED = (
-    *RESERVED,
-    STATE,
-    *DIMENSIONS,
-    "samples",
-    "stderr",
-    "blocks",
-    "bond_dim",
-    "dt",
-    "bond_size",
-    "missed_weight",
-    "diagnostics",
-    "squares",
-    "runs",
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -162,8 +144,6 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         require_guide(f"the observable {name!r}", model)
     for name in (name for name, observable in chosen.items() if observable.needs_sides):
         require_ports(f"the observable {name!r}", model)
-    if taken := chosen.keys() & {dim for observable in chosen.values() for dim in observable.dims}:
-        raise ValueError(f"an observable of your own needs a new name, got {min(taken)!r}, which is a dimension here")
     of_pairs = [name for name, o in chosen.items() if o.needs == "pairs" and "row" in o.dims]
     for name in of_pairs:
         _require_pair(name, model.n)
@@ -182,6 +162,17 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
     )
 
 
+def require_distinct(observables: Sequence[Observable]) -> None:
+    """A user's name wins over that of any built-in observable. But one Dataset cannot use a name for two things."""
+    names = [observable.name for observable in observables]
+    dims = {"trajectory", "time", *(dim for observable in observables for dim in observable.dims)}
+    if taken := [name for name in names if name in dims or names.count(name) > 1]:
+        raise ValueError(
+            f"an observable of your own needs a new name, got {taken[0]!r}, "
+            "which is a dimension or a diagnostic of this run"
+        )
+
+
 def _require_pair(name: str, n: int) -> None:
     if n < 2:
         raise ValueError(f"{name} needs two atoms or more, got 1")
@@ -193,8 +184,6 @@ def _custom(name: Any, function: Any, model: Model) -> Observable:
     n, p = model.n, levels(model)
     if not isinstance(name, str) or not re.fullmatch(r"[^\s/._][^/\x00-\x1f]*(?<!\s)", name):
         raise ValueError(f"an observable's name must be text without '/' or a leading '.' or '_', got {name!r}")
-    if name in _RESERVED:
-        raise ValueError(f"an observable of your own needs a new name, got {name!r}, which is taken")
     if is_operator(function):
         return operators.observable(name, function, site_order(model), p)
     if not callable(function):
@@ -226,6 +215,5 @@ def sized(observable: Observable, bonds: np.ndarray, p: int) -> Observable:
         sizes=value.shape,
         dtype=complex if value.dtype.kind == "c" else float,
         measure=dataclasses.replace(observable.measure, shape=value.shape),
-        fingerprint=fingerprint.digest(value),
-        trials=fingerprint.of(observable.measure.function, bonds, p, value),
+        fingerprint=fingerprint.of(observable.measure.function, bonds, p, value),
     )

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 REVISION = 3
-"""Raise it when a fault is mended that changes numbers, and describe the fault in `Method.fault`."""
+"""Raise it when a fault is mended that changes numbers, and describe the fault in `formats/faults.py`."""
 
 KEY = "_audit"  # among the samples of a batch; no observable's name starts with "_"
 ENTRY = np.dtype([("revision", "u1"), ("step_error", "<f4"), ("violation", "<f4")])
+COLUMNS = ENTRY.names or ()
 
 # Step errors. "The check during a run" in `docs/accuracy.md` has the calibration.
 STEP_ERROR_LIMIT = 2e-3  # of the mean over a run
@@ -18,16 +19,13 @@ OVERFLOW = 1e6  # of one that has gone wrong altogether
 
 
 def blank(count: int, revision: int = REVISION) -> np.ndarray:
-    """Entries in which nothing is measured, which is NaN."""
+    """Make entries in which nothing is measured, which is NaN."""
     return np.full(count, np.array((revision, np.nan, np.nan), ENTRY))
 
 
-def restored(count: int, columns: Mapping[Any, Any]) -> np.ndarray:
-    """From the columns that a file has. Format version 1 has none."""
-    entries = blank(count, revision=1)
-    for name, values in columns.items():
-        entries[name] = values
-    return entries
+def from_columns(arrays: Mapping[Any, Any]) -> np.ndarray:
+    """Undo `columns`."""
+    return np.asarray(np.rec.fromarrays([arrays[name] for name in COLUMNS], dtype=ENTRY)).view(ENTRY)
 
 
 def columns(entries: np.ndarray) -> dict[str, np.ndarray]:

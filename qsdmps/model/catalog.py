@@ -18,7 +18,7 @@ MODELS: dict[str, Callable[..., Model]] = {kind.__name__: kind for kind in (Wave
 def from_settings(settings: dict[str, Any]) -> Model:
     """Undo `base.to_settings`."""
     values = {name: restored(name, value) for name, value in settings.items()}
-    if (kind := checks.choice("model", values.pop("kind", "Waveguide"), MODELS)) != "Waveguide":
+    if (kind := checks.choice("model", values.pop("kind"), MODELS)) != "Waveguide":
         del values["n"]
     if kind == "FreeSpace" and not values.pop("polarised"):
         values["drive_direction"] = ScalarWave(values["drive_direction"])

@@ -1,11 +1,10 @@
 """Per-atom parameters: one number, n numbers, or a distribution that each trajectory draws from."""
 
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from statistics import NormalDist
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -37,23 +36,8 @@ class Distribution(ABC):
         return self.written(with_pi=True)
 
 
-class _SpreadFirst(Distribution):
-    """One whose arguments are its spread and then its middle. NumPy's are not, so two without names get a warning."""
-
-    def __new__(cls, *arguments: float, **named: float) -> Self:
-        if len(arguments) == 2 and all(isinstance(value, numbers.Real) for value in arguments) and arguments[0] >= 0:
-            spread, middle = map(float, arguments)
-            checks.warn(f"{cls.__name__}({spread:g}, {middle:g}) {cls._spelled_out(spread, middle)}", UserWarning)
-        return super().__new__(cls)
-
-    @staticmethod
-    @abstractmethod
-    def _spelled_out(spread: float, middle: float, /) -> str:
-        """What the two numbers mean here, and how to write what NumPy would mean by them."""
-
-
 @dataclass(frozen=True, repr=False)
-class Uniform(_SpreadFirst):
+class Uniform(Distribution):
     """Disorder that is spread evenly from center − width/2 to center + width/2.
 
     Give it to a keyword of a model, and every trajectory draws a new value for each atom.
@@ -72,16 +56,7 @@ class Uniform(_SpreadFirst):
     """
 
     width: float
-    center: float = 0.0
-
-    @staticmethod
-    def _spelled_out(width: float, center: float) -> str:
-        span = f"from {center - width / 2:g} to {center + width / 2:g}" if width else "which is no disorder"
-        other = f". From {width:g} to {center:g} is Uniform({center - width:g}, center={(center + width) / 2:g})"
-        return (
-            f"has the width {width:g} and the center {center:g}, {span}. "
-            f"If you mean that, write Uniform({width:g}, center={center:g}){other if center > width else ''}"
-        )
+    center: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", checks.real("width", self.width, low=0))
@@ -95,7 +70,7 @@ class Uniform(_SpreadFirst):
 
 
 @dataclass(frozen=True, repr=False)
-class Normal(_SpreadFirst):
+class Normal(Distribution):
     """Disorder with a Gaussian distribution.
 
     Give it to a keyword of a model, and every trajectory draws a new value for each atom.
@@ -111,15 +86,7 @@ class Normal(_SpreadFirst):
     """
 
     std: float
-    mean: float = 0.0
-
-    @staticmethod
-    def _spelled_out(std: float, mean: float) -> str:
-        other = f". The mean {std:g} with the deviation {mean:g} is Normal({mean:g}, mean={std:g})"
-        return (
-            f"has the standard deviation {std:g} and the mean {mean:g}. "
-            f"If you mean that, write Normal({std:g}, mean={mean:g}){other if mean > 0 else ''}"
-        )
+    mean: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "std", checks.real("std", self.std, low=0))
@@ -166,6 +133,7 @@ class Scipy(Distribution):
     ) -> "Scipy":
         import scipy.stats
 
+        table = table if isinstance(table, dict) else None
         if table is None:
             family = None if quantiles else getattr(scipy.stats, name, None)
         elif "edges" in table:

@@ -128,16 +128,6 @@ def outline(pulse: Pulse, share: float) -> np.ndarray:
         corners = np.unique(np.concatenate([corners, places, halves]))
 
 
-def seems_sampled(pulse: Pulse) -> bool:
-    """Whether it has the uneven times that `sampled` gives, and ends while it is on. Older files have no other sign."""
-    if pulse.times[0] != 0 or abs(pulse.amplitudes[-1]) <= TOLERANCE * abs(pulse.amplitudes).max():
-        return False
-    halvings = np.log2(pulse.times[-1] / _GRID / np.diff(pulse.times))
-    is_bisected = (halvings > -0.5) & (abs(halvings - halvings.round()) < 1e-3)
-    is_at_a_jump = halvings > 26  # where the bisection gives up
-    return bool(np.ptp(halvings) > 0.5 and (is_bisected.sum() > 16 or (is_bisected & is_at_a_jump).any()))
-
-
 def are_alike(first: Pulse, second: Pulse) -> bool:
     """Whether they could be samples of one function, taken on two processors.
 

@@ -73,6 +73,15 @@ class Curves(ABC):
         if missing := [name for name in names if name not in self._estimator.mean]:
             raise ValueError(f"this run did not record {', '.join(missing)}: pass observables={list(names)}")
 
+    def _has_built_in(self, *names: str) -> bool:
+        """Tell whether all these were recorded, and none is a user's own observable under the same name."""
+        return all(map(self._estimator.record.has_built_in, names))
+
+    def _require_built_in(self, *names: str) -> None:
+        self._require(*names)
+        if taken := [name for name in names if not self._has_built_in(name)]:
+            raise ValueError(f"this needs the built-in {taken[0]}, but the run has recorded your own under that name")
+
     def peak(self) -> Peak:
         """Find the maximum of the mean decay rate, also between output times. It warns if these do not resolve it.
 
@@ -86,7 +95,7 @@ class Curves(ABC):
             >>> round(result.peak().rate, 1)
             22.8
         """
-        self._require("decay_rate")
+        self._require_built_in("decay_rate")
         if reason := self._peak_doubt:
             checks.warn(reason)
         return self._peak
@@ -167,7 +176,7 @@ class Curves(ABC):
         """
         at_peak = isinstance(time, str) and checks.choice("time", time, ["peak"])
         if at_peak:
-            self._require("decay_rate")
+            self._require_built_in("decay_rate")
         moment = self._peak.time if at_peak else clipped("time", self.times, time)
         if reason := self._obstacle(moment, list(self._estimator.mean)):
             raise ValueError(reason)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qsdmps.checks import AccuracyWarning, BondWarning
+from qsdmps.formats import faults
 from qsdmps.methods.audit import STEP_ERROR_LIMIT, UNSTABLE
-from qsdmps.methods.base import Method
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
@@ -58,17 +58,8 @@ def about_bonds(record: Record) -> str | None:
     return record.method.doubt(means) if later.any() else None
 
 
-def about_revision(method: Method, model: Model, revision: int) -> str | None:
-    if (fault := method.fault(revision, model)) is None:
-        return None
-    return (
-        f"{type(method).__name__} trajectories from revision {revision} of the integrator may be affected by a fault: "
-        f"{fault}. To compute them afresh, repeat the run with the same seed and a new store folder"
-    )
-
-
 def about_age(record: Record) -> str | None:
-    return about_revision(record.method, record.model, record.revisions[0])
+    return faults.warning(record.settings, record.revisions[0])
 
 
 def about_range(record: Record) -> str | None:
@@ -80,7 +71,7 @@ def about_range(record: Record) -> str | None:
         *(_RATES if record.model.cavity_decay is None else ()),
     ]
     has_errors = record.trajectories >= 30 or not record.is_random
-    for name in (name for name in names if name in means and has_errors):
+    for name in (name for name in names if record.has_built_in(name) and has_errors):
         mean, margin = means[name], 5 * errors[name] if record.is_random else 0
         if name in _PROBABILITIES:
             beyond = np.maximum(-mean, mean - 1) - margin - _UNPHYSICAL

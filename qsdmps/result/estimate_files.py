@@ -9,7 +9,7 @@ from qsdmps.result import display, files
 
 KIND = "estimate"
 _MOST_ROWS = 12
-_ERRORS = ("stderr", "error")
+_GROUPS = ("", "stderr", "error")
 
 
 def as_dataset(part: Any) -> xr.Dataset:
@@ -27,17 +27,13 @@ def as_datasets(mean: Any, *errors: Any) -> list[xr.Dataset]:
 
 
 def pack(mean: Any, stderr: Any, error: Any) -> files.Contents:
-    is_array, (data, *errors) = not isinstance(mean, xr.Dataset), as_datasets(mean, stderr, error)
-    groups = {"": data} | {f"_{name}" if name in data else name: own for name, own in zip(_ERRORS, errors, strict=True)}
-    return files.Contents(KIND, {"array": is_array, "named": getattr(mean, "name", None) is not None}, groups)
+    form = {"array": not isinstance(mean, xr.Dataset), "named": getattr(mean, "name", None) is not None}
+    return files.Contents(KIND, form, dict(zip(_GROUPS, as_datasets(mean, stderr, error), strict=True)))
 
 
 def unpack(contents: files.Contents) -> list[Any]:
     groups, settings = contents.groups, contents.settings
-    parts = [
-        groups[""].drop_attrs(deep=False),
-        *(groups[key] for name in _ERRORS for key in (name, f"_{name}") if key in groups),
-    ]
+    parts = [groups[name].drop_attrs(deep=False) for name in _GROUPS if name in groups]
     for place, part in enumerate(parts):  # netCDF keeps the further coordinates of a variable as an attribute
         others = {name for variable in part.values() for name in variable.attrs.pop("coordinates", "").split()}
         parts[place] = part.set_coords(others)

@@ -2,19 +2,18 @@
 
 import io
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from qsdmps import disk
-from qsdmps._version import __version__
-from qsdmps.model.old_settings import upgraded
+from qsdmps.formats import saved
+from qsdmps.formats.header import header, version_of
 
-FORMAT_VERSION = 4
+_ASIDE = "__"  # starts the name of a group on the disk if a variable beside it has that name; no observable starts so
+_DAMAGE = (OSError, KeyError, RuntimeError, OverflowError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -24,23 +23,6 @@ class Contents:
     kind: str
     settings: dict[str, Any]
     groups: dict[str, xr.Dataset]
-
-
-def header(kind: str) -> dict[str, Any]:
-    return {"format": "qsdmps", "format_version": FORMAT_VERSION, "kind": kind, "qsdmps_version": __version__}
-
-
-def check_header(path: Path, found: Any) -> None:
-    if not isinstance(found, Mapping) or str(found.get("format")) != "qsdmps" or "format_version" not in found:
-        raise ValueError(f"{path} is not a qsdmps file")
-    version = np.ravel(found["format_version"])  # netCDF keeps a number as a list of one
-    if version.shape != (1,) or version.dtype.kind not in "iu":
-        raise ValueError(f"{path} is damaged: its format version is {found['format_version']!r}")
-    if version[0] > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has the newer format version {version[0]}: "
-            f"this is qsdmps {__version__}, which reads up to version {FORMAT_VERSION}. Upgrade qsdmps."
-        )
 
 
 def write(path: disk.PathLike, contents: Contents, overwrite: bool) -> None:
@@ -54,11 +36,26 @@ def write(path: disk.PathLike, contents: Contents, overwrite: bool) -> None:
         mode: Any = "a" if buffer.getbuffer().nbytes else "w"
         encoding = {variable: {"_FillValue": None} for variable in dataset.variables}
         buffer.seek(0)
-        dataset.to_netcdf(buffer, mode=mode, group=name or None, engine="h5netcdf", encoding=encoding)
+        dataset.to_netcdf(
+            buffer, mode=mode, group=_on_disk(name, contents) or None, engine="h5netcdf", encoding=encoding
+        )
     disk.write(path, buffer.getbuffer(), overwrite)
 
 
+def _on_disk(name: str, contents: Contents) -> str:
+    """A group makes way for a user's observable of its name, since HDF5 has one set of names for both."""
+    parts = name.split("/")
+    parents = (contents.groups.get("/".join(parts[:depth]), ()) for depth in range(len(parts)))
+    return "/".join(_ASIDE + part if part in parent else part for part, parent in zip(parts, parents, strict=True))
+
+
+def _in_memory(name: str) -> str:
+    """Undo `_on_disk`."""
+    return "/".join(part.removeprefix(_ASIDE) for part in name.strip("/").split("/"))
+
+
 def read(path: Path) -> Contents:
+    """Read a file of any format, and return what it holds in today's."""
     import h5py
 
     with path.open("rb") as file:  # a Python file needs no lock, which some cluster file systems lack
@@ -67,15 +64,16 @@ def read(path: Path) -> Contents:
         try:
             with h5py.File(file, "r") as hdf5:
                 found = dict(hdf5.attrs)
-        except (OSError, KeyError, RuntimeError, OverflowError) as error:
+        except _DAMAGE as error:
             raise ValueError(f"{path} is damaged or cut short: {error}") from None
-        check_header(path, found)
+        version = version_of(path, found)
         try:
             file.seek(0)
             opened = xr.open_groups(file, engine="h5netcdf", decode_cf=False)
-            groups = {name.strip("/"): dataset.load().drop_encoding() for name, dataset in opened.items()}
+            groups = {_in_memory(name): dataset.load().drop_encoding() for name, dataset in opened.items()}
             for dataset in opened.values():
                 dataset.close()
-            return Contents(str(found["kind"]), json.loads(found["settings"], object_hook=upgraded), groups)
-        except (OSError, KeyError, RuntimeError, OverflowError, ValueError) as error:
+            kind = str(found["kind"])
+            return Contents(kind, saved.upgrade(version, kind, json.loads(found["settings"]), groups), groups)
+        except _DAMAGE as error:
             raise ValueError(f"{path} is damaged or cut short: {error}") from None

@@ -1,13 +1,16 @@
 """Which group of a file holds which part of a result. See `docs/files.md`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
 from qsdmps.methods import audit
-from qsdmps.result import doubts, files, migration
+from qsdmps.result import doubts, files
 from qsdmps.result.estimator import Estimator
 from qsdmps.result.ladder import recorded
 from qsdmps.result.record import Record
+from qsdmps.result.settings import Settings
 from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.result.twins import Twins
 
@@ -21,12 +24,11 @@ def pack(estimator: Estimator) -> files.Contents:
     groups = {
         "": record.labelled(estimator.mean).assign_attrs(described, trajectories=record.trajectories),
         "stderr": record.labelled(estimator.stderr),
+        "error": record.labelled(estimator.error),
         "diagnostics": record.diagnostics(),
         "samples": record.by_trajectory(record.samples or {}),
         audit.KEY: xr.Dataset({name: ("trajectory", values) for name, values in audit.columns(record.audit).items()}),
     }
-    if "error" not in groups[""]:  # a user's name comes first
-        groups["error"] = record.labelled(estimator.error)
     if record.samples is None:
         groups["squares"] = record.labelled(record.moments.squares)
         groups["blocks"] = record.labelled(record.moments.block_sums, "_block" if "block" in groups[""] else "block")
@@ -42,20 +44,16 @@ def pack(estimator: Estimator) -> files.Contents:
 
 
 def unpack(contents: files.Contents) -> Record:
-    contents = migration.result(contents)
     settings = dict(contents.settings)
     seeds, counts = zip(*settings.pop("seeds"), strict=True)
     numbers = np.split(contents.groups["samples"]["trajectory"].values, np.cumsum(counts)[:-1])
     indices = dict(zip(seeds, numbers, strict=True))
 
     def arrays(group: str) -> Arrays:
-        return {
-            name: contents.groups[group][name].values
-            for name in settings["observables"]
-            if name in contents.groups[group]
-        }
+        found = contents.groups[group]
+        return {name: found[name].values for name in settings["observables"] if name in found}
 
-    notes, entries = settings.pop("twins", None), audit.restored(sum(counts), contents.groups.get(audit.KEY, {}))
+    notes, entries = settings.pop("twins", None), audit.from_columns(contents.groups[audit.KEY])
     if "squares" not in contents.groups:
         record = Record(settings, indices, entries, arrays("samples"))
     else:
@@ -63,11 +61,27 @@ def unpack(contents: files.Contents) -> Record:
         moments = Moments(sum(counts), arrays("") | diagnostics, arrays("squares"), arrays("blocks"))
         record = Record(settings, indices, entries, None, moments)
     if notes:
-        notes = dict(notes)
-        groups = {name: (f"{_TWINS}/{name}", own) for name, own in notes.pop("runs").items()}
-        rungs = {
-            name: record.rung(own, contents.groups[group]["trajectory"].values, arrays(group))
-            for name, (group, own) in groups.items()
-        }
+        rungs = {}
+        for name, rung in notes.pop("runs").items():
+            group = f"{_TWINS}/{name}"
+            rungs[name] = record.rung(rung, contents.groups[group]["trajectory"].values, arrays(group))
         record.twins = Twins(notes, rungs)
     return record
+
+
+def pack_runs(estimators: Mapping[str, Estimator]) -> tuple[dict[str, Settings], dict[str, xr.Dataset]]:
+    """Lay out the runs of a study, and return the settings of each and the groups of all."""
+    packed = {name: pack(estimator) for name, estimator in estimators.items()}
+    groups = {
+        f"runs/{name}/{key}".rstrip("/"): data for name, run in packed.items() for key, data in run.groups.items()
+    }
+    return {name: run.settings for name, run in packed.items()}, groups
+
+
+def unpack_runs(study: files.Contents) -> dict[str, Record]:
+    records = {}
+    for name, settings in study.settings["runs"].items():
+        prefix = f"runs/{name}/"
+        groups = {key[len(prefix) :]: data for key, data in study.groups.items() if f"{key}/".startswith(prefix)}
+        records[name] = unpack(files.Contents("result", settings, groups))
+    return records

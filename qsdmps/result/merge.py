@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from qsdmps import checks
+from qsdmps.formats import local_events
+from qsdmps.formats.marks import LOCAL_EVENTS
 from qsdmps.methods.schedule import Schedule
 from qsdmps.model.base import has_local_channels, is_disordered
 from qsdmps.result import doubts
@@ -36,7 +39,7 @@ def merge(*results: Result | Iterable[Result]) -> Result:
     given = [part for entry in results for part in (entry if isinstance(entry, Iterable) else [entry])]
     if not given or not all(isinstance(part, Result) for part in given):
         raise TypeError(f"merge needs results of simulate or load, got {checks.brief(results)}")
-    parts = list(map(record_of, given))
+    parts = _of_one_kind(list(map(record_of, given)))
     first = parts[0]
     for number, part in enumerate(parts[1:], 2):
         if reason := difference(part.settings, first.settings, ignore=("seed",)):
@@ -59,23 +62,44 @@ def merge(*results: Result | Iterable[Result]) -> Result:
         distinct = _on_distinct_noise(keys[:, 1], first, can_drop=len(kept) == len(parts))
         keys, order = keys[distinct], order[distinct]
     indices = {seed: keys[keys[:, 0] == rank, 1] for rank, seed in enumerate(seeds) if rank in keys[:, 0]}
-    seeds = list(indices)
     loosest = min(parts, key=_tightness)
-    settings = loosest.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}
+    settings = dict(loosest.settings)
     if settings["time_step"] is not None:
         schedules = filter(None, (Schedule.from_settings(part.settings) for part in parts))
         settings |= max(schedules, key=lambda schedule: schedule.longest(first.times, first.start)).settings()
     audit = np.concatenate([part.audit for part in parts])[order]
     if len(kept) < len(parts):
-        merged = Record(settings, indices, audit, None, reduce(Moments.followed_by, (part.moments for part in parts)))
+        moments = reduce(Moments.followed_by, (part.moments for part in parts))
+        merged = loosest.with_trajectories(settings, indices, audit, None, moments)
     else:
-        samples = {name: np.concatenate([own[name] for own in kept])[order] for name in kept[0]}
-        merged = Record(settings, indices, audit, samples)
-    merged.twins, merged.job = loosest.twins, loosest.job
+        samples = {name: np.concatenate([part[name] for part in kept])[order] for name in kept[0]}
+        merged = loosest.with_trajectories(settings, indices, audit, samples)
     if len(merged.revisions) > 1:
         mixed = f"this merge mixes revisions {' and '.join(map(str, merged.revisions))} of the integrator"
         checks.warn(". ".join(filter(None, [mixed, doubts.about_age(merged)])))
     return Result(merged)
+
+
+def _of_one_kind(parts: list[Record]) -> list[Record]:
+    """If only some parts have local events, cut all down to the observables that they share."""
+    old = [part for part in parts if LOCAL_EVENTS in part.settings]
+    if len(old) in (0, len(parts)):
+        return parts
+    shared = [name for name in old[0].settings["observables"] if all(name in p.settings["observables"] for p in parts)]
+    local_events.review_merge(old[0].settings, shared)
+
+    def cut(values: dict[str, Any]) -> dict[str, Any]:
+        return {name: values[name] for name in shared if name in values}
+
+    found = []
+    for part in parts:
+        settings = part.settings | {"observables": cut(part.settings["observables"]), "state_bond_dim": None}
+        sums, samples = part.moments, part.samples and cut(part.samples)
+        moments = Moments(sums.count, cut(sums.mean), cut(sums.squares), cut(sums.block_sums))
+        found.append(
+            part.with_trajectories(settings | {LOCAL_EVENTS: True}, part.indices, part.audit, samples, moments)
+        )
+    return found
 
 
 def _tightness(part: Record) -> tuple[float, ...]:

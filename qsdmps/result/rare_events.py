@@ -92,7 +92,7 @@ def _events(record: Record) -> Iterator[Event]:
         yield Event("an atom that dephasing finds excited", _mean(model.dephasing) * dwell, 1, is_known)
         return
     yield Event("a dephased atom", _mean(model.dephasing) / 2 * model.n * times[-1], present)
-    if "decay_rate" in record.moments.mean:
+    if record.has_built_in("decay_rate"):
         yield Event("a counted photon", integral(record.moments.mean["decay_rate"]), present)
     else:
         yield Event("a counted photon", _one_atoms_rate(model) * dwell, present, is_known=False)

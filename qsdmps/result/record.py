@@ -16,10 +16,11 @@ from qsdmps.model import catalog as models
 from qsdmps.model.atom import number
 from qsdmps.model.base import Model, atom_of, band_labels, channel_labels
 from qsdmps.model.initial import Initial
-from qsdmps.result.settings import Settings, is_built_in, is_state, series
+from qsdmps.result.settings import Settings, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
 
 if TYPE_CHECKING:
+    from qsdmps.result.checker import Checker
     from qsdmps.result.twins import Twins
 
 _COUNTED = ("atom", "other_atom", "cut")
@@ -34,7 +35,7 @@ class Record:
         audit: An `audit.ENTRY` for each trajectory.
         samples: For each observable and diagnostic, an array (trajectory, time, ...). None if they were not kept.
         twins: Those of some trajectories, if the run was checked.
-        job: The job that has just made it. It can hold what the settings cannot, such as a user's functions.
+        checker: What computes further twins. Every record that reaches a user has one.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Record:
         moments: Moments | None = None,
     ) -> None:
         self.twins: Twins | None = None
-        self.job: Any = None
+        self.checker: Checker | None = None
         self.settings, self.indices, self.audit, self.samples = settings, indices, audit, samples
         self.is_random: bool = settings["random"]
         self.trajectories = sum(map(len, indices.values()))
@@ -55,10 +56,6 @@ class Record:
             averaged = {name: values for name, values in samples.items() if not is_state(settings, name)}
             moments = Moments.of(averaged, series(settings)) if averaged else Moments(self.trajectories, {}, {}, {})
         self.moments = moments
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy leaves the job behind, as a user's function in it may not bear being copied."""
-        return self.__dict__ | {"job": None}
 
     @cached_property
     def model(self) -> Model:
@@ -130,7 +127,8 @@ class Record:
         return catalog.is_practical(method, self.problem(BUILT_IN[name]))
 
     def has_built_in(self, name: str) -> bool:
-        return is_built_in(self.settings, name)
+        """Tell whether that observable was recorded, and is not a user's own under the same name."""
+        return name in self.settings["observables"] and "fingerprint" not in self.settings["observables"][name]
 
     @property
     def seeds(self) -> np.ndarray:
@@ -149,12 +147,21 @@ class Record:
         parts = np.split(keep, np.cumsum([len(own) for own in self.indices.values()])[:-1])
         indices = {seed: own[part] for (seed, own), part in zip(self.indices.items(), parts, strict=True) if part.any()}
         samples = {name: values[keep] for name, values in (self.samples or {}).items()}
+        return self.with_trajectories(self.settings, indices, self.audit[keep], samples)
+
+    def with_trajectories(
+        self,
+        settings: Settings,
+        indices: dict[int, np.ndarray],
+        audit: np.ndarray,
+        samples: Arrays | None,
+        moments: Moments | None = None,
+    ) -> Record:
+        """Make another record of the same run. It shares this one's model, twins and checker."""
         seeds = list(indices)
-        kept = Record(
-            self.settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}, indices, self.audit[keep], samples
-        )
-        kept.model, kept.job, kept.twins = self.model, self.job, self.twins
-        return kept
+        other = Record(settings | {"seed": seeds[0] if len(seeds) == 1 else seeds}, indices, audit, samples, moments)
+        other.model, other.twins, other.checker = self.model, self.twins, self.checker
+        return other
 
     def rung(self, settings: Settings, numbers: np.ndarray, samples: Arrays) -> Record:
         """Twins of this run, from their "method" and "seed", their indices and their values."""
@@ -166,7 +173,7 @@ class Record:
 
     def with_twins(self, twins: Twins | None) -> Record:
         checked = copy.copy(self)
-        checked.twins, checked.job = twins, self.job
+        checked.twins = twins
         return checked
 
     def physical(self, arrays: Arrays) -> Arrays:
@@ -178,9 +185,9 @@ class Record:
     def last_states(self) -> np.ndarray | None:
         """The row of each trajectory's state at the last time, if that was recorded."""
         samples = self.samples or {}
-        if FINAL_STATE in samples and is_state(self.settings, FINAL_STATE):
+        if FINAL_STATE in samples and self.has_built_in(FINAL_STATE):
             return samples[FINAL_STATE]
-        return samples[STATE][:, -1] if STATE in samples else None
+        return samples[STATE][:, -1] if STATE in samples and self.has_built_in(STATE) else None
 
     def unit(self, general: str) -> str:
         """A unit such as "1/time", in the run's own unit of time if it has one."""

@@ -17,6 +17,7 @@ from qsdmps.methods.base import Method
 from qsdmps.model.base import levels
 from qsdmps.model.networks import full_bonds
 from qsdmps.result import display, export, files, layout
+from qsdmps.result.checker import DaskClient
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.estimator import Estimator
@@ -29,8 +30,6 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from matplotlib.figure import Figure
-
-    from qsdmps.run.workers import DaskClient
 
 Value = TypeVar("Value", float, np.ndarray, xr.DataArray)
 
@@ -127,9 +126,9 @@ class Result(Curves):
             >>> result.bias is None, result.checked().bias is None
             (True, False)
         """
-        from qsdmps.run.checking import checked
-
-        return Result(checked(self._record, pairs, store, workers, executor, progress, time_limit))
+        assert self._record.checker is not None
+        where = {"workers": workers, "executor": executor, "progress": progress, "time_limit": time_limit}
+        return Result(self._record.checker(self._record, pairs, store, **where))
 
     @cached_property
     def diagnostics(self) -> xr.Dataset:
@@ -163,8 +162,8 @@ class Result(Curves):
             (8, 1)
         """
         record = self._record
-        if record.samples is None or STATE not in record.samples:
-            hint = ". Its last ones are in final_states" * (record.last_states() is not None)
+        if record.samples is None or not record.has_built_in(STATE):
+            hint = "" if record.last_states() is None else ". Its last ones are in final_states"
             raise ValueError(f'the states were not recorded: add "state" to observables{hint}')
         return self._states(record.samples[STATE], np.where(self.times > 0, record.seeds[:, None], -1))
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
+from qsdmps.formats.marks import NOT_STORED, OUTDATED
 from qsdmps.measure import fingerprint
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Method
@@ -24,31 +25,41 @@ _FOLLOWING = ("time_step", "schedule", "step_parts", "state_bond_dim", "asked", 
 
 
 def difference(stored: Settings, given: Settings, ignore: tuple[str, ...] = ()) -> str | None:
-    """The first setting in which two runs differ, in words. The default steps are none: a release may choose anew."""
-    functions, others = _physical(stored), _physical(given)
-    if set(functions) != set(others):
-        return f"observables is {list(functions)}, not {list(others)}"
+    """Name the first setting in which two runs differ. The default steps are none, as a release may choose anew."""
+    observables, others = _physical(stored), _physical(given)
+    if set(observables) != set(others):
+        return f"observables is {list(observables)}, not {list(others)}"
     ignore = (*ignore, *_FOLLOWING, "observables", "time_unit")
     if any(method in _methods(given) for method in _methods(stored)):
         ignore = (*ignore, "method")
     first, second = ({key: value for key, value in _complete(s).items() if key not in ignore} for s in (stored, given))
-    changed = (name for name in functions if fingerprint.differ(functions[name], others[name]))
-    if reason := first_difference("", first, second):
-        return reason
-    if other := [name for name in functions if functions[name].get("with_input") != others[name].get("with_input")]:
-        return f"the observable {other[0]!r} has another definition, since only one of the two includes the drive"
-    return next((f"the observable {k!r} is another function" for k in changed), None)
+    changes = (_other_meaning(name, observables[name], others[name]) for name in observables)
+    return first_difference("", first, second) or next(filter(None, changes), None)
+
+
+def _other_meaning(name: str, first: Settings, second: Settings) -> str | None:
+    if first.get(OUTDATED) != second.get(OUTDATED):
+        return f"the observable {name!r} has another definition, since the old one {(first | second)[OUTDATED]}"
+    prints = [entry["fingerprint"] for entry in (first, second) if "fingerprint" in entry]
+    is_other = len(prints) == 1 or (len(prints) == 2 and NOT_STORED not in prints and fingerprint.differ(*prints))
+    return f"the observable {name!r} is another function" if is_other or first["dims"] != second["dims"] else None
 
 
 def warn_about_functions(stored: Settings, given: Settings) -> None:
-    """For two runs without a `difference`."""
-    for name, entry in _physical(given).items():
-        if reason := fingerprint.doubt(stored["observables"][name], entry):
-            checks.warn(
-                f"the function of the observable {name!r} {reason}. If it is not the one that made the earlier "
-                "trajectories, run those again with a new store",
-                UserWarning,
-            )
+    """Warn if two runs without a `difference` may still have recorded different functions under one name."""
+    for name in (name for name, entry in given["observables"].items() if "fingerprint" in entry):
+        prints = [run["observables"][name]["fingerprint"] for run in (stored, given)]
+        if NOT_STORED in prints:
+            reason = "cannot be compared, since its file holds too little of it"
+        elif fingerprint.has_other_code(*prints):
+            reason = "has changed its code, though not its values on the trial states"
+        else:
+            continue
+        checks.warn(
+            f"the function of the observable {name!r} {reason}. If it is not the one that made the earlier "
+            "trajectories, run those again with a new store",
+            UserWarning,
+        )
 
 
 def _methods(settings: Settings) -> list[Method]:
@@ -61,11 +72,11 @@ def _physical(settings: Settings) -> Settings:
 
 
 def _complete(settings: Settings) -> Settings:
-    """With the defaults written out."""
+    """Return the settings with the defaults written out."""
     model = models.from_settings(settings["model"])
     defaults = {name: getattr(model, name) for name in keywords(model)}
     return settings | {
-        "model": {"kind": type(model).__name__} | defaults | _with_plainest_atom(settings["model"]),
+        "model": defaults | _with_plainest_atom(settings["model"]),
         "method": _methods(settings)[-1].settings(),
     }
 
@@ -124,7 +135,7 @@ def first_difference(name: str, first: Any, second: Any, scale: float = 0.0) -> 
         return None
     if own.startswith("model.atom.timed") and _same_samples(first, second):
         return None
-    if name.endswith(".table") and None in (first, second):  # format version 1 has only a distribution's quantiles
+    if any(isinstance(value, str) and value == NOT_STORED for value in (first, second)):
         return None
     if isinstance(first, dict) and isinstance(second, dict):
         found = (
@@ -146,11 +157,6 @@ def first_difference(name: str, first: Any, second: Any, scale: float = 0.0) -> 
 def series(settings: Settings) -> list[str]:
     """The observables that are one number at each time."""
     return [name for name, entry in _physical(settings).items() if entry["dims"] == ["time"]]
-
-
-def is_built_in(settings: Settings, name: str) -> bool:
-    """Whether that observable was recorded, and is not a user's function of the same name."""
-    return name in settings["observables"] and not settings["observables"][name]["fingerprint"]
 
 
 def is_state(settings: Settings, name: str) -> bool:

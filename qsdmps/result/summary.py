@@ -37,7 +37,7 @@ def values(result: Curves) -> display.Rows:
     """The peak, and each observable at the end. Those that are curves are shown near the peak too."""
     record, times, rows = result._estimator.record, result.times, []
     shown = {len(times) - 1: "at the end"}
-    if "decay_rate" in result.mean and len(times) > 2:
+    if result._has_built_in("decay_rate") and len(times) > 2:
         rows += [("peak rate", peak_in_words(result))] + ([("note", result._peak_doubt)] if result._peak_doubt else [])
         shown = {int(abs(times - result._peak.time).argmin()): "near the peak"} | shown
     if curves := record.curves():

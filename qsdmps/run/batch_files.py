@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from qsdmps import disk
-from qsdmps.methods import audit
-from qsdmps.result import files
+from qsdmps.formats import stores
+from qsdmps.formats.header import header, version_of
 from qsdmps.run.recording import Samples
 
 Piece = tuple[np.ndarray, Samples]  # trajectory indices, and their samples
@@ -48,7 +48,7 @@ def join(pieces: list[Piece]) -> Piece:
 def write(folder: Path, run_id: str, piece: Piece) -> Path:
     (indices, samples), buffer = piece, io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(files.header("batch"), run_id=run_id)
+        file.attrs.update(header("batch"), run_id=run_id)
         for name, values in {"trajectory": indices, **samples}.items():
             file[name] = values
     path = folder / f"batch-{indices[0]:09d}-{indices[-1]:09d}-{_digest(buffer.getbuffer())}.h5"
@@ -63,8 +63,5 @@ def read(name: Name) -> tuple[str, Piece] | None:
     if _digest(content) != name.digest:
         return None
     with h5py.File(io.BytesIO(content), "r") as file:
-        files.check_header(name.path, dict(file.attrs))
-        samples = {key: values[()] for key, values in file.items()}
-        indices = samples.pop("trajectory")
-        samples[audit.KEY] = audit.restored(len(indices), audit.columns(samples.get(audit.KEY, np.zeros(0))))
-        return file.attrs["run_id"], (indices, samples)
+        samples = stores.batch(version_of(name.path, dict(file.attrs)), {key: file[key][()] for key in file})
+        return file.attrs["run_id"], (samples.pop("trajectory"), samples)

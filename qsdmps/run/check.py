@@ -24,7 +24,6 @@ from qsdmps.result import doubts, scale
 from qsdmps.result.bias import LIKELY, POSSIBLE, PROBABLE, SURE, Finding, Yardstick
 from qsdmps.result.ladder import MANY_VALUES, Ladder
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result
 from qsdmps.result.twins import Notes, Twins
 from qsdmps.run import limits, twin_store
 from qsdmps.run.pilot import Pilot
@@ -131,10 +130,9 @@ class Check:
             twin_store.note(self.run.store.folder, self._notes)
         self.run.head_start = self._pilot.record(self._own)
 
-    def salvage(self) -> Result | None:
-        """What it has computed under the best method so far, if it was stopped before it was done."""
-        record = self._pilot.record(self._own) if self.has_begun else None
-        return None if record is None else Result(record)
+    def salvage(self) -> Run | None:
+        """Return the pilot under the best method so far, for a check that was stopped before it was done."""
+        return self._pilot.twin_runs.get(self._own) if self.has_begun else None
 
     def _like(self, method: Method, run: Run) -> Method:
         """That choice for another run of the study."""

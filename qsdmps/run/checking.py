@@ -1,11 +1,10 @@
-"""Twins for a run that is already finished."""
+"""The job of a run that was stored, and a finished run as a check sees it."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from qsdmps import checks
+from qsdmps.formats import local_events
 from qsdmps.measure import delayed, selection
 from qsdmps.methods import catalog
 from qsdmps.methods.base import Method
@@ -13,20 +12,29 @@ from qsdmps.model import catalog as models
 from qsdmps.model import ports
 from qsdmps.model.initial import Initial
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result, record_of
-from qsdmps.result.settings import Settings, is_built_in, is_state
-from qsdmps.run import store
+from qsdmps.result.result import Result
+from qsdmps.result.settings import Settings, is_state
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
-from qsdmps.run.runner import Runner
-from qsdmps.run.simulate import store_folder
 from qsdmps.run.stopping import Indices
+from qsdmps.run.store import Store
 
 
-class _Finished(Run):
-    """The trajectories of one seed of a record, which lack nothing."""
+class Finished(Run):
+    """The trajectories of one seed of a record, which lack nothing but their twins."""
 
-    def __init__(self, record: Record, job: Job, folder: Path | None) -> None:
+    def __init__(self, record: Record, job: Job | None, folder: Path | None) -> None:
+        """`job` is the one that has made the record, if that is still known."""
+        local_events.require_none(record.settings, "this run", "today's twins say nothing about it")
+        if not record.method.tightenings(record.problem()):
+            raise ValueError(
+                f"{record.method!r} has no approximation that a twin could tighten: compare() it with another"
+            )
+        if not record.physical(record.moments.mean):
+            raise ValueError("twins compare means, and this run has recorded only states")
+        if job is None or job.seed not in record.indices:
+            job = _rebuilt_job(record)
+        job = job.as_stored(record.settings).with_method(record.method)
         numbers = record.indices[job.seed]
         if job.earlier is not None:  # of parts that were merged, it knows the states of the first
             numbers = np.intersect1d(numbers, job.earlier.record.numbers)
@@ -44,9 +52,8 @@ class _Finished(Run):
         return method
 
     def open(self) -> None:
-        if self._folder is not None:
-            self.store = store.Store(self._folder, store.claim(self._folder, "run", self.settings))
-            store.require_same_run(self._folder, self.settings)
+        if self.folder is not None:
+            self.store = Store.claimed(self.folder, self.settings)
 
     def next_round(self) -> bool:
         return False
@@ -56,7 +63,7 @@ class _Finished(Run):
 
 
 def stored_job(settings: Settings, observables: list[str]) -> Job:
-    """The job of a stored run, with those of its observables. It must neither replay noise nor go on from a run."""
+    """Rebuild the job of a stored run that `is_self_contained`, with those of its observables."""
     model = models.from_settings(settings["model"])
     method = catalog.from_settings(settings.get("asked") or settings["method"])
     initial, unit = Initial.from_settings(settings["initial"]), settings.get("time_unit")
@@ -65,38 +72,30 @@ def stored_job(settings: Settings, observables: list[str]) -> Job:
     return job.as_stored(settings)
 
 
+def is_self_contained(settings: Settings) -> bool:
+    """Tell whether a run neither replays noise nor goes on from another run. No file holds what those need."""
+    return settings["noise"] is None and "goes_on" not in (settings["initial"] or {})
+
+
 def stored_names(settings: Settings) -> dict[str, bool]:
-    """The observables that a stored run was asked for, and whether each can be rebuilt from its name."""
-    own = ports.checked(ports.from_settings(settings.get("ports", {})), settings["model"]["n"])
-    known, added = selection.named(own), delayed.NAMES if "delays" in settings else ()
-    asked = (name for name, entry in settings["observables"].items() if not (entry["diagnostic"] or name in added))
-    return {name: name in known and is_built_in(settings, name) for name in asked}
+    """List the observables that a stored run was asked for, and tell whether each can be rebuilt from its name."""
+    known = selection.named(ports.checked(ports.from_settings(settings.get("ports", {})), settings["model"]["n"]))
+    added = delayed.NAMES if "delays" in settings else ()
+    return {
+        name: name in known and "fingerprint" not in entry
+        for name, entry in settings["observables"].items()
+        if not (entry["diagnostic"] or name in added)
+    }
 
 
-def _job_of(record: Record) -> Job:
-    """The one that made it, or else what its settings say. Either takes the steps that the record was made with."""
-    job, settings = record.job, record.settings
-    if job is None or job.seed not in record.indices:
-        if settings["noise"] is not None or "goes_on" in (settings["initial"] or {}):
-            raise ValueError(
-                "twins of this run need its noise or its first states, which a file does not hold: "
-                "repeat its call with check=True"
-            )
-        names = [name for name, known in stored_names(settings).items() if known and not is_state(settings, name)]
-        if not names:
-            raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
-        job = stored_job(settings | {"seed": next(iter(record.indices))}, names)
-    return job.as_stored(settings).with_method(record.method)
-
-
-def checked(record: Record, pairs: Any, folder: Any, *where: Any) -> Record:
-    """See `Result.checked`. `where` are the arguments of a `Runner`."""
-    runner, request = Runner(*where), True if pairs is None else checks.integer("pairs", pairs, 1)
-    if not record.method.tightenings(record.problem()):
-        raise ValueError(f"{record.method!r} has no approximation that a twin could tighten: compare() it with another")
-    if not record.physical(record.moments.mean):
-        raise ValueError("twins compare means, and this run has recorded only states")
-    runner.check(run := _Finished(record, _job_of(record), store_folder(folder)), request)
-    with runner:
-        (result,) = runner.finish([run])
-    return record_of(result)
+def _rebuilt_job(record: Record) -> Job:
+    settings = record.settings | {"seed": next(iter(record.indices))}
+    if not is_self_contained(settings):
+        raise ValueError(
+            "twins of this run need its noise or its first states, which a file does not hold: "
+            "repeat its call with check=True"
+        )
+    names = [name for name, known in stored_names(settings).items() if known and not is_state(settings, name)]
+    if not names:
+        raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
+    return stored_job(settings, names)

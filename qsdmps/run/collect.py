@@ -45,10 +45,12 @@ class MomentCollector:
             filled[places[inside] % BLOCKS] = True
             for name in chunk:
                 put(chunk, name, places[inside] % BLOCKS, samples[name][inside])
-            while (turn := self._folded.count // BLOCKS if self._folded else 0) in self._waiting and self._waiting[
-                turn
-            ][1].all():
+            while (turn := self._turn()) in self._waiting and self._waiting[turn][1].all():
                 self._folded = self._extended(self._folded, *self._waiting.pop(turn))
+
+    def _turn(self) -> int:
+        """Return the number of the chunk that is the next to be summed."""
+        return 0 if self._folded is None else self._folded.count // BLOCKS
 
     def _extended(self, moments: Moments | None, chunk: Samples, filled: np.ndarray) -> Moments:
         more = Moments.of({name: values[filled] for name, values in chunk.items()}, self._series)

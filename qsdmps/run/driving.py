@@ -18,11 +18,6 @@ def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
         drive.require_known(own, float(times[-1]), "detunings" if own is model.detunings else "atom")
     if isinstance(pulse := model.drive, Pulse):
         drive.require_known(pulse, float(times[-1]))
-        if not isinstance(pulse, Sampled) and times[-1] > pulse.times[-1] and sampling.seems_sampled(pulse):
-            checks.warn(
-                f"the drive seems to hold the samples of a function, which end at t = {pulse.times[-1]:g}. It is 0 "
-                f"from then on. If it should go on, {drive.PASS_AGAIN}"
-            )
         if earlier is None:
             _review_start(pulse)
         else:

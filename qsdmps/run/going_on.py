@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from qsdmps import checks
+from qsdmps.formats.marks import LOCAL_EVENTS, OUTDATED
 from qsdmps.measure import stored_states
 from qsdmps.methods.base import Method, Problem, Starts
-from qsdmps.model.base import Model, atom_of, is_guide, site_order, to_settings
+from qsdmps.model.base import Model, atom_of, site_order, to_settings
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
@@ -44,9 +45,11 @@ class Earlier:
             raise ValueError(f"model must have the levels {letters!r} of initial, got {atom_of(model).levels!r}")
         if times[0] < end:
             raise ValueError(f"times count from the first start, so they must be {end!r} or later; got {times[0]:g}")
-        is_unchanged = first_difference("model", settings["model"], to_settings(model)) is None
+        is_unchanged = first_difference("model", to_settings(record.model), to_settings(model)) is None
         is_unchanged &= before.continuation is None or before.continuation.is_unchanged
-        earlier = {key: settings[key] for key in ("model", "method", "initial", "noise")}
+        earlier = {
+            key: settings[key] for key in ("model", "method", "initial", "noise", LOCAL_EVENTS) if key in settings
+        }
         return dataclasses.replace(
             before, continuation=Continuation(end, settings["state_bond_dim"], is_unchanged, earlier)
         )
@@ -54,12 +57,11 @@ class Earlier:
     def require_usable(self, problem: Problem, method: Method, seed: int) -> None:
         if seed != self.seed:
             raise ValueError(f"a run that goes on keeps the seed {self.seed}: leave seed out, got {seed}")
-        for name in _SUMMED:
-            if problem.needs(name) and not self.record.has_built_in(name):
+        for name in filter(problem.needs, _SUMMED):
+            if not self.record.has_built_in(name):
                 raise ValueError(f"{name} is summed from t = 0, so the run given as initial must have recorded it too")
-        counts, before = self.record.settings["observables"].get("counts", {}), self.record.model
-        if problem.needs("counts") and is_guide(before) and before.drive != 0 and "with_input" not in counts:
-            raise ValueError("the counts of the run given as initial leave out the drive: compute that run again")
+            if reason := self.record.settings["observables"][name].get(OUTDATED):
+                raise ValueError(f"in the run given as initial, {name} {reason}: compute that run again")
         detections = [getattr(either, "detection", None) for either in (self.record.method, method)]
         if problem.needs("current") and detections[0] != detections[1]:
             raise ValueError(f"current is summed from t = 0, so detection must stay {detections[0]!r}")

@@ -124,9 +124,10 @@ class Job:
         for place, own in enumerate(observables):
             if own.needs == STATE and not is_sized:
                 sized = selection.sized(own, full_bonds(model.n, method.bond_limit(model), p := levels(model)), p)
-                observables[place] = dataclasses.replace(sized, fingerprint=own.fingerprint, trials=own.trials)
+                observables[place] = dataclasses.replace(sized, fingerprint=own.fingerprint)
         problem = dataclasses.replace(problem, observables=tuple(observables))
         problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
+        selection.require_distinct(problem.observables)
         return dataclasses.replace(self, problem=problem, method=method)
 
     def as_stored(self, settings: Settings) -> "Job":
@@ -164,7 +165,7 @@ class Job:
         problem, noise, schedule = self.problem, self.noise, self.method.schedule(self.problem)
         has_states = any(observable.is_state for observable in problem.observables)
         return {
-            "model": to_settings(problem.model),
+            "model": {"kind": "Waveguide"} | to_settings(problem.model),
             "method": self.method.settings(),
             "seed": self.seed,
             "times": problem.times.tolist(),
@@ -203,12 +204,13 @@ def _checked_unit(unit: Any) -> str | None:
 def _require_detectable(problem: Problem) -> None:
     model = problem.model
     for observable in problem.observables:
-        name, has_input = observable.name, observable.has_input
-        if (has_input or name == "reflected") and model.cavity_decay is not None:
+        name = observable.name
+        is_outside = observable.has_input or (name == "reflected" and observable.needs_sides)
+        if is_outside and model.cavity_decay is not None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
-        if (has_input or name == "reflected") and "bath_photons" in terms(model):
+        if is_outside and "bath_photons" in terms(model):
             raise ValueError(f"{name} is not defined under a bath, whose own light is not followed: record the rates")
-        if has_input:
+        if observable.has_input:
             require_input(name, model)
 
 

@@ -20,9 +20,9 @@ from qsdmps.result.record import Record
 from qsdmps.result.result import record_of
 from qsdmps.run import limits, twin_store
 from qsdmps.run.job import Job
-from qsdmps.run.recording import Samples
 from qsdmps.run.run import Run
 from qsdmps.run.stopping import UNLIMITED, Indices
+from qsdmps.run.store import Store
 
 _GROWTH = 0.7  # under a cutoff, the bonds in use grow about as this power of their limit
 
@@ -76,17 +76,13 @@ class TwinRun(Run):
         try:
             super().open()
         except OSError:
-            self._folder = None
+            self.folder = None
 
-    def _require_writable(self) -> None:
+    def _require_writable(self, store: Store) -> None:
         try:
-            super()._require_writable()
+            store.require_writable()
         except OSError:
-            self.store = self._folder = None
-
-    def _sound(self, samples: Samples) -> dict[str, np.ndarray]:
-        """A twin that has turned non-finite is kept as it is, and later left out of the pairs."""
-        return {}
+            self.store = self.folder = None
 
 
 class Pilot:
@@ -95,6 +91,7 @@ class Pilot:
     Attributes:
         job: What all its runs record.
         indices: The trajectories that it may take.
+        twin_runs: The run under each method that has been asked for.
     """
 
     def __init__(self, run: Run, also: Iterable[str] = ()) -> None:
@@ -102,27 +99,27 @@ class Pilot:
         self._folder = None if run.store is None else run.store.folder / twin_store.FOLDER
         is_limited = run.job.earlier is not None or run.job.noise is not None
         self.indices = Indices.of(None, run.job, False) if is_limited else Indices(UNLIMITED)
-        self._runs: dict[Method, TwinRun] = {}
+        self.twin_runs: dict[Method, TwinRun] = {}
         self._records: dict[tuple[Method, int], Record] = {}
         self._costs: dict[tuple[Method, int], float] = {}
 
     def name(self, method: Method) -> str:
-        """That of a run, and of its folder in a store."""
+        """Name the run under that method. This is also the name of its folder in a store."""
         words = json.dumps([method.settings(), sorted(observable.name for observable in self.job.problem.observables)])
         return hashlib.sha256(words.encode()).hexdigest()[:12]
 
     def runs(self, methods: Sequence[Method], count: int) -> list[Run]:
         """Ask for so many trajectories under each method. Returns the runs that lack some."""
         for method in methods:
-            if method not in self._runs:
+            if method not in self.twin_runs:
                 folder = self._folder and self._folder / self.name(method)
-                self._runs[method] = TwinRun(self.job.with_method(method), self.indices, folder, first_round=1)
-                self._runs[method].cost = self.cost(method)
-            self._runs[method].extend_to(count)
-        return [self._runs[method] for method in methods if self._runs[method].finished < count]
+                self.twin_runs[method] = TwinRun(self.job.with_method(method), self.indices, folder, first_round=1)
+                self.twin_runs[method].cost = self.cost(method)
+            self.twin_runs[method].extend_to(count)
+        return [self.twin_runs[method] for method in methods if self.twin_runs[method].finished < count]
 
     def record(self, method: Method) -> Record | None:
-        if (run := self._runs.get(method)) is None or not run.finished:
+        if (run := self.twin_runs.get(method)) is None or not run.finished:
             return None
         if (key := (method, run.finished)) not in self._records:
             self._records[key] = record_of(run.result())
@@ -138,7 +135,9 @@ class Pilot:
     def _bonds(self, method: Method) -> float:
         """Under a cutoff, they are expected from the finished run with the nearest cutoff."""
         model, cutoff = self.job.problem.model, getattr(method, "cutoff", None)
-        known = [record for other in self._runs if getattr(other, "cutoff", None) and (record := self.record(other))]
+        known = [
+            record for other in self.twin_runs if getattr(other, "cutoff", None) and (record := self.record(other))
+        ]
         if not (cutoff and known):
             return method.bond_limit(model)
         nearest = min(known, key=lambda record: abs(math.log(record.settings["method"]["cutoff"] / cutoff)))

@@ -34,6 +34,7 @@ class Run:
 
     Attributes:
         settings: They have the method that was asked for, until `adopt` gives them the chosen one.
+        folder: Where its store is, or is going to be.
         reused: How many of its trajectories have come from its store.
         is_part: Whether it has a range of indices, and so may be merged with other parts.
         head_start: Trajectories that its check has already computed with its method.
@@ -51,19 +52,23 @@ class Run:
         timed: bool = False,
         first_round: int | None = None,
         may_drop_samples: bool = False,
+        may_grow: bool = False,
     ) -> None:
-        """With a `target`, or `timed` by the runner's limit, `trajectories` is the most that it takes.
+        """The first five arguments are those of `simulate`.
 
-        So it is with `first_round`, where the caller decides on later rounds through `extend_to`. If the call
-        `may_drop_samples`, a lack of memory advises that. Such a run is paired with no other, so its default number of
-        trajectories can grow.
+        Args:
+            timed: Whether the runner has a time limit. With that or a `target`, `trajectories` is only an upper limit.
+            first_round: How many trajectories to begin with, if the caller decides on the rest through `extend_to`.
+            may_drop_samples: Whether the call takes `keep_samples=False`, so that a lack of memory can advise it.
+            may_grow: Whether the default number of trajectories may grow, where a mean rests on rare ones.
         """
-        self.job, self.settings, self._folder = job, job.settings(), folder
-        self.settings |= {} if self.is_twin else {"method": job.asked.settings()}
+        self.job, self.folder = job, folder
+        self.settings = job.settings() | ({} if self.is_twin else {"method": job.asked.settings()})
         self.is_part = isinstance(trajectories, range)
         self.head_start: Record | None = None
         self.keeps_samples = checks.flag("keep_samples", keep_samples)
-        if not keep_samples and (states := [o.name for o in job.problem.observables if o.is_state]):
+        states = [observable.name for observable in job.problem.observables if observable.is_state]
+        if states and not keep_samples:
             raise ValueError(f'keep_samples=False cannot go with the observable "{states[0]}", which has no mean')
         self._target = None if target is None else stopping.Target.of(target, job)
         self.indices = stopping.Indices.of(trajectories, job, timed or target is not None)
@@ -72,13 +77,13 @@ class Run:
         if first_round is not None:
             self.first_round, self._is_open = first_round, False
         is_default = trajectories is None and first_round is None and job.noise is None and job.earlier is None
-        self._may_grow = is_default and may_drop_samples and not self._is_open
+        self._may_grow = may_grow and is_default and not self._is_open
         self.request: Request = {
             "trajectories": self.indices.request(),
             "target": None if self._target is None else self._target.errors,
             "keep_samples": self.keeps_samples,
         } | ({"is_default": True} if self._may_grow else {})
-        self._may_drop = may_drop_samples and keep_samples and not any(o.is_state for o in job.problem.observables)
+        self._may_drop = may_drop_samples and keep_samples and not states
         limits.require_room(job.problem, self.first_round, keep_samples, self._may_drop)
         self.cost = job.cost
         self.store: Store | None = None
@@ -92,14 +97,14 @@ class Run:
         return SampleCollector(problem) if self.keeps_samples else MomentCollector(problem, series(self.settings))
 
     def expected(self, pilot: Record | None) -> float:
-        """How many trajectories it will have, unless a time limit ends it. A pilot tells what a target calls for."""
+        """Estimate how many trajectories it will have without a time limit. A pilot tells what a target calls for."""
         if self._target is None:
             return min(len(self.indices), _FORESEEN) if self.is_part or self._is_open else len(self.indices)
         needed = 0 if pilot is None else np.nan_to_num(pilot.trajectories * self._target.shortfall(Result(pilot)))
         return min(max(needed, self.first_round), len(self.indices))
 
     def choice(self) -> Method | None:
-        """The method that its store has settled on, if there is one."""
+        """Return the method that its store has settled on, if there is one."""
         if self.store is None or not self.store.has_choice:
             return None
         self.store.choose({})
@@ -110,7 +115,8 @@ class Run:
 
         `cost` is that of a trajectory, if a pilot knows it better than the formula does.
         """
-        asked, job = self.job.asked, self.job.with_method(method, is_sized=self._has_bonds_of(method))
+        asked, model = self.job.asked, self.job.problem.model
+        job = self.job.with_method(method, is_sized=method.bond_limit(model) == self.job.method.bond_limit(model))
         settings = job.settings() | ({} if method == asked else {"asked": asked.settings()})
         if self.store is not None and asked.left_open():
             self.store.choose({key: settings[key] for key in _CHOSEN if key in settings})
@@ -119,9 +125,6 @@ class Run:
         self.job, self.settings, self.cost = job, settings, cost or job.cost
         self._collector = self._new_collector()
         return method
-
-    def _has_bonds_of(self, method: Method) -> bool:
-        return method.bond_limit(self.job.problem.model) == self.job.method.bond_limit(self.job.problem.model)
 
     @property
     def wanted(self) -> int:
@@ -133,7 +136,7 @@ class Run:
 
     @property
     def seconds_to_go(self) -> float:
-        """Those of this round, by the cost formula."""
+        """The time that the rest of this round takes, by the cost formula."""
         return self.cost * self.job.distinct(self.wanted - self.finished)
 
     @property
@@ -154,18 +157,15 @@ class Run:
         self.indices = stopping.Indices(numbers)
         self.extend_to(len(numbers))
 
-    def open(self) -> str | None:
-        """Open the store, and go on with the steps that it began with. Returns any doubt about what it holds."""
-        if self._folder is None or self.store is not None:
-            return None
-        self.store = Store.open(self._folder, self.settings, self.request)
-        if not self.store.has_choice:
-            self._require_writable()
-        if self.store is None:
-            return None
-        self.job = self.job.as_stored(self.store.settings)
+    def open(self) -> None:
+        """Open the store, and go on with the steps that it began with."""
+        if self.folder is None or self.store is not None:
+            return
+        store = Store.open(self.folder, self.settings, self.request)
+        if not store.has_choice:
+            store.require_writable()
+        self.store, self.job = store, self.job.as_stored(store.settings)
         self.settings = self.job.settings() | {"method": self.settings["method"]}
-        return doubts.about_revision(self.choice() or self.job.method, self.job.problem.model, self.store.revision)
 
     def next_round(self) -> bool:
         """Decide how many trajectories are wanted now, and take what the store has. False if the run is complete."""
@@ -187,7 +187,7 @@ class Run:
             for piece in self.store.pieces(self.indices.at(before), self.indices.at(count - 1), repair=True):
                 self.reused += self._collect(*piece)
             if not self._have.all():
-                self._require_writable()
+                self._require_writable(self.store)
         self._take_head_start()
         return True
 
@@ -197,22 +197,15 @@ class Run:
         return is_cheap and self.job.is_random and doubts.about_sample(record_of(self.result())) is not None
 
     def _take_head_start(self) -> None:
-        if (pilot := self.head_start) is None or not all(
-            name in pilot.require_samples() for name in self.job.problem.shapes()
-        ):
+        pilot, names = self.head_start, self.job.problem.shapes().keys()
+        if pilot is None or not names <= pilot.require_samples().keys():
             return
-        places = self.indices.places_of(pilot.numbers)
-        is_new = (places >= 0) & (places < self.wanted)
-        is_new[is_new] = ~self._have[places[is_new]]
-        if is_new.any():
-            samples = {name: pilot.require_samples()[name] for name in self.job.problem.shapes()} | {
-                audit.KEY: pilot.audit
-            }
-            self.add(pilot.numbers[is_new], {name: values[is_new] for name, values in samples.items()})
+        if (is_new := self._is_missing(pilot.numbers)).any():
+            samples = {name: pilot.require_samples()[name] for name in names} | {audit.KEY: pilot.audit}
+            self.add(pilot.numbers[is_new], _rows(samples, is_new))
 
-    def _require_writable(self) -> None:
-        assert self.store is not None
-        self.store.require_writable()
+    def _require_writable(self, store: Store) -> None:
+        store.require_writable()
 
     def _next_count(self) -> int:
         if not (self.wanted and self._is_open):
@@ -220,7 +213,7 @@ class Run:
         return 2 * self.wanted if self._target is None else self._target.next_count(self.result())
 
     def batches(self, slots: int) -> Iterator[np.ndarray]:
-        """The missing indices, in batches for `slots` workers. Each takes half a second, or is one group."""
+        """Split the missing indices into batches for `slots` workers. Each takes half a second, or is one group."""
         missing, problem = np.flatnonzero(~self._have), self.job.problem
         missing = missing[:1] if self.job.is_repeated else missing
         workload = self.job.method.workload(problem)
@@ -240,47 +233,43 @@ class Run:
         for part in np.array_split(missing, math.ceil(len(missing) / BLOCKS)):
             self._add(part, {name: np.repeat(values[:1], len(part), axis=0) for name, values in samples.items()})
 
-    def _sound(self, samples: Samples) -> dict[str, Any]:
-        """For each observable, whether each trajectory is finite."""
-        physical = {name: values for name, values in samples.items() if values.size and name != audit.KEY}
-        return {name: np.isfinite(values).reshape(len(values), -1).all(axis=1) for name, values in physical.items()}
-
     def _add(self, indices: np.ndarray, samples: Samples) -> None:
-        sound = self._sound(samples)
-        good = np.all([np.ones(len(indices), bool), *sound.values()], axis=0)
-        if good.any():
-            piece = (indices, samples) if good.all() else (indices[good], {k: v[good] for k, v in samples.items()})
-            self._keep(*piece)
-        if not good.all():
-            name = next(name for name, finite in sound.items() if not finite[good.argmin()])
+        """A twin that has turned non-finite is kept as it is, and later left out of the pairs."""
+        checked = {} if self.is_twin else {name: values for name, values in samples.items() if name != audit.KEY}
+        finite = {name: np.isfinite(values).all(axis=tuple(range(1, values.ndim))) for name, values in checked.items()}
+        is_sound = np.logical_and.reduce([np.ones(len(indices), bool), *finite.values()])
+        if is_sound.any():
+            self._collect(*(piece := (indices[is_sound], _rows(samples, is_sound))))
+            if self.store is not None:
+                self.store.add(piece)
+        if not is_sound.all():
+            name = next(name for name, flags in finite.items() if not flags[is_sound.argmin()])
             raise FloatingPointError(
-                f"trajectory {indices[good.argmin()]} of seed {self.job.seed} turned non-finite in {name!r}. "
+                f"trajectory {indices[is_sound.argmin()]} of seed {self.job.seed} turned non-finite in {name!r}. "
                 "If that is not a function of your own, try a smaller dt."
             )
 
-    def _keep(self, indices: np.ndarray, samples: Samples) -> None:
-        self._collect(indices, samples)
-        if self.store is not None:
-            self.store.add((indices, samples))
+    def _is_missing(self, indices: np.ndarray) -> np.ndarray:
+        """Tell for each of these trajectories whether it is wanted in this round, and not yet in."""
+        places = self.indices.places_of(indices)
+        is_missing = (places >= 0) & (places < self.wanted)
+        is_missing[is_missing] = ~self._have[places[is_missing]]
+        return is_missing
 
     def _collect(self, indices: np.ndarray, samples: Samples) -> int:
-        """Returns how many of them are wanted and new."""
-        places = self.indices.places_of(indices)
-        new = (places >= 0) & (places < self.wanted)
-        new[new] = ~self._have[places[new]]
-        self._collector.add(
-            places[new], samples if new.all() else {name: values[new] for name, values in samples.items()}
-        )
-        self._have[places[new]], self._audit[places[new]] = True, samples[audit.KEY][new]
-        return int(new.sum())
+        """Take in those of the trajectories that are missing, and return their number."""
+        is_new = self._is_missing(indices)
+        places, samples = self.indices.places_of(indices[is_new]), _rows(samples, is_new)
+        self._collector.add(places, samples)
+        self._have[places], self._audit[places] = True, samples[audit.KEY]
+        return len(places)
 
     def result(self) -> Result:
-        """Of the trajectories that are in. There must be one."""
+        """Make the result of the trajectories that are in. There must be one."""
         indices = self.indices.at(np.flatnonzero(self._have))
         gathered = self._collector.gathered(self._have)
         record = Record(self.settings, {self.job.seed: indices}, self._audit[self._have], *gathered)
         record.model = self.job.problem.model  # a distribution of the user's own cannot be rebuilt from the settings
-        record.job = self.job
         return Result(record)
 
     def warn_if_short(self, result: Result) -> None:
@@ -290,3 +279,8 @@ class Run:
         if not (factor := max(self._target.shortfall(result), waiting)) <= 1:
             needed = f": it needs about {math.ceil(result.trajectories * factor)}" if math.isfinite(factor) else ""
             checks.warn(f"the target was not met with {result.trajectories} trajectories{needed}")
+
+
+def _rows(samples: Samples, keep: np.ndarray) -> Samples:
+    """Take some trajectories out of a batch. A whole batch is not copied, since it can be large."""
+    return samples if keep.all() else {name: values[keep] for name, values in samples.items()}

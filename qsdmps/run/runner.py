@@ -6,9 +6,10 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,18 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.compiled.jit import Announcer, announcing
 from qsdmps.result import doubts
+from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.run import limits, recovery
 from qsdmps.run.check import Check, Rounds
+from qsdmps.run.checking import Finished
 from qsdmps.run.compute import one_thread
+from qsdmps.run.job import Job
 from qsdmps.run.progress import Progress
 from qsdmps.run.recording import warm_up
 from qsdmps.run.run import Run
-from qsdmps.run.workers import LocalWorkers, Pending, Workers, local, local_count, of_executor
+from qsdmps.run.store import store_folder
+from qsdmps.run.workers import Pending, Workers, is_loss, local, local_count, of_executor
 
 Task = tuple[Run, np.ndarray]
 
@@ -108,14 +113,13 @@ class Runner:
 
     def _rescue(self, error: BaseException) -> None:
         """Keep what has finished, and say on the error where it is."""
-        for future in [future for future in self._running if future.done()]:
+        for future in self._done():
             with suppress(Exception):
                 self._take(future)
-        waiting = (self._checks[run].salvage() for run in self._runs if run in self._checks and not run.finished)
-        pilots = [pilot for pilot in waiting if pilot is not None]
-        results: list[Callable[[], Result]] = [partial(self._result, run) for run in self._runs if run.finished]
-        recovery.note_stop(results + [partial(Result, record_of(own)) for own in pilots], len(self._runs) > 1)
-        if finished := sum(run.finished for run in self._runs) + sum(pilot.trajectories for pilot in pilots):
+        pilots = [self._checks[run].salvage() for run in self._runs if run in self._checks and not run.finished]
+        begun = [run for run in (*self._runs, *pilots) if run is not None and run.finished]
+        recovery.note_stop([partial(self._result, run) for run in begun], len(self._runs) > 1)
+        if finished := sum(run.finished for run in begun):
             error.add_note(f"{finished} trajectories had finished: qsdmps.recover() returns them.")
         for store in (run.store for run in (*self._runs, *self._twins) if run.store is not None):
             try:
@@ -125,16 +129,13 @@ class Runner:
 
     def _warn(self) -> None:
         for run, result in self._results.items():
-            for reason, category in doubts.warnings_of(
-                record_of(result), bonds=run not in self.tight_on_purpose
-            ).items():
+            found = doubts.warnings_of(record_of(result), bonds=run not in self.tight_on_purpose)
+            for reason, category in found.items():
                 checks.warn(f"for {result.model.n} atoms and {result.method!r}, {reason}", category)
 
     def _stop(self) -> None:
         self._progress.close()
-        if not isinstance(self._workers, LocalWorkers):
-            for future in self._running:
-                future.cancel()
+        self._workers.give_up(self._running)
         self._workers.close()
 
     def finish(self, runs: Sequence[Run]) -> list[Result]:
@@ -156,8 +157,8 @@ class Runner:
             self._complete(runs)
 
     def _open(self, runs: Sequence[Run]) -> None:
-        for reason in dict.fromkeys(filter(None, [run.open() for run in runs])):
-            checks.warn(f"in this store, {reason}")
+        for run in runs:
+            run.open()
         self._runs += [run for run in runs if not run.is_twin and run not in self._runs]
         self._twins += [run for run in runs if run.is_twin and run not in self._twins]
 
@@ -170,8 +171,9 @@ class Runner:
             raise RuntimeError("the time limit has passed, and there is no worker to compute a first batch")
 
     def _result(self, run: Run) -> Result:
-        record = record_of(run.result())
-        return Result(record.with_twins(self._checks[run].twins) if run in self._checks else record)
+        record = record_of(run.result()).with_twins(self._checks[run].twins if run in self._checks else None)
+        record.checker = TwinMaker(run.job)
+        return Result(record)
 
     def _work(self, runs: list[Run]) -> None:
         if not (runs := [run for run in runs if run.finished < run.wanted]):
@@ -188,7 +190,7 @@ class Runner:
         # Runs advance in step, so that a study which is cut short has the same share of each.
         slots = self._workers.slots()
         batches = {run: list(run.batches(slots)) for run in runs}
-        shares = [(k, run, part) for run in runs for k, part in _by_share(batches[run])]
+        shares = [(k / len(parts), run, part) for run, parts in batches.items() for k, part in enumerate(parts)]
         shares.sort(key=lambda share: (share[0], -share[1].cost))
         queue = deque((run, indices) for _, run, indices in shares)
         started = {run for run in runs if run.finished or run.is_twin}
@@ -202,12 +204,13 @@ class Runner:
                 while queue and len(self._running) < room:
                     self._submit(queue[0], is_first=queue[0][0] not in started)
                     started.add(queue.popleft()[0])
-                for future in wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+                for future in self._done():
                     self._take(future)
                 self._flush(0.0)
                 self._progress.show(self._runs)
             except Exception as error:
-                if not (isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"):
+                if not is_loss(error):
                     raise
                 queue.extendleft(self._revive(error))
                 started = {run for run in runs if run.finished or run.is_twin}
@@ -221,8 +224,7 @@ class Runner:
             self._last_sign = now
         if now < self._last_sign + _PATIENCE and now < self._last_batch + _LAST_PATIENCE + 20 * due:
             return False
-        for future in self._running:
-            future.cancel()
+        self._workers.give_up(self._running)
         checks.warn(
             f"the time limit has passed and the workers are gone: {len(self._running)} batches are given up",
             RuntimeWarning,
@@ -256,6 +258,10 @@ class Runner:
         latest_start = math.inf if is_first else time.time() + self.seconds_left
         self._running[self._workers.submit(run.job.method, run.job.batch(indices), latest_start)] = task
 
+    def _done(self) -> list[Pending]:
+        """List the batches that have ended. `wait` would miss those that the owner of an executor has cancelled."""
+        return [future for future in self._running if future.done()]
+
     def _take(self, future: Pending) -> None:
         samples = future.result()
         with _uninterrupted():
@@ -271,18 +277,33 @@ class Runner:
 
     def _revive(self, error: Exception) -> list[Task]:
         """Replace the workers, and return the batches that were lost with them."""
-        for future in [future for future in self._running if future.done() and future.exception() is None]:
-            self._take(future)
+        for future in self._done():
+            if not future.cancelled() and future.exception() is None:
+                self._take(future)
+        self._workers.give_up(self._running)
         lost, self._running, self._deaths = list(self._running.values()), {}, self._deaths + 1
         if self._deaths > _MOST_DEATHS:
             message = f"workers died {self._deaths} times in a row. They may be out of memory: try fewer workers."
             raise RuntimeError(message) from error
-        self._workers = self._workers.revived()
+        self._workers = self._workers.revived([run.job.method for run in self._runs])
         return lost[::-1]
 
 
-def _by_share(batches: list[np.ndarray]) -> Iterator[tuple[float, np.ndarray]]:
-    return ((place / len(batches), indices) for place, indices in enumerate(batches))
+@dataclass(frozen=True)
+class TwinMaker:
+    """The `Checker` of a record. The job that has made it can hold what settings cannot, such as a user's functions."""
+
+    job: Job | None = None
+
+    def __call__(self, record: Record, pairs: Any, store: Any, **where: Any) -> Record:
+        runner, request = Runner(**where), True if pairs is None else checks.integer("pairs", pairs, 1)
+        runner.check(run := Finished(record, self.job, store_folder(store)), request)
+        with runner:
+            return record_of(runner.finish([run])[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy leaves the job behind, as a user's function in it may not bear being copied."""
+        return TwinMaker, ()
 
 
 @contextmanager

@@ -8,21 +8,21 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qsdmps import checks, disk
+from qsdmps import checks
 from qsdmps.disk import PathLike
 from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.model.base import Model
 from qsdmps.model.ports import Ports
+from qsdmps.result.checker import DaskClient
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.check import CheckRequest
 from qsdmps.run.job import InitialState, Job, new_seed
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
 from qsdmps.run.stopping import TargetErrors
-from qsdmps.run.store import claim, stored_seed
-from qsdmps.run.workers import DaskClient
+from qsdmps.run.store import claim, read_manifest, store_folder
 
 _DEFAULT_METHOD = MPS()
 
@@ -114,7 +114,9 @@ def simulate(
     runner, folder = Runner(workers, executor, progress, time_limit), store_folder(store)
     method, seed = inherited(initial, method, seed)
     job = Job.of(model, times, method, choose_seed(seed, folder), observables, initial, noise, time_unit, ports)
-    run = Run(job, trajectories, folder, keep_samples, target, timed=time_limit is not None, may_drop_samples=True)
+    run = Run(
+        job, trajectories, folder, keep_samples, target, time_limit is not None, may_drop_samples=True, may_grow=True
+    )
     runner.check(run, check)
     if seed is None and folder is not None:
         run.reseed(claim(folder, "run", run.settings, run.request)["settings"]["seed"])
@@ -131,12 +133,8 @@ def inherited(initial: Any, method: Method, seed: Any) -> tuple[Method, Any]:
     return record_of(initial).asked if method is _DEFAULT_METHOD else method, own_seed if seed is None else seed
 
 
-def store_folder(store: Any) -> Path | None:
-    return None if store is None else disk.as_path("store", store)
-
-
 def choose_seed(seed: Any, folder: Path | None) -> int:
-    """The user's seed, or else the store's, or else a new one."""
-    if seed is None:
-        seed = stored_seed(folder)
+    """Take the user's seed, or else the store's, or else a new one."""
+    if seed is None and folder is not None and (manifest := read_manifest(folder)):
+        seed = manifest["settings"].get("seed")
     return new_seed() if seed is None else checks.integer("seed", seed, 0)

@@ -8,93 +8,94 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from qsdmps import checks, disk
-from qsdmps.methods import audit, catalog
-from qsdmps.model.old_settings import upgraded
-from qsdmps.result import files, migration
+from qsdmps.formats import stores
+from qsdmps.formats.header import header, version_of
+from qsdmps.methods import audit
 from qsdmps.result.record import Record
-from qsdmps.result.result import Result
-from qsdmps.result.settings import Settings, difference, first_difference, warn_about_functions
+from qsdmps.result.settings import Settings, difference, warn_about_functions
 from qsdmps.run import batch_files
 from qsdmps.run.batch_files import Piece
 
 Request = dict[str, Any]
 """How many trajectories a call wants, so that the store alone is enough to resume it."""
 
-MANIFEST, _LABEL, _CHOICE = "run.json", "point.json", "choice.json"
-_REQUESTS, _PLANS = "request-*.json", "plan-*.json"
+MANIFEST, _CHOICE = "run.json", "choice.json"
 _FLUSH_SECONDS = 2.0
 _LARGE_FILE = 2**25  # bytes; waiting trajectories are written at this size, and smaller files get gathered up to it
 _MOST_SMALL_FILES = 128
 _CACHE_SECONDS = 65.0  # NFS can remember for a minute that a file did not exist
 
 
-def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """The header and settings of a store, or None if the folder is not one yet. A study has its latest plan.
+def store_folder(store: Any) -> Path | None:
+    """Check the argument `store` of a call that is going to compute trajectories."""
+    if store is None:
+        return None
+    if manifest := _first_manifest(folder := disk.as_path("store", store)):
+        stores.require_open(folder, manifest)
+    return folder
 
-    A run has the method that was chosen for it, once there is one.
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """Read the header and the settings of a store, or return None if the folder is not one yet.
+
+    A study has its latest plan, and a run has the method that was chosen for it, once there is one.
     """
     manifest = _first_manifest(folder)
-    if manifest and manifest["kind"] != "run" and (grown := disk.listing(folder, _PLANS)):
-        manifest["settings"] = _read_json(max(grown, key=_number))
-    if manifest and manifest["kind"] == "run":
-        choice = _read_json(folder / _CHOICE) if disk.listing(folder, _CHOICE) else {}
-        manifest["settings"] = migration.run_settings(manifest["settings"]) | choice
+    if manifest and manifest["kind"] != "run":
+        manifest["settings"] = plans(folder).popitem()[1]
+    elif manifest and disk.listing(folder, _CHOICE):
+        manifest["settings"] |= disk.read_json(folder / _CHOICE)
     return manifest
 
 
 def _first_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = json.loads(disk.read(path), object_hook=upgraded)
+        manifest = disk.read_json(path)
     except (FileNotFoundError, NotADirectoryError) as error:
         if error.errno == errno.ESTALE:  # no process deletes a manifest, so the file system is out of order
             raise
         return None
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged, or not a qsdmps file: {error}") from None
-    files.check_header(path, manifest)
+    version_of(path, manifest)
     if not (isinstance(manifest.get("settings"), dict) and {"kind", "run_id"} <= manifest.keys()):
         raise ValueError(f"{path} is damaged: it lacks the settings of its run")
-    return manifest
+    return stores.manifest(manifest)
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        return json.loads(disk.read(path), object_hook=upgraded)
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+def _numbered(folder: Path, stem: str) -> dict[int, Path]:
+    """Find the files `<stem>-<k>.json`, in the order of k. Each takes the place of those before it."""
+    paths = disk.listing(folder, f"{stem}-*.json") if folder.is_dir() else []
+    return dict(sorted((int(k), path) for path in paths if (k := path.stem.rpartition("-")[2]).isdecimal()))
 
 
 def plans(folder: Path) -> dict[int, dict[str, Any]]:
-    """All plans of a study's store by their numbers, from that of its manifest, which is 0, to the latest."""
-    first = cast(dict[str, Any], _first_manifest(folder))["settings"]
-    return {0: first} | {_number(path): _read_json(path) for path in sorted(disk.listing(folder, _PLANS), key=_number)}
+    """Read all plans of a study's store by their numbers, from that of its manifest, which is 0, to the latest."""
+    manifest = disk.read_json(folder / MANIFEST)
+    later = {number: disk.read_json(path) for number, path in _numbered(folder, "plan").items()}
+    return stores.all_plans(folder, manifest, {0: manifest["settings"]} | later)
 
 
-def extend_plan(folder: Path, number: int, settings: dict[str, Any]) -> bool:
-    """Give a study the plan with that number. False if another process was quicker."""
-    try:
-        disk.write(folder / f"plan-{number}.json", json.dumps(settings, ensure_ascii=False).encode(), overwrite=False)
-    except FileExistsError:
-        return False
-    return True
+def extend_plan(folder: Path, number: int, plan: dict[str, Any]) -> bool:
+    """Give a study the plan with that number. Return False if another process was quicker."""
+    return disk.create_json(folder / f"plan-{number}.json", plan)
 
 
-def read_label(folder: Path) -> dict[str, Any] | None:
-    """The point of a study that a run's folder holds, if it says so."""
-    try:
-        return json.loads(disk.read(folder / _LABEL))
-    except (OSError, ValueError):
-        return None
+def notes(folder: Path, stem: str) -> Iterator[dict[str, Any]]:
+    """Read the numbered notes of one kind, from the latest on. A store can do without any that cannot be read."""
+    for path in reversed(_numbered(folder, stem).values()):
+        with suppress(OSError, ValueError):
+            yield disk.read_json(path)
 
 
-def write_label(folder: Path, point: dict[str, Any]) -> None:
-    if not (folder / _LABEL).exists():
-        with suppress(OSError):  # a finished store may be read-only, and another process may have been quicker
-            disk.write(folder / _LABEL, json.dumps(point, ensure_ascii=False).encode(), overwrite=False)
+def add_note(folder: Path, stem: str, note: dict[str, Any], first: dict[str, Any] | None = None) -> None:
+    """Write a note, unless the latest one says the same. `first` counts as the note before all numbered ones."""
+    if note != next(notes(folder, stem), first):
+        with suppress(OSError):  # a finished store may be read-only
+            folder.mkdir(exist_ok=True)
+            disk.create_json(folder / f"{stem}-{max(_numbered(folder, stem), default=0) + 1}.json", note)
 
 
 def claim(folder: Path, kind: str, settings: dict[str, Any], request: Request | None = None) -> dict[str, Any]:
@@ -104,10 +105,7 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], request: Request | 
             raise NotADirectoryError(f"store must be a folder, got the file {folder}")
         folder.mkdir(parents=True, exist_ok=True)
         run_id = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
-        own = {"revision": audit.REVISION, "run_id": run_id, "request": request, "settings": settings}
-        text = json.dumps(files.header(kind) | own, indent=1, ensure_ascii=False)
-        with suppress(FileExistsError):  # another process was quicker
-            disk.write(folder / MANIFEST, text.encode(), overwrite=False)
+        disk.create_json(folder / MANIFEST, header(kind) | {"run_id": run_id, "request": request, "settings": settings})
         manifest = _awaited_manifest(folder)
     if manifest["kind"] != kind:
         raise ValueError(f"the store {folder} holds a different run: its kind is {manifest['kind']!r}, not {kind!r}")
@@ -115,7 +113,7 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], request: Request | 
 
 
 def _awaited_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest of a folder that is known to have one, although another machine may have written it only now."""
+    """Read a manifest that is known to exist, although another machine may have written it only now."""
     deadline = time.monotonic() + _CACHE_SECONDS
     while (manifest := read_manifest(folder)) is None:
         if time.monotonic() > deadline:
@@ -124,44 +122,13 @@ def _awaited_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def require_same_run(folder: Path, settings: Settings) -> None:
-    if (manifest := read_manifest(folder)) and (reason := difference(manifest["settings"], settings)):
-        raise ValueError(f"the store {folder} holds a different run: there, {reason}. Choose another folder.")
-
-
-def stored_seed(folder: Path | None) -> int | None:
-    manifest = None if folder is None else read_manifest(folder)
-    return None if manifest is None else manifest["settings"].get("seed")
-
-
-def absorb(folder: Path, source: Path) -> None:
-    """Copy into a folder what it lacks of `source`: trajectories of the same run, other files, and all sub-folders."""
-    if not source.is_dir():
-        return
-    folder.mkdir(exist_ok=True)
-    superseded = {*source.glob(_REQUESTS)} if read_manifest(folder) else set()
-    if theirs := read_manifest(source):
-        _copy(source / MANIFEST, folder)
-        own, other = Store(folder, cast(dict[str, Any], read_manifest(folder))), Store(source, theirs)
-        if not own.is_like(other):
-            return
-        own.take_over(other)
-    for path in source.iterdir():
-        if path.is_dir():
-            absorb(folder / path.name, path)
-        elif not (batch_files.is_batch_file(path) or path.name.startswith(".") or path in superseded):
-            _copy(path, folder)
-
-
-def _copy(path: Path, folder: Path) -> None:
-    if not (folder / path.name).exists():
-        with suppress(FileExistsError):
-            disk.write(folder / path.name, disk.read(path), overwrite=False)
-
-
-def _number(path: Path) -> int:
-    number = path.stem.rpartition("-")[2]
-    return int(number) if number.isdecimal() else 0
+def record_in(folder: Path) -> Record | None:
+    """Read all trajectories that a run's store holds now. Return None if there are none, or if it has not begun."""
+    if (manifest := read_manifest(folder)) is None or not (pieces := list(Store(folder, manifest).pieces())):
+        return None
+    settings, (indices, samples) = manifest["settings"], batch_files.join(pieces)
+    ordered = {name: samples[name] for name in settings["observables"]}
+    return Record(settings, {settings["seed"]: indices}, samples[audit.KEY], ordered)
 
 
 class Store:
@@ -169,33 +136,29 @@ class Store:
 
     def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
         self.folder, self.settings, self._run_id = folder, manifest["settings"], manifest["run_id"]
-        self.revision: int = manifest.get("revision", 1)  # of the integrator that began it
         self._first_request: Request | None = manifest.get("request")
         self._waiting: list[Piece] = []
         self._flushed = -math.inf
         self._reported: set[Path] = set()
-        self._older: set[Path] = set()  # files of an earlier revision, which stay as they are
+
+    @classmethod
+    def claimed(cls, folder: Path, settings: Settings, request: Request | None = None) -> "Store":
+        """Find or make the store of the run with these settings. One that holds another run is refused."""
+        store = cls(folder, claim(folder, "run", settings, request))
+        if reason := difference(store.settings, settings):
+            raise ValueError(f"the store {folder} holds a different run: there, {reason}. Choose another folder.")
+        return store
 
     @classmethod
     def open(cls, folder: Path, settings: Settings, request: Request) -> "Store":
-        """The store of the run with these settings. One that holds another run is refused."""
-        store = cls(folder, claim(folder, "run", settings, request))
-        require_same_run(folder, settings)
+        """Claim the store for a call, and note what that call wants."""
+        store = cls.claimed(folder, settings, request)
         warn_about_functions(store.settings, settings)
-        store._note(request)
+        add_note(folder, "request", request, store._first_request)
         return store
 
-    def _note(self, request: Request) -> None:
-        if request != self.last_request():
-            number = max(map(_number, disk.listing(self.folder, _REQUESTS)), default=0) + 1
-            with suppress(OSError):  # a finished store may be read-only, and another process may have been quicker
-                disk.write(self.folder / f"request-{number}.json", json.dumps(request).encode(), overwrite=False)
-
     def last_request(self) -> Request | None:
-        try:
-            return json.loads(disk.read(max(disk.listing(self.folder, _REQUESTS), key=_number)))
-        except (OSError, ValueError):
-            return self._first_request
+        return next(notes(self.folder, "request"), self._first_request)
 
     @property
     def has_choice(self) -> bool:
@@ -204,20 +167,17 @@ class Store:
 
     def choose(self, choice: Settings) -> None:
         """Settle the method, unless a call has already done so. `settings` then has the one that stands."""
-        if not self.has_choice:
-            try:
-                disk.write(self.folder / _CHOICE, json.dumps(choice).encode(), overwrite=False)
-            except FileExistsError:  # another process was quicker
-                choice = _read_json(self.folder / _CHOICE)
-            self.settings = self.settings | choice
-        else:
+        if self.has_choice:
             self.settings = _awaited_manifest(self.folder)["settings"]
+        else:
+            is_first = disk.create_json(self.folder / _CHOICE, choice)
+            self.settings = self.settings | (choice if is_first else disk.read_json(self.folder / _CHOICE))
 
     def require_writable(self) -> None:
         disk.require_writable(self.folder / "batch", overwrite=True)
 
     def pieces(self, first: float = 0, last: float = math.inf, repair: bool = False) -> Iterator[Piece]:
-        """Every intact file that reaches into first … last. A trajectory may come more than once.
+        """Read every intact file that reaches into first … last. A trajectory may come more than once.
 
         With `repair`, a damaged file is renamed, so that it is reported only once.
         """
@@ -272,8 +232,7 @@ class Store:
 
     def _gather(self) -> None:
         """Keep the number of files modest. The large file is on the disk before the small ones go."""
-        names = [name for name in batch_files.listing(self.folder) if name.path not in self._older]
-        if len(names) <= _MOST_SMALL_FILES:
+        if len(names := batch_files.listing(self.folder)) <= _MOST_SMALL_FILES:
             return
         sizes = {name: size for name in names if (size := disk.patiently(name.path.stat).st_size) < _LARGE_FILE / 2}
         if len(sizes) <= _MOST_SMALL_FILES:
@@ -282,36 +241,9 @@ class Store:
         total = 0
         for name, size in sizes.items():
             if total < _LARGE_FILE and (piece := self._read(name, repair=False)):
-                if (piece[1][audit.KEY]["revision"] < audit.REVISION).any():
-                    self._older.add(name.path)
-                else:
-                    taken[name.path], total = piece, total + size
+                taken[name.path], total = piece, total + size
         if len(taken) > 1:
             kept = batch_files.write(self.folder, self._run_id, batch_files.join(list(taken.values())))
             for path in taken.keys() - {kept}:
                 with suppress(OSError):  # it is gone, or a reader on Windows has it open and it goes the next time
                     path.unlink()
-
-    def is_like(self, other: "Store") -> bool:
-        """Whether both hold the same run, with the same steps."""
-        own, theirs = (
-            [store.settings.get(key) for key in ("time_step", "schedule", "step_parts")] for store in (self, other)
-        )
-        is_same = self._run_id == other._run_id or not difference(self.settings, other.settings)
-        is_alike = catalog.from_settings(self.settings["method"]) == catalog.from_settings(other.settings["method"])
-        return is_same and is_alike and (self._run_id == other._run_id or not first_difference("", own, theirs))
-
-    def take_over(self, other: "Store") -> None:
-        """Copy the trajectories that only the other store has. It must hold the same run."""
-        have = {index for indices, _ in self.pieces() for index in indices.tolist()}
-        for piece in other.pieces():
-            if not have.issuperset(piece[0].tolist()):
-                batch_files.write(self.folder, self._run_id, piece)
-
-    def result(self, *spares: "Store") -> Result | None:
-        """All that is on the disk now, here and in those of `spares` that hold the same run."""
-        if not (pieces := [piece for store in (self, *filter(self.is_like, spares)) for piece in store.pieces()]):
-            return None
-        indices, samples = batch_files.join(pieces)
-        ordered = {name: samples[name] for name in self.settings["observables"]}
-        return Result(Record(self.settings, {self.settings["seed"]: indices}, samples[audit.KEY], ordered))

@@ -4,10 +4,9 @@ import multiprocessing
 import os
 import time
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, InvalidStateError
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
-from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import loky
 from loky.process_executor import ShutdownExecutorError
@@ -28,10 +27,10 @@ _ANSWER_SECONDS = 5.0  # for a Dask scheduler; a client that is being closed nev
 Pending = Future[Samples | None]
 
 
-class DaskClient(Protocol):
-    """A `distributed.Client`."""
-
-    def get_executor(self) -> Executor: ...
+def is_loss(error: Exception) -> bool:
+    """Tell whether a batch has failed for the loss of its worker or its executor, so that it can be tried again."""
+    is_stopped = isinstance(error, BrokenExecutor | CancelledError | ShutdownExecutorError)
+    return is_stopped or type(error).__name__ == "KilledWorker"  # which is Dask's
 
 
 class Workers:
@@ -55,8 +54,11 @@ class Workers:
         """Whether there is any sign that these will be done."""
         return True
 
-    def revived(self) -> "Workers":
-        """What carries on after a worker has died and broken the executor."""
+    def give_up(self, futures: Iterable[Pending]) -> None:
+        """Withdraw these batches from an executor that outlives the call."""
+
+    def revived(self, methods: Iterable[Method]) -> "Workers":
+        """Return the workers that carry on with those methods, after a worker has died and broken the executor."""
         return self
 
     def close(self) -> None:
@@ -86,7 +88,7 @@ class LocalWorkers(_Pool):
     def slots(self) -> int:
         return self._count
 
-    def revived(self) -> Workers:
+    def revived(self, methods: Iterable[Method]) -> Workers:
         self.close()
         return LocalWorkers(self._count)
 
@@ -117,71 +119,44 @@ def _is_daemonic() -> bool:
 
 
 class ForeignWorkers(_Pool):
-    """A `concurrent.futures.Executor`. It is the user's, so it is never shut down.
-
-    Its owner may cancel batches or shut it down at any time. The runner sees either as a `BrokenExecutor`.
-    """
+    """A `concurrent.futures.Executor` of the user's. Only its owner shuts it down, and may do so at any time."""
 
     def __init__(self, executor: Executor, slots: int | None) -> None:
         self._executor, self._slots = executor, slots
-        self._handed: dict[Pending, Pending] = {}  # the executor's own future for each that the runner waits for
         self._has_begun = self._has_ended = False
-        self._methods: dict[int, Method] = {}  # those that it was given, by their ids
 
     def slots(self) -> int:
         return self._slots or getattr(self._executor, "_max_workers", None) or cores()
 
     def submit(self, method: Method, batch: Batch, latest_start: float) -> Pending:
-        self._methods[id(method)] = method
+        """An executor that takes not even one batch is the caller's mistake, so only a later refusal is a loss."""
         try:
-            own = super().submit(method, batch, latest_start)
+            future = super().submit(method, batch, latest_start)
         except Exception as error:
-            self._has_ended = self._has_stopped(error)
+            self._has_ended = not self._is_reachable() or (self._has_begun and isinstance(error, RuntimeError))
             if self._has_ended:
                 raise BrokenExecutor("the executor was shut down") from error
             raise
-        future: Pending = Future()
-        self._handed[future], self._has_begun = own, True
-        future.add_done_callback(self._release)
-        own.add_done_callback(partial(self._pass_on, future))
+        self._has_begun = True
         return future
-
-    def _has_stopped(self, error: Exception) -> bool:
-        """Whether a batch was refused for that reason. An executor that takes not even one is the caller's mistake."""
-        return self._has_begun and isinstance(error, RuntimeError)
-
-    def _pass_on(self, future: Pending, own: Pending) -> None:
-        error = CancelledError() if own.cancelled() else own.exception()
-        with suppress(InvalidStateError):  # the runner has given it up
-            if error is None:
-                future.set_result(own.result())
-            elif isinstance(error, CancelledError | ShutdownExecutorError):
-                future.set_exception(BrokenExecutor("the executor has cancelled a batch"))
-            else:
-                future.set_exception(error)
-
-    def _release(self, future: Pending) -> None:
-        own = self._handed.pop(future)
-        if future.cancelled() and self._is_reachable():
-            own.cancel()
 
     def _is_reachable(self) -> bool:
         return True
 
-    def _give_up_batches(self) -> None:
-        for future in list(self._handed):
+    def give_up(self, futures: Iterable[Pending]) -> None:
+        for future in futures if self._is_reachable() else ():
             future.cancel()
 
     def are_working(self, futures: Iterable[Pending]) -> bool:
-        return any(self._handed.get(future, future).running() for future in futures)
+        return any(future.running() for future in futures)
 
-    def revived(self) -> Workers:
-        return self._replaced("a worker died or the executor was shut down, and it cannot restart", self.slots())
+    def revived(self, methods: Iterable[Method]) -> Workers:
+        return _taking_over("a worker died or the executor was shut down, and it cannot restart", self.slots(), methods)
 
-    def _replaced(self, reason: str, count: int) -> Workers:
-        self._give_up_batches()
-        checks.warn(f"{reason}: the run goes on with local workers", RuntimeWarning)
-        return local(min(count, local_count(None, self._methods.values())))
+
+def _taking_over(reason: str, most: int, methods: Iterable[Method]) -> Workers:
+    checks.warn(f"{reason}: the run goes on with local workers", RuntimeWarning)
+    return local(min(most, local_count(None, methods)))
 
 
 class DaskWorkers(ForeignWorkers):
@@ -197,9 +172,6 @@ class DaskWorkers(ForeignWorkers):
     def _is_reachable(self) -> bool:
         stream = self._client.scheduler_comm
         return self._client.status == "running" and stream is not None and not stream.closed()
-
-    def _has_stopped(self, error: Exception) -> bool:
-        return not self._is_reachable() or super()._has_stopped(error)
 
     def _threads(self) -> int:
         """A scheduler that does not answer may only be busy, so its last answer stands."""
@@ -225,12 +197,13 @@ class DaskWorkers(ForeignWorkers):
     def are_working(self, futures: Iterable[Pending]) -> bool:
         return self._threads() > 0
 
-    def revived(self) -> Workers:
+    def revived(self, methods: Iterable[Method]) -> Workers:
         while self._client.status == "connecting":  # it closes itself once its own timeout has passed
             time.sleep(0.1)
         if self._has_ended or not self._is_reachable():
-            return self._replaced("the Dask cluster or its client was closed", self._slots or self._most or cores())
-        self._give_up_batches()
+            return _taking_over(
+                "the Dask cluster or its client was closed", self._slots or self._most or cores(), methods
+            )
         self._restarts = self._client.generation
         return self
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from qsdmps import checks
-from qsdmps.measure.observables import DIMENSIONS, RESERVED
+from qsdmps.measure.observables import DIMENSIONS
 from qsdmps.model.base import Model, is_guide, keywords
 from qsdmps.model.distributions import Normal, Scipy, Uniform, is_scipys, per_atom
 
@@ -34,7 +34,7 @@ def checked(over: Any, model: Any) -> Grid:
             if name == "n" and name not in keywords(model):
                 raise ValueError(f"n follows from the {keywords(model)[0]}: pass a function of n as the model")
             checks.choice("keyword in over", name, keywords(model) + ["theta"] * is_guide(model))
-        elif not str(name).isidentifier() or name in (*DIMENSIONS, *RESERVED, "t", "rate"):
+        elif not str(name).isidentifier() or name in (*DIMENSIONS, "t", "rate"):
             raise ValueError(f"over needs names for the model function's arguments that are not taken, got {name!r}")
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise TypeError(f"over[{name!r}] must be a list of values, got {checks.brief(values)}")

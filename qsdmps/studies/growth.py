@@ -5,18 +5,14 @@ plan with the next number. Only one can create that file, and the others start a
 before a plan on the disk has given it to its point.
 """
 
-import os
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from qsdmps.result.settings import difference
 from qsdmps.run import store
 from qsdmps.run.run import Run
-from qsdmps.studies.owners import Point
-from qsdmps.studies.points import Points
+from qsdmps.studies.points import Point, Points
 from qsdmps.studies.study import Plan
 
 Rebuild = Callable[[dict[str, Any]], list[Run]]
@@ -24,106 +20,41 @@ Rebuild = Callable[[dict[str, Any]], list[Run]]
 
 
 def of_convergence(folder: Path, plan: Plan, runs: Sequence[Run]) -> list[str] | None:
-    """As `grow`. The call must have a value in common with the store."""
+    """Grow the store of a convergence study. The call must have a value in common with it."""
     return grow(folder, plan, runs, lambda label: [])
 
 
 def grow(folder: Path, plan: Plan, runs: Sequence[Run], rebuild: Rebuild) -> list[str] | None:
-    """Make the store hold the runs of a call's plan, and mend it if need be.
+    """Make the store hold the runs of a call's plan.
+
+    The call and the store must agree where they meet. A call that has no point in common with the store is tried on
+    one of the store's points.
 
     Returns:
         The name of each run's folder, or None if nothing shows that the call and the store are one study.
     """
-    rebuilt = cache(lambda label: rebuild(dict(label)))
     while True:
-        points, number = Points.of_store(folder)
-        if not points.fits(plan):
+        number, latest = store.plans(folder).popitem()
+        points, remaining = Points(latest), iter(runs)
+        stored = dict(points.entries)
+        if (given := points.include(plan)) is None:
             return None
-        wishes, remaining = points.include(plan), iter(runs)
-        stored_levels = [points.entries[point].levels.get("bond_dims") for point, _ in wishes]
-        if stored_levels != plan.get("bond_dims", stored_levels):
+        asked = [(point, list(islice(remaining, len(points.entries[point].runs())))) for point in given]
+        rebuilt = ((point, rebuild(dict(zip(points.grid, point, strict=True)))) for point in stored)
+        usable = ((point, made) for point, made in rebuilt if len(made) == len(stored[point].runs()))
+        if not (shared := [(point, made) for point, made in asked if point in stored] or list(islice(usable, 1))):
             return None
-        asked = [(point, list(islice(remaining, len(points.entries[point].endings)))) for point, _ in wishes]
-
-        runs_at = partial(_runs_at, points, dict(asked), rebuilt)
-        found = _recognized(points, runs_at)
-        points.labels |= found
-        points.settle()
-        if not _vouch(folder, points, asked, runs_at):
-            return None
-        points.name_anew(wishes)
-        if not points.have_changed() or store.extend_plan(folder, number + 1, _with_notes(points.plan(), plan)):
+        _begin(folder, points, shared)
+        # The summary of a convergence study answers the question of the call that last made it grow.
+        grown = points.plan() | {key: plan[key] for key in plan.keys() & {"question"}}
+        if points.entries == stored or store.extend_plan(folder, number + 1, grown):
             break
-    for run, point in found.items():
-        store.write_label(folder / run, points.as_label(point))
-    _begin(folder, points, asked)
-    gather(folder, points)
-    return [run for point, _ in asked for run in points.entries[point].runs()]
+    _begin(folder, points, [(point, made) for point, made in asked if point not in stored])
+    return [name for point in given for name in points.entries[point].runs()]
 
 
-def gather(folder: Path, points: Points) -> None:
-    """Where a run was begun in several folders, bring all its trajectories into the one that the plan names."""
-    for run, spares in points.runs().items():
-        for spare in spares if os.access(folder, os.W_OK) else []:
-            store.absorb(folder / run, folder / spare)
-
-
-def _runs_at(
-    points: Points, asked: dict[Point, list[Run]], rebuilt: Callable[[Any], list[Run]], at: Point
-) -> list[Run]:
-    return asked.get(at) or rebuilt(tuple(points.as_label(at).items()))
-
-
-def _with_notes(united: Plan, given: Plan) -> Plan:
-    """The summary of a convergence study answers the question of the call that last made it grow."""
-    return united | ({"question": given["question"]} if "question" in given else {})
-
-
-def _recognized(points: Points, runs_at: Callable[[Point], list[Run]]) -> dict[str, Point]:
-    """The points of the folders that have no label, where the call makes the very run that a folder holds."""
-
-    def holds(run: str, point: Point) -> bool:
-        name, own = run.partition(",")[0], zip(points.entries[point].endings, runs_at(point), strict=False)
-        return any(name + ending == run and not difference(points.begun[run], made.settings) for ending, made in own)
-
-    known = [point for point, entry in points.entries.items() if entry.claims]
-    as_planned, elsewhere = {}, {}
-    for run, claimants in points.claimants().items():
-        if run in points.labels:
-            continue
-        if fitting := [point for point in claimants if holds(run, point)]:
-            as_planned[run] = fitting[0]
-        elif all(map(runs_at, claimants)):
-            elsewhere[run] = next((point for point in known if holds(run, point)), None)
-    if any(point is None and points.claimants()[run] for run, point in elsewhere.items()):
-        return as_planned  # the call is another study, which may meet one of these runs by chance
-    return as_planned | {run: point for run, point in elsewhere.items() if point is not None}
-
-
-def _vouch(
-    folder: Path, points: Points, asked: list[tuple[Point, list[Run]]], runs_at: Callable[[Point], list[Run]]
-) -> bool:
-    """Make sure that the call and the store agree where they meet. False if they do not meet.
-
-    A call that has no point in common with the store is tried on one of the store's points.
-    """
-    shared = [(point, runs) for point, runs in asked if points.entries[point].name]
-    if not shared:
-        others = ((point, runs_at(point)) for point, entry in points.entries.items() if entry.name)
-        shared = list(islice(((p, runs) for p, runs in others if len(runs) == len(points.entries[p].endings)), 1))
-    for point, runs in shared:
-        for (name, spares), run in zip(points.entries[point].runs().items(), runs, strict=True):
-            for own in (name, *spares):
-                store.require_same_run(folder / own, run.settings)
-    _begin(folder, points, shared)
-    return bool(shared) or any(points.entries[point].claims for point, _ in asked)
-
-
-def _begin(folder: Path, points: Points, asked: list[tuple[Point, list[Run]]]) -> None:
-    """Claim and label the folders of these points. Of two different studies that start at once, one ends here."""
-    for point, runs in asked:
-        for name, run in zip(points.entries[point].runs(), runs, strict=True):
-            if name not in points.begun:
-                store.claim(folder / name, "run", run.settings, run.request)
-                store.require_same_run(folder / name, run.settings)
-            store.write_label(folder / name, points.as_label(point))
+def _begin(folder: Path, points: Points, asked: Iterable[tuple[Point, list[Run]]]) -> None:
+    """Claim the folders of these points. Those that have begun come first, so that another study claims none."""
+    runs = [pair for point, made in asked for pair in zip(points.entries[point].runs(), made, strict=True)]
+    for name, run in sorted(runs, key=lambda pair: not (folder / pair[0] / store.MANIFEST).exists()):
+        store.Store.claimed(folder / name, run.settings, run.request)

@@ -12,10 +12,10 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
 from qsdmps.model.ports import Ports
+from qsdmps.result.checker import DaskClient
 from qsdmps.run.check import CheckRequest
 from qsdmps.run.job import InitialState
 from qsdmps.run.stopping import TargetErrors
-from qsdmps.run.workers import DaskClient
 
 _Value = TypeVar("_Value")
 

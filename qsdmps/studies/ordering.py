@@ -108,7 +108,7 @@ class SpinOrdering(Study):
     @cached_property
     def rates(self) -> xr.Dataset:
         """The rates :math:`R_R` and :math:`R_L` of each trajectory, as `rate_right` and `rate_left`."""
-        self.result._require("rate_right", "rate_left")
+        self.result._require_built_in("rate_right", "rate_left")
         return self.result.samples[["rate_right", "rate_left"]].isel(time=self._outputs[0])
 
     def joint_rates(self, bins: int = 30) -> Estimate[xr.DataArray]:
@@ -158,14 +158,14 @@ class SpinOrdering(Study):
         from qsdmps.plot.studies import plot_densities
 
         densities = [self.joint(), self.phase_difference(), self.polar_angle(), self.asymmetry()]
-        if "rate_right" in self.result.mean and "rate_left" in self.result.mean:
+        if self.result._has_built_in("rate_right", "rate_left"):
             densities.insert(1, self.joint_rates())
         return plot_densities(densities, f"{self.result.model!r}\n{self._summary()[0]}")
 
     def _summary(self) -> tuple[str, display.Rows]:
         rows = [("model", repr(self.result.model)), ("method", repr(self.result.method))]
         rows += [(str(k), display.with_error(v.item(), self.error[k].item())) for k, v in self.mean.items()]
-        if "rate_right" in self.result.mean and "rate_left" in self.result.mean:
+        if self.result._has_built_in("rate_right", "rate_left"):
             correlation, stderr = self.rate_correlation()
             rows.append(("rate correlation", display.with_error(correlation, 2 * stderr)))
         rows.append(("±", bias_words.about_errors(self.result._estimator)))
@@ -207,7 +207,7 @@ def spin_ordering(
     if isinstance(source, Result):
         if times is not None or keywords:
             raise TypeError("with a result, spin_ordering takes only at=...: pass a model to make a new run")
-        source._require("bloch", *["decay_rate"] * bool(at_peak))
+        source._require_built_in("bloch", *["decay_rate"] * bool(at_peak))
         if at_peak and (reason := source._peak_doubt) and len(source.times) > 1:
             raise ValueError(f"the peak is not resolved: {reason}")
         output = (

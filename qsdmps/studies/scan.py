@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.model.base import Model, ModelValue, scales
-from qsdmps.result import bias_words, display, doubts, files, summary
+from qsdmps.result import bias_words, display, doubts, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
@@ -26,7 +26,6 @@ from qsdmps.studies.allotment import PILOT
 from qsdmps.studies.keywords import PerPoint, ScanKeywords
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.multilevel import Sampler, sample
-from qsdmps.studies.points import Points, point_names
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.solve import checked_tolerance, side_by_side, whole_job
@@ -69,23 +68,11 @@ class Scan(Study):
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         super().__init__(plan, runs)
         self._grid: grid.Grid = plan["over"]
-        found = (_point(plan, place, runs) for place in range(len(point_names(plan))))
+        found = (_point(plan, place, runs) for place in range(len(plan["names"])))
         self._points: list[tuple[dict[str, Any], Point | None]] = list(zip(grid.points(self._grid), found, strict=True))
         self._finished = [run for _, run in self._points if run is not None]
         if not self._finished:
             raise ValueError("no point of this scan has finished trajectories on all of its levels yet")
-
-    @classmethod
-    def _from_contents(cls, contents: files.Contents) -> Self:
-        """Version 0.2 could save a scan in which two points have the same runs. Those go to the point that they fit."""
-        if "solutions" in (found := super()._from_contents(contents))._plan:
-            return found
-        points = Points([found._plan], {name: record_of(run).settings for name, run in found._runs.items()}, {})
-        if all(len(claimants) == 1 for claimants in points.claimants().values()):
-            return found
-        points.settle()
-        checks.warn("this scan was saved with one run under two labels: it is shown only where it fits", RuntimeWarning)
-        return cls(points.plan(), {name: run for name, run in found._runs.items() if name in points.runs()})
 
     @classmethod
     def _of_solutions(cls, plan: Plan, solutions: Mapping[str, Solution]) -> Self:
@@ -158,7 +145,7 @@ class Scan(Study):
         """
         for point, run in self._points:
             if run is not None:
-                run._require("decay_rate")
+                run._require_built_in("decay_rate")
                 if reason := run._peak_doubt:
                     checks.warn(f"at {grid.in_words(point)}, {reason}")
         return self._over_grid(lambda run: xr.Dataset(vars(run._peak)))
@@ -243,7 +230,7 @@ class Scan(Study):
 
         asked: Any = at
         if asked is None:
-            has_peaks = "decay_rate" in self.mean and not any(run._peak_doubt for run in self._finished)
+            has_peaks = self._example._has_built_in("decay_rate") and not any(run._peak_doubt for run in self._finished)
             asked = [*(["peak"] if has_peaks else []), min(run.times[-1] for run in self._finished)]
         moments = [asked] if np.ndim(asked) == 0 else list(asked)
         rows = {"at the peak" if isinstance(t, str) else f"at t = {t:.4g}": self.at(t) for t in moments}
@@ -259,7 +246,7 @@ class Scan(Study):
     def _summary(self) -> tuple[str, display.Rows]:
         """A row for each point, with the peak and the values at the last time."""
         first, names = self._finished[0], (self._chosen(None) or list(map(str, self._example.mean)))[:_MOST_SHOWN]
-        has_peak = "decay_rate" in names and len(first.times) > 2
+        has_peak = "decay_rate" in names and first._has_built_in("decay_rate") and len(first.times) > 2
         names = [name for name in names if not (has_peak and name == "decay_rate")]
         ends = {float(run.times[-1]) for run in self._finished}
         when = f"at t = {min(ends):g}" if len(ends) == 1 else "at the end"
@@ -289,7 +276,7 @@ def _origin(run: Point) -> str:
 
 def _point(plan: Plan, place: int, runs: dict[str, Result]) -> Point | None:
     """What the runs hold of the point at that place of the grid."""
-    if (name := point_names(plan)[place]) is None or not {"bond_dims", "solutions"} & plan.keys():
+    if (name := plan["names"][place]) is None or not {"bond_dims", "solutions"} & plan.keys():
         return runs.get(name or "")
     own = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
     try:
@@ -338,10 +325,8 @@ def scan(
         [2.0, 4.0, 8.0]
     """
     setup, values = Setup(keywords), grid.checked(over, model)
-    setup.may_drop_samples = tolerance is None and bond_dims is None
-    if tolerance is not None and (
-        chosen := [key for key in _CHOSEN_BY_SOLVE if key in keywords] + ["bond_dims"] * bool(bond_dims)
-    ):
+    chosen = [key for key in _CHOSEN_BY_SOLVE if key in keywords] + (["bond_dims"] if bond_dims else [])
+    if tolerance is not None and chosen:
         raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {chosen[0]} out")
     if bond_dims is None and pilot is not None:
         raise ValueError("pilot belongs to a multilevel scan: pass bond_dims too")
@@ -354,13 +339,12 @@ def scan(
         here = grid.model_at(model, point)
         own = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
         if tolerance is not None:
-            run = Run(
-                whole_job(here, _for(times, here), setup, own["initial"]), 1, setup.folder and setup.folder / name
-            )
+            job = whole_job(here, _for(times, here), setup, own["initial"])
+            run = Run(job, 1, setup.folder and setup.folder / name)
             run.request = {"tolerance": checked_tolerance(_for(tolerance, here))}
             return {name: run}, []
         if bond_dims is None:
-            return {name: setup.run(name, here, _for(times, here), **own)}, []
+            return {name: setup.run(name, here, _for(times, here), stands_alone=True, **own)}, []
         levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
         sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **own)
         return {f"{name},{level}": run for level, run in sampler.runs.items()}, [sampler]
@@ -383,10 +367,7 @@ def scan(
     require_free(
         [*values, *([] if has_one_time_axis else ["t"]), *(["source", "run"] if tolerance else [])], runs.values()
     )
-    stored_notes = notes | {"sets_keywords": isinstance(model, Model)}
-    setup.begin(
-        Scan.kind, plan | {"over": in_store}, runs.values(), stored_notes, partial(growth.grow, rebuild=rebuild)
-    )
+    setup.begin(Scan.kind, plan | {"over": in_store}, runs.values(), notes, partial(growth.grow, rebuild=rebuild))
     if tolerance is not None:
         return solved_scan(setup.runner, plan, runs)
     if samplers:
@@ -401,7 +382,7 @@ def solved_scan(runner: Runner, plan: Plan, points: dict[str, Run]) -> Scan:
     """The run of each point is never computed. It stands for the point in the store, and requests its tolerance."""
     solvers = []
     for run in points.values():
-        folder = run._folder and run._folder / SOLUTION
+        folder = run.folder and run.folder / SOLUTION
         solvers.append(solver := Solver(runner, run.job, run.request["tolerance"], folder))
         if folder is not None:
             store.claim(folder, Solution.kind, {"seed": run.job.seed, **solver.plan()})

@@ -12,7 +12,7 @@ from qsdmps.run.check import checked_request
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
-from qsdmps.run.simulate import choose_seed, inherited, simulate, store_folder
+from qsdmps.run.simulate import choose_seed, inherited, simulate
 from qsdmps.studies.study import Plan
 
 _PARAMETERS = inspect.signature(simulate).parameters.values()
@@ -23,13 +23,7 @@ Unite = Callable[[Path, Plan, Sequence[Run]], list[str] | None]
 
 
 class Setup:
-    """Makes a study's runs, which share one seed, one pool of workers and one store.
-
-    Attributes:
-        may_drop_samples: Whether the study takes `keep_samples=False` for all its runs.
-    """
-
-    may_drop_samples = False
+    """Makes a study's runs, which share one seed, one pool of workers and one store."""
 
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         for name in keywords:
@@ -42,7 +36,7 @@ class Setup:
         given["method"], given["seed"] = inherited(given["initial"], given["method"], given["seed"])
         self.runner = Runner(given["workers"], given["executor"], given["progress"], given["time_limit"])
         checked_request(given["check"])
-        self.folder = store_folder(given["store"])
+        self.folder = store.store_folder(given["store"])
         self.seed = choose_seed(given["seed"], self.folder)
 
     def run(
@@ -53,26 +47,20 @@ class Setup:
         first_round: int | None = None,
         left_alone: Iterable[str] = (),
         follows: bool = False,
+        stands_alone: bool = False,
         **changes: Any,
     ) -> Run:
-        """A run whose input is sound. `changes` take the place of the user's keywords.
+        """Check the input of a run, and make it. `changes` take the place of the user's keywords.
 
-        See `Check` for `left_alone`. A run that `follows` the choice of another has no check of its own.
+        See `Check` for `left_alone`. A run that `follows` the choice of another has no check of its own. One that
+        `stands_alone` serves only its own result, so the study needs neither its samples nor a fixed number of them.
         """
         given = self.keywords | changes
         what = {key: given.get(key) for key in ("observables", "initial", "noise", "time_unit", "ports", "delays")}
         job = Job.of(model, times, given["method"], self.seed, **what)
         folder, timed = self.folder and self.folder / name, given["time_limit"] is not None
-        run = Run(
-            job,
-            given["trajectories"],
-            folder,
-            given["keep_samples"],
-            given["target"],
-            timed,
-            first_round,
-            self.may_drop_samples,
-        )
+        wanted = given["trajectories"], folder, given["keep_samples"], given["target"]
+        run = Run(job, *wanted, timed, first_round, may_drop_samples=stands_alone, may_grow=stands_alone)
         if not follows:
             self.runner.check(run, given["check"], left_alone)
         return run
@@ -100,7 +88,7 @@ class Setup:
         may_grow = unite is not None and stored["seed"] == self.seed
         if unite is not None and may_grow and (names := unite(self.folder, given | (notes or {}), runs)):
             for name, run in zip(names, runs, strict=True):
-                run._folder = self.folder / name
+                run.folder = self.folder / name
         elif (reason := first_difference("", {key: stored.get(key) for key in given}, given)) or may_grow:
             hint = ". To let it grow, keep its values and add yours" * may_grow
             raise ValueError(

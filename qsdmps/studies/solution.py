@@ -14,7 +14,7 @@ import xarray as xr
 from qsdmps.checks import AccuracyWarning
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
-from qsdmps.result import display, migration, scale, summary
+from qsdmps.result import display, scale, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.estimator import Estimator
@@ -58,7 +58,7 @@ class Solution(Curves, Study):
     kind = "solution"
 
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
-        super().__init__(migration.solution_plan(plan), runs)
+        super().__init__(plan, runs)
         self.tolerance = plan["tolerance"]
         self._firsts = [*([EXACT] if "exact" in plan else []), *plan["ladders"].get("bond", [])[:1]]
         if not all(name in runs for name in self._firsts):

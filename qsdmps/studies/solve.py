@@ -17,12 +17,12 @@ from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.model.base import Model, terms
 from qsdmps.model.ports import Ports
+from qsdmps.result.checker import DaskClient
 from qsdmps.result.result import Result
 from qsdmps.result.settings import difference
 from qsdmps.run import pilot, store
 from qsdmps.run.job import InitialState, Job
 from qsdmps.run.runner import Runner
-from qsdmps.run.workers import DaskClient
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.solver import Solver, exact_methods

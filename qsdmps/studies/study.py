@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import xarray as xr
 
@@ -68,13 +68,9 @@ class Study(ABC):
 
         A file that exists is replaced only with `overwrite=True`.
         """
-        groups, settings = self._tables(), {}
-        groups = {name: table for name, table in groups.items() if name not in groups[""]}  # a user's name comes first
+        settings, groups = layout.pack_runs({name: run._estimator for name, run in self._runs.items()})
+        groups = self._tables() | groups
         groups[""] = groups[""].assign_attrs(warnings="\n".join(self._doubts()))
-        for name, run in self._runs.items():
-            contents = layout.pack(run._estimator)
-            settings[name] = contents.settings
-            groups |= {f"runs/{name}/{group}".rstrip("/"): data for group, data in contents.groups.items()}
         files.write(path, files.Contents(self.kind, {"plan": self._plan, "runs": settings}, groups), overwrite)
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -83,15 +79,6 @@ class Study(ABC):
         A file that exists is replaced only with `overwrite=True`.
         """
         export.write_csv(path, self.mean, self.stderr, self.error, overwrite)
-
-    @classmethod
-    def _from_contents(cls, contents: files.Contents) -> Self:
-        runs = {}
-        for name, settings in contents.settings["runs"].items():
-            prefix = f"runs/{name}/"
-            own = {key[len(prefix) :]: data for key, data in contents.groups.items() if f"{key}/".startswith(prefix)}
-            runs[name] = Result(layout.unpack(files.Contents("result", settings, own)))
-        return cls(contents.settings["plan"], runs)
 
     def _require_all_runs(self) -> None:
         if missing := [name for name in self._plan["runs"] if name not in self._runs]:

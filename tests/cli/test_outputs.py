@@ -1,7 +1,6 @@
 """What the commands write, and going on from it."""
 
 import csv
-import shutil
 from pathlib import Path
 
 import pytest
@@ -63,16 +62,6 @@ def test_show_says_when_a_store_is_unfinished(capsys):
     for path in sorted(Path("st").glob("batch-*.h5"))[1:]:
         path.unlink()
     assert command("show st") == 0 and f"with {q.load('st').trajectories} of 20" in capsys.readouterr().out
-
-
-@pytest.mark.filterwarnings("ignore:.*(may be affected|how many trajectories)")
-def test_a_store_of_format_1_resumes_too(capsys):
-    for name in ("store", "function-store"):
-        shutil.copytree(Path(__file__).parents[1] / "formats" / "v1" / name, name)
-    assert (command("run --store store"), q.load("store").trajectories) == (0, 4)
-    assert (command("run --store store --trajectories 6"), q.load("store").trajectories) == (0, 6)
-    assert command("run --store function-store") == 2
-    assert "repeat its call" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("study", ["run", "scan --over gamma=1,2"])

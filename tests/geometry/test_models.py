@@ -135,7 +135,11 @@ def test_a_term_keeps_few_links_whatever_its_gauge():
     ids=["free space", "complex", "single precision"],
 )
 def test_a_model_survives_json(model):
-    assert catalog.from_settings(json.loads(json.dumps(to_settings(model)))) == model == model.replace()
+    assert (
+        catalog.from_settings(json.loads(json.dumps({"kind": "Waveguide"} | to_settings(model))))
+        == model
+        == model.replace()
+    )
     assert model != model.replace(pump=1) and hash(model) == hash(model.replace())
 
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import quimb.tensor as qtn
 import qutip
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qsdmps as q
+from qsdmps.measure.selection import named
 from tests.oracle import Oracle
 
 CASE = {"n": 5, "phases": [2.0, -1, 0.3, 0.3, -4], "couplings": [1, 0.5, 1.2, -0.8, 1], "chirality": 0.3}
@@ -74,3 +76,34 @@ def test_one_atom_has_no_entanglement():
     assert not run.samples["entropy"].any()
     assert not run.samples["mutual_information"].any()
     assert run.samples["entropy_profile"].shape == (3, 2, 0)
+
+
+def two_numbers(psi):
+    return [abs(psi.amplitude("00")) ** 2, -5]
+
+
+@pytest.mark.parametrize("keep_samples", [True, False])
+def test_a_users_name_wins_over_every_built_in_name_and_every_group_of_a_file(tmp_path, keep_samples):
+    groups = ["samples", "stderr", "error", "diagnostics", "squares", "blocks", "block", "audit", "twins", "runs"]
+    own = dict.fromkeys([*named(), *groups, "step_error", "links"], two_numbers)
+    keywords = {"method": q.MPS(2), "trajectories": 2, "seed": 1, "keep_samples": keep_samples, "check": 2}
+    run = q.simulate(q.Waveguide(2), [0, 0.05, 0.1], observables=own, **keywords)
+    assert all(run.mean[name][0].values == pytest.approx([1, -5]) for name in own) and "peak" not in repr(run)
+    run.save(tmp_path / "run.h5")
+    xr.testing.assert_identical(q.load(tmp_path / "run.h5").error, run.error)
+    for analysis in (q.Result.peak, q.spectrum, *([q.asymmetry, q.order_parameters] if keep_samples else [])):
+        with pytest.raises(ValueError, match="your own under that name"):
+            analysis(run)
+    with pytest.raises(ValueError, match="states were not recorded"):
+        _ = run.states
+    assert run.plot(["decay_rate", "rate_right", "bloch", "mutual_information_matrix"]).axes
+
+
+def test_a_users_name_wins_in_a_study_and_in_an_estimate(tmp_path):
+    own = dict.fromkeys(["runs", "stderr", "error", "samples", "decay_rate", "missed_weight"], two_numbers)
+    keywords = {"method": q.Dense(), "observables": own, "trajectories": 2, "seed": 1, "check": 2}
+    study = q.scan(q.Waveguide(2), [0, 0.05, 0.1], over={"gamma": [1, 2]}, **keywords)
+    assert "peak" not in repr(study)
+    for name, found in {"scan.h5": study, "estimate.h5": study.at(0.1)}.items():
+        found.save(tmp_path / name)
+        xr.testing.assert_equal(q.load(tmp_path / name).stderr, found.stderr)

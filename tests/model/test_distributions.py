@@ -28,20 +28,19 @@ def test_the_draws_of_a_seed_are_pinned():
     assert [*atoms.positions, *atoms.detunings, *atoms.couplings] == pytest.approx(PINNED, rel=1e-12)
 
 
-def test_numpys_order_of_arguments_gets_a_warning_that_spells_it_out(recwarn):
+def test_numpys_order_of_arguments_is_refused(recwarn):
     named = [
         q.Uniform(1, center=2),
         copy.deepcopy(q.Normal(1, mean=2)),
         values.per_atom("loss", "uniform(1, center=2)"),
     ]
     assert not recwarn.list and named[0] == named[2]
-    with pytest.warns(UserWarning, match=r"width 0 .* no disorder.*Uniform\(6.28319, center=3.14159\)"):
-        assert q.Uniform(0, 2 * np.pi).width == 0
-    with pytest.warns(UserWarning, match=r"standard deviation 1 and the mean 0.1.*Normal\(0.1, mean=1\)"):
-        assert values.per_atom("couplings", "normal(1, 0.1)") == q.Normal(1, mean=0.1)
+    for distribution in (q.Uniform, q.Normal):
+        with pytest.raises(TypeError, match="positional"):
+            distribution(0, 1)
     scanned = values.over("over", ["loss=uniform(1,center=2),normal(std=1,mean=9)"])
     assert scanned == {"loss": [named[0], q.Normal(1, mean=9)]}
-    for bad in ("uniform(center=1)", "uniform(1, width=2)", "uniform(1, 2, 3)", "uniform(1, mean=2)", "normal()"):
+    for bad in ("uniform(center=1)", "uniform(1, width=2)", "normal(1, 0.1)", "uniform(1, mean=2)", "normal()"):
         with pytest.raises(ValueError, match="loss"):
             values.per_atom("loss", bad)
 
@@ -61,7 +60,7 @@ def test_numpys_order_of_arguments_gets_a_warning_that_spells_it_out(recwarn):
 )
 def test_scipys_distributions_are_drawn_stored_and_drawn_again(distribution, mean):
     model = q.Waveguide(4000, detunings=distribution)
-    restored = models.from_settings(json.loads(json.dumps(to_settings(model), allow_nan=False)))
+    restored = models.from_settings(json.loads(json.dumps({"kind": "Waveguide"} | to_settings(model), allow_nan=False)))
     assert model.draw(1).detunings.mean() == pytest.approx(mean, abs=0.1)
     assert np.allclose(restored.draw(1).detunings, model.draw(1).detunings, rtol=1e-12)
     assert repr(restored) == repr(model)

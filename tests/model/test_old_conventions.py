@@ -77,5 +77,5 @@ def test_counts_without_the_drive_are_not_mixed_with_those_that_have_it(tmp_path
         run(old.model, trajectories=4, store=shutil.copytree(OLD / "counts", tmp_path / "store"), **keywords)
     with pytest.raises(ValueError, match="'counts' has another definition"):
         q.merge(old, run(old.model, trajectories=range(2, 4), **keywords))
-    with pytest.raises(ValueError, match="leave out the drive"):
+    with pytest.raises(ValueError, match="leaves out the drive"):
         q.simulate(old.model, [2], initial=old, **keywords)

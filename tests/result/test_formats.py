@@ -1,20 +1,21 @@
-"""What earlier releases stored: it opens whole, goes on, and says what is known against it."""
+"""What earlier releases stored: it opens whole, says what is known against it, and how to go on."""
 
-import dataclasses
 import json
 import shutil
 import warnings
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
+import quimb.tensor as qtn
+import scipy.stats
 import xarray as xr
 
 import qsdmps as q
 from qsdmps.cli import main
+from qsdmps.formats import faults
 from qsdmps.methods.audit import REVISION
-from qsdmps.run import store
+from qsdmps.run.job import Job
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 V2, V3 = V1.with_name("v2"), V1.with_name("v3")
@@ -39,33 +40,61 @@ def test_files_and_stores_of_format_1_open():
     assert saved.model == q.Waveguide(3, phases=q.Uniform(2), loss=[0, 1, 2], drive=q.Pulse([0, 0.1], [1, 2j]))
     assert saved.states[1][1].norm() == pytest.approx(1)
     assert saved.revisions == (1,) and saved.step_errors.isnull().all()
-    with h5py.File(V1 / "result.h5") as file:
-        same_step = dataclasses.replace(saved.method, dt=json.loads(file.attrs["settings"])["time_step"])
-    again = q.simulate(saved.model, saved.times, method=same_step, seed=saved.seed, trajectories=4)
-    assert np.allclose(again.samples["decay_rate"], saved.samples["decay_rate"], rtol=1e-6)  # the same noise
     assert load_old(V1 / "convergence.h5").bias["decay_rate"].shape == (2, 2)
 
 
-@pytest.mark.parametrize("keep_samples", [True, False])
-def test_an_old_store_goes_on_with_its_own_step_and_keeps_every_byte(tmp_path, monkeypatch, keep_samples):
-    monkeypatch.setattr(store, "_MOST_SMALL_FILES", 1)
-    folder = shutil.copytree(V1 / "chiral-store", tmp_path / "store")
-    before, old = {path: path.read_bytes() for path in folder.iterdir()}, load_old(folder)
-    for count in (4, 6):
-        with pytest.warns(q.AccuracyWarning, match=AFFECTED):
-            extended = chiral(trajectories=count, store=folder, keep_samples=keep_samples)
-    assert all(path.read_bytes() == content for path, content in before.items())
-    assert extended.revisions == (1, REVISION) and extended.step_errors.isnull().sum() == 3
-    assert "steps of at most 0.02083" in repr(extended) and "at most 0.01042" in repr(chiral(trajectories=1))
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
-    samples = load_old(folder).samples
-    xr.testing.assert_identical(samples.isel(trajectory=slice(3)), old.samples)
-    same_step = q.simulate(
-        old.model, old.times, method=q.MPS(2, cutoff=1e-6, dt=0.25 / 12), seed=1, trajectories=range(3, 6)
-    )
-    xr.testing.assert_equal(samples["entropy"][3:], same_step.samples["entropy"])
-    extended.save(tmp_path / "run.h5")
-    assert load_old(tmp_path / "run.h5").revisions == (1, REVISION)
+
+def test_a_store_of_format_1_takes_no_more_trajectories_and_says_how_to_go_on(tmp_path, capsys):
+    before = contents(folder := shutil.copytree(V1 / "chiral-store", tmp_path / "store"))
+    with pytest.raises(ValueError, match=r"has the format 1.*new folder and another seed.*qsdmps\.merge"):
+        chiral(trajectories=6, store=folder)
+    assert main(["run", "--store", str(folder)]) == 2 and "qsdmps merge" in capsys.readouterr().err
+    assert contents(folder) == before
+    load_old(folder).save(tmp_path / "run.h5")
+    assert load_old(tmp_path / "run.h5").checked(2).bias is not None
+
+
+def test_a_run_of_format_1_merges_with_its_function_drive_and_state():
+    old, keywords = q.load(V1 / "function-store"), {"method": q.Dense(), "trajectories": 3, "seed": 2}
+    keywords |= {"initial": qtn.MPS_ghz_state(3), "observables": {"z": lambda psi: psi.magnetization(0).real}}
+    new = q.simulate(q.Waveguide(3, drive=lambda t: 2.0 * (t < 0.1)), [0.2], **keywords)
+    with pytest.warns(q.AccuracyWarning, match="mixes revisions"), pytest.warns(match="'z' cannot be compared"):
+        assert q.merge(old, new).trajectories == 5
+    with pytest.raises(ValueError, match=r"sampled up to t = 0\.2"):
+        q.simulate(old.model, [0.3], method=q.Dense())
+
+
+def test_a_histogram_of_format_1_is_known_by_its_quantiles(tmp_path):
+    model = q.Waveguide(2, detunings=scipy.stats.rv_histogram(([1, 2], [0, 1, 2])))
+    keywords = {"method": q.DTWA(), "trajectories": 2, "observables": ["population"]}
+    q.simulate(model, [0.1], seed=1, store=tmp_path, **keywords)
+    manifest = json.loads((tmp_path / "run.json").read_text()) | {"format_version": 1}
+    del manifest["settings"]["model"]["detunings"]["table"]
+    manifest["settings"]["observables"]["population"]["fingerprint"] = ""
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    assert q.merge(q.load(tmp_path), q.simulate(model, [0.1], seed=2, **keywords)).trajectories == 4
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "revision", "fault"),
+    [
+        (q.Waveguide(9), q.MPS(4), 1, "sweep"),
+        (q.Waveguide(9), q.QSDMF(), 1, None),
+        (q.Waveguide(9), q.MPS(4), 2, None),
+        (q.Waveguide(9, drive=0.1), q.MPS(4, cutoff=1e-6), 2, "photon pairs"),
+        (q.Waveguide(9, drive=0.1), q.QSDMF(), 2, "thick chain"),
+        (q.Waveguide(9, drive=0.1), q.QSDMF(dt=0.001), 2, None),
+        (q.Waveguide(9, drive=0.1), q.Jumps(), 1, "pair rates"),
+        (q.Waveguide(3, pump=1), q.MasterEquation(), 1, "drifted"),
+        (q.Waveguide(9, drive=0.1), q.MPS(4, cutoff=1e-6), 3, None),
+    ],
+)
+def test_the_faults_of_a_revision_follow_from_the_settings(model, method, revision, fault):
+    warning = faults.warning(Job.of(model, [1], method, 1).settings(), revision)
+    assert fault in warning if fault else warning is None
 
 
 @pytest.mark.filterwarnings("default::qsdmps.AccuracyWarning")
@@ -89,22 +118,11 @@ def test_an_old_store_of_another_method_is_not_doubted():
         assert "warning" not in repr(q.load(V1 / "function-store"))
 
 
-def pulsed(**keywords):
-    """The call that made the result, the means and the store of format 2, with 4 trajectories."""
-    model = q.Waveguide(3, phases=q.Uniform(2), loss=[0, 1, 2], drive=q.Pulse([0, 0.01], [100, 200j]))
-    observables = ["decay_rate", "entropy", {"z": lambda psi: psi.magnetization(0).real}]
-    observables += ["state"] * keywords.get("keep_samples", True)
-    return q.simulate(model, [0, 0.5], method=q.MPS(2), seed=1, observables=observables, **keywords)
-
-
-def test_files_and_stores_of_format_2_open_and_go_on(tmp_path):
+def test_files_and_stores_of_format_2_open():
     saved, stored, lean = (q.load(V2 / name) for name in ("result.h5", "store", "means.h5"))
     xr.testing.assert_identical(saved.samples, stored.samples)
     xr.testing.assert_identical(saved.stderr, lean.stderr)
     assert saved.revisions == (2,) and saved.step_errors.notnull().all()
-    extended = pulsed(trajectories=6, store=shutil.copytree(V2 / "store", tmp_path / "store"))
-    xr.testing.assert_equal(extended.samples.isel(trajectory=slice(4)), saved.samples)
-    assert np.allclose(pulsed(trajectories=6).samples["decay_rate"], extended.samples["decay_rate"], rtol=1e-6)
     sizes = q.load(V2 / "multilevel-scan.h5")
     assert sizes.result(n=4).last_correction.mean["entropy"] == sizes.mean["entropy"].sel(n=4) > 0
 
@@ -152,6 +170,67 @@ def test_twins_and_solutions_of_format_3_open_and_go_on(tmp_path):
     )
     with xr.open_dataset(V3 / "solution.h5", engine="h5netcdf") as written:
         assert solution.mean["population"].values == pytest.approx(written["population"].values)
+
+
+def test_a_store_of_format_3_extends_with_its_own_steps_and_keeps_every_byte(tmp_path):
+    before = contents(folder := shutil.copytree(V3 / "scan-store", tmp_path / "store"))
+    old, keywords = q.load(folder), {"method": q.MPS(2), "observables": ["decay_rate"], "trajectories": 6, "seed": 1}
+    q.scan(q.Waveguide(2), [0, 0.1], over={"n": [3, 4]}, store=folder, **keywords)
+    assert before.items() <= contents(folder).items()
+    grown = q.load(folder)
+    assert [grown.result(n=n).trajectories for n in (2, 3, 4)] == [4, 6, 6]
+    xr.testing.assert_equal(grown.result(n=3).samples.isel(trajectory=slice(4)), old.result(n=3).samples)
+    xr.testing.assert_allclose(grown.result(n=3).mean, q.simulate(q.Waveguide(3), [0, 0.1], **keywords).mean, rtol=1e-3)
+
+
+def lossy(**keywords):
+    """The call that made the result and the store of format 3 whose loss acted as random events."""
+    usual = {"method": q.MPS(2), "observables": ["population", "entropy", "final_state"], "trajectories": 4, "seed": 1}
+    return q.simulate(q.Waveguide(2, loss=1), [0, 0.5], **usual | keywords)
+
+
+def test_a_run_with_local_events_opens_but_gets_no_more_trajectories_or_twins(tmp_path, capsys):
+    before = contents(folder := shutil.copytree(V3 / "local-events", tmp_path / "old"))
+    saved, stored = q.load(folder / "result.h5"), q.load(folder / "store")
+    xr.testing.assert_identical(saved.samples, stored.samples)
+    assert q.load(folder / "scan").mean["entropy"].notnull().all()
+    saved.save(tmp_path / "again.h5")
+    without_loss = {"over": {"loss": [0, 2]}, "method": q.MPS(2), "observables": ["entropy"], "trajectories": 4}
+    for call in (
+        lambda: lossy(store=folder / "store", trajectories=6),
+        lambda: q.scan(q.Waveguide(2), [0.5], store=folder / "scan", **without_loss),
+        lambda: q.solve(saved.model, [0.5], store=folder / "scan"),
+        stored.checked,
+        saved.select(np.arange(4) < 2).checked,
+        q.load(tmp_path / "again.h5").checked,
+    ):
+        with pytest.raises(ValueError, match=r"as random events.*Repeat the call with a new store folder"):
+            call()
+    for words in ("run --store {}/store", "run --store {}/scan", "check {}/store"):
+        assert main(words.format(folder).split()) == 2 and "as random events" in capsys.readouterr().err
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("keep_samples", [True, False])
+def test_local_events_merge_with_diffusion_only_in_what_is_linear(tmp_path, keep_samples):
+    old = q.load(V3 / "local-events" / "result.h5")
+    with pytest.raises(ValueError, match=r"entropy and final_state cannot be mixed.*observables=\['population'\]"):
+        q.merge(lossy(seed=2), old)
+    new = lossy(seed=2, observables=["population"], keep_samples=keep_samples, check=4)
+    with pytest.warns(q.AccuracyWarning, match="holds only population"):
+        q.merge(old, new).save(tmp_path / "merged.h5")
+    merged = q.load(tmp_path / "merged.h5")
+    xr.testing.assert_allclose(merged.mean, (old.mean[["population"]] + new.mean) / 2)
+    with pytest.raises(ValueError, match="as random events"):
+        merged.checked()
+    assert "entropy" in q.merge(old.select(np.arange(4) < 2), old.select(np.arange(4) >= 2)).mean
+
+
+def test_the_states_that_local_events_have_left_go_on_as_an_ensemble_of_their_own(tmp_path):
+    old = q.load(V3 / "local-events" / "result.h5")
+    q.simulate(old.model, [0.6], initial=old, store=tmp_path)
+    with pytest.raises(ValueError, match=r"different run.*local_events"):
+        q.simulate(old.model, [0.6], initial=lossy(), store=tmp_path)
 
 
 def test_a_file_of_format_3_keeps_an_atom_a_bath_and_a_detector():

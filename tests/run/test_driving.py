@@ -5,7 +5,6 @@ import pytest
 
 import qsdmps as q
 from qsdmps.cli import main
-from qsdmps.model.sampling import sampled
 from qsdmps.run.job import Job
 from tests.oracle import Oracle, assert_means
 
@@ -53,13 +52,6 @@ def test_samples_are_refused_beyond_their_range_wherever_they_are_used(first, tm
 def test_samples_hold_up_to_their_last_time_and_its_rounding(first):
     run = q.simulate(first.model, [0.5, 1 + 1e-15], method=q.MasterEquation(), observables=["incident"])
     assert run.mean["incident"].values == pytest.approx(ramp(run.times) ** 2 / 2, rel=1e-4)
-
-
-@pytest.mark.parametrize("function", [ramp, lambda t: 2.0 * (t > 0.3), lambda t: max(t - 0.5, 0) ** 2])
-def test_samples_from_a_file_that_does_not_mark_them_get_a_warning(function):
-    samples = sampled(function, np.array([0.7]))
-    with pytest.warns(q.AccuracyWarning, match="seems to hold the samples of a function"):
-        check(q.Waveguide(2, drive=q.Pulse(samples.times, samples.amplitudes)))
 
 
 @pytest.mark.parametrize("times", [[0, 0.5], np.linspace(0, 0.5, 4097), np.geomspace(1, 1.5, 999) - 1])

@@ -1,18 +1,13 @@
 """When two calls are the same run: rounding must not part them, and any real change must."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 import quimb.tensor as qtn
 
 import qsdmps as q
-from qsdmps.methods.audit import REVISION
 from qsdmps.model.sampling import are_alike, sampled
 
 RAISE = np.array([[0, 1], [0, 0]], complex)
-V1 = Path(__file__).parents[1] / "formats" / "v1"
 
 
 def run(n=4, model=None, **keywords):
@@ -61,18 +56,6 @@ def test_rounding_does_not_change_a_function(tmp_path):
             return [psi.norm() * (1 + wobble * 2e-16) - 1, psi.entropy(2) * (1 + wobble * 1e-15)]
 
         assert run(observables={"mine": nothing_but_rounding}, store=tmp_path).trajectories == 1
-
-
-def test_a_store_of_format_1_resumes_with_its_function_drive_and_state(tmp_path):
-    def extend(function):
-        keywords = {"method": q.Dense(), "trajectories": 3, "seed": 1, "initial": qtn.MPS_ghz_state(3)}
-        model = q.Waveguide(3, drive=lambda t: 2.0 * (t < 0.1))
-        return q.simulate(model, [0.2], observables={"z": function}, store=tmp_path / "store", **keywords)
-
-    shutil.copytree(V1 / "function-store", tmp_path / "store")
-    assert extend(lambda psi: psi.magnetization(0).real).revisions == (1, REVISION)
-    with pytest.raises(ValueError, match="'z' is another function"):
-        extend(lambda psi: psi.magnetization(1).real)
 
 
 def regauged(network):

@@ -30,7 +30,7 @@ def test_a_long_job_runs_inside_a_pool_of_multiprocessing():
 def test_a_daemonic_process_goes_on_by_itself_when_its_executor_breaks(monkeypatch):
     monkeypatch.setattr(multiprocessing, "current_process", lambda: SimpleNamespace(daemon=True))
     with ThreadPoolExecutor(2) as executor, pytest.warns(RuntimeWarning, match="goes on"):
-        assert type(workers.of_executor(executor, None).revived()) is workers.Workers
+        assert type(workers.of_executor(executor, None).revived([])) is workers.Workers
 
 
 @pytest.mark.parametrize(

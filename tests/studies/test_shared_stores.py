@@ -1,8 +1,7 @@
-"""Studies whose stores are grown by several processes at once, and stores that version 0.2 has mixed up that way."""
+"""Studies whose stores are grown by several processes at once, and stores of format 2 that were mixed up that way."""
 
 import json
 import os
-import shutil
 import warnings
 
 import numpy as np
@@ -14,7 +13,6 @@ from qsdmps import disk
 from qsdmps.cli import main
 from qsdmps.run import compute, store
 from qsdmps.run.dump import dump
-from qsdmps.studies.scan import Scan
 
 MODEL, SMALL = q.Waveguide(2, phases=q.Uniform(6)), {"trajectories": 4, "seed": 1, "workers": 1}
 KEYWORDS = SMALL | {"method": q.QSDMF(), "observables": ["decay_rate"]}
@@ -71,7 +69,7 @@ def interleaved(monkeypatch, first, others, before):
         (False, "point-0/run.json", {"seed": None}),
         (False, "point-1/run.json", {}),
         (True, "plan-1.json", {}),
-        (True, "point-1/point.json", {}),
+        (True, "point-1/run.json", {}),
         (False, "s/run.json", LEVELS | {"seed": None}),
         (True, "plan-1.json", LEVELS),
     ],
@@ -136,7 +134,7 @@ def test_only_one_process_creates_a_file_where_there_are_no_hard_links(tmp_path,
 
 
 def old_store(folder, key, plans, held, model=MODEL, **keywords):
-    """A store as version 0.2 wrote it. Each plan maps values to folders' numbers, and `held` says what those hold."""
+    """Write a scan's store of format 2. Each plan maps values to folders' numbers, and `held` says what those hold."""
     folder.mkdir(exist_ok=True)
     made = {}
     for value in {*held, *(value for plan in plans for value in plan)}:
@@ -152,7 +150,7 @@ def old_store(folder, key, plans, held, model=MODEL, **keywords):
         if number:
             (folder / f"plan-{number}.json").write_text(json.dumps(settings))
         else:
-            store.claim(folder, "scan", settings)
+            (folder / "run.json").write_text(json.dumps(store.claim(folder, "scan", settings) | {"format_version": 2}))
 
 
 ONE_NAME_TWICE = [{2: 0, 3: 1}, {2: 0, 3: 1, 4: 1}]
@@ -160,55 +158,29 @@ PLAN_OVERWRITTEN = [{2: 0}, {2: 0, 3: 1, 5: 2}, {2: 0, 4: 1}]
 
 
 @pytest.mark.parametrize(
-    ("key", "plans", "held", "shown", "keywords"),
+    ("key", "plans", "held", "shown", "left_out", "keywords"),
     [
-        ("n", ONE_NAME_TWICE, [2, 3], [2, 3, 0], {}),
-        ("n", ONE_NAME_TWICE, [2, 4], [2, 0, 4], LEVELS),
-        ("n", PLAN_OVERWRITTEN, [2, 3, 5], [2, 3, 0, 5], {}),
-        ("n", [{2: 0, 3: 1, 4: 2}], [2, 4], [2, 0, 4], {}),
-        ("size", ONE_NAME_TWICE, [2, 4], [2, 0, 0], {}),
-        ("gamma", [{1: 0, 2: 1, 3: 2}], [1, 3, 2], [2, 0, 0], {}),
+        ("n", ONE_NAME_TWICE, [2, 3], [2, 3, 0], None, {}),
+        ("n", ONE_NAME_TWICE, [2, 4], [2, 0, 4], None, LEVELS),
+        ("n", PLAN_OVERWRITTEN, [2, 3, 5], [2, 3, 0, 5], None, {}),
+        ("n", [{2: 0, 3: 1, 4: 2}], [2, 4], [2, 0, 0], "point-1", {}),
+        ("size", ONE_NAME_TWICE, [2, 4], [2, 0, 0], "point-1", {}),
+        ("gamma", [{1: 0, 2: 1, 3: 2}], [1, 3, 2], [2, 0, 0], "point-1; point-2", {}),
     ],
 )
-def test_a_mixed_up_store_shows_no_wrong_point_and_is_mended(tmp_path, computed, key, plans, held, shown, keywords):
-    model, values = sized if key == "size" else MODEL, sorted({value for plan in plans for value in plan})
-    old_store(tmp_path, key, plans, held, model, **keywords)
-    with pytest.warns(RuntimeWarning, match="do not match its plan"):
-        assert atoms(q.load(tmp_path)) == shown
-    computed.clear()
-    for value in values:
-        scan(tmp_path, {key: [value]}, model, **keywords)
-    assert set(computed) == {*values} - {*held}
-    with warnings.catch_warnings(action="error", category=RuntimeWarning):
-        xr.testing.assert_identical(q.load(tmp_path).mean, scan(None, {key: values}, model, **keywords).mean)
+def test_a_mixed_up_store_shows_no_wrong_point(tmp_path, recwarn, key, plans, held, shown, left_out, keywords):
+    old_store(tmp_path, key, plans, held, sized if key == "size" else MODEL, **keywords)
+    recwarn.clear()
+    assert atoms(q.load(tmp_path)) == shown
+    assert [f"leaves out the runs {left_out}." in str(each.message) for each in recwarn] == [True] * bool(left_out)
+    with pytest.raises(ValueError, match=r"has the format 2.*qsdmps\.merge"):
+        scan(tmp_path, {key: [2]})
 
 
-def test_a_call_mends_points_that_it_has_not_asked_for(tmp_path):
-    old_store(tmp_path, "size", [{2: 0, 3: 1, 4: 2}], [2, 4, 3], sized)
-    scan(tmp_path, {"size": [2]}, sized)
-    assert atoms(q.load(tmp_path)) == [2, 3, 4]
-
-
-def test_a_mixed_up_store_resumes_and_so_does_its_saved_scan(tmp_path):
-    old_store(tmp_path, "n", ONE_NAME_TWICE, [2, 4])
-    runs = {name: q.load(tmp_path / name) for name in ("point-0", "point-1")}
-    Scan(store.read_manifest(tmp_path)["settings"], runs).save(tmp_path / "saved.h5")
-    with pytest.warns(RuntimeWarning, match="one run under two labels"):
-        assert atoms(q.load(tmp_path / "saved.h5")) == [2, 0, 4]
-    assert main(["run", "--store", str(tmp_path), "--trajectories", "6"]) == 0
-    assert q.load(tmp_path / "point-1").trajectories == 6
-
-
-def test_a_run_in_two_folders_keeps_all_trajectories_and_sub_folders(tmp_path, computed):
-    old_store(tmp_path, "n", [{2: 0, 3: 1, 4: 2}], [2, 4, 4])
-    for folder, indices in {"point-1": range(4, 8), "point-1/twins": range(2), "point-2/twins": range(2, 3)}.items():
-        q.simulate(sized(4), [0, 0.1], store=tmp_path / folder, **KEYWORDS | {"trajectories": indices})
-    shutil.copytree(tmp_path / "point-1/twins", tmp_path / "point-1/others")
-    with pytest.warns(RuntimeWarning, match="nothing is known to belong to n = 3"):
-        assert q.load(tmp_path).result(n=4).trajectories == 8
-    computed.clear()
-    assert scan(tmp_path, {"n": [4]}, trajectories=8).result(n=4).trajectories == 8 and not computed
-    assert [q.load(tmp_path / "point-2" / name).trajectories for name in ("twins", "others")] == [3, 2]
+def test_the_label_that_a_later_release_gave_a_folder_settles_its_point(tmp_path):
+    old_store(tmp_path, "size", ONE_NAME_TWICE, [2, 4], sized)
+    (tmp_path / "point-1" / "point.json").write_text('{"size": 4}')
+    assert atoms(q.load(tmp_path)) == [2, 0, 4]
 
 
 @pytest.mark.parametrize(
@@ -219,21 +191,6 @@ def test_a_function_may_take_a_model_keyword_for_something_else(tmp_path, key, m
     old_store(tmp_path, key, [{1: 0, 2: 1, 4: 2}], [1, 2, 4], model)
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         assert atoms(q.load(tmp_path)) == shown
-
-
-def test_another_function_is_not_taken_for_a_mixed_up_store(tmp_path):
-    old_store(tmp_path, "size", [{2: 0, 3: 1, 4: 2}], [2, 3, 4], sized)
-    with pytest.raises(ValueError, match=r"different run.*model\.n"):
-        scan(tmp_path, {"size": [3]}, lambda size: sized(size - 1))
-    assert atoms(q.load(tmp_path)) == [2, 3, 4]
-
-
-def test_a_folder_that_was_replaced_is_not_shown(tmp_path):
-    scan(tmp_path, {"n": [2, 3]})
-    shutil.rmtree(tmp_path / "point-1")
-    q.simulate(sized(5), [0, 0.1], store=tmp_path / "point-1", **KEYWORDS)
-    with pytest.warns(RuntimeWarning, match="point-1 is left out"):
-        assert atoms(q.load(tmp_path)) == [2, 0]
 
 
 def test_values_that_differ_by_rounding_are_one_point(tmp_path, computed):
@@ -252,13 +209,6 @@ def test_values_that_differ_by_rounding_are_one_point(tmp_path, computed):
 def test_a_fit_finds_a_value_up_to_rounding():
     study = q.scan(q.Waveguide(2), q.theory.burst_times, over={"n": [6, 8, 10], "gamma": [0.1 + 0.2]}, method=q.Dicke())
     assert study.fit(gamma=0.3).r0 == study.fit(gamma=0.1 + 0.2).r0
-
-
-def test_two_stored_points_that_differ_by_rounding_become_one(tmp_path):
-    old_store(tmp_path, "gamma", [{0.3: 0}, {0.3: 0, 0.1 + 0.2: 1}], [0.3, 0.1 + 0.2])
-    q.simulate(MODEL.replace(gamma=0.3), [0, 0.1], store=tmp_path / "point-0", **KEYWORDS | {"trajectories": 6})
-    found = q.load(tmp_path)
-    assert found.mean["gamma"].values.tolist() == [0.3] and found.result(gamma=0.3).trajectories == 6
 
 
 def test_values_that_are_meant_to_differ_stay_apart(tmp_path):

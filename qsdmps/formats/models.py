@@ -1,13 +1,10 @@
-"""Settings that were written in the formats 1 to 3, rewritten in today's terms with the meaning that they had.
-
-Their atoms lack the key "excitation", and their `FreeSpace` lacks the key "polarised". Every reader of a file or a
-store passes `upgraded` to `json.loads` as its `object_hook`, so no other code meets such settings.
-"""
+"""The models of the formats 1 to 3, rewritten in today's terms with the meaning that they had."""
 
 from typing import Any
 
 import numpy as np
 
+from qsdmps.formats.marks import NOT_STORED
 from qsdmps.model import atom, complex_json
 from qsdmps.model.base import drive_weights, review_light, to_settings
 from qsdmps.model.catalog import restored
@@ -16,20 +13,27 @@ from qsdmps.model.free_space import FreeSpace, ScalarWave
 Settings = dict[str, Any]
 
 
-def upgraded(run: Settings) -> Settings:
-    """Any JSON object, with its "model" upgraded if it has one."""
-    model = run.get("model")
-    if not (isinstance(model, dict) and "n" in model):
-        return run
-    if isinstance(model.get("atom"), dict) and "excitation" not in model["atom"]:
-        model = model | {"atom": _atom(model["atom"])}
-    if model.get("kind") == "FreeSpace" and "polarised" not in model:
-        initial = run.get("initial")
-        is_lit = "drive" in model or "beam" in model or (isinstance(initial, dict) and "pulse_area" in initial)
-        has_frame = any(name in (run.get("observables") or ()) for name in ("spin", "spin_products"))
-        light = _light(model, is_lit, has_frame)
-        model = {key: value for key, value in model.items() if key != "drive_direction"} | light
-    return run | {"model": model}
+def upgraded(run: Settings, version: int) -> Settings:
+    """Return the model of a run that was written in that format."""
+    model = {"kind": "Waveguide"} | run["model"]
+    if version < 2:  # a histogram was known by its quantiles alone
+        drawn = {name: value for name, value in model.items() if isinstance(value, dict) and value.get("quantiles")}
+        model |= {name: value | {"table": NOT_STORED} for name, value in drawn.items()}
+    if version < 3 and _spans_the_run(model.get("drive"), run):
+        model["drive"] = model["drive"] | {"sampled": True}
+    if "atom" in model:
+        model["atom"] = _atom(model["atom"])
+    if model["kind"] != "FreeSpace":
+        return model
+    is_lit = "drive" in model or "beam" in model or "pulse_area" in (run["initial"] or {})
+    has_frame = any(name in run.get("observables", ()) for name in ("spin", "spin_products"))
+    return {key: value for key, value in model.items() if key != "drive_direction"} | _light(model, is_lit, has_frame)
+
+
+def _spans_the_run(drive: Any, run: Settings) -> bool:
+    """Tell whether a drive may hold the samples of a function. These end with the run, and say nothing of later on."""
+    times = drive.get("times") if isinstance(drive, dict) else None
+    return times is not None and "times" in run and (times[0], times[-1]) == (0, run["times"][-1])
 
 
 def _atom(old: Settings) -> Settings:
