@@ -107,7 +107,7 @@ def listing(folder: Path, pattern: str = "*") -> list[Path]:
 
 
 def holds(path: Path, content: bytes | memoryview) -> bool:
-    """Whether the file exists and has just those bytes."""
+    """Tell whether the file exists and has just those bytes."""
     try:
         return read(path) == content
     except FileNotFoundError:

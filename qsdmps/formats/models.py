@@ -16,9 +16,9 @@ Settings = dict[str, Any]
 def upgraded(run: Settings, version: int) -> Settings:
     """Return the model of a run that was written in that format."""
     model = {"kind": "Waveguide"} | run["model"]
-    if version < 2:  # a histogram was known by its quantiles alone
-        drawn = {name: value for name, value in model.items() if isinstance(value, dict) and value.get("quantiles")}
-        model |= {name: value | {"table": NOT_STORED} for name, value in drawn.items()}
+    for name, value in run["model"].items():
+        if isinstance(value, dict) and value.get("quantiles"):  # format 1 knew a histogram by these alone
+            model[name] = {"table": NOT_STORED} | value
     if version < 3 and _spans_the_run(model.get("drive"), run):
         model["drive"] = model["drive"] | {"sampled": True}
     if "atom" in model:

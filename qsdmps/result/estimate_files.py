@@ -19,7 +19,7 @@ def as_dataset(part: Any) -> xr.Dataset:
 
 
 def as_datasets(mean: Any, *errors: Any) -> list[xr.Dataset]:
-    """The parts of an estimate as Datasets, whose variables have the names of the means."""
+    """Turn the parts of an estimate into Datasets, whose variables have the names of the means."""
     data = as_dataset(mean)
     if isinstance(mean, xr.Dataset):
         return [data, *errors]
@@ -44,7 +44,7 @@ def unpack(contents: files.Contents) -> list[Any]:
 
 
 def summary(mean: Any, error: Any) -> tuple[str, display.Rows]:
-    """Single values in full, a short curve point by point, and anything else by its range."""
+    """Show single values in full, a short curve point by point, and anything else by its range."""
     means, errors = as_datasets(mean, error)
     rows = [(str(name), _span(values)) for name, values in means.coords.items()]
     for name, values in means.items():
@@ -54,7 +54,7 @@ def summary(mean: Any, error: Any) -> tuple[str, display.Rows]:
 
 
 def in_words(values: xr.DataArray, error: xr.DataArray, most: int = _MOST_ROWS) -> str:
-    """Up to `most` values one by one, and more by their range."""
+    """Show up to `most` values one by one, and more by their range."""
     if values.size > most or values.ndim > 1:
         return f"over {', '.join(map(str, values.dims))}: {_extremes(values, error)}"
     pairs = zip(values.values.ravel().tolist(), error.values.ravel().tolist(), strict=True)
@@ -74,4 +74,4 @@ def _extremes(values: xr.DataArray, error: xr.DataArray) -> str:
         display.with_error(float(numbers.flat[k]), error.values.flat[k])
         for k in (np.nanargmin(numbers), np.nanargmax(numbers))
     )
-    return "in size " * (values.dtype.kind == "c") + "between " + " and ".join(ends)
+    return ("in size between " if values.dtype.kind == "c" else "between ") + " and ".join(ends)

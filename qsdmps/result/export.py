@@ -21,7 +21,7 @@ def write_csv(
     overwrite: bool,
     rows: list[Any] | None = None,
 ) -> None:
-    """One row for each time (and each point of a study), and one column for each number recorded there.
+    """Write a row for each time and each point of a study, and a column for each number recorded there.
 
     By default, `rows` are the dimension "time" and those before it.
     A further dimension goes into the column's name, as in `excitation[atom=3]`. Each column of means is followed by
@@ -46,7 +46,7 @@ def _up_to_time(mean: xr.Dataset) -> list[Any]:
 
 
 def _columns(mean: xr.Dataset, errors: dict[str, xr.Dataset], dims: list[Any]) -> Iterator[tuple[Column, bool]]:
-    """Each column, and whether its name is one that qsdmps made."""
+    """Yield each column, and whether its name is one that qsdmps made."""
     rows = {dim: mean.sizes[dim] for dim in dims}
 
     def column(values: xr.DataArray) -> list[object]:

@@ -35,8 +35,8 @@ def pack(estimator: Estimator) -> files.Contents:
     seeds = [[seed, len(indices)] for seed, indices in record.indices.items()]
     settings = record.settings | {"seeds": seeds}
     if (twins := record.twins) is not None:
-        own = {name: {key: rung.settings[key] for key in ("method", "seed")} for name, rung in twins.rungs.items()}
-        settings["twins"] = twins.notes | {"runs": own}
+        rungs = {name: {key: rung.settings[key] for key in ("method", "seed")} for name, rung in twins.rungs.items()}
+        settings["twins"] = twins.notes | {"runs": rungs}
         for name, rung in twins.rungs.items():
             values = {key: part for key, part in recorded(rung).items() if key in record.settings["observables"]}
             groups[f"{_TWINS}/{name}"] = rung.by_trajectory(values)

@@ -103,14 +103,14 @@ def _of_one_kind(parts: list[Record]) -> list[Record]:
 
 
 def _tightness(part: Record) -> tuple[float, ...]:
-    """Sorts parts from the loosest method on, and among equal ones from the most twins on."""
+    """Sort parts from the loosest method on, and among equal ones from the most twins on."""
     method = part.settings["method"]
     pairs = part.twins.pairs if part.twins else 0
     return method.get("bond_dim") or 0, -(method.get("cutoff") or 0), method.get("step_parts") or 1, -pairs
 
 
 def _on_distinct_noise(indices: np.ndarray, run: Record, can_drop: bool) -> np.ndarray:
-    """The places of the trajectories to keep. In a replay, trajectory k has the same noise whatever the seed."""
+    """Find the places of the trajectories to keep. In a replay, trajectory k has the same noise whatever the seed."""
     _, firsts = np.unique(indices, return_index=True)
     if not (repeats := len(indices) - len(firsts)):
         return np.arange(len(indices))

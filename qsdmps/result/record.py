@@ -71,7 +71,7 @@ class Record:
         return catalog.from_settings(self.settings.get("asked") or self.settings["method"])
 
     def problem(self, *observables: Observable) -> Problem:
-        """The problem of this run, with those observables."""
+        """Make the problem of this run, with those observables."""
         return Problem(self.model, self.times, self._initial, observables)
 
     @cached_property
@@ -79,7 +79,7 @@ class Record:
         return Initial.from_settings(self.settings["initial"])
 
     def first_excitation(self) -> np.ndarray:
-        """The quanta that each atom has at the start, or equally likely values of them. Entangled atoms count half."""
+        """Give each atom's quanta at the start, or equally likely values of them. Entangled atoms count half."""
         if (amplitudes := self._initial.amplitudes) is None:
             return (1 + self._initial.inversions(np.ones(1))) / 2
         return np.einsum("ja,ab,jb->j", amplitudes.conj(), number(atom_of(self.model)), amplitudes).real
@@ -90,7 +90,7 @@ class Record:
         return self.samples
 
     def is_timed(self, name: str) -> bool:
-        """Whether the first dimension of that observable is the time."""
+        """Tell whether the first dimension of that observable is the time."""
         return "time" in self.settings["observables"][name]["dims"]
 
     @property
@@ -117,13 +117,13 @@ class Record:
 
     @property
     def mean_step_error(self) -> float:
-        """Over the trajectories that have one. NaN if none has."""
+        """The mean step error of the trajectories that have one. It is NaN if none has."""
         errors = self.audit["step_error"].astype(float)
         measured = errors[~np.isnan(errors)]
         return float(measured.mean()) if measured.size else np.nan
 
     def suits(self, method: Method, name: str) -> bool:
-        """Whether that method could compute that built-in observable of this run on an ordinary machine."""
+        """Tell whether that method could compute that built-in observable of this run on an ordinary machine."""
         return catalog.is_practical(method, self.problem(BUILT_IN[name]))
 
     def has_built_in(self, name: str) -> bool:
@@ -132,20 +132,22 @@ class Record:
 
     @property
     def seeds(self) -> np.ndarray:
-        """That of each trajectory."""
+        """The seed of each trajectory."""
         return np.repeat(np.array(list(self.indices), object), [len(indices) for indices in self.indices.values()])
 
     def count_in_words(self) -> str:
         return f"{self.trajectories} {'trajectory' if self.trajectories == 1 else 'trajectories'}"
 
     def only(self, indices: np.ndarray) -> Record:
-        """A run of one seed, cut down to some of its trajectories."""
+        """Cut a run of one seed down to the trajectories with those indices."""
         return self if (keep := np.isin(self.numbers, indices)).all() else self.where(keep)
 
     def where(self, keep: np.ndarray) -> Record:
-        """With one boolean for each trajectory."""
-        parts = np.split(keep, np.cumsum([len(own) for own in self.indices.values()])[:-1])
-        indices = {seed: own[part] for (seed, own), part in zip(self.indices.items(), parts, strict=True) if part.any()}
+        """Cut the run down to the trajectories for which `keep` is true."""
+        parts = np.split(keep, np.cumsum([len(numbers) for numbers in self.indices.values()])[:-1])
+        indices = {
+            seed: numbers[part] for (seed, numbers), part in zip(self.indices.items(), parts, strict=True) if part.any()
+        }
         samples = {name: values[keep] for name, values in (self.samples or {}).items()}
         return self.with_trajectories(self.settings, indices, self.audit[keep], samples)
 
@@ -164,10 +166,10 @@ class Record:
         return other
 
     def rung(self, settings: Settings, numbers: np.ndarray, samples: Arrays) -> Record:
-        """Twins of this run, from their "method" and "seed", their indices and their values."""
+        """Make twins of this run from their "method" and "seed", their indices and their values."""
         described = {name: self.settings["observables"][name] for name in samples}
-        own = {key: value for key, value in self.settings.items() if key != "asked"} | {"observables": described}
-        rung = Record(own | settings, {settings["seed"]: numbers}, audit.blank(len(numbers)), samples)
+        shared = {key: value for key, value in self.settings.items() if key != "asked"} | {"observables": described}
+        rung = Record(shared | settings, {settings["seed"]: numbers}, audit.blank(len(numbers)), samples)
         rung.model = self.model
         return rung
 
@@ -177,20 +179,20 @@ class Record:
         return checked
 
     def physical(self, arrays: Arrays) -> Arrays:
-        """Without the states and the diagnostics."""
+        """Leave out the arrays of the states and of the diagnostics."""
         described = self.settings["observables"]
         hidden = {name for name, entry in described.items() if entry["diagnostic"] or is_state(self.settings, name)}
         return {name: values for name, values in arrays.items() if name not in hidden}
 
     def last_states(self) -> np.ndarray | None:
-        """The row of each trajectory's state at the last time, if that was recorded."""
+        """Return the row of each trajectory's state at the last time, if that was recorded."""
         samples = self.samples or {}
         if FINAL_STATE in samples and self.has_built_in(FINAL_STATE):
             return samples[FINAL_STATE]
         return samples[STATE][:, -1] if STATE in samples and self.has_built_in(STATE) else None
 
     def unit(self, general: str) -> str:
-        """A unit such as "1/time", in the run's own unit of time if it has one."""
+        """Write a unit such as "1/time" in the run's own unit of time if it has one."""
         return general.replace("time", self.settings.get("time_unit") or "time")
 
     def diagnostics(self) -> xr.Dataset:
@@ -203,7 +205,7 @@ class Record:
         return xr.DataArray(errors, {"trajectory": self.numbers}, name="step_error", attrs=_STEP_ERROR)
 
     def labelled(self, arrays: Arrays, *leading: str) -> xr.Dataset:
-        """With the dimensions, coordinates and units of each observable, after the `leading` dimensions."""
+        """Give each array the dimensions, coordinates and units of its observable, after the `leading` dimensions."""
         variables = {}
         for name, values in arrays.items():
             entry = self.settings["observables"][name]
@@ -224,13 +226,13 @@ class Record:
     def _labels(self) -> dict[str, Any]:
         """The names along those dimensions that have any."""
         letters = list(atom_of(self.model).levels)
-        own: dict[str, Any] = {"level": letters, "band": band_labels(self.model)}
+        labels: dict[str, Any] = {"level": letters, "band": band_labels(self.model)}
         if self.has_built_in("counts"):
-            own["channel"] = channel_labels(self.model)
-        return LABELS | own | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
+            labels["channel"] = channel_labels(self.model)
+        return LABELS | labels | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:
-        """What a summary shows, each as its observable and its place there: the series, and each level and band."""
+        """List the series, levels and bands that a summary shows, each as its observable and its place there."""
         found: dict[str, tuple[str, tuple[int, ...]]] = {name: (name, ()) for name in series(self.settings)}
         for name, entry in self.settings["observables"].items():
             if entry["dims"] in (["time", "level"], ["time", "band"]):

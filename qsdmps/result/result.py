@@ -305,5 +305,5 @@ class Result(Curves):
 
 
 def record_of(result: Result) -> Record:
-    """For the rest of the package. It is no attribute, since those are a promise to users."""
+    """Return the record behind a result. It is no attribute, since those are a promise to users."""
     return result._record

@@ -63,7 +63,7 @@ def warn_about_functions(stored: Settings, given: Settings) -> None:
 
 
 def _methods(settings: Settings) -> list[Method]:
-    """The method of a run, and the one that it was chosen for. A call may give either."""
+    """List the method of a run, and the one that it was chosen for. A call may give either."""
     return [catalog.from_settings(settings[key]) for key in ("method", "asked") if key in settings]
 
 
@@ -72,11 +72,11 @@ def _physical(settings: Settings) -> Settings:
 
 
 def _complete(settings: Settings) -> Settings:
-    """Return the settings with the defaults written out."""
+    """Return the settings with the defaults written out. The kind of model comes first, so it is compared first."""
     model = models.from_settings(settings["model"])
     defaults = {name: getattr(model, name) for name in keywords(model)}
     return settings | {
-        "model": defaults | _with_plainest_atom(settings["model"]),
+        "model": {"kind": settings["model"]["kind"]} | defaults | _with_plainest_atom(settings["model"]),
         "method": _methods(settings)[-1].settings(),
     }
 
@@ -114,7 +114,7 @@ def _same_term(first: Any, second: Any) -> bool:
 
 
 def _with_plainest_atom(model: Any) -> Any:
-    """The settings of a model, without an `excitation` of its atom that changes nothing."""
+    """Return the settings of a model without an `excitation` of its atom that changes nothing."""
     if not (isinstance(model, dict) and isinstance(model.get("atom"), dict) and model["atom"]["excitation"]):
         return model
     return model | {"atom": to_settings(plainest(models.from_settings(model)))["atom"]}
@@ -155,10 +155,10 @@ def first_difference(name: str, first: Any, second: Any, scale: float = 0.0) -> 
 
 
 def series(settings: Settings) -> list[str]:
-    """The observables that are one number at each time."""
+    """List the observables that are one number at each time."""
     return [name for name, entry in _physical(settings).items() if entry["dims"] == ["time"]]
 
 
 def is_state(settings: Settings, name: str) -> bool:
-    """Whether that recorded observable is the state itself, which has no mean."""
+    """Tell whether that recorded observable is the state itself, which has no mean."""
     return settings["observables"][name]["dims"][-1:] == ["entry"]

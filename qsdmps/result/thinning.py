@@ -30,7 +30,7 @@ def _missed(record: Record) -> np.ndarray:
 
 
 def sure_weight(record: Record) -> float:
-    """The missed weight in that run from which on a trajectory is sure to be repeated."""
+    """Find the missed weight in that run from which on a trajectory is sure to be repeated."""
     return float(np.quantile(_missed(record), 1 - _SURE))
 
 
@@ -57,21 +57,21 @@ class Candidates(NamedTuple):
         return Candidates(self.numbers[places], self.chances[places], None if self.luck is None else self.luck[places])
 
     def thinned(self, below: Record, thinning: Thinning) -> "Candidates":
-        """The candidates for the next rung, where these are those of the run `below`.
+        """Find the candidates for the next rung, where these are those of the run `below`.
 
         A trajectory has one number for its luck on all rungs, so each rung takes only what the one below it has.
         """
-        own, seed, weight = self.at(slice(thinning.among)), below.settings["seed"], thinning.weight
-        chances, missed = own.chances.copy(), _missed(below)[np.searchsorted(below.numbers, own.chosen)]
+        eligible, seed, weight = self.at(slice(thinning.among)), below.settings["seed"], thinning.weight
+        chances, missed = eligible.chances.copy(), _missed(below)[np.searchsorted(below.numbers, eligible.chosen)]
         wanted = np.sqrt(missed / weight).clip(_LEAST_CHANCE) if weight else 1
-        chances[own.is_chosen] = np.minimum(chances[own.is_chosen], wanted)
+        chances[eligible.is_chosen] = np.minimum(chances[eligible.is_chosen], wanted)
         chances[:_FIRST] = 1
-        if (luck := own.luck) is None:
-            luck = np.array([streams.generator(seed, k, streams.Stream.THINNING).random() for k in own.numbers])
-        return Candidates(own.numbers, chances, luck)
+        if (luck := eligible.luck) is None:
+            luck = np.array([streams.generator(seed, k, streams.Stream.THINNING).random() for k in eligible.numbers])
+        return Candidates(eligible.numbers, chances, luck)
 
     def found_in(self, record: Record) -> "Candidates":
-        """Those that count, if that run was cut short. Where there is a choice, a gap ends them.
+        """Keep the candidates that count, if that run was cut short. Where there is a choice, a gap ends them.
 
         Otherwise the trajectories that were not chosen would be there more often than their chance says.
         """

@@ -29,7 +29,7 @@ class Twins:
 
     @cached_property
     def ladders(self) -> list[Ladder]:
-        """Those of which there is a pair. A trajectory that has turned non-finite on a rung is left out."""
+        """The ladders that have at least one pair. A trajectory that has turned non-finite on a rung is left out."""
         found = []
         for approximation, entry in self.notes["ladders"].items():
             rungs = []
@@ -43,11 +43,11 @@ class Twins:
 
     @property
     def pairs(self) -> int:
-        """The fewest of any ladder."""
+        """The fewest pairs that any ladder has."""
         return min(ladder.pairs for ladder in self.ladders)
 
     def beside(self, approximation: str, rungs: Mapping[str, Record], place: int) -> Twins:
-        """These twins with one more ladder, which a study has run for itself."""
+        """Return these twins with one more ladder, which a study has run for itself."""
         entry = {"rungs": list(rungs), "place": place, "pairs": max(rung.trajectories for rung in rungs.values())}
         return Twins(self.notes | {"ladders": self.notes["ladders"] | {approximation: entry}}, {**self.rungs, **rungs})
 

@@ -40,7 +40,7 @@ def _digest(content: bytes | memoryview) -> str:
 
 
 def join(pieces: list[Piece]) -> Piece:
-    """In the order of the indices, each of them once."""
+    """Join pieces in the order of their indices, and take each trajectory once."""
     indices, order = np.unique(np.concatenate([piece[0] for piece in pieces]), return_index=True)
     return indices, {name: np.concatenate([piece[1][name] for piece in pieces])[order] for name in pieces[0][1]}
 
@@ -58,7 +58,7 @@ def write(folder: Path, run_id: str, piece: Piece) -> Path:
 
 
 def read(name: Name) -> tuple[str, Piece] | None:
-    """The run's id and the trajectories, or None if the bytes are not those that were written."""
+    """Read the run's id and the trajectories, or None if the bytes are not those that were written."""
     content = disk.read(name.path)
     if _digest(content) != name.digest:
         return None

@@ -51,7 +51,7 @@ _PARTS = 16  # of a step, beyond which a long run is taken not to converge
 
 
 def checked_request(check: Any) -> str | bool | int:
-    """The argument `check`. 0 means False."""
+    """Check the argument `check`, in which 0 means False."""
     if isinstance(check, bool | np.bool_):
         return bool(check)
     if isinstance(check, str):
@@ -109,7 +109,9 @@ class Check:
         self._pilot, self.has_begun = Pilot(self.run, self.beyond_mean_field), True
         self._made = {*filter(self._makes, APPROXIMATIONS)}
         self._open |= {"bond"} if self.beyond_mean_field else set()
-        stored = next((self._like(own, self.run) for run in (self.run, *self.followers) if (own := run.choice())), None)
+        stored = next(
+            (self._like(choice, self.run) for run in (self.run, *self.followers) if (choice := run.choice())), None
+        )
         if stored is None and self._request is False:
             stored = self._unchecked()
         elif stored is None:
@@ -135,7 +137,7 @@ class Check:
         return self._pilot.twin_runs.get(self._own) if self.has_begun else None
 
     def _like(self, method: Method, run: Run) -> Method:
-        """That choice for another run of the study."""
+        """Adapt a chosen method to another run of the study, which keeps its own value of what is varied."""
         varied = [APPROXIMATIONS[name].parameter for name in self._left_alone] if self.followers else []
         return _changed(method, **{name: getattr(run.job.asked, name) for name in varied})
 
@@ -179,7 +181,7 @@ class Check:
             self._try_single_precision()
             if not (yield from self._compute([self._own], self._own_pairs())):
                 return
-            if not all(np.isfinite(own).all() for own in self._own_record.moments.mean.values()):
+            if not all(np.isfinite(mean).all() for mean in self._own_record.moments.mean.values()):
                 return  # the run itself will name the trajectory
             is_settled, self._notes["ladders"], self._bond_ladder = True, {}, None
             for approximation in filter(self._makes, self._order()):
@@ -200,18 +202,18 @@ class Check:
         return list(dict.fromkeys([*first, *APPROXIMATIONS]))
 
     def _is_full(self) -> bool:
-        """Whether a bond of the pilot has reached a limit that could be raised."""
+        """Tell whether a bond of the pilot has reached a limit that could be raised."""
         model, used = self._pilot.job.problem.model, self._own_record.require_samples()["bond_size"].max()
         return used >= (limit := self._own.bond_limit(model)) and limit < exact_bond(model.n, levels(model))
 
     def _try_single_precision(self) -> None:
-        """Once, when the trajectories have become dear."""
+        """Switch to single precision when the trajectories have become dear. That is tried only once."""
         is_dear = self._pilot.cost(self._own) > _CHEAP or self._run_seconds(self._own) > _BRIEF_RUN
         if "precision" in self._open and not self._has_tried_single and self._makes("bond") and is_dear:
             self._own, self._has_tried_single = _changed(self._own, precision="single"), True
 
     def _settle(self, approximation: str) -> Rounds[bool]:
-        """Returns whether the method has changed. A bias at a small bond counts only if the run's own shows it too."""
+        """Return whether the method has changed. A bias at a small bond counts only if the run's own shows it too."""
         rungs, at_own = self._rungs(approximation), self._rungs(approximation, may_be_small=False)
         if not rungs or not (yield from self._is_biased(approximation, rungs)):
             return False
@@ -236,7 +238,7 @@ class Check:
         return False
 
     def _shows_a_sign(self, approximation: str) -> bool:
-        """Whether the run's own trajectories show what those at a small bond may not."""
+        """Tell whether the run's own trajectories show what those at a small bond may not."""
         record = self._own_record
         if approximation == "step":
             return bool((record.audit["step_error"] > UNSTABLE).any())
@@ -268,7 +270,7 @@ class Check:
     def _blames_the_step(self, found: list[Finding]) -> Rounds[bool]:
         """What long steps do to faint values depends on the bond, but a larger bond removes it only slowly."""
         mean, bond = self._own_record.moments.mean, self._bond_ladder
-        if not self._makes("step") or any(own.scale > _FAINT * abs(mean[own.name]).max() for own in found):
+        if not self._makes("step") or any(finding.scale > _FAINT * abs(mean[finding.name]).max() for finding in found):
             return False
         self._bond_ladder = None
         self._at_own_bond.add("step")  # a small bond cannot hold the faint traces that long steps leave
@@ -298,7 +300,7 @@ class Check:
             self._notes["stops"][approximation] = reason
 
     def _obstacle(self, method: Method) -> str | None:
-        """Why the whole run cannot be afforded with that method."""
+        """Say why the whole run cannot be afforded with that method."""
         problem, cost = self.run.job.with_method(method).problem, self._pilot.cost(method)
         kept = limits.kept_bytes(problem, self.run.first_round, self.run.keeps_samples)
         if reason := limits.beyond_reach(method, self._own, problem, kept):
@@ -312,12 +314,12 @@ class Check:
         return f"{method!r} would take too long" if is_slow else None
 
     def _hopeless(self, ladder: Ladder, found: list[Finding], above: Method) -> str | None:
-        worst = max(found, key=lambda own: own.excess)
+        worst = max(found, key=lambda finding: finding.excess)
         is_dear = self._run_seconds(above) > _LONGEST_RUN / 10
         return limits.hopeless(ladder, worst.name, worst.excess) if is_dear else None
 
     def _bond_rungs(self) -> list[Method]:
-        """Three rungs, unless the top is exact. They lie above the run's own as far as that is cheap."""
+        """Choose three rungs, unless the top is exact. They lie above the run's own as far as that is cheap."""
         rungs, problem, pairs = [self._own], self._pilot.job.problem, self._own_pairs()
         least = max(self._above, self._request is True and "bond" not in self._open)
         while len(rungs) < 3 and self._makes("bond", rungs[-1]):
@@ -335,7 +337,7 @@ class Check:
         return rungs
 
     def _rungs(self, approximation: str, may_be_small: bool = True) -> list[Method]:
-        """The ladder of any other approximation, at the largest bond that is cheap enough.
+        """Choose the rungs for any approximation but the bond, at the largest bond that is cheap enough.
 
         The bond's ladder tightens the cutoff too, so that of the cutoff begins where that one ends.
         """
@@ -369,7 +371,7 @@ class Check:
         return sum(map(self._pilot.cost, methods)) * self._pilot.job.distinct(count)
 
     def _expected(self) -> float:
-        """How many trajectories the run will have."""
+        """Estimate how many trajectories the run will have."""
         count = self.run.expected(self._pilot.record(self._own))
         return max(min(count, 3 * self.time_limit / self._pilot.cost(self._own)), 1)
 
@@ -393,7 +395,7 @@ class Check:
         return min(self._request if type(self._request) is int else pairs, len(self._pilot.indices))
 
     def _own_pairs(self) -> int:
-        """These are not computed again by the run, so they may be a good part of it."""
+        """Count the pilot's trajectories under the run's own method. The run reuses them, so they may be many."""
         count = self._budgeted()
         some = _power_of_two(max(SECONDS / self._pilot.cost(self._own), count / 3), _FEWEST, 32)
         return self._limited(max(some, _power_of_two(count / 7, _FEWEST, _MOST // 2)))
@@ -408,7 +410,7 @@ class Check:
         return is_allowed and self._seconds(rungs, 2 * pairs) <= min(budget, self.time_limit / 2)
 
     def _compute(self, methods: list[Method], count: int) -> Rounds[bool]:
-        """Returns whether the time limit has let it begin."""
+        """Compute so many trajectories under each method, and return whether the time limit has allowed that."""
         missing = [method for method in methods if self._pilot.record(method) is None]
         if missing and (self.is_late() or not self._seconds(missing, count) < self.time_limit):
             return False
@@ -430,7 +432,7 @@ class Check:
         return Twins(notes, {name: record for name, record in records.items() if record is not None})
 
     def _findings(self, ladder: Ladder, chance: float, is_strict: bool = False) -> list[Finding]:
-        """The values whose bias passes 2 % and the standard error that the run will have.
+        """Find the values whose bias passes 2 % and the standard error that the run will have.
 
         A part of a run counts as many trajectories, and so does a cheap run where the check `is_strict`.
         """
@@ -442,7 +444,7 @@ class Check:
 
 
 def _yardstick(record: Record, count: float, bond: Ladder | None) -> Yardstick:
-    """For a run of so many trajectories. A mean that the pilot cannot tell from zero is held to the noise of few."""
+    """Make the yardstick for so many trajectories. A mean that may be zero is held to the noise of few."""
     mean, errors, noise = record.physical(record.moments.mean), record.moments.stderr(), {}
     for name, values in mean.items():
         is_clear = scale.onwards(record, name, abs(values) > 3 * errors[name]) > 0

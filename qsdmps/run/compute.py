@@ -25,7 +25,7 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Of BLAS, since workers share the cores and more threads could change the last bits."""
+    """Limit BLAS to one thread, since workers share the cores and more threads could change the last bits."""
     return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
@@ -36,12 +36,12 @@ def compute(method: Method, batch: Batch) -> Samples:
 
 
 def pack(method: Method, batch: Batch) -> bytes:
-    """A task for any executor, even one that cannot send a user's lambda. It is never written to a file."""
+    """Make a task for any executor, even one that cannot send a user's lambda. It is never written to a file."""
     return cloudpickle.dumps((method, batch))
 
 
 def compute_packed(task: bytes, latest_start: float = math.inf) -> Samples | None:
-    """None if its turn has come after that time of the calendar clock."""
+    """Compute a task, or return None if its turn has come after that time of the calendar clock."""
     return compute(*cloudpickle.loads(task)) if time.time() <= latest_start else None
 
 
@@ -57,7 +57,7 @@ def start_worker(parent: int) -> None:
 
 
 def wait_for_end(pid: int) -> None:
-    """By the process itself, since on Windows `os.getppid()` goes on naming a parent that has died."""
+    """Watch the process itself, since on Windows `os.getppid()` goes on naming a parent that has died."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

@@ -9,7 +9,7 @@ import loky
 
 
 def cores(root: Path = Path("/")) -> int:
-    """By affinity and by control group. `root` is that of the file system.
+    """Count the cores that affinity and control groups allow. `root` is that of the file system.
 
     loky reads only the quota of the topmost group, but systemd and batch queues put a job several levels down.
     """
@@ -24,11 +24,11 @@ def cores(root: Path = Path("/")) -> int:
 
 
 def control_groups(root: Path, controller: str) -> Iterator[Path]:
-    """The folders of this process's control group and of all above it, in both versions of control groups."""
+    """Yield the folders of this process's control group and of all above it, in both versions of control groups."""
     groups = {"": Path(), controller: Path()}  # by the folder in which they are mounted
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, names, group = line.split(":", 2)
             groups |= {mount: Path(group.lstrip("/")) for mount in groups if mount in names.split(",")}
-    for mount, own in groups.items():
-        yield from (root / "sys/fs/cgroup" / mount / folder for folder in (own, *own.parents))
+    for mount, innermost in groups.items():
+        yield from (root / "sys/fs/cgroup" / mount / folder for folder in (innermost, *innermost.parents))

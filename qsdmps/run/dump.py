@@ -14,7 +14,7 @@ from qsdmps.run.store import claim
 
 
 def dump(found: Any, folder: Path) -> None:
-    """That takes its samples, and a single seed."""
+    """Write a result or a study into a new store. Each run must have its samples, and a single seed."""
     if not isinstance(found, Result):
         if found._plan.get("solutions"):
             raise ValueError("a store of a scan with a tolerance needs the calls of its points")

@@ -67,15 +67,15 @@ class Earlier:
             raise ValueError(f"current is summed from t = 0, so detection must stay {detections[0]!r}")
 
     def numbers(self, trajectories: Any) -> np.ndarray:
-        """Those that the `trajectories` argument picks: all, the first so many, or a range of indices."""
-        own = self.record.numbers
+        """List the indices that the `trajectories` argument picks: all, the first so many, or a range of indices."""
+        held = self.record.numbers
         if isinstance(trajectories, range):
-            if not trajectories or len(trajectories) > len(own) or not np.isin(trajectories, own).all():
+            if not trajectories or len(trajectories) > len(held) or not np.isin(trajectories, held).all():
                 raise ValueError(f"trajectories must be among those of initial, got {trajectories}")
             return np.sort(trajectories)
-        if trajectories is not None and checks.integer("trajectories", trajectories, 1) > len(own):
-            raise ValueError(f"initial has {len(own)} trajectories, got trajectories={trajectories}")
-        return own if trajectories is None else own[: int(trajectories)]
+        if trajectories is not None and checks.integer("trajectories", trajectories, 1) > len(held):
+            raise ValueError(f"initial has {len(held)} trajectories, got trajectories={trajectories}")
+        return held if trajectories is None else held[: int(trajectories)]
 
     def starts(self, trajectories: np.ndarray) -> Starts:
         record, places = self.record, np.searchsorted(self.record.numbers, trajectories)
@@ -88,7 +88,7 @@ class Earlier:
 
 
 def restart(given: Any, initial: Initial, seed: int) -> int | None:
-    """A number that stands for a state from `result.states`, if it is restarted by hand with its own seed.
+    """Make a number that stands for a state from `result.states`, if it is restarted by hand with its own seed.
 
     That seed's noise has made the state. To meet it again would bias the means, so the number selects other noise.
     """

@@ -29,7 +29,7 @@ def memory() -> float:
 
 
 def control_group_limits(root: Path) -> list[int]:
-    """The memory limits of this process's control group and of all above it, in either version of control groups.
+    """Read the memory limits of this process's control group and of all above it.
 
     SLURM puts a job several levels down. `root` is that of the file system.
     """
@@ -58,15 +58,15 @@ def _refusal(what: str, size: float, way_out: str) -> ValueError:
 
 
 def smaller_records(problem: Problem) -> str:
-    """How a user can make each trajectory record less."""
-    largest = max(problem.observables, key=lambda own: replace(problem, observables=(own,)).record_bytes())
+    """Say how a user can make each trajectory record less."""
+    largest = max(problem.observables, key=lambda one: replace(problem, observables=(one,)).record_bytes())
     if "delay" in largest.dims:
         return "use fewer delays"
     return f"{largest.name!r} is the largest, so leave it out of observables, or use fewer times or atoms"
 
 
 def require_model_fits(model: Model) -> None:
-    """Before anything is worked out atom by atom, or from its matrices."""
+    """Refuse a model that is too large, before anything is worked out atom by atom or from its matrices."""
     if (size := _LEAST_BYTES_PER_ATOM * model.n) > memory():
         raise _refusal(f"even a product state of {model.n} atoms", size, "use fewer atoms")
     if (size := matrix_bytes(model)) > memory():
@@ -76,14 +76,15 @@ def require_model_fits(model: Model) -> None:
 def require_feasible(method: Method, problem: Problem) -> None:
     """Refuse a problem of which not even one trajectory fits into the memory."""
     if (size := method.workload(problem).memory) > memory():
-        way_out = "use fewer atoms" + ", or MPS with a smaller bond_dim" * (method.bond_limit(problem.model) > 1)
+        way_out = "use fewer atoms"
+        way_out += ", or MPS with a smaller bond_dim" if method.bond_limit(problem.model) > 1 else ""
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
         raise _refusal("recording one batch", size, smaller_records(problem))
 
 
 def beyond_reach(method: Method, looser: Method, problem: Problem, kept: float = 0.0) -> str | None:
-    """Why a run cannot go on from the `looser` method to that one, if it also keeps so many bytes of samples."""
+    """Say why a run cannot go on from the `looser` method to that one, if it also keeps so many bytes of samples."""
     if (getattr(method, "step_parts", None) or 1) > MOST_PARTS:
         return f"steps that are {MOST_PARTS} times shorter than usual still change it"
     is_too_large = (d := method.bond_limit(problem.model)) > max(LARGEST_BOND, looser.bond_limit(problem.model))
@@ -93,13 +94,13 @@ def beyond_reach(method: Method, looser: Method, problem: Problem, kept: float =
 
 
 def doublings(ladder: Ladder, name: str, excess: float) -> float:
-    """About how many more rungs it takes to make the bias of that observable so many times smaller."""
+    """Estimate how many more rungs it takes to make the bias of that observable so many times smaller."""
     ratio = 0.8 * min(max(ladder.ratios(name)[-1:], default=0), 1)  # it tends to fall
     return math.log(max(excess, 1)) / -math.log(max(ratio, 0.1))
 
 
 def hopeless(ladder: Ladder, name: str, excess: float) -> str | None:
-    """A reason not to climb the bond's ladder, if its pace shows that no bond within reach would do."""
+    """Give a reason not to climb the bond's ladder, if its pace shows that no bond within reach would do."""
     model = ladder.top.model
     d = ladder.top.method.bond_limit(model)
     needed = min(d * 2 ** doublings(ladder, name, excess), exact_bond(model.n, levels(model)))
@@ -117,5 +118,5 @@ def require_room(problem: Problem, trajectories: int, keep_samples: bool, may_dr
 
 
 def kept_bytes(problem: Problem, trajectories: int, keep_samples: bool) -> float:
-    """The samples, the copies that averaging 64 of them makes, the indices and the audit."""
+    """Add up the samples, the copies that averaging 64 of them makes, the indices and the audit."""
     return problem.record_bytes() * (keep_samples * trajectories + 3 * min(trajectories, 64)) + 18.0 * trajectories

@@ -28,7 +28,7 @@ _GROWTH = 0.7  # under a cutoff, the bonds in use grow about as this power of th
 
 
 def comparable(job: Job, also: Iterable[str] = ()) -> Job:
-    """The job with those of its observables whose means can be compared between bond dimensions, and `also` these.
+    """Cut a job down to the observables whose means can be compared between bond dimensions, and add `also`.
 
     States have no mean, so the usual observables stand in for them.
     """
@@ -54,12 +54,12 @@ def _keeps_its_shape(observable: Observable, job: Job) -> bool:
 
 
 def bonds_in_use(record: Record) -> float:
-    """The size of the largest bond of a typical step, for estimates of the cost."""
+    """Find the size of the largest bond of a typical step, for estimates of the cost."""
     return float(np.sqrt(np.mean(record.moments.mean["bond_size"] ** 2)))
 
 
 def cost(job: Job, method: Method, bonds: float) -> float:
-    """Rough seconds for one trajectory under that method, if its cutoff keeps its bonds at about that size."""
+    """Estimate the seconds for one trajectory under that method, if its cutoff keeps its bonds at that size."""
     if getattr(method, "cutoff", None):
         changes: dict[str, Any] = {"bond_dim": min(math.ceil(bonds), method.bond_limit(job.problem.model))}
         method = dataclasses.replace(method, **changes)
@@ -126,14 +126,14 @@ class Pilot:
         return self._records[key]
 
     def cost(self, method: Method) -> float:
-        """Rough seconds for one trajectory. It is infinite for one that does not fit in memory."""
+        """Estimate the seconds for one trajectory. The cost is infinite for one that does not fit in memory."""
         if (key := (method, math.ceil(self._bonds(method)))) not in self._costs:
             fits = limits.worker_bytes(method, self.job.problem) <= limits.memory()
             self._costs[key] = cost(self.job, *key) if fits else math.inf
         return self._costs[key]
 
     def _bonds(self, method: Method) -> float:
-        """Under a cutoff, they are expected from the finished run with the nearest cutoff."""
+        """Estimate the bonds in use. Under a cutoff, they follow from the finished run with the nearest cutoff."""
         model, cutoff = self.job.problem.model, getattr(method, "cutoff", None)
         known = [
             record for other in self.twin_runs if getattr(other, "cutoff", None) and (record := self.record(other))

@@ -89,7 +89,7 @@ def _calls(workload: Workload, is_due: np.ndarray, refinements: np.ndarray) -> I
 
 
 def _parts(workload: Workload, count: int) -> Iterator[np.ndarray]:
-    """The places in a batch that go to each call of `evolve`. The last one is repeated to fill its group."""
+    """Yield the places in a batch that go to each call of `evolve`. The last one is repeated to fill its group."""
     capacity = workload.group * workload.groups
     for start in range(0, count, capacity):
         size = min(capacity, count - start)

@@ -236,7 +236,7 @@ class Run:
     def _add(self, indices: np.ndarray, samples: Samples) -> None:
         """A twin that has turned non-finite is kept as it is, and later left out of the pairs."""
         checked = {} if self.is_twin else {name: values for name, values in samples.items() if name != audit.KEY}
-        finite = {name: np.isfinite(values).all(axis=tuple(range(1, values.ndim))) for name, values in checked.items()}
+        finite: dict[str, Any] = {name: np.isfinite(a).all(axis=tuple(range(1, a.ndim))) for name, a in checked.items()}
         is_sound = np.logical_and.reduce([np.ones(len(indices), bool), *finite.values()])
         if is_sound.any():
             self._collect(*(piece := (indices[is_sound], _rows(samples, is_sound))))

@@ -151,9 +151,9 @@ class Runner:
     def follow(self, procedures: Sequence[Rounds[Any]]) -> None:
         """Take the procedures to their ends side by side, each by one round at a time."""
         while procedures:
-            wanted = {own: next(own, None) for own in procedures}
-            procedures = [own for own, runs in wanted.items() if runs is not None]
-            self._open(runs := [run for own in wanted.values() for run in own or ()])
+            wanted = {procedure: next(procedure, None) for procedure in procedures}
+            procedures = [procedure for procedure, runs in wanted.items() if runs is not None]
+            self._open(runs := [run for procedure in wanted.values() for run in procedure or ()])
             self._complete(runs)
 
     def _open(self, runs: Sequence[Run]) -> None:

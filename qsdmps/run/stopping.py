@@ -55,14 +55,14 @@ class Indices:
         return numbers.start + numbers.step * places if isinstance(numbers, range) else numbers[places]
 
     def places_of(self, indices: np.ndarray) -> np.ndarray:
-        """Negative for those that are not among them."""
+        """Find the place of each index. It is negative for an index that the run may not take."""
         if isinstance(numbers := self._numbers, range):
             places, off_grid = np.divmod(indices - numbers.start, numbers.step)
             return np.where(off_grid == 0, places, -1)
         return np.where(np.isin(indices, numbers), np.searchsorted(numbers, indices), -1)
 
     def request(self) -> list[int] | None:
-        """[start, stop, step] for a store, if they are a limited range."""
+        """Write the indices as [start, stop, step] for a store, if they are a limited range."""
         numbers = self._numbers
         return (
             [numbers.start, numbers.stop, numbers.step]
@@ -72,7 +72,7 @@ class Indices:
 
 
 def _checked_range(trajectories: Any, job: Job, open_ended: bool) -> range:
-    """The indices that the `trajectories` argument allows."""
+    """Check the argument `trajectories`, and return the indices that it allows."""
     if trajectories is None:
         indices = (
             range(len(job.noise)) if job.noise is not None else UNLIMITED if open_ended else range(DEFAULT_TRAJECTORIES)
@@ -115,21 +115,21 @@ class Target:
         return cls({name: _checked_error(value[name], recorded[name], job.problem.times) for name in names})
 
     def ratios(self, stderr: Mapping[Any, Any]) -> dict[str, np.ndarray]:
-        """Every error over its target."""
+        """Divide every error by its target."""
         return {
             name: np.asarray(stderr[name]).T / np.array(error) for name, error in self.errors.items()
         }  # time is first
 
     def shortfall(self, result: Any) -> float:
-        """The factor by which the number of trajectories has to grow. At most 1 if the target is met."""
+        """Find the factor by which the number of trajectories has to grow. It is at most 1 if the target is met."""
         return max(float(np.max(ratios, initial=0)) ** 2 for ratios in self.ratios(result.stderr).values())
 
     def against_rare_events(self, record: Record) -> float:
-        """How many trajectories it takes to be sure that no event which has yet to happen matters by the end."""
+        """Count the trajectories that make sure that no event which has yet to happen matters by the end."""
         return max(rare_events.enough_for(record, name, np.ravel(error)[-1]) for name, error in self.errors.items())
 
     def next_count(self, result: Result) -> int:
-        """The size of the next round. It depends on the results alone, so a resumed run stops where any other would."""
+        """Size the next round. That depends on the results alone, so a resumed run stops where any other would."""
         waiting = min(self.against_rare_events(record_of(result)), LONGEST_WAIT)
         factor = max(self.shortfall(result), waiting / result.trajectories)
         if factor <= 1 or math.isnan(factor):
@@ -138,7 +138,7 @@ class Target:
 
 
 class _LightTarget(Target):
-    """Of the estimates of steady light."""
+    """The standard errors wanted of the estimates of steady light."""
 
     def shortfall(self, result: Any) -> float:
         light = LightSamples(record_of(result))

@@ -37,11 +37,11 @@ class Workers:
     """This process as the only worker, and the interface of the others."""
 
     def slots(self) -> int:
-        """How many batches can run at once."""
+        """Count the batches that can run at once."""
         return 1
 
     def room(self) -> int:
-        """How many batches to hand over at a time."""
+        """Count the batches to hand over at a time."""
         return 1
 
     def submit(self, method: Method, batch: Batch, latest_start: float) -> Pending:
@@ -51,7 +51,7 @@ class Workers:
         return future
 
     def are_working(self, futures: Iterable[Pending]) -> bool:
-        """Whether there is any sign that these will be done."""
+        """Tell whether there is any sign that these will be done."""
         return True
 
     def give_up(self, futures: Iterable[Pending]) -> None:
@@ -97,7 +97,7 @@ class LocalWorkers(_Pool):
 
 
 def local_count(wanted: int | None, methods: Iterable[Method]) -> int:
-    """How many processes of this machine compute those methods, if the user has asked for `wanted`.
+    """Count the processes of this machine that compute those methods, if the user has asked for `wanted`.
 
     By default there is one for each core. Processes would share a graphics card and its memory, so that gets one.
     """
@@ -109,7 +109,7 @@ def local_count(wanted: int | None, methods: Iterable[Method]) -> int:
 
 
 def local(count: int) -> Workers:
-    """So many worker processes, or this process itself if it may not start any."""
+    """Start so many worker processes, or take this process itself if it may not start any."""
     return Workers() if _is_daemonic() else LocalWorkers(count)
 
 
@@ -209,7 +209,7 @@ class DaskWorkers(ForeignWorkers):
 
 
 def of_executor(executor: Any, slots: int | None) -> Workers:
-    """For a Dask client, the executor that it hands out, or any other executor."""
+    """Check the argument `executor`, which is a Dask client, the executor that one hands out, or any other."""
     if hasattr(executor, "get_executor"):
         return DaskWorkers(executor, executor.get_executor(pure=False), slots)
     if not isinstance(executor, Executor):

@@ -64,7 +64,7 @@ def model_at(model: Any, point: dict[str, Any]) -> Model:
 
 
 def labels(name: str, values: list[Any]) -> list[Any]:
-    """Coordinates for the values: the values themselves if they are real numbers, else their reprs."""
+    """Make coordinates for the values: the values themselves if they are real numbers, else their reprs."""
     if all(isinstance(value, numbers.Real) for value in values):
         found = list(values)
     else:
@@ -78,7 +78,7 @@ def labels(name: str, values: list[Any]) -> list[Any]:
 
 
 def known_as(value: Any, known: list[Any]) -> Any:
-    """The label in `known` that is this one up to rounding, or else the label itself. Whole numbers must be equal."""
+    """Find the label in `known` that is this one up to rounding, or else return it. Whole numbers must be equal."""
     if value in known:
         return known[known.index(value)]
     if not isinstance(value, int | float):
@@ -92,7 +92,7 @@ def known_as(value: Any, known: list[Any]) -> Any:
 
 
 def zero_as(value: Any, known: list[Any], beside: Sequence[Any] = ()) -> Any:
-    """As `known_as`, for zero. Steps of 0.1 from −0.3 arrive at 5.6e-17, which is zero beside the other values.
+    """Write zero as `known` has it. Steps of 0.1 from −0.3 arrive at 5.6e-17, which is zero beside the other values.
 
     A list that has both, `known` or the value's own list `beside`, means them to differ.
     """
@@ -105,11 +105,11 @@ def zero_as(value: Any, known: list[Any], beside: Sequence[Any] = ()) -> Any:
 
 
 def values_at(point: dict[str, Any], labelled: Grid, values: Grid) -> dict[str, Any]:
-    """The values behind a point's labels. Raises KeyError for a label that only describes a value that is not here."""
+    """Find the values behind a point's labels. A label that only describes a missing value raises KeyError."""
     found = {}
-    for key, own in point.items():
-        is_plain = not isinstance(own, str) or labelled[key] == [v for v in values[key] if isinstance(v, str)]
-        found[key] = own if is_plain else dict(zip(labelled[key], values[key], strict=True))[own]
+    for key, written in point.items():
+        is_plain = not isinstance(written, str) or labelled[key] == [v for v in values[key] if isinstance(v, str)]
+        found[key] = written if is_plain else dict(zip(labelled[key], values[key], strict=True))[written]
     return found
 
 
@@ -120,7 +120,7 @@ def in_words(point: dict[str, Any]) -> str:
 def label(name: str, place: int, value: Any) -> str:
     if is_scipys(value):
         described = per_atom(name, value, 1)
-        return repr(described) + f" {place}" * (isinstance(described, Scipy) and described.table is not None)
+        return f"{described!r} {place}" if isinstance(described, Scipy) and described.table else repr(described)
     if isinstance(value, Uniform | Normal):  # stores and programs know a point by this label, so it has no π
         text = value.written(with_pi=False)
     else:
@@ -129,7 +129,7 @@ def label(name: str, place: int, value: Any) -> str:
 
 
 def stacked(grid: Grid, parts: list[xr.Dataset | None]) -> xr.Dataset:
-    """One Dataset over the grid from one for each point. What a point lacks is NaN."""
+    """Make one Dataset over the grid from one for each point. What a point lacks is NaN."""
     blank = xr.full_like(next(part for part in parts if part is not None), np.nan)
     level: list[Any] = [blank if part is None else part for part in parts]
     for name, values in reversed(grid.items()):

@@ -77,8 +77,8 @@ class Scan(Study):
     @classmethod
     def _of_solutions(cls, plan: Plan, solutions: Mapping[str, Solution]) -> Self:
         """Make the scan of a plan from the solutions of its points, by their names."""
-        runs = {f"{point},{name}": run for point, own in solutions.items() for name, run in own._runs.items()}
-        return cls(plan | {"solutions": {point: own._plan for point, own in solutions.items()}}, runs)
+        runs = {f"{point},{name}": run for point, solution in solutions.items() for name, run in solution._runs.items()}
+        return cls(plan | {"solutions": {point: solution._plan for point, solution in solutions.items()}}, runs)
 
     def result(self, **point: float | str) -> Result | Multilevel | Solution:
         """Take the run at one point, as in `scan.result(n=50)`.
@@ -132,9 +132,11 @@ class Scan(Study):
         return data.assign(t=data["time"].variable.to_base_variable()).assign_coords(time=range(data.sizes["time"]))
 
     def _gathered(self, function: Callable[[Point], Estimate]) -> Estimate:
-        """Datasets from each point, joined over the grid."""
+        """Take an estimate from each point, and join them over the grid."""
         found = {run: function(run) for run in self._finished}
-        parts = ({run: getattr(own, part) for run, own in found.items()} for part in ("mean", "stderr", "error"))
+        parts = (
+            {run: getattr(estimate, part) for run, estimate in found.items()} for part in ("mean", "stderr", "error")
+        )
         return Estimate(*(self._over_grid(part.__getitem__) for part in parts))
 
     def peak(self) -> xr.Dataset:
@@ -239,12 +241,12 @@ class Scan(Study):
     def _warnings(self) -> dict[str, type[Warning]]:
         found: dict[str, type[Warning]] = {}
         for point, run in ((point, run) for point, run in self._points if run is not None):
-            own = doubts.warnings_of(record_of(run), run._estimator) if isinstance(run, Result) else run._warnings()
-            found |= {f"at {grid.in_words(point)}, {reason}": category for reason, category in own.items()}
+            reasons = doubts.warnings_of(record_of(run), run._estimator) if isinstance(run, Result) else run._warnings()
+            found |= {f"at {grid.in_words(point)}, {reason}": category for reason, category in reasons.items()}
         return found
 
     def _summary(self) -> tuple[str, display.Rows]:
-        """A row for each point, with the peak and the values at the last time."""
+        """Make a row for each point, with the peak and the values at the last time."""
         first, names = self._finished[0], (self._chosen(None) or list(map(str, self._example.mean)))[:_MOST_SHOWN]
         has_peak = "decay_rate" in names and first._has_built_in("decay_rate") and len(first.times) > 2
         names = [name for name in names if not (has_peak and name == "decay_rate")]
@@ -275,15 +277,15 @@ def _origin(run: Point) -> str:
 
 
 def _point(plan: Plan, place: int, runs: dict[str, Result]) -> Point | None:
-    """What the runs hold of the point at that place of the grid."""
+    """Gather what the runs hold of the point at that place of the grid."""
     if (name := plan["names"][place]) is None or not {"bond_dims", "solutions"} & plan.keys():
         return runs.get(name or "")
-    own = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
+    its_runs = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
     try:
         if "solutions" in plan:
-            return Solution(plan["solutions"][name], own) if name in plan["solutions"] else None
+            return Solution(plan["solutions"][name], its_runs) if name in plan["solutions"] else None
         names = [key for level in members(plan["bond_dims"][place]) for key in level]
-        return Multilevel({"bond_dims": plan["bond_dims"][place], "runs": names, **plan["points"][place]}, own)
+        return Multilevel({"bond_dims": plan["bond_dims"][place], "runs": names, **plan["points"][place]}, its_runs)
     except ValueError:  # the store is still being filled
         return None
 
@@ -325,9 +327,9 @@ def scan(
         [2.0, 4.0, 8.0]
     """
     setup, values = Setup(keywords), grid.checked(over, model)
-    chosen = [key for key in _CHOSEN_BY_SOLVE if key in keywords] + (["bond_dims"] if bond_dims else [])
-    if tolerance is not None and chosen:
-        raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {chosen[0]} out")
+    fixed = [key for key in _CHOSEN_BY_SOLVE if key in keywords] + (["bond_dims"] if bond_dims else [])
+    if tolerance is not None and fixed:
+        raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {fixed[0]} out")
     if bond_dims is None and pilot is not None:
         raise ValueError("pilot belongs to a multilevel scan: pass bond_dims too")
     if bond_dims is not None and setup.keywords["target"] is None:
@@ -337,16 +339,16 @@ def scan(
 
     def make(name: str, point: dict[str, Any]) -> tuple[dict[str, Run], list[Sampler]]:
         here = grid.model_at(model, point)
-        own = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
+        chosen = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
         if tolerance is not None:
-            job = whole_job(here, _for(times, here), setup, own["initial"])
+            job = whole_job(here, _for(times, here), setup, chosen["initial"])
             run = Run(job, 1, setup.folder and setup.folder / name)
             run.request = {"tolerance": checked_tolerance(_for(tolerance, here))}
             return {name: run}, []
         if bond_dims is None:
-            return {name: setup.run(name, here, _for(times, here), stands_alone=True, **own)}, []
+            return {name: setup.run(name, here, _for(times, here), stands_alone=True, **chosen)}, []
         levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
-        sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **own)
+        sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **chosen)
         return {f"{name},{level}": run for level, run in sampler.runs.items()}, [sampler]
 
     def rebuild(label: dict[str, Any]) -> list[Run]:
@@ -358,8 +360,8 @@ def scan(
 
     plan["names"] = [f"point-{place}" for place in range(len(grid.points(values)))]
     made = list(map(make, plan["names"], grid.points(values)))
-    runs = {name: run for own, _ in made for name, run in own.items()}
-    samplers = [sampler for _, own in made for sampler in own]
+    runs = {name: run for its_runs, _ in made for name, run in its_runs.items()}
+    samplers = [sampler for _, its_samplers in made for sampler in its_samplers]
     plan |= {"bond_dims": [sampler.bond_dims for sampler in samplers]} if samplers else {}
     plan["runs"], notes = list(runs), {"points": [sampler.notes for sampler in samplers]} if samplers else {}
     plan |= {} if tolerance is None else {"solutions": {}}
@@ -393,7 +395,7 @@ def solved_scan(runner: Runner, plan: Plan, points: dict[str, Run]) -> Scan:
 
 
 def _with_stored_zeros(values: grid.Grid, labels: grid.Grid, stored: Plan | None) -> tuple[grid.Grid, grid.Grid]:
-    """The values and their labels, with zero written as the store has it."""
+    """Return the values and their labels, with zero written as the store has it."""
     known = stored["over"] if stored else {}
     numeric = [key for key in labels if key in known and not isinstance(labels[key][0], str)]
     changed = {key: [grid.zero_as(value, known[key], labels[key]) for value in labels[key]] for key in numeric}

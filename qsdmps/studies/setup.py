@@ -72,7 +72,7 @@ class Setup:
     def begin(
         self, kind: str, plan: Plan, runs: Iterable[Run], notes: Plan | None = None, unite: Unite | None = None
     ) -> None:
-        """Once all input has been checked: make the store, or make sure that it holds this study.
+        """Make the store, or make sure that it holds this study. All input must have been checked by now.
 
         `notes` are stored with the plan, but another call may differ in them. With `unite`, the store may grow, and
         each run moves to the folder that the store has for it.
@@ -90,7 +90,7 @@ class Setup:
             for name, run in zip(names, runs, strict=True):
                 run.folder = self.folder / name
         elif (reason := first_difference("", {key: stored.get(key) for key in given}, given)) or may_grow:
-            hint = ". To let it grow, keep its values and add yours" * may_grow
+            hint = ". To let it grow, keep its values and add yours" if may_grow else ""
             raise ValueError(
                 f"the store {self.folder} holds a different study: there, {reason or 'the runs have other levels'}"
                 f"{hint}. Or choose another folder."
@@ -104,7 +104,7 @@ def require_free(coordinates: Iterable[str], runs: Iterable[Run]) -> None:
 
 
 def distinct(name: str, values: Any, check: Callable[[str, Any], Any], example: str) -> list[Any]:
-    """Two or more different values, each passed through `check`."""
+    """Require two or more different values, and pass each through `check`."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a list such as {example}, got {checks.brief(values)}")
     checked: Sequence[Any] = [check(f"each of {name}", value) for value in values]

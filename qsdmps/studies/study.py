@@ -90,7 +90,7 @@ class Study(ABC):
         return self if isinstance(self, Curves) else next(iter(self._runs.values()))
 
     def _chosen(self, observables: str | Sequence[str] | None) -> list[str]:
-        """The time series to show: those asked for, or all but the two parts of the decay rate."""
+        """List the time series to show: those asked for, or all but the two parts of the decay rate."""
         recorded = [str(name) for name, values in self._example.mean.items() if values.dims == ("time",)]
         if observables is None:
             parts = ("rate_right", "rate_left") if "decay_rate" in recorded else ()
@@ -102,7 +102,7 @@ class Study(ABC):
         return names
 
     def _warnings(self) -> dict[str, type[Warning]]:
-        """What its runs warn about, each with its category."""
+        """List what its runs warn about, each with its category."""
         return {
             (f"in the run {name}, " if len(self._runs) > 1 else "") + reason: category
             for name, run in self._runs.items()

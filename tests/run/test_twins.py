@@ -173,6 +173,8 @@ def test_a_finished_run_gets_the_twins_that_it_would_have_had(tmp_path, keep_sam
     xr.testing.assert_identical(loaded.bias.mean, expected.bias.mean[["population"]])
     xr.testing.assert_identical(loaded.mean, plain.mean)
     assert plain.bias is None
+    copied = pickle.loads(pickle.dumps(plain))  # which cannot take the lambda along
+    xr.testing.assert_identical(copied.checked(4).bias.mean, loaded.bias.mean)
 
 
 def test_a_function_of_the_bonds_own_size_gets_no_twin():
