@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from qsdmps import disk
-from qsdmps.methods import audit
-from qsdmps.result import files
+from qsdmps.formats import stores
+from qsdmps.formats.header import header, version_of
 from qsdmps.run.recording import Samples
 
 Piece = tuple[np.ndarray, Samples]  # trajectory indices, and their samples
@@ -40,7 +40,7 @@ def _digest(content: bytes | memoryview) -> str:
 
 
 def join(pieces: list[Piece]) -> Piece:
-    """In the order of the indices, each of them once."""
+    """Join pieces in the order of their indices, and take each trajectory once."""
     indices, order = np.unique(np.concatenate([piece[0] for piece in pieces]), return_index=True)
     return indices, {name: np.concatenate([piece[1][name] for piece in pieces])[order] for name in pieces[0][1]}
 
@@ -48,7 +48,7 @@ def join(pieces: list[Piece]) -> Piece:
 def write(folder: Path, run_id: str, piece: Piece) -> Path:
     (indices, samples), buffer = piece, io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(files.header("batch"), run_id=run_id)
+        file.attrs.update(header("batch"), run_id=run_id)
         for name, values in {"trajectory": indices, **samples}.items():
             file[name] = values
     path = folder / f"batch-{indices[0]:09d}-{indices[-1]:09d}-{_digest(buffer.getbuffer())}.h5"
@@ -58,13 +58,10 @@ def write(folder: Path, run_id: str, piece: Piece) -> Path:
 
 
 def read(name: Name) -> tuple[str, Piece] | None:
-    """The run's id and the trajectories, or None if the bytes are not those that were written."""
+    """Read the run's id and the trajectories, or None if the bytes are not those that were written."""
     content = disk.read(name.path)
     if _digest(content) != name.digest:
         return None
     with h5py.File(io.BytesIO(content), "r") as file:
-        files.check_header(name.path, dict(file.attrs))
-        samples = {key: values[()] for key, values in file.items()}
-        indices = samples.pop("trajectory")
-        samples[audit.KEY] = audit.restored(len(indices), audit.columns(samples.get(audit.KEY, np.zeros(0))))
-        return file.attrs["run_id"], (indices, samples)
+        samples = stores.batch(version_of(name.path, dict(file.attrs)), {key: file[key][()] for key in file})
+        return file.attrs["run_id"], (samples.pop("trajectory"), samples)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.model.base import Model, ModelValue, scales
-from qsdmps.result import bias_words, display, doubts, files, summary
+from qsdmps.result import bias_words, display, doubts, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.result import Result, record_of
@@ -26,7 +26,6 @@ from qsdmps.studies.allotment import PILOT
 from qsdmps.studies.keywords import PerPoint, ScanKeywords
 from qsdmps.studies.levels import Multilevel, members
 from qsdmps.studies.multilevel import Sampler, sample
-from qsdmps.studies.points import Points, point_names
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.solve import checked_tolerance, side_by_side, whole_job
@@ -69,29 +68,17 @@ class Scan(Study):
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
         super().__init__(plan, runs)
         self._grid: grid.Grid = plan["over"]
-        found = (_point(plan, place, runs) for place in range(len(point_names(plan))))
+        found = (_point(plan, place, runs) for place in range(len(plan["names"])))
         self._points: list[tuple[dict[str, Any], Point | None]] = list(zip(grid.points(self._grid), found, strict=True))
         self._finished = [run for _, run in self._points if run is not None]
         if not self._finished:
             raise ValueError("no point of this scan has finished trajectories on all of its levels yet")
 
     @classmethod
-    def _from_contents(cls, contents: files.Contents) -> Self:
-        """Version 0.2 could save a scan in which two points have the same runs. Those go to the point that they fit."""
-        if "solutions" in (found := super()._from_contents(contents))._plan:
-            return found
-        points = Points([found._plan], {name: record_of(run).settings for name, run in found._runs.items()}, {})
-        if all(len(claimants) == 1 for claimants in points.claimants().values()):
-            return found
-        points.settle()
-        checks.warn("this scan was saved with one run under two labels: it is shown only where it fits", RuntimeWarning)
-        return cls(points.plan(), {name: run for name, run in found._runs.items() if name in points.runs()})
-
-    @classmethod
     def _of_solutions(cls, plan: Plan, solutions: Mapping[str, Solution]) -> Self:
         """Make the scan of a plan from the solutions of its points, by their names."""
-        runs = {f"{point},{name}": run for point, own in solutions.items() for name, run in own._runs.items()}
-        return cls(plan | {"solutions": {point: own._plan for point, own in solutions.items()}}, runs)
+        runs = {f"{point},{name}": run for point, solution in solutions.items() for name, run in solution._runs.items()}
+        return cls(plan | {"solutions": {point: solution._plan for point, solution in solutions.items()}}, runs)
 
     def result(self, **point: float | str) -> Result | Multilevel | Solution:
         """Take the run at one point, as in `scan.result(n=50)`.
@@ -145,9 +132,11 @@ class Scan(Study):
         return data.assign(t=data["time"].variable.to_base_variable()).assign_coords(time=range(data.sizes["time"]))
 
     def _gathered(self, function: Callable[[Point], Estimate]) -> Estimate:
-        """Datasets from each point, joined over the grid."""
+        """Take an estimate from each point, and join them over the grid."""
         found = {run: function(run) for run in self._finished}
-        parts = ({run: getattr(own, part) for run, own in found.items()} for part in ("mean", "stderr", "error"))
+        parts = (
+            {run: getattr(estimate, part) for run, estimate in found.items()} for part in ("mean", "stderr", "error")
+        )
         return Estimate(*(self._over_grid(part.__getitem__) for part in parts))
 
     def peak(self) -> xr.Dataset:
@@ -158,7 +147,7 @@ class Scan(Study):
         """
         for point, run in self._points:
             if run is not None:
-                run._require("decay_rate")
+                run._require_built_in("decay_rate")
                 if reason := run._peak_doubt:
                     checks.warn(f"at {grid.in_words(point)}, {reason}")
         return self._over_grid(lambda run: xr.Dataset(vars(run._peak)))
@@ -243,7 +232,7 @@ class Scan(Study):
 
         asked: Any = at
         if asked is None:
-            has_peaks = "decay_rate" in self.mean and not any(run._peak_doubt for run in self._finished)
+            has_peaks = self._example._has_built_in("decay_rate") and not any(run._peak_doubt for run in self._finished)
             asked = [*(["peak"] if has_peaks else []), min(run.times[-1] for run in self._finished)]
         moments = [asked] if np.ndim(asked) == 0 else list(asked)
         rows = {"at the peak" if isinstance(t, str) else f"at t = {t:.4g}": self.at(t) for t in moments}
@@ -252,14 +241,14 @@ class Scan(Study):
     def _warnings(self) -> dict[str, type[Warning]]:
         found: dict[str, type[Warning]] = {}
         for point, run in ((point, run) for point, run in self._points if run is not None):
-            own = doubts.warnings_of(record_of(run), run._estimator) if isinstance(run, Result) else run._warnings()
-            found |= {f"at {grid.in_words(point)}, {reason}": category for reason, category in own.items()}
+            reasons = doubts.warnings_of(record_of(run), run._estimator) if isinstance(run, Result) else run._warnings()
+            found |= {f"at {grid.in_words(point)}, {reason}": category for reason, category in reasons.items()}
         return found
 
     def _summary(self) -> tuple[str, display.Rows]:
-        """A row for each point, with the peak and the values at the last time."""
+        """Make a row for each point, with the peak and the values at the last time."""
         first, names = self._finished[0], (self._chosen(None) or list(map(str, self._example.mean)))[:_MOST_SHOWN]
-        has_peak = "decay_rate" in names and len(first.times) > 2
+        has_peak = "decay_rate" in names and first._has_built_in("decay_rate") and len(first.times) > 2
         names = [name for name in names if not (has_peak and name == "decay_rate")]
         ends = {float(run.times[-1]) for run in self._finished}
         when = f"at t = {min(ends):g}" if len(ends) == 1 else "at the end"
@@ -288,15 +277,15 @@ def _origin(run: Point) -> str:
 
 
 def _point(plan: Plan, place: int, runs: dict[str, Result]) -> Point | None:
-    """What the runs hold of the point at that place of the grid."""
-    if (name := point_names(plan)[place]) is None or not {"bond_dims", "solutions"} & plan.keys():
+    """Gather what the runs hold of the point at that place of the grid."""
+    if (name := plan["names"][place]) is None or not {"bond_dims", "solutions"} & plan.keys():
         return runs.get(name or "")
-    own = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
+    its_runs = {key.removeprefix(f"{name},"): run for key, run in runs.items() if key.startswith(f"{name},")}
     try:
         if "solutions" in plan:
-            return Solution(plan["solutions"][name], own) if name in plan["solutions"] else None
+            return Solution(plan["solutions"][name], its_runs) if name in plan["solutions"] else None
         names = [key for level in members(plan["bond_dims"][place]) for key in level]
-        return Multilevel({"bond_dims": plan["bond_dims"][place], "runs": names, **plan["points"][place]}, own)
+        return Multilevel({"bond_dims": plan["bond_dims"][place], "runs": names, **plan["points"][place]}, its_runs)
     except ValueError:  # the store is still being filled
         return None
 
@@ -338,11 +327,9 @@ def scan(
         [2.0, 4.0, 8.0]
     """
     setup, values = Setup(keywords), grid.checked(over, model)
-    setup.may_drop_samples = tolerance is None and bond_dims is None
-    if tolerance is not None and (
-        chosen := [key for key in _CHOSEN_BY_SOLVE if key in keywords] + ["bond_dims"] * bool(bond_dims)
-    ):
-        raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {chosen[0]} out")
+    fixed = [key for key in _CHOSEN_BY_SOLVE if key in keywords] + (["bond_dims"] if bond_dims else [])
+    if tolerance is not None and fixed:
+        raise ValueError(f"with a tolerance, each point chooses its method and trajectories: leave {fixed[0]} out")
     if bond_dims is None and pilot is not None:
         raise ValueError("pilot belongs to a multilevel scan: pass bond_dims too")
     if bond_dims is not None and setup.keywords["target"] is None:
@@ -352,17 +339,16 @@ def scan(
 
     def make(name: str, point: dict[str, Any]) -> tuple[dict[str, Run], list[Sampler]]:
         here = grid.model_at(model, point)
-        own = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
+        chosen = {key: _for(setup.keywords[key], here) for key in ("method", "initial", "trajectories", "target")}
         if tolerance is not None:
-            run = Run(
-                whole_job(here, _for(times, here), setup, own["initial"]), 1, setup.folder and setup.folder / name
-            )
+            job = whole_job(here, _for(times, here), setup, chosen["initial"])
+            run = Run(job, 1, setup.folder and setup.folder / name)
             run.request = {"tolerance": checked_tolerance(_for(tolerance, here))}
             return {name: run}, []
         if bond_dims is None:
-            return {name: setup.run(name, here, _for(times, here), **own)}, []
+            return {name: setup.run(name, here, _for(times, here), stands_alone=True, **chosen)}, []
         levels = _for(bond_dims, here), PILOT if pilot is None else _for(pilot, here)
-        sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **own)
+        sampler = Sampler.of(setup, here, _for(times, here), *levels, f"{name},", **chosen)
         return {f"{name},{level}": run for level, run in sampler.runs.items()}, [sampler]
 
     def rebuild(label: dict[str, Any]) -> list[Run]:
@@ -374,8 +360,8 @@ def scan(
 
     plan["names"] = [f"point-{place}" for place in range(len(grid.points(values)))]
     made = list(map(make, plan["names"], grid.points(values)))
-    runs = {name: run for own, _ in made for name, run in own.items()}
-    samplers = [sampler for _, own in made for sampler in own]
+    runs = {name: run for its_runs, _ in made for name, run in its_runs.items()}
+    samplers = [sampler for _, its_samplers in made for sampler in its_samplers]
     plan |= {"bond_dims": [sampler.bond_dims for sampler in samplers]} if samplers else {}
     plan["runs"], notes = list(runs), {"points": [sampler.notes for sampler in samplers]} if samplers else {}
     plan |= {} if tolerance is None else {"solutions": {}}
@@ -383,10 +369,7 @@ def scan(
     require_free(
         [*values, *([] if has_one_time_axis else ["t"]), *(["source", "run"] if tolerance else [])], runs.values()
     )
-    stored_notes = notes | {"sets_keywords": isinstance(model, Model)}
-    setup.begin(
-        Scan.kind, plan | {"over": in_store}, runs.values(), stored_notes, partial(growth.grow, rebuild=rebuild)
-    )
+    setup.begin(Scan.kind, plan | {"over": in_store}, runs.values(), notes, partial(growth.grow, rebuild=rebuild))
     if tolerance is not None:
         return solved_scan(setup.runner, plan, runs)
     if samplers:
@@ -401,7 +384,7 @@ def solved_scan(runner: Runner, plan: Plan, points: dict[str, Run]) -> Scan:
     """The run of each point is never computed. It stands for the point in the store, and requests its tolerance."""
     solvers = []
     for run in points.values():
-        folder = run._folder and run._folder / SOLUTION
+        folder = run.folder and run.folder / SOLUTION
         solvers.append(solver := Solver(runner, run.job, run.request["tolerance"], folder))
         if folder is not None:
             store.claim(folder, Solution.kind, {"seed": run.job.seed, **solver.plan()})
@@ -412,7 +395,7 @@ def solved_scan(runner: Runner, plan: Plan, points: dict[str, Run]) -> Scan:
 
 
 def _with_stored_zeros(values: grid.Grid, labels: grid.Grid, stored: Plan | None) -> tuple[grid.Grid, grid.Grid]:
-    """The values and their labels, with zero written as the store has it."""
+    """Return the values and their labels, with zero written as the store has it."""
     known = stored["over"] if stored else {}
     numeric = [key for key in labels if key in known and not isinstance(labels[key][0], str)]
     changed = {key: [grid.zero_as(value, known[key], labels[key]) for value in labels[key]] for key in numeric}
