@@ -5,9 +5,9 @@ output times can be compared path by path. It is never stored. W is built at the
 and then by bisection down to t, each midpoint from a Brownian bridge whose random number is a hash of its place.
 That works in any unit of time.
 
-The local channels have a path for each atom, so theirs must be cheap. Their bisection stops as soon as its interval holds
-no other time that is asked for, and one more bridge leads from there to t. The increments are then still exactly those
-of a Brownian path, and runs with other steps share it down to the length of a step.
+The local channels have a path for each atom, so theirs must be cheap. Their bisection stops as soon as its interval
+holds no other time that is asked for, and one more bridge leads from there to t. The increments are then still exactly
+those of a Brownian path, and runs with other steps share it down to the length of a step.
 """
 
 import math
@@ -18,11 +18,12 @@ import numpy as np
 from qsdmps.compiled.jit import by_kind, helper, inline, kernel
 
 _DEPTH = 30  # bisections; below t / 2³⁰ the path is a straight line
-_EDGE = 2.0**-16  # of an output time: the interval within which all runs share the local paths there
-_TOGETHER = 64  # paths that are bisected side by side, as they all take the same turns
+_EDGE = 2.0**-12  # of an output time: the interval within which all runs share the local paths there
+_TOGETHER = 128  # paths that are bisected side by side, as they all take the same turns
 _LEAVES, _HALF_RANGE = 2.0 ** (_DEPTH + 1), 2.0**31
 _ROOT = np.int64(0)  # not a literal, for which Numba would compile `_draw` again
-_ROOT_HALF_BITS = np.float64(0.5**0.5).view(np.int64)
+_SINGLE = np.float32
+_ROOT_HALF_BITS = _SINGLE(0.5**0.5).view(np.int32)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -34,22 +35,23 @@ class Paths(Protocol):
 class _Memory(NamedTuple):
     """Working memory. The last axis counts paths."""
 
-    ends: np.ndarray  # at each level, W at both ends of the last time's interval, which the next time mostly shares
+    nodes: np.ndarray  # W at both ends of the last time's octave, and at each midpoint on the way to that time
     normals: np.ndarray
     bits: np.ndarray
     logarithms: np.ndarray
 
 
 class _LocalMemory(NamedTuple):
-    """The same for the local channels, whose normal numbers are drawn in a way that needs no more."""
+    """The same for the local channels, whose normal numbers are drawn in single precision."""
 
-    ends: np.ndarray
+    nodes: np.ndarray
     normals: np.ndarray
+    uniforms: np.ndarray
 
 
 def _memory() -> _Memory:
-    ends = np.empty((_DEPTH + 1, 2, _TOGETHER), complex)
-    return _Memory(ends, *(np.empty(_TOGETHER, scalar) for scalar in (complex, np.uint64, float)))
+    nodes = np.empty((_DEPTH + 2, _TOGETHER), complex)
+    return _Memory(nodes, *(np.empty(_TOGETHER, scalar) for scalar in (complex, np.uint64, float)))
 
 
 class Brownian:
@@ -64,7 +66,7 @@ class Brownian:
     def at(self, times: np.ndarray) -> np.ndarray:
         (count, channels), values = self._shape, np.empty((len(times), len(self._keys)), complex)
         _sample(values, self._keys, np.array(times, float), np.zeros(len(times)), _memory())
-        return values.reshape(len(times), count, -1).swapaxes(0, 1)[..., :channels]
+        return values.reshape(len(times), count, len(self._keys) // count).swapaxes(0, 1)[..., :channels]
 
 
 class LocalPaths:
@@ -86,7 +88,13 @@ class LocalPaths:
         No other time may ever be asked for that lies nearer to one of them than its gap.
         """
         values = np.empty((len(times), len(self._keys)), complex)
-        _sample(values, self._keys, np.array(times, float), gaps, _LocalMemory(*_memory()[:2]))
+        _sample(
+            values,
+            self._keys,
+            np.array(times, float),
+            gaps,
+            _LocalMemory(*_memory()[:2], np.empty((2, _TOGETHER), _SINGLE)),
+        )
         _to_increments(values, self._reached)
         return values.reshape(len(times), *self._shape)
 
@@ -152,28 +160,33 @@ def _polar(memory: _Memory, normals: np.ndarray, keys: np.ndarray, place: np.uin
 
 
 @inline
-def _logarithm(x: float) -> float:
-    """ln x to 10⁻¹⁰, in operations that a vector register has. x is m·2ᵉ, with m between √½ and √2."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    s = (mantissa - 1) / (mantissa + 1)
-    y = s * s
-    return np.int32(exponent) * math.log(2) + s * (2 + y * (2 / 3 + y * (2 / 5 + y * (2 / 7 + y * (2 / 9 + y * (2 / 11))))))
+def _series(x: np.float32, a: float, b: float, c: float, d: float) -> np.float32:
+    return _SINGLE(a) + x * (_SINGLE(b) + x * (_SINGLE(c) + x * _SINGLE(d)))
 
 
 @helper
-def _box_muller(memory: _Memory, normals: np.ndarray, keys: np.ndarray, place: np.uint64) -> None:
-    """Box and Muller's method, with series in place of calls. The angle is a quarter of the whole, and doubled twice."""
-    for k in range(np.uintp(len(keys))):
+def _box_muller(memory: _LocalMemory, normals: np.ndarray, keys: np.ndarray, place: np.uint64) -> None:
+    """Box and Muller's method to seven digits, in operations that a vector register has.
+
+    The uniform number of the radius is m·2ᵉ, with m between √½ and √2. A quarter of the angle is doubled twice.
+    """
+    (radii, angles), count, one = (memory.uniforms[0], memory.uniforms[1]), np.uintp(len(keys)), _SINGLE(1)
+    for k in range(count):
         bits = _mix((keys[k] ^ place) + _GOLDEN)
-        radius = math.sqrt(-_logarithm((np.int32(bits >> np.uint64(32)) + (_HALF_RANGE + 0.5)) * (0.5 / _HALF_RANGE)))
-        x = (np.int32(bits) + 0.5) * (math.pi / 4 / _HALF_RANGE)
-        y = x * x
-        sin = x * (1 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880 + y * (-1 / 39916800))))))
-        cos = 1 + y * (-1 / 2 + y * (1 / 24 + y * (-1 / 720 + y * (1 / 40320 + y * (-1 / 3628800)))))
-        sin, cos = 2 * sin * cos, cos * cos - sin * sin
-        normals[k] = complex(radius * (cos * cos - sin * sin), radius * 2 * sin * cos)
+        radii[k], angles[k] = (bits >> np.uint64(32)) | np.uint64(1), np.int32(bits)
+    for k in range(count):
+        pattern = _SINGLE(radii[k]).view(np.int32)
+        exponent = np.int32(np.int32(pattern - _ROOT_HALF_BITS) >> 23)
+        mantissa = np.int32(pattern - np.int32(exponent << 23)).view(np.float32)
+        s = (mantissa - one) / (mantissa + one)
+        logarithm = _SINGLE(np.int32(32 - exponent)) * _SINGLE(math.log(2)) - s * _series(s * s, 2, 2 / 3, 2 / 5, 2 / 7)
+        radii[k] = math.sqrt(abs(logarithm))
+    for k in range(count):
+        x = angles[k] * _SINGLE(math.pi / 4 / _HALF_RANGE)
+        sin = x * _series(x * x, 1, -1 / 6, 1 / 120, -1 / 5040)
+        cos = one - x * x * _series(x * x, 1 / 2, -1 / 24, 1 / 720, -1 / 40320)
+        sin, cos = (sin + sin) * cos, cos * cos - sin * sin
+        normals[k] = complex(radii[k] * (cos * cos - sin * sin), radii[k] * (sin + sin) * cos)
 
 
 _normals = by_kind({_Memory: _polar, _LocalMemory: _box_muller})
@@ -203,21 +216,10 @@ def _octave(ends: np.ndarray, keys: np.ndarray, exponent: int, memory: _Memory) 
 
 
 @helper
-def _bisect(ends: np.ndarray, normals: np.ndarray, level: int, kept: int, spread: float, count: int) -> None:
-    """From the interval of that level to one of its halves."""
-    early, late, same, new = ends[level, 0], ends[level, 1], ends[level + 1, kept], ends[level + 1, 1 - kept]
-    for k in range(np.uintp(count)):
-        new[k] = _scaled(early[k] + late[k], 0.5) + _scaled(normals[k], spread)
-    source = ends[level, kept]
-    for k in range(np.uintp(count)):
-        same[k] = source[k]
-
-
-@helper
 def _sample_paths(
     values: np.ndarray, first: int, keys: np.ndarray, times: np.ndarray, gaps: np.ndarray, memory: _Memory
 ) -> None:
-    ends, normals, count = memory.ends, memory.normals, len(keys)
+    nodes, normals, count = memory.nodes, memory.normals, len(keys)
     last_exponent, last_leaf, last_depth = -(2**20), 0, 0
     for i in range(len(times)):
         found = values[i, first : first + count]
@@ -232,16 +234,18 @@ def _sample_paths(
             while shared < last_depth and (leaf ^ last_leaf) >> (_DEPTH - shared - 1) == 0:
                 shared += 1
         else:
-            _octave(ends[0], keys, exponent, memory)
-        depth, width = 0, math.ldexp(1.0, exponent - 1)
+            _octave(nodes, keys, exponent, memory)
+        depth, width, early, late = 0, math.ldexp(1.0, exponent - 1), nodes[0], nodes[1]
         spread = math.sqrt(width) / 2
         while depth < _DEPTH and width > gaps[i]:
+            middle = nodes[depth + 2]
             if depth >= shared:
                 _draw(normals, keys, exponent, leaf >> (_DEPTH - depth), memory)
-                _bisect(ends, normals, depth, leaf >> (_DEPTH - depth - 1) & 1, spread, count)
+                for k in range(np.uintp(count)):
+                    middle[k] = _scaled(early[k] + late[k], 0.5) + _scaled(normals[k], spread)
+            early, late = (middle, late) if leaf >> (_DEPTH - depth - 1) & 1 else (early, middle)
             depth, width, spread = depth + 1, width / 2, spread * math.sqrt(0.5)
         share = math.ldexp(place - (leaf >> (_DEPTH - depth) << (_DEPTH - depth)), depth - _DEPTH)
-        early, late = ends[depth, 0], ends[depth, 1]
         for k in range(np.uintp(count)):
             found[k] = early[k] + _scaled(late[k] - early[k], share)
         if depth < _DEPTH:

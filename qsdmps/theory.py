@@ -18,7 +18,6 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
 from qsdmps.model.distributions import Distribution, Normal, Uniform
-from qsdmps.model.guide_sites import GuideSites
 from qsdmps.model.realization import Realization
 from qsdmps.model.waveguide import Waveguide
 
@@ -55,11 +54,12 @@ class _Array(NamedTuple):
                 atoms.phases if scatter is None else scatter.center if isinstance(scatter, Uniform) else scatter.mean
             )
             atoms = atoms.replace(phases=middle).draw(0)
-        if not isinstance(sites := atoms._sites, GuideSites):
+        equation = atoms._sites.equation
+        if not (equation.guide and equation.site.is_spin) or equation.reservoir.bath:
             raise ValueError("the paper's theory holds for a Waveguide alone, with atoms of two levels in a vacuum")
-        if sites.gamma_right != sites.gamma_left or (sites.couplings != 1).any():
+        if equation.guide.chirality or (atoms.couplings != 1).any():
             raise ValueError("the paper's theory holds for couplings=1 and chirality=0")
-        return cls(2 * sites.gamma_right, sites.positions, scatter)
+        return cls(equation.guide.gamma * equation.guide.atom.transitions[0].rate, atoms._sites.positions, scatter)
 
     @property
     def n(self) -> int:

@@ -15,7 +15,7 @@ import qsdmps as q
 from experiments.accuracy.atlas_cases import CASES, Case
 from experiments.manual import publish, table
 from qsdmps.methods.base import Problem
-from qsdmps.model.base import has_local_channels
+from qsdmps.model.base import equation_of
 from qsdmps.model.initial import Initial
 from qsdmps.result.doubts import about_steps
 from qsdmps.result.result import record_of
@@ -116,7 +116,7 @@ def measure(case: Case, stores: Path) -> dict[str, Any]:
         "row": [*setting, *marked, f"{1e3 * run.diagnostics['step_error'].item():.2f}", *map(str, longer)],
         "holds": all(bias.excess <= ALLOWED[name] for name, bias in found.items()),
         "warns": about_steps(record_of(run)) is not None,
-        "leaps": 0 if has_local_channels(case.model) else leaps(run, fine),  # other steps draw other local events
+        "leaps": 0 if equation_of(case.model).local_count else leaps(run, fine),  # other steps draw other local events
         "flags_of_wrong": [trial.is_flagged for trial in longer if trial.excess > WRONG],
         "flags_of_right": [trial.is_flagged for trial in longer if trial.excess <= WRONG],
     }

@@ -15,7 +15,7 @@ import numpy as np
 
 import qsdmps as q
 from experiments.manual import STORES, publish, table
-from qsdmps.model.base import Model
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.rates import fastest_rate
 
 EXACT = Path(__file__).with_suffix(".json")
@@ -31,7 +31,11 @@ CASES = {  # each with the trajectories of its exact mean
 
 
 def exact_method(model: Model) -> q.Dense | q.MPS:
-    return q.Dense(dt=0.25 / 4 / fastest_rate(model)) if model.n <= 14 else q.MPS(128, cutoff=1e-8, precision="single")
+    return (
+        q.Dense(dt=0.25 / 4 / fastest_rate(equation_of(model)))
+        if model.n <= 14
+        else q.MPS(128, cutoff=1e-8, precision="single")
+    )
 
 
 def store(label: str, run: str) -> Path:

@@ -14,8 +14,10 @@ import qutip
 
 import qsdmps as q
 from experiments import manual
-from qsdmps.model.base import detector, draw_sites, own_ports
+from qsdmps.model.base import equation_of
+from qsdmps.model.optics import detector, own_ports
 from qsdmps.model.ports import STANDARD
+from qsdmps.model.sites import Sites
 
 SEEDS, COUNT = 16, 64
 DELAYS, OMEGA = np.linspace(0, 8, 41), np.linspace(-5, 5, 21)
@@ -34,7 +36,7 @@ CASES = {
 
 def _field(model: q.Waveguide | q.FreeSpace, port: object) -> qutip.Qobj:
     chosen = STANDARD[port] if isinstance(port, str) else own_ports(model, {"own": port})[0]
-    found = detector(model, chosen, draw_sites(model, 0, [0]), 0.0)
+    found = detector(model, chosen, Sites.draw(equation_of(model), 0, [0]), 0.0)
     (weights,), n = found.jumps[1, 0], model.n
     atoms = (qutip.expand_operator(qutip.sigmam(), [2] * n, j) for j in range(n))
     return sum(weight * atom for weight, atom in zip(weights, atoms, strict=True)) + complex(found.field)

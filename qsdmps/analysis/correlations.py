@@ -8,7 +8,8 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.model import drive
-from qsdmps.model.base import band_labels, envelope, has_ports, is_guide, require_ports, rightward
+from qsdmps.model.base import equation_of
+from qsdmps.model.optics import has_ports, require_ports, rightward
 from qsdmps.model.ports import STANDARD
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
@@ -62,8 +63,10 @@ def _is_lit(result: Curves) -> bool:
     A pulse that ends at an output time is over.
     """
     model = result.model
-    is_open = has_ports(model) and model.cavity_decay is None and bool(rightward(model)[0])
-    return is_open and bool(drive.amplitude(envelope(model), np.nextafter(result.times, np.inf)).any())
+    is_open = has_ports(model) and equation_of(model).cavity_decay is None and bool(rightward(model)[0])
+    return is_open and bool(
+        drive.amplitude(equation_of(model).drive.envelope, np.nextafter(result.times, np.inf)).any()
+    )
 
 
 def _usable_sources(result: Curves) -> dict[str, tuple[str, ...]]:
@@ -120,7 +123,7 @@ def g2(result: Curves) -> Estimate[xr.Dataset]:
     """
     require_curves(result)
     estimator, sources = result._estimator, _usable_sources(result)
-    record, is_all = estimator.as_run, is_guide(result.model) and len(band_labels(result.model)) == 1
+    record, is_all = estimator.as_run, equation_of(result.model).reservoir.labels == ["right", "left"]
     needed = {name: record.moments.block_sums[name] for parts in sources.values() for name in parts}
 
     def ratios(mean: Arrays) -> np.ndarray:

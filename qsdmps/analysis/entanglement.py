@@ -13,7 +13,7 @@ from qsdmps import checks
 from qsdmps.measure.observables import of_pair, pair_in
 from qsdmps.measure.pairs import PAULI
 from qsdmps.measure.state import shared_information
-from qsdmps.model.base import site_order
+from qsdmps.model.base import equation_of
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
@@ -69,7 +69,7 @@ def _holder(result: Curves, pair: Any) -> tuple[str, tuple[int, ...]]:
     require_curves(result)
     record, n = result._estimator.record, result.model.n
     held = {name: atoms for name in record.settings["observables"] if (atoms := pair_in(name))}
-    held = {"pair_state": tuple(site_order(result.model)[n // 2 - 1 :][:2].tolist())} | held
+    held = {"pair_state": tuple(equation_of(result.model).reservoir.order[n // 2 - 1 :][:2].tolist())} | held
     names = [name for name in held if record.has_built_in(name)]
     if pair is not None:
         pair = _checked_pair(pair, n)

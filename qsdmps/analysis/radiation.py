@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model.base import draws_coupling
+from qsdmps.model.base import equation_of
 from qsdmps.model.free_space import FreeSpace, points_of
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
@@ -56,7 +56,7 @@ def far_field(result: Curves, directions: ArrayLike) -> Estimate[xr.DataArray]:
     def intensities(run: Record) -> Arrays:
         found, waves = [], None
         for seed, k, coherence in zip(run.seeds, run.numbers.tolist(), run.require_samples()["coherence"], strict=True):
-            if waves is None or draws_coupling(model):
+            if waves is None or equation_of(model).reservoir.draws_matrices:
                 waves = np.exp(-2j * np.pi / model.wavelength * points_of(model, seed, k) @ units.T)
             found.append([pattern * (waves.conj() * (matrix @ waves)).real.sum(axis=0) for matrix in coherence])
         return {"": np.array(found)}

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model.base import require_guide
+from qsdmps.model.base import equation_of, require_guide
 from qsdmps.model.rates import fastest_line
 from qsdmps.result import timegrid
 from qsdmps.result.curves import Curves, require_curves
@@ -66,7 +66,7 @@ def spectrum(
         raise ValueError(f"frequencies must be a list of numbers, got {checks.brief(frequencies)}")
     if abs(omega).max() > nyquist * (1 + 1e-9):
         checks.warn(f"frequencies beyond ±{nyquist:.3g} are aliased: record the current at finer times")
-    elif (fastest := fastest_line(result.model)) > nyquist:
+    elif (fastest := fastest_line(equation_of(result.model))) > nyquist:
         checks.warn(
             f"the model has light near the frequency {fastest:.3g}, which these output times fold into "
             f"±{nyquist:.3g}: record the current at finer times"

@@ -9,17 +9,17 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.measure.observables import Observable, order
-from qsdmps.measure.product import Uncorrelated
+from qsdmps.measure.product import BlochVectors
 from qsdmps.measure.snapshot import on_state
 from qsdmps.measure.state import State
-from qsdmps.model.base import draw_sites, require_guide
-from qsdmps.model.guide_sites import LEFT, RIGHT
+from qsdmps.model.base import equation_of, require_guide
+from qsdmps.model.guided import LEFT, RIGHT
 from qsdmps.model.sites import Sites
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.result import Result, record_of
 
 
-class Spins(Uncorrelated):
+class Spins(BlochVectors):
     """The product state that has given Bloch vectors."""
 
     def __init__(self, sites: Sites, dipoles: np.ndarray, excitation: np.ndarray) -> None:
@@ -53,7 +53,7 @@ def recorded_spins(result: Result, outputs: list[int]) -> Iterator[list[Spins]]:
     size = max(200_000 // (result.model.n * len(outputs)), 1)
     for seed, indices in record_of(result).indices.items():
         for start in range(0, len(indices), size):
-            sites = draw_sites(result.model, seed, indices[start : start + size])
+            sites = Sites.draw(equation_of(result.model), seed, indices[start : start + size])
             vectors = (bloch[done : done + len(sites), output][:, sites.atoms] for output in outputs)
             yield [Spins(sites, (v[..., 0] - 1j * v[..., 1]) / 2, (1 + v[..., 2]) / 2) for v in vectors]
             done += len(sites)

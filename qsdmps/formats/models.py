@@ -6,7 +6,7 @@ import numpy as np
 
 from qsdmps.formats.marks import NOT_STORED
 from qsdmps.model import atom, complex_json
-from qsdmps.model.base import drive_weights, review_light, to_settings
+from qsdmps.model.base import to_settings
 from qsdmps.model.catalog import restored
 from qsdmps.model.free_space import FreeSpace, ScalarWave
 
@@ -67,9 +67,9 @@ def _light(model: Settings, is_lit: bool, has_frame: bool) -> Settings:
     keywords = {name: restored(name, model[name]) for name in ("dipole", "atom") if name in model}
     today = FreeSpace([[0, 0, 0]], drive_direction=direction, **keywords)
     before = today.replace(drive_direction=ScalarWave(direction))
-    is_same = np.allclose(drive_weights(today), drive_weights(before), rtol=0, atol=1e-14)
+    is_same = np.allclose(today._drive_weights(), before._drive_weights(), rtol=0, atol=1e-14)
     if not is_lit:
-        is_same |= len(drive_weights(today)) == 1
+        is_same |= len(today._drive_weights()) == 1
     if not is_same or (is_lit and not _can_exist(today)):
         return {"drive_direction": direction, "polarised": False}
     if "beam" in model or not (is_lit or has_frame or "drive_direction" in model):
@@ -79,7 +79,7 @@ def _light(model: Settings, is_lit: bool, has_frame: bool) -> Settings:
 
 def _can_exist(model: FreeSpace) -> bool:
     try:
-        review_light(model)
+        model._review_light()
     except ValueError:
         return False
     return True

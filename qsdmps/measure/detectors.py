@@ -6,8 +6,8 @@ from qsdmps.measure import forks
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.measure.state import State
 from qsdmps.model.optics import detector, input_field
-from qsdmps.model.terms import Local
 from qsdmps.model.ports import Detector, Port
+from qsdmps.model.terms import Local
 
 
 def _at(port: Port, snapshot: Snapshot, moment: Moment) -> Detector:

@@ -13,7 +13,7 @@ import numpy as np
 from qsdmps.measure import detectors, pairs
 from qsdmps.measure.snapshot import Measure, Moment, Snapshot, on_state
 from qsdmps.measure.state import State
-from qsdmps.model.guide_sites import LEFT, RIGHT
+from qsdmps.model.guided import LEFT, RIGHT
 from qsdmps.model.ports import STANDARD, Port
 
 STATE, FINAL_STATE = "state", "final_state"
@@ -108,7 +108,9 @@ def _bloch(state: State) -> np.ndarray:
 
 
 def _position(state: State) -> np.ndarray:
-    return state.sites.by_atom(state.sites.positions) / state.sites.atom.transitions[0].wavenumber
+    guide = state.sites.equation.guide
+    assert guide is not None
+    return state.sites.by_atom(state.sites.positions) / guide.wavenumber
 
 
 def _matrix(method: str, state: State) -> np.ndarray:

@@ -10,7 +10,7 @@ from qsdmps.measure import pairs
 from qsdmps.measure.state import AnyLevels, with_diagonal
 from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.ports import Detector
-from qsdmps.model.site import Entries
+from qsdmps.model.site import EXCITED, Entries
 
 Subset = tuple[int, ...]
 
@@ -62,7 +62,9 @@ class Uncorrelated(AnyLevels):
         alone: dict[Subset, tuple[np.ndarray, np.ndarray]] = {}  # the moment and the cumulant on each site
         together: dict[Subset, tuple[np.ndarray, np.ndarray]] = {}  # the same for the whole field
         for subset in (subset for size in range(1, 5) for subset in combinations(range(4), size)):
-            products[subset] = _times(products[subset[:-1]], operators[subset[-1]]) if subset[1:] else operators[subset[0]]
+            products[subset] = (
+                _times(products[subset[:-1]], operators[subset[-1]]) if subset[1:] else operators[subset[0]]
+            )
             moment = self._means(products[subset])
             alone[subset] = moment, moment - sum(alone[a][1] * alone[b][0] for a, b in _splits(subset))
             cumulant = alone[subset][1].sum(axis=1) + (0 if subset[1:] else fields[subset[0]])
@@ -82,7 +84,10 @@ class Uncorrelated(AnyLevels):
             return super().total_pair_rate()
         m, own, matrices = self.dipoles(), Dipoles(self.sites).decay, Dipoles(self.sites).decay_matrix
         field, spread = (matrices @ m[..., None])[..., 0], self.excitation() - abs(m) ** 2
-        coherent, each = (m.conj() * field).real.sum(1), zip(self.sites.spread_out(matrices), m * m, spread, strict=True)
+        coherent, each = (
+            (m.conj() * field).real.sum(1),
+            zip(self.sites.spread_out(matrices), m * m, spread, strict=True),
+        )
         doubles = [(mm.conj() @ gamma**2 @ mm).real + s @ abs(gamma) ** 2 @ s for gamma, mm, s in each]
         singles = (
             2 * spread * abs(field) ** 2
@@ -127,6 +132,15 @@ class Uncorrelated(AnyLevels):
 
     def mutual_information_matrix(self) -> np.ndarray:
         return np.zeros((len(self.sites), self.sites.n, self.sites.n))
+
+
+class BlochVectors(Uncorrelated):
+    """Independent atoms of two levels, for which a subclass gives the `dipoles` and the `excitation`."""
+
+    def entry(self, s: int, t: int) -> np.ndarray:
+        if s == t:
+            return self.excitation() if s == EXCITED else 1 - self.excitation()
+        return self.dipoles() if s == EXCITED else self.dipoles().conj()
 
 
 class Amplitudes(Uncorrelated):

@@ -23,19 +23,9 @@ from qsdmps.measure.observables import (
 )
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
-from qsdmps.model.base import (
-    Model,
-    band_labels,
-    channel_count,
-    has_ports,
-    is_guide,
-    levels,
-    require_guide,
-    require_ports,
-    require_two_levels,
-    site_order,
-)
+from qsdmps.model.base import Model, equation_of, require_guide, require_two_levels
 from qsdmps.model.operators import is_operator
+from qsdmps.model.optics import has_ports, require_ports
 from qsdmps.model.ports import Port
 
 if TYPE_CHECKING:
@@ -151,11 +141,15 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         require_two_levels(f"the observable {name!r}", model)
     if of_pairs and chosen.get("atom_state") is BUILT_IN["atom_state"]:
         raise ValueError(f"{of_pairs[0]} and atom_state both name their dimensions row and column: record one of them")
-    if chosen.get("counts") is BUILT_IN["counts"] and is_guide(model) and model.drive != 0:
+    if chosen.get("counts") is BUILT_IN["counts"] and equation_of(model).guide and model.drive != 0:
         chosen["counts"] = _COUNTS_BEHIND_A_DRIVE
-    p = levels(model)
-    sizes = {"level_population": (p,), "band_rate": (len(band_labels(model)),), "atom_state": (model.n, p, p)}
-    sizes["counts"] = (channel_count(model),)
+    p = equation_of(model).levels
+    sizes = {
+        "level_population": (p,),
+        "band_rate": (len(equation_of(model).reservoir.bands),),
+        "atom_state": (model.n, p, p),
+    }
+    sizes["counts"] = (equation_of(model).reservoir.channel_count,)
     return tuple(
         dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o.measure is BUILT_IN[name].measure else o
         for name, o in chosen.items()
@@ -181,11 +175,11 @@ def _require_pair(name: str, n: int) -> None:
 
 
 def _custom(name: Any, function: Any, model: Model) -> Observable:
-    n, p = model.n, levels(model)
+    n, p = model.n, equation_of(model).levels
     if not isinstance(name, str) or not re.fullmatch(r"[^\s/._][^/\x00-\x1f]*(?<!\s)", name):
         raise ValueError(f"an observable's name must be text without '/' or a leading '.' or '_', got {name!r}")
     if is_operator(function):
-        return operators.observable(name, function, site_order(model), p)
+        return operators.observable(name, function, equation_of(model).reservoir.order, p)
     if not callable(function):
         is_matrix = isinstance(function, list | tuple) or len(getattr(function, "shape", ())) == 2
         hint = f". Wrap a matrix of {p}ⁿ rows as qutip.Qobj(matrix, dims=[[{p}] * {n}] * 2)" * is_matrix

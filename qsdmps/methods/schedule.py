@@ -1,6 +1,6 @@
 """How long the steps are at each time: short during a pulse, and long once the burst is over.
 
-A schedule follows from the equation and the initial state by formulas. So all trajectories and bond dimensions share it.
+A schedule follows from the equation and the initial state by formulas. So all trajectories and bonds share it.
 """
 
 import math

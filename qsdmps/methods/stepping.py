@@ -132,6 +132,36 @@ class Stretch(NamedTuple):
         return average(envelope, edges[:, :2], edges[:, 1:])
 
 
+class _Kicks(NamedTuple):
+    """Some kicks of one piece: their numbers in it, and the times up to which they take the noise."""
+
+    piece: Piece
+    numbers: np.ndarray
+    times: np.ndarray
+
+
+def _kicks(pieces: Iterable[Piece], longest: int) -> Iterator[list[_Kicks]]:
+    """All kicks, in lists of at most `longest`. Finding the noise of many at once saves most of its bisections."""
+    together: list[_Kicks] = []
+    for piece in pieces:
+        start, end, steps, _ = piece
+        for first in range(0, steps + 1, longest):
+            numbers = np.arange(first, min(first + longest, steps + bool(steps)))
+            if sum(len(kicks.numbers) for kicks in together) + len(numbers) > longest:
+                yield together
+                together = []
+            middles = start + (numbers + 0.5) * ((end - start) / max(steps, 1))
+            together.append(_Kicks(piece, numbers, np.where(numbers < steps, middles, end)))
+    yield together
+
+
+def _gaps(kicks: _Kicks, shortest: float) -> np.ndarray:
+    """How far each of its times is from any other. No step of the run is shorter than `shortest`."""
+    (start, end, steps, _), numbers = kicks.piece, kicks.numbers
+    inside = (end - start) / max(steps, 1) * np.where((numbers > 0) & (numbers < steps - 1), 1, 0.5)
+    return np.where(numbers < steps, inside, LocalPaths.edge(end, shortest / 2))
+
+
 def stretches(
     pieces: Iterable[Piece], paths: Paths, longest: int = 256, local: LocalPaths | None = None
 ) -> Iterator[Stretch]:
@@ -141,21 +171,18 @@ def stretches(
     """
     pieces = list(pieces)
     shortest = min(((piece.end - piece.start) / piece.steps for piece in pieces if piece.steps), default=1.0)
-    noise = paths.at(np.array([pieces[0].start]))
+    reached = paths.at(begin := np.array([pieces[0].start]))
     if local:
-        local.increments(np.array([pieces[0].start]), np.array([local.edge(pieces[0].start, shortest / 2)]))
-    for start, end, steps, is_output in pieces:
-        if steps == 0:
-            yield Stretch(np.zeros(0), np.zeros(0), noise[:, :0], np.zeros(0), noise[:, -1], True)
-            continue
-        h = (end - start) / steps
-        for first in range(0, steps + 1, longest):
-            kicks = np.arange(first, min(first + longest, steps + 1))
-            reached = paths.at(times := np.where(kicks < steps, start + (kicks + 0.5) * h, end))
-            increments, noise = np.diff(reached, axis=1, prepend=noise[:, -1:]), reached
-            on_sites = np.zeros((len(kicks), len(noise), 0, 0))
-            if local:
-                gaps = np.where((kicks > 0) & (kicks < steps - 1), h, h / 2)
-                on_sites = local.increments(times, np.where(kicks < steps, gaps, local.edge(end, shortest / 2)))
-            lengths, is_last = np.where(kicks > 0, h, 0.0), is_output and bool(kicks[-1] == steps)
-            yield Stretch(lengths, start + (kicks - 1) * h, increments, on_sites, noise[:, -1], is_last)
+        local.increments(begin, np.array([local.edge(begin[0], shortest / 2)]))
+    for together in _kicks(pieces, longest):
+        times, first = np.concatenate([kicks.times for kicks in together]), 0
+        reached = np.concatenate([reached[:, -1:], paths.at(times)], axis=1)
+        increments, on_sites = np.diff(reached, axis=1), np.zeros((len(times), len(reached), 0, 0))
+        if local:
+            on_sites = local.increments(times, np.concatenate([_gaps(kicks, shortest) for kicks in together]))
+        for (start, end, steps, is_output), numbers, _ in together:
+            h, last = (end - start) / max(steps, 1), first + len(numbers)
+            noise = increments[:, first:last], on_sites[first:last], reached[:, last]
+            is_last = is_output and bool((numbers[-1:] == steps).all())
+            yield Stretch(np.where(numbers > 0, h, 0.0), start + (numbers - 1) * h, *noise, is_last)
+            first = last

@@ -25,13 +25,13 @@ from qsdmps.model.dipoles import misfit
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike, Pulse
 from qsdmps.model.equation import LIGHTING, Equation, Parameter
-from qsdmps.model.reservoir import Reservoir
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.realization import Realization
+from qsdmps.model.reservoir import Reservoir
 from qsdmps.model.site import SIGMA_Z, Site, traceless
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, Driven, Energy, Local, Network, Term
+from qsdmps.model.terms import Cavities, ChainTerm, Driven, Energy, Local, Term
 
 Detunings: TypeAlias = "PerAtom | Callable[[float], float] | Pulse"
 """The detunings of the atoms: as any value for each atom, or one function of time for all."""
@@ -88,7 +88,9 @@ class Model(ABC):
         """The terms that its keywords stand for. The drive comes first."""
         atom, given = atom_of(self), changed_keywords(self)
         energy = traceless(atoms.number(atom))
-        yield Driven("drive", atoms.combined(atom, self._drive_weights().conj()).conj().T / 2, self._envelope(), LIGHTING)
+        yield Driven(
+            "drive", atoms.combined(atom, self._drive_weights().conj()).conj().T / 2, self._envelope(), LIGHTING
+        )
         if (constant := atoms.constant_hamiltonian(atom)).any():
             yield Energy("atom", constant)
         yield from (Driven("atom", matrix / 2, envelope) for matrix, envelope in atoms.timed_terms(atom))
@@ -96,12 +98,12 @@ class Model(ABC):
             yield Driven("detunings that change in time", energy / 2, self.detunings)
         elif "detunings" in given:
             yield Energy("detunings", energy, "detunings")
-        local = {"loss": atoms.loss_jumps(atom), "pump": atoms.pump_jumps(atom), "dephasing": [2**0.5 * energy]}
+        local = {"loss": atoms.loss_jumps(atom), "pump": atoms.pump_jumps(atom), "dephasing": 2**0.5 * energy[None]}
         yield from (Local(name, tuple(jumps), name) for name, jumps in local.items() if name in given)
         if jumps := atoms.local_jumps(atom):
             yield Local("atom", tuple(jumps))
         if isinstance(self.hamiltonian, networks.Term):
-            yield Network("hamiltonian", self.hamiltonian)
+            yield ChainTerm("hamiltonian", self.hamiltonian)
 
     @abstractmethod
     def _reservoir(self) -> Reservoir:
@@ -186,7 +188,7 @@ class Model(ABC):
         """
         for name in changes:
             checks.choice("model keyword", name, keywords(self))
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     def draw(self, seed: int, trajectory: int = 0) -> Realization:
         """Draw the atoms that one trajectory meets.
@@ -279,9 +281,9 @@ def miniature(model: Model) -> Model:
     """Two atoms whose run needs the same kernels. Those depend on the forms of the terms, and not on their numbers."""
     equation = equation_of(model)
     small: dict[str, Any] = {"loss": float(bool(equation.of_kind(Local)))}
-    if misfit(equation, ignored=(Network, Cavities)):
+    if misfit(equation, ignored=(ChainTerm, Cavities)):
         small["atom"] = _OTHER_ATOM
-    if equation.of_kind(Network):
+    if equation.of_kind(ChainTerm):
         small["hamiltonian"] = networks.Term((SIGMA_Z[None, None],) * 2)
     return model._miniature(**small)
 
@@ -311,9 +313,10 @@ def changed_keywords(model: Model) -> list[str]:
 
 def to_settings(model: Model) -> dict[str, Any]:
     """The model as JSON values. Defaults are left out, so that a new keyword changes no stored run."""
-    kind = {} if type(model).__name__ == "Waveguide" else {"kind": type(model).__name__}
     given = (keywords(model)[0], *changed_keywords(model))
-    return model._written(kind | {"n": model.n} | {name: _for_json(getattr(model, name)) for name in given})
+    return model._written(
+        {"kind": type(model).__name__, "n": model.n} | {name: _for_json(getattr(model, name)) for name in given}
+    )
 
 
 def _for_json(value: Any) -> Any:

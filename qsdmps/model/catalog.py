@@ -5,7 +5,7 @@ from typing import Any
 
 from qsdmps import checks
 from qsdmps.model import atom, complex_json, distributions, drive, networks
-from qsdmps.model.base import PER_ATOM, Model
+from qsdmps.model.base import Model
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
 from qsdmps.model.emitters import Emitters
@@ -29,7 +29,7 @@ def restored(name: str, value: Any) -> Any:
     """One keyword of a model."""
     if isinstance(value, dict) and "times" in value:
         return drive.from_settings(value)
-    if name in PER_ATOM:
+    if isinstance(value, dict) and "distribution" in value:
         return distributions.from_settings(value)
     if name == "hamiltonian":
         return networks.Term.from_settings(value)

@@ -8,8 +8,6 @@ An equation only names its random parameters. `Sites` holds their values in some
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -17,7 +15,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from qsdmps.model import streams
-from qsdmps.model.coupling import Coupling
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.guided import Guided
 from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values

@@ -11,15 +11,15 @@ from qsdmps.model import atom as atoms
 from qsdmps.model.atom import Atom
 from qsdmps.model.coupling import Coupling, OneChannel
 from qsdmps.model.distributions import Distribution, PerAtom, typical
-from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values
 from qsdmps.model.pairs import Running, Wave
+from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values
 
 RIGHT, LEFT = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Guided(Reservoir):
-    """Its sites go from left to right. The attributes are the keywords of `Waveguide`, and `strengths` its couplings."""
+    """Its sites go from left to right. The attributes are those of `Waveguide`, with `strengths` as g."""
 
     n: int
     atom: Atom
@@ -44,6 +44,11 @@ class Guided(Reservoir):
     def channel_count(self) -> int:
         """A bath doubles the channels of the first band. Their second pair comes last."""
         return super().channel_count + 2 * bool(self.bath_photons)
+
+    @property
+    def labels(self) -> list[Any]:
+        sides = ["right", "left"]
+        return [f"{side} {band}" for band in self.bands for side in sides] if len(self.bands) > 1 else sides
 
     @property
     def rates(self) -> tuple[float, float]:

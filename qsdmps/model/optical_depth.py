@@ -32,7 +32,7 @@ def resolving_step(equation: Equation) -> float:
     damping = responses.real
     steps = []
     for part in _probes(pulse):
-        through = _transmission(right.conj(), left, responses - 1j * (carrier := _carrier(part)))
+        through = transmission(right.conj(), left, responses - 1j * (carrier := _carrier(part)))
         coherent, scattered = float(np.median(abs(through))), float(np.median(abs(1 - through)))
         incoherent = _INCOHERENT * min(drive.strength(part) / damping.mean(), 1)
         error = (coherent**2 + _ALLOWED * (coherent**2 + incoherent**2)) ** 0.5 - coherent
@@ -66,7 +66,7 @@ def _local_response(sites: Sites, upper: np.ndarray, lower: np.ndarray) -> np.nd
     return response
 
 
-def _transmission(right: np.ndarray, left: np.ndarray, responses: np.ndarray) -> np.ndarray:
+def transmission(right: np.ndarray, left: np.ndarray, responses: np.ndarray) -> np.ndarray:
     """The amplitude with which a weak probe passes each trajectory's chain, for atoms with the responses κ + iδ.
 
     The atoms are added from left to right. `back` is what those so far reflect of light that comes from the right.

@@ -166,7 +166,7 @@ def from_both_sides(terms: Iterable[Pair]) -> list[Pair]:
 
 def stacked(lists: Sequence[Sequence[_Term]]) -> list[_Term]:
     """The terms of several trajectories, from a list for each."""
-    return list(lists[0]) if len(lists) == 1 else [terms[0].stacked(terms) for terms in zip(*lists, strict=True)]  # type: ignore[arg-type, misc]
+    return list(lists[0]) if len(lists) == 1 else [terms[0].stacked(terms) for terms in zip(*lists, strict=True)]
 
 
 class Link(NamedTuple):
@@ -210,5 +210,6 @@ def compressed(terms: Sequence[Matrix], tolerance: float) -> tuple[Links, list[M
 def link_counts(terms: Sequence[Matrix], tolerance: float) -> np.ndarray:
     """How many links `compressed` has at each bond. Numbers stand in for the operators, so this takes no memory."""
     places = list({label(operator): None for term in terms for operator in term.operators})
-    numbered = [Matrix(*(np.array([[places.index(label(o)) + 1.0]]) for o in t.operators), t.weights) for t in terms]
+    number = {key: np.array([[place + 1.0]]) for place, key in enumerate(places)}
+    numbered = [Matrix(number[label(term.first)], number[label(term.second)], term.weights) for term in terms]
     return links.counts(compressed(numbered, tolerance)[0])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps.model import drive
 from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Driven, Energy, Interaction, Local, Network
+from qsdmps.model.terms import ChainTerm, Driven, Energy, Interaction, Local
 
 
 class Rates(NamedTuple):
@@ -28,7 +28,7 @@ class Rates(NamedTuple):
         """`fluctuation` scales the collective rate."""
         sizes, local = equation.scales, sum(map(equation.speed, equation.of_kind(Local)))
         single = max(10 * sizes.decay.max(), 2 * _energy(equation), 4 * local)
-        added = sum(4 * term.operator.rate for term in equation.of_kind(Network))
+        added = sum(4 * term.operator.rate for term in equation.of_kind(ChainTerm))
         added += sum(2 * term.speed for term in equation.of_kind(Interaction))
         return cls(sizes.collective * (1 + sizes.lasting) * fluctuation, float(single), added)
 

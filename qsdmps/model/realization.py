@@ -17,7 +17,7 @@ from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.site import EXCITED, Parts, from_entries
 from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import SparseOperators
-from qsdmps.model.terms import Network
+from qsdmps.model.terms import ChainTerm
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -239,7 +239,7 @@ class Realization:
     def _mpo(self, factor: complex, on_sites: Parts, *between: links.Links) -> MatrixProductOperator:
         """The sum of those terms, and of the user's `hamiltonian` times that factor."""
         mpo = links.to_mpo(links.on_sites(self._sites.matrices(on_sites)), *between)
-        return sum((term.operator.mpo() * factor for term in self._sites.equation.of_kind(Network)), mpo)
+        return sum((term.operator.mpo() * factor for term in self._sites.equation.of_kind(ChainTerm)), mpo)
 
     @property
     def _dipoles(self) -> Dipoles:

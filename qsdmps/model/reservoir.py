@@ -63,6 +63,11 @@ class Reservoir(ABC):
         return sum(self.bands.values())
 
     @property
+    def labels(self) -> list[Any]:
+        """Those of the channels into which the atoms emit."""
+        return list(range(sum(self.bands.values())))
+
+    @property
     @abstractmethod
     def scales(self) -> Scales: ...
 
@@ -76,5 +81,3 @@ class Reservoir(ABC):
     @abstractmethod
     def couplings(self, values: Values, drawn: tuple[Any, ...]) -> tuple[Coupling, ...]:
         """From what `place` has given: one that holds all those trajectories, or one for each."""
-
-

@@ -52,7 +52,9 @@ def by_entry(parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Entries:
 
 def from_entries(factors: Entries, levels: int) -> np.ndarray:
     """Turn `Entries`, of which there is at least one, into a matrix for each site."""
-    matrices = np.zeros((*np.broadcast_shapes(*(weights.shape for weights in factors.values())), levels, levels), complex)
+    matrices = np.zeros(
+        (*np.broadcast_shapes(*(weights.shape for weights in factors.values())), levels, levels), complex
+    )
     for (s, t), weights in factors.items():
         matrices[..., s, t] = weights
     return matrices

@@ -13,8 +13,8 @@ import numpy as np
 from qsdmps.model import pairs
 from qsdmps.model.coupling import Coupling, jump_entries
 from qsdmps.model.equation import LIGHTING, Equation
-from qsdmps.model.reservoir import Trajectories, Values
 from qsdmps.model.links import Links
+from qsdmps.model.reservoir import Trajectories, Values
 from qsdmps.model.site import Entries, Parts, as_matrices
 from qsdmps.model.terms import Driven, Energy, Interaction, Local
 
@@ -177,7 +177,7 @@ class Sites:
         At rest are the levels that cannot emit. If an atom is mostly in one of those at the `start`, then just that
         one is. `start` holds the amplitude or the probability of each basis state.
         """
-        is_dark, counts = ~self.equation.site.transitions.any(axis=(0, 1)), np.zeros(1, int)
+        is_dark, counts = abs(self.equation.site.transitions).sum(axis=(0, 1)) == 0, np.zeros(1, int)
         for first in np.unravel_index(abs(start).argmax(), [self.levels] * self.n):
             counts = np.add.outer(counts, np.arange(self.levels) != first if is_dark[first] else ~is_dark).ravel()
         return counts

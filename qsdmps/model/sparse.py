@@ -10,7 +10,7 @@ import numpy as np
 
 from qsdmps.model.site import Entries, from_entries
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Network
+from qsdmps.model.terms import ChainTerm
 
 Matrix = Any
 """In annotations: a SciPy sparse array."""
@@ -57,7 +57,7 @@ class SparseOperators:
         for term in sites.pair_terms(lambda coupling: coupling.exchange):
             (first, second), (weights,) = map(self.placed, term.operators), term.as_matrix().weights
             parts += [weights[i, j] * (first[i] @ second[j]) for i, j in np.argwhere(weights).tolist()]
-        for network in sites.equation.of_kind(Network):
+        for network in sites.equation.of_kind(ChainTerm):
             order, shape = np.argsort(self._places), [sites.levels] * 2 * sites.n
             dense = np.asarray(network.operator.mpo().to_dense()).reshape(shape).transpose(*order, *(order + sites.n))
             dense = (dense + dense.conj().transpose(np.roll(range(2 * sites.n), sites.n))) / 2

@@ -34,7 +34,7 @@ class Energy(Term):
 
 @dataclass(frozen=True, eq=False)
 class Driven(Term):
-    """The term Σ_j f(t) w_j X_j + h.c. of H. Its envelope f is a number, a `Pulse`, or a function until a run starts."""
+    """The term Σ_j f(t) w_j X_j + h.c. of H. Its envelope f is a number, a `Pulse`, or a function to be sampled."""
 
     operator: np.ndarray
     envelope: Any
@@ -77,7 +77,7 @@ class Interaction(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class Network(Term):
+class ChainTerm(Term):
     """Any term of H, as a matrix product operator."""
 
     operator: networks.Term

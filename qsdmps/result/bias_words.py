@@ -5,6 +5,7 @@ import numpy as np
 from qsdmps.checks import AccuracyWarning, BondWarning
 from qsdmps.measure import delayed
 from qsdmps.methods.tightening import APPROXIMATIONS
+from qsdmps.model.base import equation_of
 from qsdmps.result.bias import PROBABLE, SURE, Finding, Yardstick
 from qsdmps.result.display import as_bias, listed, per_cent
 from qsdmps.result.estimator import Estimator
@@ -95,4 +96,4 @@ def _left_out(estimator: Estimator) -> str:
     method, model = record.method, record.model
     if not method.unravelling:
         return "" if method.is_exact else f". It lacks the error of {type(method).__name__} itself"
-    return ". It lacks the error of mean field itself" if method.bond_limit(model) == 1 < model.n else ""
+    return ". It lacks the error of mean field itself" if method.bond_limit(equation_of(model)) == 1 < model.n else ""

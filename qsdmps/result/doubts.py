@@ -9,7 +9,7 @@ from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, has_local_channels, scales
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.rates import fastest_rate
 from qsdmps.result import bias_words, rare_events
 from qsdmps.result.bias import PROBABLE
@@ -48,7 +48,7 @@ def about_steps(record: Record) -> str | None:
 
 def _better_step(step: float, error: float, model: Model) -> float:
     """The error grows as the cube of the step until a trajectory blows up, at about 1."""
-    return rounded_down(min(step * (_AIM / min(error, 1)) ** (1 / 3), DEFAULT_STEP / fastest_rate(model)))
+    return rounded_down(min(step * (_AIM / min(error, 1)) ** (1 / 3), DEFAULT_STEP / fastest_rate(equation_of(model))))
 
 
 def about_bonds(record: Record) -> str | None:
@@ -68,7 +68,7 @@ def about_range(record: Record) -> str | None:
     means, errors = record.moments.mean, record.moments.stderr()
     names = [
         *(_PROBABILITIES if record.model.atom is None else ()),
-        *(_RATES if record.model.cavity_decay is None else ()),
+        *(_RATES if equation_of(record.model).cavity_decay is None else ()),
     ]
     has_errors = record.trajectories >= 30 or not record.is_random
     for name in (name for name in names if record.has_built_in(name) and has_errors):
@@ -76,7 +76,7 @@ def about_range(record: Record) -> str | None:
         if name in _PROBABILITIES:
             beyond = np.maximum(-mean, mean - 1) - margin - _UNPHYSICAL
         else:
-            beyond = -mean - margin - _UNPHYSICAL * max(abs(mean).max(), scales(record.model).gamma)
+            beyond = -mean - margin - _UNPHYSICAL * max(abs(mean).max(), equation_of(record.model).scales.gamma)
         if beyond.max() > 0:
             return f"{name} reaches {mean.flat[beyond.argmax()]:.2g}: {advice}"
     if (violation := np.fmax.reduce(record.audit["violation"])) > _UNPHYSICAL:
@@ -86,7 +86,9 @@ def about_range(record: Record) -> str | None:
 
 def _is_probed(record: Record) -> bool:
     """Whether faint light is what the run is about. Atoms that were never excited, or have decayed, are simply dark."""
-    is_driven = drive.strength_within(envelope(record.model), 0, record.times[-1]) * record.times[-1] > 0
+    is_driven = (
+        drive.strength_within(equation_of(record.model).drive.envelope, 0, record.times[-1]) * record.times[-1] > 0
+    )
     return bool(is_driven or 0 < record.first_excitation().max() < 0.01)
 
 
@@ -116,7 +118,7 @@ def about_tail(record: Record) -> str | None:
 
 def about_sample(record: Record) -> str | None:
     """More trajectories would dispel this doubt."""
-    return rare_events.doubt(record) or (about_tail(record) if has_local_channels(record.model) else None)
+    return rare_events.doubt(record) or (about_tail(record) if equation_of(record.model).local_count else None)
 
 
 def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool = True) -> dict[str, type[Warning]]:

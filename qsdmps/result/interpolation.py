@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import Model, envelope, is_guide
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.rates import Rates, fastest_line
+from qsdmps.model.terms import Driven
 from qsdmps.result.timegrid import polynomial_weights, stencil, weights_at
 
 _FEWEST = 5  # output times, from which the values themselves show how well a cubic fits
@@ -16,12 +17,13 @@ _BURST = 2.5  # times (ln n + 1) over the collective rate; a burst is over by th
 
 def rates(model: Model, start: float, end: float) -> tuple[float, float]:
     """The fastest rate at which a mean can change between those times, and that at which it can keep oscillating."""
-    known, pulse = Rates.of(model), envelope(model)
-    strength = drive.strength_within(pulse, start, end)
-    bandwidth = drive.bandwidth(pulse) if strength else 0.0
-    ringing = fastest_line(model) + strength * known.coupling + bandwidth + known.added / 2
-    fastest = known._replace(single=known.single / 4, added=known.added / 2).fastest(strength, bandwidth)
-    return float(fastest), ringing + (0 if is_guide(model) else known.collective)
+    equation = equation_of(model)
+    known, driven = Rates.of(equation), equation.of_kind(Driven)
+    rabi = [drive.strength_within(term.envelope, start, end) * equation.speed(term) for term in driven]
+    bandwidth = max(drive.bandwidth(term.envelope) * (rate > 0) for term, rate in zip(driven, rabi, strict=True))
+    ringing = fastest_line(equation) + rabi[0] + bandwidth + known.added / 2
+    fastest = known._replace(single=known.single / 4, added=known.added / 2).fastest(sum(rabi), bandwidth)
+    return float(fastest), ringing + (0 if equation.guide else known.collective)
 
 
 def miss(times: np.ndarray, time: float, values: np.ndarray, rate: float) -> np.ndarray:
@@ -62,7 +64,9 @@ def obstacle(model: Model, start: float, times: np.ndarray, after: int, rough: l
     fastest, ringing = rates(model, first, last)
     if (last - first) * fastest <= (np.pi if len(times) >= _FEWEST else 1) * (1 + 1e-9):
         return None
-    is_early = (first - start) * Rates.of(model).collective < _BURST * (math.log(model.n) + 1) * (model.n > 1)
+    is_early = (first - start) * Rates.of(equation_of(model)).collective < _BURST * (math.log(model.n) + 1) * (
+        model.n > 1
+    )
     if is_early or len(times) < _FEWEST or (last - first) * ringing > np.pi:
         return f"the atoms can change within a time of {1 / fastest:.2g}"
     return f"{rough[0]} changes too much from one to the next" if rough else None
@@ -70,8 +74,8 @@ def obstacle(model: Model, start: float, times: np.ndarray, after: int, rough: l
 
 def through_the_burst(model: Model, times: np.ndarray) -> np.ndarray:
     """Even output times, with more among the first ones if they would not resolve a burst that starts there."""
-    collective, gap = Rates.of(model).collective, times[1] - times[0]
-    rate = collective / (1 + collective / (model.cavity_decay or math.inf))
+    collective, gap = Rates.of(equation_of(model)).collective, times[1] - times[0]
+    rate = collective / (1 + collective / (equation_of(model).cavity_decay or math.inf))
     if (parts := math.ceil(gap * rate - 1e-6)) <= 1 or model.n == 1:
         return times
     places = np.arange(math.ceil(2 * _BURST * (math.log(model.n) + 1) / rate / gap * parts))

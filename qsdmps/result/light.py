@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.base import envelope, is_disordered, is_two_level
+from qsdmps.model.base import equation_of
 from qsdmps.result import fourier
 from qsdmps.result.estimator import Estimator
 from qsdmps.result.record import Record
@@ -32,8 +32,12 @@ class LightSamples:
         self._estimator = estimator
         self._record, self._recorded, model = record, record.require_samples(), record.model
         self.delays = np.array(record.settings["delays"]["values"])
-        has_phase = drive.strength(envelope(model)) > 0 or not is_two_level(model) or model.hamiltonian is not None
-        self.has_speckle = has_phase and is_disordered(model)
+        has_phase = (
+            drive.strength(equation_of(model).drive.envelope) > 0
+            or model.atom is not None
+            or model.hamiltonian is not None
+        )
+        self.has_speckle = has_phase and equation_of(model).is_disordered
         self._centre = self._recorded["amplitude_early"][:, 0].mean()
         self._unbiased = 1 / max(record.trajectories - 1, 1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsdmps.model.base import is_disordered
+from qsdmps.model.base import equation_of
 from qsdmps.model.rates import fastest_line
 from qsdmps.result import steady
 from qsdmps.result.display import per_cent
@@ -53,7 +53,7 @@ def about_rounding(record: Record, light: LightSamples) -> str | None:
 def about_tails(record: Record, light: LightSamples) -> str | None:
     """Over the last tenth of the delays. Under disorder, g² need not end at 1."""
     curves = {} if about_rounding(record, light) else {"the incoherent part of g¹": light.shape()}
-    if record.settings["delays"]["second_order"] and not is_disordered(record.model):
+    if record.settings["delays"]["second_order"] and not equation_of(record.model).is_disordered:
         g2, error = light.g2()
         curves["g² − 1"] = (g2 - 1) / (scale := max(abs(g2 - 1).max(), 1)), error / scale
     is_late = light.delays >= 0.9 * light.delays[-1]
@@ -72,7 +72,7 @@ def about_spacing(record: Record, light: LightSamples) -> str | None:
 
     delays, (shape, errors) = light.delays, light.shape()
     advice = "the delays are too far apart for the spectrum"
-    if (fastest := fastest_line(record.model)) * np.diff(delays).min() > np.pi:
+    if (fastest := fastest_line(equation_of(record.model))) * np.diff(delays).min() > np.pi:
         return f"{advice}, as the model has light near the frequency {fastest:.3g}: take more of them"
     if len(delays) > 4:
         misses = abs(CubicSpline(delays[::2], np.nan_to_num(shape[::2]), extrapolate=False)(delays) - shape)

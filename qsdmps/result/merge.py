@@ -10,7 +10,7 @@ from qsdmps import checks
 from qsdmps.formats import local_events
 from qsdmps.formats.marks import LOCAL_EVENTS
 from qsdmps.methods.schedule import Schedule
-from qsdmps.model.base import has_local_channels, is_disordered
+from qsdmps.model.base import equation_of
 from qsdmps.result import doubts
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
@@ -114,7 +114,9 @@ def _on_distinct_noise(indices: np.ndarray, run: Record, can_drop: bool) -> np.n
     _, firsts = np.unique(indices, return_index=True)
     if not (repeats := len(indices) - len(firsts)):
         return np.arange(len(indices))
-    has_other_chance = is_disordered(run.model) or has_local_channels(run.model) or run.method.unravelling is None
+    has_other_chance = (
+        equation_of(run.model).is_disordered or equation_of(run.model).local_count or run.method.unravelling is None
+    )
     shared = f"{repeats} of these trajectories replay the same noise as another one"
     if can_drop and not has_other_chance:
         checks.warn(f"{shared}, and are the same whatever the seed: each counts once")

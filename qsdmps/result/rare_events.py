@@ -12,7 +12,7 @@ import numpy as np
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.model import distributions
 from qsdmps.model.atom import local_jumps
-from qsdmps.model.base import Model, atom_of, per_atom_keywords, scales
+from qsdmps.model.base import Model, atom_of, equation_of
 from qsdmps.result.record import Record
 
 _WELL_SAMPLED = 30  # events in the whole sample
@@ -46,7 +46,7 @@ def _mean(value: distributions.PerAtom) -> float:
 
 
 def _one_atoms_rate(model: Model) -> float:
-    return float(scales(model).decay.mean())
+    return float(equation_of(model).scales.decay.mean())
 
 
 def excitations(record: Record) -> np.ndarray | None:
@@ -72,7 +72,7 @@ def has_pairs(record: Record, name: str) -> bool:
 
 def _events(record: Record) -> Iterator[Event]:
     model, times, unravelling = record.model, record.times, record.method.unravelling
-    if any(distributions.is_discrete(getattr(model, name)) for name in per_atom_keywords(model)):
+    if any(distributions.is_discrete(value) for value, _ in equation_of(model).parameters.values()):
         yield Event("a rare value of the disorder", 1, 1, is_known=False)
     if unravelling is None:
         return

@@ -14,7 +14,7 @@ from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method, Problem
 from qsdmps.model import catalog as models
 from qsdmps.model.atom import number
-from qsdmps.model.base import Model, atom_of, band_labels, channel_labels
+from qsdmps.model.base import Model, atom_of, equation_of
 from qsdmps.model.initial import Initial
 from qsdmps.result.settings import Settings, is_state, series
 from qsdmps.result.statistics import Arrays, Moments
@@ -226,9 +226,9 @@ class Record:
     def _labels(self) -> dict[str, Any]:
         """The names along those dimensions that have any."""
         letters = list(atom_of(self.model).levels)
-        labels: dict[str, Any] = {"level": letters, "band": band_labels(self.model)}
+        labels: dict[str, Any] = {"level": letters, "band": list(equation_of(self.model).reservoir.bands)}
         if self.has_built_in("counts"):
-            labels["channel"] = channel_labels(self.model)
+            labels["channel"] = equation_of(self.model).reservoir.labels
         return LABELS | labels | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:

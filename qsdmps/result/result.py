@@ -14,7 +14,7 @@ from qsdmps.disk import PathLike
 from qsdmps.measure.observables import STATE
 from qsdmps.measure.stored_states import States
 from qsdmps.methods.base import Method
-from qsdmps.model.base import levels
+from qsdmps.model.base import equation_of
 from qsdmps.model.networks import full_bonds
 from qsdmps.result import display, export, files, layout
 from qsdmps.result.checker import DaskClient
@@ -179,7 +179,9 @@ class Result(Curves):
 
     def _states(self, rows: np.ndarray, seeds: np.ndarray) -> States:
         return States(
-            rows, full_bonds(self.model.n, self._record.settings["state_bond_dim"], levels(self.model)), seeds
+            rows,
+            full_bonds(self.model.n, self._record.settings["state_bond_dim"], equation_of(self.model).levels),
+            seeds,
         )
 
     def select(self, mask: ArrayLike) -> Result:

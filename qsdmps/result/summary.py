@@ -1,6 +1,7 @@
 """The rows that a result shows of itself."""
 
 from qsdmps.methods.schedule import Schedule
+from qsdmps.model.base import equation_of
 from qsdmps.result import bias_words, display, doubts, estimate_files
 from qsdmps.result.curves import Curves
 from qsdmps.result.record import Record
@@ -17,7 +18,7 @@ def summary(result: Curves) -> tuple[str, display.Rows]:
         *values(result),
     ]
     sizes = {name: values for name, values in record.diagnostics().items() if name in ("bond_size", "links")}
-    if sizes and record.method.bond_limit(record.model) > 1:
+    if sizes and record.method.bond_limit(equation_of(record.model)) > 1:
         rows.append(("sizes", ", ".join(f"{name} up to {values.max().item():.3g}" for name, values in sizes.items())))
     if record.is_random:
         rows.append(("±", bias_words.about_errors(result._estimator)))

@@ -18,7 +18,7 @@ from qsdmps.methods.audit import UNSTABLE
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
-from qsdmps.model.base import levels
+from qsdmps.model.base import equation_of
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, scale
 from qsdmps.result.bias import LIKELY, POSSIBLE, PROBABLE, SURE, Finding, Yardstick
@@ -167,7 +167,7 @@ class Check:
         return is_made and approximation not in self._left_alone
 
     def _is_mean_field(self, method: Method) -> bool:
-        return method.bond_limit(model := self._pilot.job.problem.model) == 1 < model.n
+        return method.bond_limit(equation := self._pilot.job.problem.equation) == 1 < equation.n
 
     def _tightened(self, method: Method, approximation: str) -> Method:
         if approximation == "bond" and self._is_mean_field(method):
@@ -204,7 +204,9 @@ class Check:
     def _is_full(self) -> bool:
         """Tell whether a bond of the pilot has reached a limit that could be raised."""
         model, used = self._pilot.job.problem.model, self._own_record.require_samples()["bond_size"].max()
-        return used >= (limit := self._own.bond_limit(model)) and limit < exact_bond(model.n, levels(model))
+        return used >= (limit := self._own.bond_limit(equation_of(model))) and limit < exact_bond(
+            model.n, equation_of(model).levels
+        )
 
     def _try_single_precision(self) -> None:
         """Switch to single precision when the trajectories have become dear. That is tried only once."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.model import drive, sampling
-from qsdmps.model.base import Model, envelope, envelopes, with_sampled_functions
+from qsdmps.model.base import Model, equation_of, with_sampled_functions
 from qsdmps.model.drive import Pulse, Sampled
 from qsdmps.run.going_on import Earlier
 
@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-3  # of the area of a pulse
 def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
     """The model with data in place of its functions of time. These are sampled up to the last of the times."""
     model = with_sampled_functions(model, lambda name, function: sampling.sampled(function, times, name))
-    for own in envelopes(model)[1:]:
+    for own in equation_of(model).envelopes[1:]:
         drive.require_known(own, float(times[-1]), "detunings" if own is model.detunings else "atom")
     if isinstance(pulse := model.drive, Pulse):
         drive.require_known(pulse, float(times[-1]))
@@ -36,7 +36,7 @@ def _review_start(pulse: Pulse) -> None:
 
 def _review_past(pulse: Pulse, earlier: Earlier) -> None:
     """A new pulse may have been timed from the new start. A function that merely switches on there is in order."""
-    start, before = float(earlier.record.times[-1]), envelope(earlier.record.model)
+    start, before = float(earlier.record.times[-1]), equation_of(earlier.record.model).drive.envelope
     past = np.union1d(pulse.times[pulse.times < start], [start])
     middles = (past[1:] + past[:-1]) / 2
     own, acted = (drive.amplitude(either, middles) for either in (pulse, before))

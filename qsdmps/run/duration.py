@@ -7,11 +7,9 @@ from qsdmps.methods import branching
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.stepping import DEFAULT_STEP
-from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, is_two_level, scales
+from qsdmps.model.base import Model
 from qsdmps.model.free_space import FreeSpace
-from qsdmps.model.rates import Rates, fastest_rate
-from qsdmps.model.sites import of_two_levels
+from qsdmps.model.rates import Rates, bandwidth, fastest_rate, rabi_rate
 
 _UNITS = {"years": 365 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 # Each is a number of steps and of seconds, both of which one trajectory must pass.
@@ -36,33 +34,32 @@ def review(method: Method, problem: Problem) -> None:
 
 def _steps(method: Method, problem: Problem) -> float:
     """A method that chooses its steps as it goes has to resolve the same rates."""
-    model, start, end = problem.model, problem.initial.time, float(problem.times[-1])
+    equation, start, end = problem.equation, problem.initial.time, float(problem.times[-1])
     if (schedule := method.schedule(problem)) is not None:
         return schedule.total(problem.times, start)
-    return (turns(model, end) - turns(model, start) + (model.cavity_decay or 0) * (end - start)) / DEFAULT_STEP
+    return (turns(equation, end) - turns(equation, start) + (equation.cavity_decay or 0) * (end - start)) / DEFAULT_STEP
 
 
 def _cause(problem: Problem, steps: float) -> str:
-    model, span = problem.model, float(problem.times[-1]) - problem.initial.time
-    rates, pulse = Rates.of(model), envelope(model)
-    if steps > 100 * span * (fastest_rate(model) + (model.cavity_decay or 0)):
+    equation, span = problem.equation, float(problem.times[-1]) - problem.initial.time
+    rates, sizes = Rates.of(equation), equation.scales
+    if steps > 100 * span * (fastest_rate(equation) + (equation.cavity_decay or 0)):
         return f"The steps are far shorter than the model needs. {_UNITS_ADVICE}"
     causes = {
         "the coupling of the atoms": rates.collective,
         "an atom's own decay, detuning or local channels": rates.single,
         "the hamiltonian": rates.added,
-        "the drive": max(2 * rates.coupling * drive.strength(pulse), drive.bandwidth(pulse)),
-        "cavity_decay": model.cavity_decay or 0.0,
+        "the drive, or another term that changes in time": max(2 * rabi_rate(equation), bandwidth(equation)),
+        "cavity_decay": equation.cavity_decay or 0.0,
     }
     cause = max(causes, key=causes.__getitem__)
-    if causes[cause] == rates.collective and scales(model).pair > 100 * scales(model).gamma and is_two_level(model):
-        return _strongest_pair(model)
+    if causes[cause] == rates.collective and sizes.pair > 100 * sizes.gamma and equation.site.is_spin:
+        return _strongest_pair(problem.model)
     return f"For a time of {span:g}, the steps must follow {cause}, at the rate {causes[cause]:.2g}. {_UNITS_ADVICE}"
 
 
 def _strongest_pair(model: Model) -> str:
-    sites = of_two_levels(draw_sites(model, 0, [0]).take(0))
-    exchange = abs(np.triu(sites.exchange_matrix, 1))
+    exchange = abs(np.triu(model.draw(0).exchange, 1))
     i, j = divmod(int(exchange.argmax()), model.n)
     found = f"The steps must follow the atoms {i} and {j}, which exchange photons at the rate {exchange[i, j]:.2g}"
     if not isinstance(model, FreeSpace):

@@ -12,7 +12,7 @@ from qsdmps import checks
 from qsdmps.formats.marks import LOCAL_EVENTS, OUTDATED
 from qsdmps.measure import stored_states
 from qsdmps.methods.base import Method, Problem, Starts
-from qsdmps.model.base import Model, atom_of, site_order, to_settings
+from qsdmps.model.base import Model, atom_of, equation_of, to_settings
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
@@ -39,7 +39,10 @@ class Earlier:
     def initial(self, model: Model, times: np.ndarray) -> Initial:
         record, settings = self.record, self.record.settings
         end, before = float(record.times[-1]), Initial.from_settings(settings["initial"])
-        if model.n != record.model.n or (site_order(model) != site_order(record.model)).any():
+        if (
+            model.n != record.model.n
+            or (equation_of(model).reservoir.order != equation_of(record.model).reservoir.order).any()
+        ):
             raise ValueError(f"model must have the {record.model.n} atoms of initial, in their order; got {model!r}")
         if (letters := atom_of(record.model).levels) != atom_of(model).levels:
             raise ValueError(f"model must have the levels {letters!r} of initial, got {atom_of(model).levels!r}")

@@ -20,23 +20,13 @@ from qsdmps.methods import branching, catalog
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.methods.schedule import Schedule
-from qsdmps.model.base import (
-    Model,
-    has_local_channels,
-    is_disordered,
-    levels,
-    own_ports,
-    require_input,
-    review,
-    scales,
-    site_order,
-    terms,
-    to_settings,
-)
+from qsdmps.model.base import Model, equation_of, review, to_settings
 from qsdmps.model.initial import Initial, OneExcitation
 from qsdmps.model.networks import Network, full_bonds
+from qsdmps.model.optics import own_ports, require_input
 from qsdmps.model.ports import to_settings as ports_to_settings
 from qsdmps.model.start import first_state
+from qsdmps.model.terms import ChainTerm
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
@@ -108,8 +98,8 @@ class Job:
         limits.require_feasible(method, problem)
         duration.review(method, problem)
         if any(observable.needs == STATE for observable in chosen):
-            d = _TRIAL_BOND if "bond" in asked.left_open() else method.bond_limit(model)
-            bonds = full_bonds(model.n, d, p := levels(model))
+            d = _TRIAL_BOND if "bond" in asked.left_open() else method.bond_limit(equation_of(model))
+            bonds = full_bonds(model.n, d, p := equation_of(model).levels)
             problem = dataclasses.replace(problem, observables=tuple(selection.sized(o, bonds, p) for o in chosen))
         noise, unit = replay.checked(noise, method, problem), _checked_unit(time_unit)
         job = cls(problem, method, asked, checks.integer("seed", seed, 0), noise, earlier, unit)
@@ -123,7 +113,9 @@ class Job:
         observables = [observable for observable in problem.observables if observable.needs != DIAGNOSTIC]
         for place, own in enumerate(observables):
             if own.needs == STATE and not is_sized:
-                sized = selection.sized(own, full_bonds(model.n, method.bond_limit(model), p := levels(model)), p)
+                sized = selection.sized(
+                    own, full_bonds(model.n, method.bond_limit(equation_of(model)), p := equation_of(model).levels), p
+                )
                 observables[place] = dataclasses.replace(sized, fingerprint=own.fingerprint)
         problem = dataclasses.replace(problem, observables=tuple(observables))
         problem = dataclasses.replace(problem, observables=problem.observables + method.diagnostics(problem))
@@ -139,7 +131,9 @@ class Job:
     def is_repeated(self) -> bool:
         """Whether all trajectories are the same, since no light leaves the atoms and nothing is drawn."""
         problem, model = self.problem, self.problem.model
-        is_closed = not (scales(model).decay.any() or has_local_channels(model) or is_disordered(model))
+        is_closed = not (
+            equation_of(model).scales.decay.any() or equation_of(model).local_count or equation_of(model).is_disordered
+        )
         shows_noise = problem.needs("current") or problem.needs(BRANCHES) or self.earlier is not None
         return self.method.unravelling == "diffusion" and is_closed and not shows_noise
 
@@ -149,7 +143,7 @@ class Job:
 
     @property
     def is_random(self) -> bool:
-        return self.method.is_random or is_disordered(self.problem.model)
+        return self.method.is_random or self.problem.equation.is_disordered
 
     @property
     def cost(self) -> float:
@@ -165,7 +159,7 @@ class Job:
         problem, noise, schedule = self.problem, self.noise, self.method.schedule(self.problem)
         has_states = any(observable.is_state for observable in problem.observables)
         return {
-            "model": {"kind": "Waveguide"} | to_settings(problem.model),
+            "model": to_settings(problem.model),
             "method": self.method.settings(),
             "seed": self.seed,
             "times": problem.times.tolist(),
@@ -173,7 +167,7 @@ class Job:
             "initial": problem.initial.settings(),
             "noise": None if noise is None else f"{noise.shape}, sha256 {hashlib.sha256(noise.tobytes()).hexdigest()}",
             **({"time_step": None} if schedule is None else schedule.settings()),
-            "state_bond_dim": self.method.bond_limit(problem.model) if has_states else None,
+            "state_bond_dim": self.method.bond_limit(problem.equation) if has_states else None,
             "random": self.is_random,
             **({"ports": ports_to_settings(problem.ports)} if problem.ports else {}),
             **({} if problem.delays is None else {"delays": problem.delays.settings()}),
@@ -206,9 +200,9 @@ def _require_detectable(problem: Problem) -> None:
     for observable in problem.observables:
         name = observable.name
         is_outside = observable.has_input or (name == "reflected" and observable.needs_sides)
-        if is_outside and model.cavity_decay is not None:
+        if is_outside and equation_of(model).cavity_decay is not None:
             raise ValueError(f"{name} is not defined with cavity_decay: record rate_right and rate_left")
-        if is_outside and "bath_photons" in terms(model):
+        if is_outside and equation_of(model).reservoir.bath:
             raise ValueError(f"{name} is not defined under a bath, whose own light is not followed: record the rates")
         if observable.has_input:
             require_input(name, model)
@@ -219,7 +213,9 @@ def _review_numbering(problem: Problem) -> None:
     model, initial = problem.model, problem.initial
     by_position = {
         "the MPS given as initial": initial.mps is not None and not (initial.is_from_vector or initial.continuation),
-        "the MPO given as hamiltonian": model.hamiltonian is not None and model.hamiltonian.atoms is None,
+        "the MPO given as hamiltonian": any(
+            term.operator.atoms is None for term in equation_of(model).of_kind(ChainTerm)
+        ),
         **{f"the MPS of the observable {o.name!r}": True for o in problem.observables if o.needs == STATE and o.timed},
         **{
             f"the operator {o.name!r}": not o.measure.is_from_qutip
@@ -228,7 +224,7 @@ def _review_numbering(problem: Problem) -> None:
         },
     }
     used = [words for words, is_used in by_position.items() if is_used]
-    if used and (np.diff(order := site_order(model)) < 0).any():
+    if used and (np.diff(order := equation_of(model).reservoir.order) < 0).any():
         checks.warn(
             f"the atoms' positions are not sorted, and the sites of {' and '.join(used)} are numbered by position: "
             f"from left to right they hold the atoms {checks.brief(order)}. "

@@ -9,7 +9,8 @@ from pathlib import Path
 import psutil
 
 from qsdmps.methods.base import Method, Problem
-from qsdmps.model.base import Model, levels, matrix_bytes
+from qsdmps.methods.matrix import matrix_bytes
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.networks import exact_bond
 from qsdmps.result.ladder import Ladder
 from qsdmps.run.cores import control_groups
@@ -69,7 +70,7 @@ def require_model_fits(model: Model) -> None:
     """Refuse a model that is too large, before anything is worked out atom by atom or from its matrices."""
     if (size := _LEAST_BYTES_PER_ATOM * model.n) > memory():
         raise _refusal(f"even a product state of {model.n} atoms", size, "use fewer atoms")
-    if (size := matrix_bytes(model)) > memory():
+    if (size := matrix_bytes(equation_of(model))) > memory():
         raise _refusal(f"the coupling of {model.n} atoms", size, "use fewer atoms")
 
 
@@ -77,7 +78,7 @@ def require_feasible(method: Method, problem: Problem) -> None:
     """Refuse a problem of which not even one trajectory fits into the memory."""
     if (size := method.workload(problem).memory) > memory():
         way_out = "use fewer atoms"
-        way_out += ", or MPS with a smaller bond_dim" if method.bond_limit(problem.model) > 1 else ""
+        way_out += ", or MPS with a smaller bond_dim" if method.bond_limit(problem.equation) > 1 else ""
         raise _refusal(f"{method!r} on {problem.model.n} atoms", size, way_out)
     if (size := worker_bytes(method, problem)) > memory():
         raise _refusal("recording one batch", size, smaller_records(problem))
@@ -87,7 +88,7 @@ def beyond_reach(method: Method, looser: Method, problem: Problem, kept: float =
     """Say why a run cannot go on from the `looser` method to that one, if it also keeps so many bytes of samples."""
     if (getattr(method, "step_parts", None) or 1) > MOST_PARTS:
         return f"steps that are {MOST_PARTS} times shorter than usual still change it"
-    is_too_large = (d := method.bond_limit(problem.model)) > max(LARGEST_BOND, looser.bond_limit(problem.model))
+    is_too_large = (d := method.bond_limit(problem.equation)) > max(LARGEST_BOND, looser.bond_limit(problem.equation))
     if is_too_large or max(worker_bytes(method, problem), kept) > memory():
         return f"the bond dimension has not converged, and {d} is too large to try"
     return None
@@ -102,8 +103,8 @@ def doublings(ladder: Ladder, name: str, excess: float) -> float:
 def hopeless(ladder: Ladder, name: str, excess: float) -> str | None:
     """Give a reason not to climb the bond's ladder, if its pace shows that no bond within reach would do."""
     model = ladder.top.model
-    d = ladder.top.method.bond_limit(model)
-    needed = min(d * 2 ** doublings(ladder, name, excess), exact_bond(model.n, levels(model)))
+    d = ladder.top.method.bond_limit(equation_of(model))
+    needed = min(d * 2 ** doublings(ladder, name, excess), exact_bond(model.n, equation_of(model).levels))
     if d < _JUDGED_FROM or needed <= LARGEST_BOND:
         return None
     return f"the bond dimension does not converge: at this pace, even {LARGEST_BOND} would not do"

@@ -14,7 +14,7 @@ from qsdmps.measure import selection
 from qsdmps.measure.observables import DIAGNOSTIC, STATE, Observable
 from qsdmps.methods import branching
 from qsdmps.methods.base import Method
-from qsdmps.model.base import levels
+from qsdmps.model.base import equation_of
 from qsdmps.model.networks import full_bonds
 from qsdmps.result.record import Record
 from qsdmps.result.result import record_of
@@ -46,10 +46,12 @@ def _keeps_its_shape(observable: Observable, job: Job) -> bool:
     """A user's function may return something for each direction of a bond, or fail on other bonds."""
     if observable.needs != STATE:
         return True
-    model, limit = job.problem.model, job.method.bond_limit(job.problem.model)
-    others = (full_bonds(model.n, d, levels(model)) for d in (max(limit // 2, 1), 2 * limit))
+    model, limit = job.problem.model, job.method.bond_limit(job.problem.equation)
+    others = (full_bonds(model.n, d, equation_of(model).levels) for d in (max(limit // 2, 1), 2 * limit))
     with suppress(ValueError, TypeError):
-        return all(selection.sized(observable, bonds, levels(model)).sizes == observable.sizes for bonds in others)
+        return all(
+            selection.sized(observable, bonds, equation_of(model).levels).sizes == observable.sizes for bonds in others
+        )
     return False
 
 
@@ -61,7 +63,7 @@ def bonds_in_use(record: Record) -> float:
 def cost(job: Job, method: Method, bonds: float) -> float:
     """Estimate the seconds for one trajectory under that method, if its cutoff keeps its bonds at that size."""
     if getattr(method, "cutoff", None):
-        changes: dict[str, Any] = {"bond_dim": min(math.ceil(bonds), method.bond_limit(job.problem.model))}
+        changes: dict[str, Any] = {"bond_dim": min(math.ceil(bonds), method.bond_limit(job.problem.equation))}
         method = dataclasses.replace(method, **changes)
     return branching.cost(method, job.problem)
 
@@ -139,6 +141,9 @@ class Pilot:
             record for other in self.twin_runs if getattr(other, "cutoff", None) and (record := self.record(other))
         ]
         if not (cutoff and known):
-            return method.bond_limit(model)
+            return method.bond_limit(equation_of(model))
         nearest = min(known, key=lambda record: abs(math.log(record.settings["method"]["cutoff"] / cutoff)))
-        return bonds_in_use(nearest) * (method.bond_limit(model) / nearest.method.bond_limit(model)) ** _GROWTH
+        return (
+            bonds_in_use(nearest)
+            * (method.bond_limit(equation_of(model)) / nearest.method.bond_limit(equation_of(model))) ** _GROWTH
+        )

@@ -10,6 +10,7 @@ from qsdmps.measure.snapshot import Moment
 from qsdmps.methods import audit, branching
 from qsdmps.methods.base import Batch, Method, Problem, Starts, Workload
 from qsdmps.methods.qsd.diffusion import detector_of
+from qsdmps.model.base import miniature
 from qsdmps.model.initial import Initial
 
 Samples = dict[str, np.ndarray]
@@ -112,7 +113,8 @@ def _record_part(method: Method, batch: Batch, samples: Samples, rows: np.ndarra
 
 def warm_up(method: Method, problem: Problem) -> None:
     """Compile the kernels, so that the workers find them in the cache."""
-    for stand_in, model in method.warm_ups(problem):
+    model = miniature(problem.model)
+    for stand_in in method.warm_ups(problem):
         if (key := (stand_in, repr(model))) not in _WARM:
             small = Problem(model, np.array([1e-3]), Initial(), selection.select(None, method.usual, model))
             record(stand_in, Batch(small, 0, np.arange(1)))

@@ -14,8 +14,9 @@ from qsdmps import checks
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.qsd.diffusion import detector_of
 from qsdmps.methods.stepping import DEFAULT_STEP, LONGEST_STEP
-from qsdmps.model.base import Model, channel_count, draw_sites, is_disordered, is_two_level
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.rates import undriven_rate
+from qsdmps.model.sites import Sites
 
 _SURPRISE = 20.0  # true noise fails one test with a chance of about exp(−_SURPRISE)
 _HARMLESS = 0.01  # of dt
@@ -27,7 +28,7 @@ def checked(noise: Any, method: Method, problem: Problem) -> np.ndarray | None:
         return None
     if not method.replays:
         raise ValueError(f"noise is for methods that follow a Brownian path, and {method!r} does not")
-    channels, dtype = channel_count(problem.model), detector_of(method).dtype
+    channels, dtype = problem.equation.reservoir.channel_count, detector_of(method).dtype
     expected = f"{'real' if dtype is float else 'complex'} increments of shape (trajectories, steps, {channels})"
     increments = checks.array("noise", noise, expected, dtype)
     if increments.ndim != 3 or increments.shape[2] != channels or not increments.size:
@@ -39,7 +40,7 @@ def checked(noise: Any, method: Method, problem: Problem) -> np.ndarray | None:
 
 def _review(increments: np.ndarray, problem: Problem) -> None:
     end, steps = float(problem.times[-1]), increments.shape[1]
-    dt, rate = end / steps, undriven_rate(problem.model)
+    dt, rate = end / steps, undriven_rate(problem.equation)
     used = increments[:, min(int(problem.initial.time / dt + 1e-9), steps - 1) :]
     z, recipe = used / math.sqrt(dt), "(rng.normal(size=shape) + 1j * rng.normal(size=shape)) * np.sqrt(dt / 2)"
     if z.dtype.kind == "f":  # two real increments that are right make a complex one that is right
@@ -59,9 +60,10 @@ def _review(increments: np.ndarray, problem: Problem) -> None:
 
 def _felt(z: np.ndarray, model: Model) -> np.ndarray:
     """The combinations of channels that act on the atoms. Where Γ has a low rank, the others may hold anything."""
-    if is_disordered(model) or not is_two_level(model):
+    if (equation := equation_of(model)).is_disordered:
         return z
-    mixtures, sizes, _ = np.linalg.svd(draw_sites(model, 0, [0]).emission[0], full_matrices=False)
+    factors = np.concatenate(list(Sites.draw(equation, 0, [0]).take(0).channels.values()), axis=1)
+    mixtures, sizes, _ = np.linalg.svd(factors, full_matrices=False)
     is_felt = sizes >= 1e-6 * sizes[0]
     return z if is_felt.sum() == z.shape[2] else z @ mixtures[:, is_felt]
 

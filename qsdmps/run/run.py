@@ -11,6 +11,7 @@ import numpy as np
 from qsdmps import checks
 from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method
+from qsdmps.model.base import equation_of
 from qsdmps.result import doubts
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
@@ -116,7 +117,9 @@ class Run:
         `cost` is that of a trajectory, if a pilot knows it better than the formula does.
         """
         asked, model = self.job.asked, self.job.problem.model
-        job = self.job.with_method(method, is_sized=method.bond_limit(model) == self.job.method.bond_limit(model))
+        job = self.job.with_method(
+            method, is_sized=method.bond_limit(equation_of(model)) == self.job.method.bond_limit(equation_of(model))
+        )
         settings = job.settings() | ({} if method == asked else {"asked": asked.settings()})
         if self.store is not None and asked.left_open():
             self.store.choose({key: settings[key] for key in _CHOSEN if key in settings})

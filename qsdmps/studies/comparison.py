@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.measure import selection
 from qsdmps.methods.base import Method
-from qsdmps.model.base import Model, own_ports
+from qsdmps.model.base import Model
+from qsdmps.model.optics import own_ports
 from qsdmps.studies.keywords import CompareKeywords
 from qsdmps.studies.paired import Paired, run_paired
 from qsdmps.studies.setup import Setup, distinct

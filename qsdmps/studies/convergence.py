@@ -19,7 +19,7 @@ from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS, BY_PARAMETER
-from qsdmps.model.base import Model, levels
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import display, timegrid, twins
 from qsdmps.result.bias import SURE
@@ -167,7 +167,7 @@ class Convergence(Paired):
         if self._varied == "step":
             return finest / 2 ** math.ceil(math.log(excess, 4))
         doublings = min(max(math.ceil(limits.doublings(self._ladder, observable, excess)), 1), 2)
-        return min(finest * 2**doublings, exact_bond(model.n, levels(model)))
+        return min(finest * 2**doublings, exact_bond(model.n, equation_of(model).levels))
 
     def _shared_bias(self, name: str, inside: np.ndarray) -> tuple[float, str]:
         """The most by which the reference's twins are sure that it is off in what the study does not vary, and why."""
@@ -222,7 +222,7 @@ class Convergence(Paired):
 
     def _reference_is_exact(self) -> bool:
         model = self._reference.model
-        return self._dimension == "bond_dim" and self._values[-1] >= exact_bond(model.n, levels(model))
+        return self._dimension == "bond_dim" and self._values[-1] >= exact_bond(model.n, equation_of(model).levels)
 
     def _label(self, value: Any) -> str:
         return f"{'d' if self._dimension == 'bond_dim' else 'dt'} = {value:g}"

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from qsdmps import checks
-from qsdmps.model.base import site_order
+from qsdmps.model.base import equation_of
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
@@ -44,7 +44,7 @@ def by_distance(
     if not isinstance(result, Curves):
         raise TypeError(f"result must come from simulate, solve, multilevel or scan, got {checks.brief(result)}")
     result._require(name)
-    like, order = result.mean[name], site_order(result.model)
+    like, order = result.mean[name], equation_of(result.model).reservoir.order
     if like.dims[1:] != ("atom", "other_atom") or len(order) < 2:
         raise ValueError(f"by_distance needs a matrix over two atoms or more, got {name!r} with {dict(like.sizes)}")
     distances = np.arange(1, len(order))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.measure.observables import DIMENSIONS
-from qsdmps.model.base import Model, is_guide, keywords
+from qsdmps.model.base import Model, equation_of, keywords
 from qsdmps.model.distributions import Normal, Scipy, Uniform, is_scipys, per_atom
 
 Grid = dict[str, list[Any]]
@@ -33,7 +33,7 @@ def checked(over: Any, model: Any) -> Grid:
         if isinstance(model, Model):
             if name == "n" and name not in keywords(model):
                 raise ValueError(f"n follows from the {keywords(model)[0]}: pass a function of n as the model")
-            checks.choice("keyword in over", name, keywords(model) + ["theta"] * is_guide(model))
+            checks.choice("keyword in over", name, keywords(model) + ["theta"] * bool(equation_of(model).guide))
         elif not str(name).isidentifier() or name in (*DIMENSIONS, "t", "rate"):
             raise ValueError(f"over needs names for the model function's arguments that are not taken, got {name!r}")
         if isinstance(values, str) or not isinstance(values, Iterable):

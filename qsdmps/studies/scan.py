@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
-from qsdmps.model.base import Model, ModelValue, scales
+from qsdmps.model.base import Model, ModelValue, equation_of
 from qsdmps.result import bias_words, display, doubts, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimate import Estimate
@@ -160,7 +160,7 @@ class Scan(Study):
         """
 
         def units(run: Point) -> xr.Dataset:
-            n, gamma = run.model.n, scales(run.model).gamma
+            n, gamma = run.model.n, equation_of(run.model).scales.gamma
             return xr.Dataset({"rate": gamma * n**2, "time": np.log(n) / (gamma * n)})
 
         peaks, scale = self.peak(), self._over_grid(units)
@@ -204,7 +204,7 @@ class Scan(Study):
             raise ValueError(
                 f"fit needs one run for each n: pass a value for the other dimensions of {list(self._grid)}"
             )
-        units = np.array([scales(run.model).gamma for run in runs]) * n**2
+        units = np.array([equation_of(run.model).scales.gamma for run in runs]) * n**2
         rates, errors = (
             np.array([(top.rate, top.rate_stderr) for top in map(Curves.peak, runs)]).reshape(-1, 2).T / units
         )

@@ -13,6 +13,7 @@ import xarray as xr
 from qsdmps.checks import AccuracyWarning
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
+from qsdmps.model.base import equation_of
 from qsdmps.result import display, scale, summary
 from qsdmps.result.curves import Curves
 from qsdmps.result.estimator import Estimator
@@ -155,7 +156,7 @@ class Solution(Curves, Study):
         if "exact" in self._plan:
             words.append(f"{', '.join(self._plan['exact'])} by {methods[0]!r}")
         if (bond := self._estimator.ladder("bond")) is not None:
-            largest = bond.top.method.bond_limit(self.model)
+            largest = bond.top.method.bond_limit(equation_of(self.model))
             words.append(f"{self._estimator.record.count_in_words()}, with corrections up to d = {largest}")
         return "; ".join(words)
 

@@ -15,7 +15,7 @@ from qsdmps.measure.observables import DIAGNOSTIC
 from qsdmps.measure.selection import Observables
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
-from qsdmps.model.base import Model, terms
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.ports import Ports
 from qsdmps.result.checker import DaskClient
 from qsdmps.result.result import Result
@@ -49,7 +49,7 @@ def whole_job(model: Any, times: Any, setup: Setup, initial: Any) -> Job:
             model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"], given["ports"]
         )
 
-    if isinstance(model, Model) and {*terms(model)} - method.keywords():
+    if isinstance(model, Model) and method.misfit(equation_of(model)):
         for candidate in (*exact_methods(model), method):
             try:
                 job = job_of(candidate)

@@ -24,7 +24,7 @@ from qsdmps.methods.exact.dicke import Dicke
 from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
-from qsdmps.model.base import Model, is_disordered, levels
+from qsdmps.model.base import Model, equation_of
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, rare_events, thinning
 from qsdmps.result.ladder import Ladder, climb
@@ -51,7 +51,11 @@ _BRIEF = 1.0  # seconds by the cost formula, up to which an exact method is alwa
 
 def exact_methods(model: Model) -> list[Method]:
     """The methods that give the means of that model in one run, and that are installed."""
-    return [] if is_disordered(model) else [Dicke(), *([MasterEquation()] if importlib.util.find_spec("qutip") else [])]
+    return (
+        []
+        if equation_of(model).is_disordered
+        else [Dicke(), *([MasterEquation()] if importlib.util.find_spec("qutip") else [])]
+    )
 
 
 def _recording(job: Job, names: list[str], method: Method) -> Job:
@@ -67,14 +71,14 @@ def _name(method: Any) -> str:
 
 def _without_needless_cutoff(method: Any, model: Model) -> Method:
     """A bond that can hold any state is the top of its ladder."""
-    is_whole = method.bond_dim >= (whole := exact_bond(model.n, levels(model)))
+    is_whole = method.bond_dim >= (whole := exact_bond(model.n, equation_of(model).levels))
     return dataclasses.replace(method, bond_dim=whole, cutoff=None) if is_whole else method
 
 
 def _first_method(problem: Problem, tolerance: float) -> Method:
     is_single = problem.model.n > _FEW_ATOMS and tolerance >= _FINEST_IN_SINGLE
     method: Method = MPS(_FIRST_BOND, cutoff=_FIRST_CUTOFF, precision="single" if is_single else "double")
-    while method.bond_limit(problem.model) < problem.initial.bond_dim:
+    while method.bond_limit(problem.equation) < problem.initial.bond_dim:
         method = method.tightened(problem, "bond")
     return _without_needless_cutoff(method, problem.model)
 

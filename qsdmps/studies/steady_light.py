@@ -17,7 +17,8 @@ from qsdmps.measure import forks
 from qsdmps.methods.base import Method
 from qsdmps.model import drive
 from qsdmps.model.atom import ground_level
-from qsdmps.model.base import Model, atom_of, envelopes, own_ports, require_ports
+from qsdmps.model.base import Model, atom_of, equation_of
+from qsdmps.model.optics import own_ports, require_ports
 from qsdmps.model.ports import STANDARD
 from qsdmps.result import bias_words, display, export, fourier, light_doubts
 from qsdmps.result.estimate import Estimate
@@ -232,7 +233,7 @@ def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
 
 
 def _require_constant(model: Model, start: float, end: float) -> None:
-    for pulse in (own for own in envelopes(model) if isinstance(own, drive.Pulse)):
+    for pulse in (own for own in equation_of(model).envelopes if isinstance(own, drive.Pulse)):
         values = drive.amplitude(pulse, [start, *pulse.times[(pulse.times > start) & (pulse.times < end)], end])
         if abs(values - values[0]).max() > _STEADY * abs(values).max():
             raise ValueError(

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 import qsdmps as q
 from qsdmps.model import catalog, links
 from qsdmps.model.base import to_settings
-from qsdmps.model.sites import LOWER, RAISE
+from qsdmps.model.site import LOWER, RAISE
 from tests.oracle import MatrixOracle, Oracle, dipole_matrices
 
 PAIR = q.lattice.chain(2, 0.2)
@@ -135,11 +135,7 @@ def test_a_term_keeps_few_links_whatever_its_gauge():
     ids=["free space", "complex", "single precision"],
 )
 def test_a_model_survives_json(model):
-    assert (
-        catalog.from_settings(json.loads(json.dumps({"kind": "Waveguide"} | to_settings(model))))
-        == model
-        == model.replace()
-    )
+    assert catalog.from_settings(json.loads(json.dumps(to_settings(model)))) == model == model.replace()
     assert model != model.replace(pump=1) and hash(model) == hash(model.replace())
 
 

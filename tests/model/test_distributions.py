@@ -60,7 +60,7 @@ def test_numpys_order_of_arguments_is_refused(recwarn):
 )
 def test_scipys_distributions_are_drawn_stored_and_drawn_again(distribution, mean):
     model = q.Waveguide(4000, detunings=distribution)
-    restored = models.from_settings(json.loads(json.dumps({"kind": "Waveguide"} | to_settings(model), allow_nan=False)))
+    restored = models.from_settings(json.loads(json.dumps(to_settings(model), allow_nan=False)))
     assert model.draw(1).detunings.mean() == pytest.approx(mean, abs=0.1)
     assert np.allclose(restored.draw(1).detunings, model.draw(1).detunings, rtol=1e-12)
     assert repr(restored) == repr(model)

@@ -38,7 +38,7 @@ def test_operators_equal_those_of_the_equations(case):
 @given(cases())
 def test_settings_are_json_and_give_the_model_back(case):
     model = q.Waveguide(**case)
-    assert models.from_settings(json.loads(json.dumps({"kind": "Waveguide"} | to_settings(model)))) == model
+    assert models.from_settings(json.loads(json.dumps(to_settings(model)))) == model
 
 
 def test_bonds_of_the_operators_do_not_grow_with_n():

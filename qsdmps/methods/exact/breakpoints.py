@@ -3,11 +3,11 @@
 import numpy as np
 
 from qsdmps.model import drive
-from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Driven
 from qsdmps.model.drive import Drive, Pulse
+from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates, rabi_rate
 from qsdmps.model.sampling import outline
+from qsdmps.model.terms import Driven
 
 _OUTLINE = 0.005  # of the size that the pulse has nearby
 

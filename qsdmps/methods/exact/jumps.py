@@ -23,9 +23,9 @@ from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
 from qsdmps.model import drive, sampling
 from qsdmps.model.dipoles import is_pumped, misfit
 from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Local
 from qsdmps.model.networks import to_vector
 from qsdmps.model.streams import Stream
+from qsdmps.model.terms import Local
 
 _JUMPS_DRAWN = 64  # at a time
 _LINK_STEPS = 5 * 10**6  # in one call of the kernel: a fraction of a second
@@ -76,7 +76,10 @@ class Jumps(Method):
         problem, sites, equation = batch.problem, batch.sites, batch.problem.equation
         operators, ladder, psi, window = (_on_the_ladder if _fits(equation) else _on_all_states)(batch)
         segments, is_driven = _segments(equation.envelopes), drive.strength(equation.drive.envelope) > 0
-        streams, channels = batch.streams(Stream.JUMPS), _channels(equation) + equation.n * (3 if _fits(equation) else equation.local_count)
+        streams, channels = (
+            batch.streams(Stream.JUMPS),
+            _channels(equation) + equation.n * (3 if _fits(equation) else equation.local_count),
+        )
         walkers = _walkers(batch, psi, window, streams)
         work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
         steps = int(_LINK_STEPS / (_links(problem) + 20)) + 1
@@ -159,7 +162,11 @@ def _links(problem: Problem) -> float:
     equation, top = problem.equation, _top(problem)
     if not _fits(equation):
         return _states(problem) * equation.n * (equation.levels + equation.n * len(equation.site.transitions) / 4) / 2
-    return _states(problem) * min(top, equation.n / 2) * (max((equation.n - top / 2) / 5, 1) if equation.has_matrices else 1)
+    return (
+        _states(problem)
+        * min(top, equation.n / 2)
+        * (max((equation.n - top / 2) / 5, 1) if equation.has_matrices else 1)
+    )
 
 
 def _states(problem: Problem) -> float:

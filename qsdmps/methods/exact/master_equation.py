@@ -17,10 +17,10 @@ from qsdmps.methods.exact.open_system import OpenSystem
 from qsdmps.model import drive
 from qsdmps.model.dipoles import Dipoles, is_pumped, misfit
 from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Cavities, Network
 from qsdmps.model.realization import import_qutip
 from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import Matrix
+from qsdmps.model.terms import Cavities, ChainTerm
 
 _PHOTON_TAIL = 1e-7  # a bound on the probability of more photons than the cavities can hold
 _SECONDS_PER_ENTRY = 2e-8  # of the Liouvillian, for the time in which the fastest decay takes its course
@@ -48,7 +48,7 @@ class MasterEquation(Method):
     """
 
     measures = MOMENTS | {OPERATORS, BRANCHES}
-    follows = (*Method.follows, Network, Cavities)
+    follows = (*Method.follows, ChainTerm, Cavities)
     holds_mixtures = True
     is_random = False
     replays = False
@@ -108,7 +108,7 @@ def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:
 
 def _misfit(equation: Equation) -> str | None:
     """What keeps its atoms from being `Dipoles`, whatever else acts between them."""
-    return misfit(equation, (Network, Cavities))
+    return misfit(equation, (ChainTerm, Cavities))
 
 
 def _has_gain(equation: Equation) -> bool:
@@ -161,7 +161,7 @@ def _entries(problem: Problem) -> tuple[float, float]:
 
 def _bond(equation: Equation) -> int:
     """That of the user's term, or 0 if it has none."""
-    return max((len(tensor) for term in equation.of_kind(Network) for tensor in term.operator.tensors), default=0)
+    return max((len(tensor) for term in equation.of_kind(ChainTerm) for tensor in term.operator.tensors), default=0)
 
 
 def _stiffness(problem: Problem) -> float:

@@ -115,9 +115,7 @@ def total_spin(problem: Problem, sites: Sites) -> OpenSystem:
         local=_local_jumps(sites, j, m),
         excitations=excitations,
         start=mixtures.of_vector(start),
-        ports={
-            own.port: own.spin_factors[0] * sites.directions[0] * lower for own in _detectors(problem, sites)
-        },
+        ports={own.port: own.spin_factors[0] * sites.directions[0] * lower for own in _detectors(problem, sites)},
         observables=_light([s * lower for s in strengths], problem)
         | {
             "excitation": [number / n],

@@ -16,7 +16,7 @@ from qsdmps.model.distributions import PerAtom, Scipy, typical
 from qsdmps.model.guided import Guided
 from qsdmps.model.site import EXCITED
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, Network
+from qsdmps.model.terms import Cavities, ChainTerm
 
 _TOLERANCE = 1e-5  # radians: a spacing typed with nine digits is still a wavelength
 
@@ -26,13 +26,13 @@ def disorder(problem: Problem) -> str | None:
     equation, initial = problem.equation, problem.initial
     if (guide := equation.guide) is None:
         return "no waveguide"
-    if misfit(equation, (Network, Cavities)):
+    if misfit(equation, (ChainTerm, Cavities)):
         return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"
     if problem.ports:
         return "ports of your own"
-    if equation.of_kind(Network):
+    if equation.of_kind(ChainTerm):
         return "a hamiltonian of your own"
     for name, (value, _) in equation.parameters.items():
         if name != "phases" and _varies(abs(value) if name == "couplings" and isinstance(value, np.ndarray) else value):

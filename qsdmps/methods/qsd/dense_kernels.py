@@ -27,7 +27,7 @@ class RunningPairs(NamedTuple):
 
 
 class AnyPairs(NamedTuple):
-    """Any terms of one and two atoms. Entry k takes the sites i < j from the levels moves[k, :2] to the levels moves[k, 2:].
+    """Any terms. Entry k takes the sites i < j from the levels moves[k, :2] to the levels moves[k, 2:].
 
     It does so with the factor factors[k, i, j].
     """
@@ -132,7 +132,11 @@ def apply_gates(psi: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
 @inline
 def _generate_on_site(pairs: RunningPairs, out: LaneArray, psi: LaneArray, j: int, first: int, stride: int) -> None:
     """For the p amplitudes from `first` on that differ in site j alone."""
-    (onsite, weights, levels, opens, closes), opened, p = pairs.links, pairs.opened, np.uintp(pairs.links.onsite.shape[1])
+    (onsite, weights, levels, opens, closes), opened, p = (
+        pairs.links,
+        pairs.opened,
+        np.uintp(pairs.links.onsite.shape[1]),
+    )
     for s in range(p):
         total = out[first + s * stride]
         for t in range(p):

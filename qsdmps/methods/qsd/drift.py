@@ -23,7 +23,7 @@ from qsdmps.model.terms import hermitian_form
 
 
 class Emission(NamedTuple):
-    """A part of the jump operators from the channel `first` on. The weights have the legs (trajectory, channel, site)."""
+    """A part of the jump operators from the channel `first` on. Its weights go by (trajectory, channel, site)."""
 
     first: int
     factor: complex
@@ -73,6 +73,6 @@ def _emission(sites: Sites) -> list[Emission]:
     for channels in zip(*(coupling.channels for coupling in sites.all_couplings), strict=True):
         for parts in zip(*(some.factors for some in channels), strict=True):
             weights = np.concatenate([part[2] for part in parts]) if parts[1:] else parts[0][2]
-            found.append(Emission(first, *parts[0][:2], weights))
+            found.append(Emission(first, parts[0][0], parts[0][1], weights))
         first += channels[0].size
     return found

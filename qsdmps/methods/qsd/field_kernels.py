@@ -166,6 +166,25 @@ def _evolve_two_levels(vectors: LaneArray, block: LaneArray, first: int, size: i
             vectors[j, 1, c] = multiply_add((even - half) * g, lower, e)
 
 
+@inline
+def _add_row(out: LaneArray, base: LaneArray, x: LaneArray, flow: Flow, s: int, share: float, size: int) -> None:
+    """out = base + share · (row s of G) · x, for each site of the block. Two entries go at once."""
+    block, columns, e, beyond, one = flow.block, flow.columns, flow.starts[s], flow.starts[s + np.uintp(1)], np.uintp(1)
+    if e == beyond:
+        for b in range(size):
+            out[b] = base[b]
+    while e < beyond:
+        first, source = block[e], x[columns[e]]
+        if e + one < beyond:
+            second, other = block[e + one], x[columns[e + one]]
+            for b in range(size):
+                out[b] = base[b] + share * multiply_add(first[b] * source[b], second[b], other[b])
+        else:
+            for b in range(size):
+                out[b] = base[b] + share * (first[b] * source[b])
+        e, base = e + np.uintp(2), out
+
+
 @helper
 def _evolve(vectors: LaneArray, flow: Flow, first: int, size: int) -> None:
     """Apply exp G of the block, up to a factor. Horner's rule sums its series, which ends early if G is nilpotent."""
@@ -174,26 +193,18 @@ def _evolve(vectors: LaneArray, flow: Flow, first: int, size: int) -> None:
         _evolve_two_levels(vectors, block, first, size)
         return
     for c in range(np.uintp(vectors.shape[2])):
-        old, new = entries, entries + p
-        for s in range(p):
-            for b in range(size):
-                block[old + s, b] = vectors[first + b, s, c]
+        given, old, new = vectors[first:, :, c].T, block[entries:], block[entries + p :]
         for order in range(flow.order, 0, -1):
-            share = 1 / order
             for s in range(p):
-                for b in range(size):
-                    total = 0j
-                    for e in range(flow.starts[s], flow.starts[s + np.uintp(1)]):
-                        total = multiply_add(total, block[e, b], block[old + flow.columns[e], b])
-                    block[new + s, b] = vectors[first + b, s, c] + share * total
+                _add_row(new[s], given[s], given if order == flow.order else old, flow, s, 1 / order, size)
             old, new = new, old
-        for s in range(p):
+        for s in range(p * np.uintp(flow.order > 0)):
             for b in range(size):
-                vectors[first + b, s, c] = block[old + s, b]
+                given[s, b] = old[s, b]
 
 
 @inline
-def _block_size(flow: Flow, first: int) -> int:
+def _block_size(flow: Flow, first: int) -> np.uintp:
     return min(BLOCK, np.uintp(flow.rows.shape[1]) - first)
 
 

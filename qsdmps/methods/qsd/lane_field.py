@@ -16,7 +16,7 @@ from qsdmps.model.pairs import Diagonal, Field, Matrix
 from qsdmps.model.site import entries, label, traceless
 
 _ORDER = 9  # of the series of a kick, whose noise has no bound
-_SMOOTH_ORDER = 7  # of the series of U and C, which is then exact to 10⁻¹¹ in the longest step that gives no warning
+_SMOOTH_ORDER = 5  # of the series of U and C, which is then exact to 10⁻¹⁰ in a default step
 _ONE = np.ones(1, complex)
 
 
@@ -66,7 +66,9 @@ class _Tables:
                 self.add_sum(target, term.first.weights, term.second.weights, source, FROM_LEFT, term.before)
                 self.add_sum(target, term.first.weights, term.second.weights, source, FROM_RIGHT, term.after)
 
-    def add_sum(self, target: int, outer: np.ndarray, inner: np.ndarray, source: int, kind: int, value: complex) -> None:
+    def add_sum(
+        self, target: int, outer: np.ndarray, inner: np.ndarray, source: int, kind: int, value: complex
+    ) -> None:
         if value:
             self._sums.append((target, self._weights.row(outer), self._weights.row(inner), source, kind, value))
 
@@ -122,7 +124,7 @@ class _Tables:
         starts = np.searchsorted([s for s, _ in pattern], range(p + 1)).astype(np.uintp)
         tables = *_split(self._reads, 3), *_split(sums, 5), products, _ONE, *_split(writes, 4)
         columns = np.array([t for _, t in pattern], np.uintp)
-        return Flow(_ONE, len(self.means), self.scratch_rows - 1, *tables, starts, columns, order, _ONE)  # type: ignore[call-arg]
+        return Flow(_ONE, len(self.means), self.scratch_rows - 1, *tables, starts, columns, order, _ONE)
 
     def matrices(self, rows: Rows | None, layout: Layout) -> np.ndarray:
         """Those of some trajectories in lanes, or with None the plain ones that all share."""
@@ -199,7 +201,9 @@ class FieldPlan:
         packed = lanes.zeros((self._total_rows, sites.n), layout=layout)
         for target, weights in zip(packed[::-1], self._weights.arrays, strict=False):
             lanes.fill(target, _of_rows(weights, rows))
-        block = lanes.zeros((max(len(flow.columns) for flow in self._flows) + 2 * sites.levels, int(BLOCK)), layout=layout)
+        block = lanes.zeros(
+            (max(len(flow.columns) for flow in self._flows) + 2 * sites.levels, int(BLOCK)), layout=layout
+        )
         each = zip(self._flows, self._shared or self._matrices(rows, layout), strict=True)
         return [flow._replace(rows=packed, matrices=matrices, block=block) for flow, matrices in each]
 

@@ -12,7 +12,7 @@ import numpy as np
 from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.methods.qsd.splitting import Rows
-from qsdmps.model.site import by_entry
+from qsdmps.model.site import Entries, by_entry
 from qsdmps.model.sites import Sites
 
 
@@ -41,8 +41,8 @@ class LinkPlan:
 
     def __init__(self, sites: Sites) -> None:
         (coupling,) = sites.all_couplings
-        ends = [[by_entry(parts) for parts in link] for link in coupling.running_links]
-        ends = [end for link in ends if all(link) for end in link]
+        links = ([by_entry(parts) for parts in link] for link in coupling.running_links)
+        ends = [end for link in links if all(link) for end in link]
         bounds = np.cumsum([0, *map(len, ends)])
         spans = np.stack([bounds[:-1], bounds[1:]], axis=1).astype(np.uintp)
         levels = np.array([entry for end in ends for entry in end], np.uintp).reshape(-1, 2)
@@ -54,3 +54,9 @@ class LinkPlan:
     def packed(self, onsite: LaneArray, rows: Rows, layout: Layout) -> RunningLinks:
         """For those trajectories of the batch."""
         return RunningLinks(onsite, lanes.pack(self._weights[rows], layout), *self._tables)
+
+
+def packed_jumps(jumps: Entries, rows: Rows, layout: Layout) -> tuple[LaneArray, np.ndarray]:
+    """The weights (site, channel, entry) of some jump operators in those trajectories, and s and t of each entry."""
+    weights = np.stack([weights[rows] for weights in jumps.values()], axis=-1).swapaxes(1, 2)
+    return lanes.pack(weights.astype(complex), layout), np.array(list(jumps), np.uintp)

@@ -47,5 +47,3 @@ def expectation(operator: LaneArray, density: LaneArray) -> Lanes:
         for t in range(len(density)):
             total = multiply_add(total, operator[s, t], density[t, s])
     return total
-
-

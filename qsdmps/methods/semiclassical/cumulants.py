@@ -17,8 +17,8 @@ from qsdmps.methods.semiclassical.hierarchy import Hierarchy
 from qsdmps.model import drive
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Cavities
 from qsdmps.model.rates import undriven_rate
+from qsdmps.model.terms import Cavities
 
 _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
 

@@ -42,12 +42,16 @@ class _Wigner(Stepped):
     def cost(self, problem: Problem) -> float:
         n, extras = problem.equation.n, problem.equation.local_count or problem.equation.cavity_decay
         steps = self.steps(problem) * (2 if extras else 1)
-        return 3e-5 + matrix_seconds(problem.equation, steps) + 6e-8 * n + (steps + len(problem.times)) * (1e-6 + 2e-9 * n)
+        return (
+            3e-5 + matrix_seconds(problem.equation, steps) + 6e-8 * n + (steps + len(problem.times)) * (1e-6 + 2e-9 * n)
+        )
 
     def workload(self, problem: Problem) -> Workload:
         equation, group = problem.equation, lanes.width()
         groups = int(np.clip(20_000 // equation.n, 1, 64) if equation.guide else np.clip(400 // equation.n, 1, 32))
-        return Workload((450.0 * equation.n + 5e4) * group * groups + matrix_bytes(equation, group * groups), group, groups)
+        return Workload(
+            (450.0 * equation.n + 5e4) * group * groups + matrix_bytes(equation, group * groups), group, groups
+        )
 
 
 @dataclass(frozen=True, repr=False)

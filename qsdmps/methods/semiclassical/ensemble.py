@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qsdmps.compiled import lanes
-from qsdmps.measure.product import Uncorrelated
+from qsdmps.measure.product import BlochVectors
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch
 from qsdmps.methods.schedule import Schedule
@@ -15,7 +15,6 @@ from qsdmps.methods.semiclassical import spin_kernels
 from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps
 from qsdmps.model import drive
 from qsdmps.model.dipoles import Dipoles
-from qsdmps.model.site import EXCITED
 from qsdmps.model.sites import Sites
 from qsdmps.model.streams import Stream
 
@@ -84,7 +83,7 @@ class Ensemble(ABC):
             return wanted
         if abs(h - self._relaxation_step) > 1e-12 * h:
             self._relaxation_step = h
-            lanes.fill(self.spins.relaxation, _relaxation(*self._atoms.local_rates, h / 2), grouped=True)
+            lanes.fill(self.spins.relaxation, _relaxation(self._atoms, h / 2), grouped=True)
         if not self._tosses_left:
             self._tosses_left = _TOSSES
             lanes.fill(self.spins.coins, np.array([stream.random(sites.n) for stream in self._streams]), grouped=True)
@@ -93,15 +92,16 @@ class Ensemble(ABC):
         return steps
 
 
-def _relaxation(loss: np.ndarray, pump: np.ndarray, dephasing: np.ndarray, tau: float) -> np.ndarray:
+def _relaxation(atoms: Dipoles, tau: float) -> np.ndarray:
     """`Spins.relaxation` over the time τ."""
+    loss, pump, dephasing = atoms.local_rates
     total = loss + pump
     settled = (pump - loss) / np.where(total > 0, total, 1)
     moved = -np.expm1(-total * tau)
     return np.stack([np.exp(-(total / 2 + dephasing) * tau), 1 - moved, moved * settled], axis=-1)
 
 
-class Classical(Uncorrelated):
+class Classical(BlochVectors):
     """A classical spin stands for the operator (1 + s·σ)/2, which is no state, as |s| > 1.
 
     The formulas for independent atoms hold for it all the same. They reduce each product of operators on one atom
@@ -120,7 +120,8 @@ class Classical(Uncorrelated):
     def _excitation(self) -> np.ndarray:
         return (1 + lanes.unpack(self._spins.z, grouped=True)) / 2
 
-    def entry(self, s: int, t: int) -> np.ndarray:
-        if s == t:
-            return self._excitation if s == EXCITED else 1 - self._excitation
-        return self._dipoles if s == EXCITED else self._dipoles.conj()
+    def dipoles(self) -> np.ndarray:
+        return self._dipoles
+
+    def excitation(self) -> np.ndarray:
+        return self._excitation

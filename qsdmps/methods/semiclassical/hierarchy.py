@@ -46,13 +46,14 @@ class Hierarchy:
         # Each of these matrices turns the variables into the real and imaginary parts of something.
         self._emitted, self._strengths = self._rows(atoms.emission).reshape(-1, self.size), abs(atoms.emission) ** 2
         self._cavity_drift = np.zeros((0, self.size))
-        if isinstance(sites, MatrixSites):
-            self._guide, self._coupling = None, sites.matrices[0].cross
-            self._fields = self._rows(self._coupling)  # F_i
+        if sites.equation.guide:
+            self._along_a_guide(Guide.of(sites.equation), atoms.emission)
         else:
-            self._along_a_guide(on_guide(sites))
+            self._guide, self._coupling = None, atoms.coupling[0]
+            self._fields = self._rows(self._coupling)  # F_i
 
-        down = sites.loss + (0 if kappa else of_two_levels(sites).decay)
+        loss, pump, dephasing = atoms.local_rates
+        down = loss + (0 if kappa else atoms.decay)
         self._local, self._bias = np.zeros((n, 3, 3)), np.outer(pump - down, [0, 0, 1])
         self._local[:, 0, 0] = self._local[:, 1, 1] = -(down + pump) / 2 - dephasing
         self._local[:, 1, 0] = atoms.frequencies

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 import qsdmps as q
 from experiments.accuracy import few_excitations
-from qsdmps.model.base import draw_sites
+from qsdmps.model.base import equation_of
+from qsdmps.model.dipoles import Dipoles
 from qsdmps.model.optical_depth import transmission
+from qsdmps.model.sites import Sites
 
 PROBED = {"initial": "g", "trajectories": 2, "seed": 1, "workers": 1}
 
@@ -36,8 +38,10 @@ def test_transfer_from_atom_to_atom_is_the_linear_response(seed, n, chirality):
     model = q.Waveguide(
         n, phases=9 * phases, detunings=detunings, couplings=couplings, chirality=chirality, loss=0.5, drive=1
     )
-    sites = draw_sites(model, 0, [0])
-    found = abs(transmission(sites, (sites.decay + sites.loss) / 2 + 1j * sites.detunings)) ** 2
+    sites = Sites.draw(equation_of(model), 0, [0])
+    atoms = Dipoles(sites)
+    responses = (atoms.decay + atoms.local_rates[0]) / 2 + 1j * atoms.frequencies
+    found = abs(transmission(*atoms.emission.swapaxes(0, 1), responses)) ** 2
     start, late = few_excitations.probed(model, np.array([0, 200.0]))["transmitted"]
     assert found.item() == pytest.approx(late / start, rel=1e-6, abs=1e-14)
 

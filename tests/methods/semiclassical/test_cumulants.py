@@ -9,7 +9,6 @@ from hypothesis import given, settings
 import qsdmps as q
 from qsdmps.methods.semiclassical.cumulants import Cumulants
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
-from qsdmps.model.base import draw_sites
 from tests.methods.semiclassical.written_out import ONE_PHOTON, SEEDS, Model, assert_matches, random_case, run
 
 TIMES = np.linspace(0, 1, 5)
@@ -35,7 +34,7 @@ def moment_change(variables, cumulants, changes):
 
 def hierarchy_of(case, order):
     case["phases"].sort()
-    return Hierarchy(draw_sites(q.Waveguide(**case), 0, [0]).take(0), case.get("cavity_decay"), order)
+    return Hierarchy(q.Waveguide(**case).draw(0)._sites, order)
 
 
 def derivative(hierarchy, state, drive):

@@ -13,7 +13,6 @@ from qsdmps.measure.observables import BRANCHES
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
-from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
@@ -83,7 +82,11 @@ class Product(Choice):
     """Mean field for any equation."""
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
-        plan, layout, amplitudes = self.method.field_plan(batch, None), self.layout(len(batch)), batch.first_amplitudes()
+        plan, layout, amplitudes = (
+            self.method.field_plan(batch, None),
+            self.layout(len(batch)),
+            batch.first_amplitudes(),
+        )
 
         def start(rows: Rows) -> LaneProduct:
             return LaneProduct(plan, rows, layout, amplitudes[rows])
@@ -91,7 +94,7 @@ class Product(Choice):
         return self.method.follow(Groups(batch.sites, layout.lanes, start, LaneAtoms), batch)
 
     def _groups(self) -> int:
-        return int(np.clip(400 // self.problem.equation.n, 1, 8))
+        return int(np.clip((400 if self.problem.equation.has_matrices else 2000) // self.problem.equation.n, 1, 8))
 
     def _site_seconds(self) -> float:
         equation = self.problem.equation

@@ -30,7 +30,7 @@ class Seats:
 
 
 class Groups(Engine):
-    """`start` makes the engine of `width` trajectories from their rows, and `view` the state of them all from their engines."""
+    """`start` makes the engine of `width` trajectories from their rows, and `view` the state of them all."""
 
     def __init__(
         self,

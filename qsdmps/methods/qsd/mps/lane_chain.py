@@ -65,14 +65,11 @@ class LaneChain(Chain):
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return self._joined(lambda engine: engine.rates(*engine.own_light))
+        return self._joined(LaneMPS.rates)
 
     def _rate_of(self, detector: Detector) -> np.ndarray:
-        def rates(engine: LaneMPS) -> np.ndarray:
-            jumps = {key: weights[engine.rows, None] for key, weights in detector.jumps.items()}
-            return engine.rates(*engine.packed_jumps(jumps))[:, 0]
-
-        return self._joined(rates)
+        jumps = {key: weights[:, None] for key, weights in detector.jumps.items()}
+        return self._joined(lambda engine: engine.rates(jumps))[:, 0]
 
     @property
     def is_product(self) -> bool:

@@ -14,7 +14,7 @@ from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
-from qsdmps.methods.qsd.lane_links import LinkPlan
+from qsdmps.methods.qsd.lane_links import LinkPlan, packed_jumps
 from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
 from qsdmps.methods.qsd.splitting import Rows, Tensors
@@ -167,14 +167,8 @@ class LaneMPS(LaneEngine):
         self.bonds, self._ranks, self.mirrored = self.bonds[::-1].copy(), self._ranks[::-1], not self.mirrored
 
     @cached_property
-    def own_light(self) -> tuple[LaneArray, np.ndarray]:
-        """The jump operators of all channels, as `rates` takes them."""
-        return self.packed_jumps({key: weights[self.rows] for key, weights in self.sites.jumps.items()})
-
-    def packed_jumps(self, jumps: Entries) -> tuple[LaneArray, np.ndarray]:
-        """From entries whose weights have the shape (trajectory, channel, site)."""
-        weights = np.stack(list(jumps.values()), axis=-1).swapaxes(1, 2)
-        return self.pack(weights.astype(complex)), np.array(list(jumps), np.uintp)
+    def _own_light(self) -> tuple[LaneArray, np.ndarray]:
+        return packed_jumps(self.sites.jumps, self.rows, self._layout)
 
     @cached_property
     def _rate_operators(self) -> tuple[Sequence[tuple[np.ndarray, any_terms.SparseBlocks]], LaneArray]:
@@ -195,8 +189,9 @@ class LaneMPS(LaneEngine):
         sweeps.measure_pairs(moments, self.tensors, self.bonds, bra, ket, self.densities, opened, self._scratch)
         return lanes.unpack(moments)
 
-    def rates(self, weights: LaneArray, levels: np.ndarray) -> np.ndarray:
-        """Those of some `packed_jumps`, with the shape (trajectory, channel)."""
+    def rates(self, jumps: Entries | None = None) -> np.ndarray:
+        """Those of the atoms' own light, or else of other jump operators that are given like `Sites.jumps`."""
+        weights, levels = self._own_light if jumps is None else packed_jumps(jumps, self.rows, self._layout)
         rates = self.zeros((weights.shape[1],), float)
         memory = self._shared.matrices("rates", rates.shape, self._size, self._layout), self._scratch
         sweeps.measure_rates(rates, self.tensors, self.bonds, self.along(weights), levels, self.densities, *memory)

@@ -21,7 +21,7 @@ from qsdmps.methods.tightening import rounded
 from qsdmps.model import drive
 from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates
-from qsdmps.model.terms import Local, Network
+from qsdmps.model.terms import ChainTerm, Local
 
 _OF_PAIRS = ("pair_rates", "pairs", BRANCHES)  # as `Observable.needs`
 _FAINT = 1e-3  # the drive, in units of an atom's decay rate, below which pairs of photons need shorter steps
@@ -88,7 +88,7 @@ class MPS(Diffusion):
     backend: str = "numpy"
     step_parts: int | None = None
 
-    follows = (*Diffusion.follows, Network)
+    follows = (*Diffusion.follows, ChainTerm)
     _alone_from: ClassVar[int] = 128  # with such bonds from the start, a lone trajectory keeps up with the lanes
 
     def __post_init__(self) -> None:
@@ -189,7 +189,7 @@ class MPS(Diffusion):
         equation, kind = problem.equation, cast(type[Choice], Compiled)
         if self.engine == "quimb":
             kind = Quimb
-        elif self.bond_limit(equation) == 1 and not equation.of_kind(Network):
+        elif self.bond_limit(equation) == 1 and not equation.of_kind(ChainTerm):
             kind = DipoleProduct if self.detection is None and product.fits(equation) else Product
         precision = self.precision or "double"
         ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, self._alone_from)
@@ -211,7 +211,10 @@ class MPS(Diffusion):
 
     def warm_ups(self, problem: Problem) -> list[Method]:
         """A lone trajectory has kernels of its own."""
-        (small,), engine = Diffusion.warm_ups(replace(self, bond_dim=min(self.limit, 2)), problem), self._engine(problem)
+        (small,), engine = (
+            Diffusion.warm_ups(replace(self, bond_dim=min(self.limit, 2)), problem),
+            self._engine(problem),
+        )
         if not isinstance(engine, Compiled):
             return [] if isinstance(engine, Quimb) else [small]
         alone = _Alone(**{field.name: getattr(small, field.name) for field in fields(small)})

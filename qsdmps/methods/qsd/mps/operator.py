@@ -12,7 +12,7 @@ from qsdmps.model import links
 from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Network
+from qsdmps.model.terms import ChainTerm
 
 DEFAULT_TOLERANCE = 1e-3
 _DRIFT = 3e-3  # the default keeps tolerance × time below this, since an error of the coupling adds up over a run
@@ -30,7 +30,7 @@ def first_tolerance(problem: Problem) -> float:
 
 def is_running(equation: Equation) -> bool:
     """Whether all its links run along the chain unchanged. Those have kernels of their own."""
-    return not (equation.has_matrices or equation.of_kind(Network))
+    return not (equation.has_matrices or equation.of_kind(ChainTerm))
 
 
 class Operator(NamedTuple):
@@ -45,13 +45,13 @@ class Operator(NamedTuple):
 
     def each(self, sites: Sites, rows: np.ndarray) -> list[Links]:
         """The links of each of those trajectories, or of one that stands for them all."""
-        added = [links.scaled(links.of_term(term.operator), -1j) for term in sites.equation.of_kind(Network)]
+        added = [links.scaled(links.of_term(term.operator), -1j) for term in sites.equation.of_kind(ChainTerm)]
         differ = sites.equation.reservoir.draws_matrices or not sites.equation.reservoir.has_matrices
         return [links.joined(sites.links(k, self.tolerance), *added) for k in rows[: None if differ else 1].tolist()]
 
     def counts(self, sites: Sites) -> np.ndarray:
         """How many links cross each bond, with the shape (trajectory, bond). One trajectory may stand for all."""
-        added = sum(links.counts(links.of_term(term.operator)) for term in sites.equation.of_kind(Network))
+        added = sum(links.counts(links.of_term(term.operator)) for term in sites.equation.of_kind(ChainTerm))
         return np.array([coupling.link_counts(self.tolerance, sites.n) for coupling in sites.all_couplings]) + added
 
     def diagnostic(self) -> Observable:

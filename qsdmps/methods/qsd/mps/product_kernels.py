@@ -12,7 +12,18 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.compiled.lanes import LaneArray, Lanes, abs2, conj, make_complex, sqrt
-from qsdmps.methods.guide import Guide, Pair, add_dipole, driven, entering, field_on_atom, halfway, no_light, radiated, received
+from qsdmps.methods.guide import (
+    Guide,
+    Pair,
+    add_dipole,
+    driven,
+    entering,
+    field_on_atom,
+    halfway,
+    no_light,
+    radiated,
+    received,
+)
 from qsdmps.methods.qsd.step_error import note_turn
 
 Array = tuple[LaneArray, LaneArray, Guide]  # w, detunings, guide

@@ -9,7 +9,7 @@ from qsdmps.methods.base import Batch, Workload
 from qsdmps.methods.matrix import matrix_bytes
 from qsdmps.methods.qsd.mps.backends import Backend
 from qsdmps.methods.qsd.mps.engines import SCALARS, Sweeping
-from qsdmps.model.terms import Network
+from qsdmps.model.terms import ChainTerm
 
 _ENTRIES = 2**14  # of a batch's matrices for one site and level; beyond that, a larger batch gains nothing on a CPU
 
@@ -23,7 +23,7 @@ class Quimb(Sweeping):
         from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
         from qsdmps.methods.qsd.mps.quimb_mps import QuimbMPS
 
-        sweeps = self.largest_bond > 1 or bool(self.problem.equation.of_kind(Network))
+        sweeps = self.largest_bond > 1 or bool(self.problem.equation.of_kind(ChainTerm))
         drift = self.method.drift(batch, self.operator.tolerance if sweeps else None)
         terms = DenseTerms(drift, self.operator.each(drift.sites, np.arange(len(batch))) if sweeps else None, backend)
         engine = QuimbMPS(batch.sites, terms, self.plan, self.series(batch), backend, self.first_tensors(batch))

@@ -36,7 +36,9 @@ def _start(out: LaneArray, a: LaneArray, left: LaneArray, onsite: LaneArray) -> 
 
 
 @helper
-def _link(terms: RunningLinks, j: int, linked: LaneArray, out: LaneArray, a: LaneArray, left: LaneArray, c: int) -> None:
+def _link(
+    terms: RunningLinks, j: int, linked: LaneArray, out: LaneArray, a: LaneArray, left: LaneArray, c: int
+) -> None:
     """linked = (link c, opened on the left or here) · a. What closes here is added to `out`.
 
     Most links have one entry at each end, and those share a loop.
