@@ -19,6 +19,7 @@ import numpy as np
 from qsdmps.measure import forks
 from qsdmps.measure.observables import BRANCHES, Observable
 from qsdmps.measure.snapshot import Moment, Snapshot
+from qsdmps.measure.state import State
 from qsdmps.model.ports import STANDARD, Detector, Port
 
 Follow = Callable[[Any], Iterator[Snapshot]]
@@ -40,27 +41,43 @@ _SECOND_ORDER = {
     "window_product": ("1/time^2", "its mean over the starts of the windows"),
     "window_pairs": ("1/time^2", "⟨a†(t) a†a(t + delay) a(t)⟩ over the starts of the windows"),
 }
-NAMES = (*_FIRST_ORDER, *_OF_THIRDS, *_SECOND_ORDER)
+_OF_LINES = {
+    "line_frequencies": ("1/time", "frequencies that lie close together where the spectrum has a line"),
+    "line_heights": ("1", "the spectrum of the incoherent light at those frequencies"),
+}
+NAMES = (*_FIRST_ORDER, *_OF_THIRDS, *_SECOND_ORDER, *_OF_LINES)
+NODES = 1024  # of those frequencies
 
 
 class Delays(NamedTuple):
-    """What is asked of the steady light. `values` start at 0."""
+    """What is recorded of the steady light.
+
+    Attributes:
+        values: The delays, which start at 0.
+        reach: The longest of them that counts for the spectrum, if not all do. Later ones would only add noise.
+        unknowns: If the master equation is solved for its steady state, the number of entries of ρ.
+    """
 
     port: Port
     values: np.ndarray
     second_order: bool
+    reach: float | None = None
+    unknowns: int | None = None
 
     def settings(self) -> dict[str, Any]:
-        return {"port": self.port.name, "values": self.values.tolist(), "second_order": self.second_order}
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        return given | {"port": self.port.name, "values": self.values.tolist()}
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any], ports: tuple[Port, ...]) -> "Delays":
         known = STANDARD | {port.name: port for port in ports}
-        return cls(known[settings["port"]], np.array(settings["values"]), settings["second_order"])
+        return cls(**settings | {"port": known[settings["port"]], "values": np.array(settings["values"])})
 
     def observables(self, others: tuple[Observable, ...]) -> tuple[Observable, ...]:
         """Those that it adds to a run which records the `others` at the edges of its windows."""
         described = _FIRST_ORDER | _OF_THIRDS | (_SECOND_ORDER if self.second_order else {})
+        described |= _OF_LINES if self.unknowns else {}
+        axes = {name: {} for name in _OF_THIRDS} | {name: {"node": NODES} for name in _OF_LINES}
         for other in others:
             if other.name in (*described, "delay") or other.needs in ("current", "counts"):
                 raise ValueError(f"steady_light cannot record {other.name!r}: leave it out, or give yours another name")
@@ -70,8 +87,8 @@ class Delays(NamedTuple):
                 BRANCHES,
                 *words,
                 partial(_recorded, name),
-                dims=() if name in _OF_THIRDS else ("delay",),
-                sizes=() if name in _OF_THIRDS else self.values.shape,
+                dims=tuple(sizes := axes.get(name, {"delay": len(self.values)})),
+                sizes=tuple(sizes.values()),
                 dtype=complex if name.startswith("amplitude") else float,
                 timed=False,
                 has_input=self.port.has_input,
@@ -85,63 +102,69 @@ def _recorded(name: str, snapshot: Snapshot, moment: Moment) -> np.ndarray:
     return snapshot.delayed[name]
 
 
-class Correlator:
-    """Gathers the windows of some trajectories. Each has a, R and the two second terms, by (trajectory, delay)."""
+class Window(NamedTuple):
+    """a, R and the two second terms, each with the shape (trajectory, delay)."""
 
-    def __init__(self, delays: Delays, detector: Detector) -> None:
-        self._delays, self._detector = delays, detector
-        self._windows: list[tuple[np.ndarray, ...]] = []
+    amplitudes: np.ndarray
+    rates: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
 
-    def window(self, snapshot: Snapshot, follow: Follow) -> Snapshot:
-        """From the snapshot at its start to that at its end."""
-        state, detector, second_order = snapshot.state, self._detector, self._delays.second_order
-        branches = forks.of(state, detector, len(self._windows) % forks.TURNS, second_order)
-        amplitudes, rates, last = self._watched(follow(state.start()), True, True)
-        first, second = np.zeros(amplitudes.shape, complex), np.zeros(rates.shape)
-        for fork in branches:
-            wanted = fork.first is not None, second_order and fork.second is not None
-            own_amplitudes, own_rates, _ = self._watched(follow(fork.start), *wanted)
-            if fork.first is not None:
-                first += fork.first[:, None] * (own_amplitudes - amplitudes).conj()
-            if second_order and fork.second is not None:
-                second += fork.second[:, None] * (own_rates - rates)
-        self._windows.append((amplitudes, rates, first, second))
-        return last
 
-    def _watched(self, snapshots: Iterator[Snapshot], amplitude: bool, rate: bool) -> tuple[Any, Any, Snapshot]:
-        """Those of the two curves that are wanted, and the last snapshot."""
+def window(state: State, detector: Detector, turn: int, second_order: bool, follow: Follow) -> tuple[Window, Snapshot]:
+    """Follow a state and its forks through one window. Also return the snapshot at its end."""
+
+    def watched(start: Any, amplitude: bool, rate: bool) -> tuple[Any, Any, Snapshot]:
         amplitudes, rates = [], []
-        for snapshot in snapshots:
-            amplitudes += [snapshot.state.amplitude(self._detector)] if amplitude else []
-            rates += [snapshot.state.rate(self._detector)] if rate else []
+        for snapshot in follow(start):
+            amplitudes += [snapshot.state.amplitude(detector)] if amplitude else []
+            rates += [snapshot.state.rate(detector)] if rate else []
         return np.array(amplitudes).T, np.array(rates).T, snapshot
 
-    def _lagged(self, curves: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each delay, the values (trajectory, start time) at t and at t + τ.
+    branches = forks.of(state, detector, turn % forks.TURNS, second_order)
+    amplitudes, rates, last = watched(state.start(), True, True)
+    first, second = np.zeros(amplitudes.shape, complex), np.zeros(rates.shape)
+    for fork in branches:
+        own_amplitudes, own_rates, _ = watched(
+            fork.start, fork.first is not None, second_order and fork.second is not None
+        )
+        if fork.first is not None:
+            first += fork.first[:, None] * (own_amplitudes - amplitudes).conj()
+        if second_order and fork.second is not None:
+            second += fork.second[:, None] * (own_rates - rates)
+    return Window(amplitudes, rates, first, second), last
 
-        Any output can be a start time if the delays are evenly spaced. Otherwise only the starts of the windows are.
-        """
-        gaps, count = np.diff(self._delays.values), curves.shape[2]
-        if np.ptp(gaps) > 1e-6 * gaps[0]:
-            yield from ((curves[..., 0], curves[..., k]) for k in range(count))
-            return
-        line = np.concatenate([curves[..., :-1].reshape(len(curves), -1), curves[:, -1, -1:]], axis=1)
-        yield from ((line[:, : line.shape[1] - k], line[:, k:]) for k in range(count))
 
-    def means(self) -> dict[str, np.ndarray]:
-        """The value of each observable of `Delays`."""
-        amplitudes, rates, first, second = (np.stack(own, axis=1) for own in zip(*self._windows, strict=True))
-        columns = []
-        for (a, later), (r, later_r) in zip(self._lagged(amplitudes), self._lagged(rates), strict=True):
-            early, late = _mean(a), _mean(later)
-            covariance = _mean((later - late[:, None]).conj() * (a - early[:, None]))
-            columns.append((early, late, covariance, _mean(r), _mean(later_r), _mean(r * later_r)))
-        curves = (np.stack(own, axis=1) for own in zip(*columns, strict=True))
-        found = dict(zip((*_FIRST_ORDER, "rate_product"), curves, strict=True))
-        found["amplitude_covariance"] += _mean(first)
-        thirds, product = np.split(amplitudes, 3, axis=1), _mean(rates[..., :1] * rates)
-        found |= {"amplitude_first": _mean(_mean(thirds[0])), "amplitude_last": _mean(_mean(thirds[2]))}
-        return found | {"window_product": product, "window_pairs": product + _mean(second)}
+def means(delays: Delays, windows: list[Window]) -> dict[str, np.ndarray]:
+    """Return the value of each observable over the delays, from successive windows."""
+    amplitudes, rates, first, second = (np.stack(own, axis=1) for own in zip(*windows, strict=True))
+    centre, thirds = _mean(_mean(amplitudes))[:, None], np.split(amplitudes, 3, axis=1)
+    early, late, product = _lagged(delays.values, amplitudes - centre[:, None])
+    values = [
+        centre + early,
+        centre + late,
+        product - late.conj() * early + _mean(first),
+        *_lagged(delays.values, rates),
+    ]
+    found = dict(zip((*_FIRST_ORDER, "rate_product"), values, strict=True))
+    found |= {"amplitude_first": _mean(_mean(thirds[0])), "amplitude_last": _mean(_mean(thirds[2]))}
+    product = _mean(rates[..., :1] * rates)
+    return found | {"window_product": product, "window_pairs": product + _mean(second)}
+
+
+def _lagged(delays: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the means of x(t), x(t + τ) and x(t + τ)* x(t) over the start times t, each by (trajectory, delay).
+
+    Any output can be a start time if the delays are evenly spaced. Otherwise only the starts of the windows are.
+    """
+    if np.ptp(gaps := np.diff(delays)) > 1e-6 * gaps[0]:
+        return _mean(curves[..., :1] + 0 * curves), _mean(curves), _mean(curves.conj() * curves[..., :1])
+    lines = np.concatenate([curves[..., :-1].reshape(len(curves), -1), curves[:, -1, -1:]], axis=1)
+    powers = (abs(np.fft.fft(line, 2 * len(line))) ** 2 for line in lines)
+    products = np.array([np.fft.ifft(power)[: len(delays)].conj() for power in powers])
+    counts = lines.shape[1] - np.arange(len(delays))
+    early, late = (own.cumsum(axis=1)[:, counts - 1] / counts for own in (lines, lines[:, ::-1]))
+    return early, late, (products if np.iscomplexobj(lines) else products.real) / counts
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ class Snapshot(NamedTuple):
         current: The heterodyne record so far, with the shape (trajectory, channel).
         counts: The jumps so far, with the shape (trajectory, channel).
         branch: Evolves a `State.start` from the first of some times, and gives a snapshot at each of them.
-        delayed: At the end of a run for steady light, `Correlator.means`.
+        delayed: At the end of a run for steady light, `delayed.means`.
         step_error: Gives that of each trajectory so far.
         violation: How far the state is from any physical one, if the method can leave those.
     """

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from qsdmps.measure import forks
-from qsdmps.measure.delayed import Correlator, Delays
+from qsdmps.measure import delayed, forks
+from qsdmps.measure.delayed import Delays
 from qsdmps.measure.observables import BRANCHES
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem
+from qsdmps.methods.exact import steady
 from qsdmps.model.base import detector
 
 _START_SECONDS = 1e-4  # of a branch, for each atom
@@ -54,12 +55,17 @@ class _Tree:
     def through_windows(self, delays: Delays) -> Iterator[Snapshot]:
         """The trajectory itself starts anew with each window, so that it meets the same random events as its forks."""
         batch, problem = self._batch, self._batch.problem
-        correlator = Correlator(delays, detector(problem.model, delays.port, batch.sites, problem.times[-1]))
+        if delays.unknowns:
+            yield steady.SteadyState(batch).snapshot()
+            return
+        port, windows = detector(problem.model, delays.port, batch.sites, problem.times[-1]), []
         (snapshot,) = deque(self._followed(dataclasses.replace(batch, problem=_up_to(problem, problem.times[:1]))), 1)
-        for start in problem.times[:-1]:
+        for turn, start in enumerate(problem.times[:-1]):
             yield snapshot
-            snapshot = correlator.window(snapshot, partial(self._branch, times=start + delays.values))
-        yield snapshot._replace(delayed=correlator.means())
+            follow = partial(self._branch, times=start + delays.values)
+            window, snapshot = delayed.window(snapshot.state, port, turn, delays.second_order, follow)
+            windows.append(window)
+        yield snapshot._replace(delayed=delayed.means(delays, windows))
 
 
 def _up_to(problem: Problem, times: np.ndarray) -> Problem:
@@ -68,6 +74,8 @@ def _up_to(problem: Problem, times: np.ndarray) -> Problem:
 
 def cost(method: Method, problem: Problem) -> float:
     """As `Method.cost`, with the branches."""
+    if problem.delays is not None and problem.delays.unknowns:
+        return steady.seconds(problem.delays.unknowns)
     model, outputs, plain = problem.model, len(problem.times), method.cost(problem)
     if not problem.needs(BRANCHES):
         return plain

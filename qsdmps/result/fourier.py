@@ -34,6 +34,14 @@ def spectrum(delays: np.ndarray, curves: np.ndarray, frequencies: np.ndarray) ->
     return np.concatenate(parts, axis=-1) + 0 * curves[..., :1].real  # a curve without light stays NaN
 
 
+def between(knots: np.ndarray, curves: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the splines through those curves at other places. A curve without light stays NaN."""
+    from scipy.interpolate import CubicSpline
+
+    is_inside = abs(places - places.clip(knots[0], knots[-1])) <= 1e-6 * (knots[-1] - knots[-2])
+    return CubicSpline(knots, np.nan_to_num(curves), axis=-1)(places) * is_inside + 0 * curves[..., :1]
+
+
 def resolved(delays: np.ndarray) -> np.ndarray:
     """The frequencies that those delays resolve, so finely that a spline through a spectrum is smooth."""
     highest = np.pi / np.median(np.diff(delays))
@@ -46,8 +54,8 @@ def width(frequencies: np.ndarray, heights: np.ndarray) -> float:
 
     if not np.isfinite(heights).all() or heights.max() <= 0:
         return np.nan
-    curve, place = CubicSpline(frequencies, heights, extrapolate=False), frequencies[heights.argmax()]
-    near = place + (frequencies[1] - frequencies[0]) * np.linspace(-1, 1, 65)
+    curve, place = CubicSpline(frequencies, heights, extrapolate=False), frequencies[top := heights.argmax()]
+    near = np.linspace(*frequencies.take([top - 1, top + 1], mode="clip"), 65)
     crossings = curve.solve(np.nanmax(curve(near)) / 2)
     below, above = crossings[crossings < place], crossings[crossings > place]
     return float(above[0] - below[-1]) if len(below) and len(above) else np.nan

@@ -2,80 +2,53 @@
 
 import numpy as np
 
-from qsdmps.model.base import is_disordered
-from qsdmps.model.rates import fastest_line
 from qsdmps.result import steady
 from qsdmps.result.display import per_cent
 from qsdmps.result.light import LightSamples
-from qsdmps.result.record import Record
 from qsdmps.result.settings import series
-from qsdmps.result.statistics import BLOCKS, as_rare
 
 _TAIL = 0.01  # of a correlation. The peak of its spectrum is off by about as much if that is cut off.
 _DRIFT = 0.002  # of the rate, from one window to the next
 _ROUGH = 0.1  # of a correlation; all delays together give a curve that is some 16 times closer
-_SURE = 3.5  # standard errors
 
 
-def _sure(record: Record) -> float:
-    return as_rare(_SURE, min(record.trajectories, BLOCKS))
-
-
-def about_drift(record: Record, light: LightSamples) -> str | None:
+def about_state(light: LightSamples) -> str | None:
     """The rate over the first window and over the last is known far better than that at their edges."""
-    assert record.samples is not None
-    change, error = light.estimate(lambda mean: mean["rate_late"][..., -1] / mean["rate_early"][..., -1] - 1)
-    if abs(change) > np.fmax(_sure(record) * error, _DRIFT):
+    record = light.record
+    if not light.rate(light.mean):
+        return (
+            "no light reaches this port. Atoms need a drive or a pump, and a dipole sends no light along its own axis"
+        )
+    change, noise = light.with_noise(lambda mean: mean["rate_late"][..., -1] / mean["rate_early"][..., -1] - 1)
+    reason = None
+    if abs(change) > np.fmax(noise, _DRIFT):
         reason = f"the rate changes by {per_cent(float(change))} % over the longest delay. Raise after"
-    else:
-        edges = record.by_trajectory({name: record.samples[name] for name in series(record.settings)})
-        reason = steady.doubt(edges, record.is_random, record.model) or "" if edges else ""
-    return f"the state is not steady from t = {record.times[0]:g} on: {reason}" if reason else None
+    elif len(record.times) > 1 and (names := series(record.settings)):
+        edges = record.by_trajectory({name: record.require_samples()[name] for name in names})
+        reason = steady.doubt(edges, record.is_random, record.model)
+    return reason and f"the state is not steady from t = {record.times[0]:g} on: {reason}"
 
 
-def about_darkness(light: LightSamples) -> str | None:
-    if light.rate()[0]:
+def about_rounding(light: LightSamples) -> str | None:
+    method = light.record.method
+    least = 1e-5 if getattr(method, "precision", None) == "single" else 1e-11 if method.unravelling else 1e-7
+    least = 1e-13 if light.is_solved else least
+    share, noise = light.with_noise(lambda mean: light.incoherent(mean)[..., 0] / light.rate(mean))
+    if abs(share) + np.nan_to_num(noise) > least:
         return None
-    return "no light reaches this port. Atoms need a drive or a pump, and a dipole sends no light along its own axis"
+    return f"less than {least:g} of this light is incoherent, which is too little for {method!r} to resolve"
 
 
-def about_rounding(record: Record, light: LightSamples) -> str | None:
-    if reason := about_darkness(light):
-        return reason
-    method = record.settings["method"]
-    least = 1e-5 if method.get("precision") == "single" else 1e-11 if record.method.unravelling else 1e-7
-    share, error = light.incoherent_share()
-    if abs(share) + np.nan_to_num(error) > least:
+def about_record(light: LightSamples) -> str | None:
+    """The whole run can show what the few trajectories that chose its delays did not."""
+    if light.is_solved:
         return None
-    return f"less than {least:g} of this light is incoherent, which is too little for {record.method!r} to resolve"
-
-
-def about_tails(record: Record, light: LightSamples) -> str | None:
-    """Over the last tenth of the delays. Under disorder, g² need not end at 1."""
-    curves = {} if about_rounding(record, light) else {"the incoherent part of g¹": light.shape()}
-    if record.settings["delays"]["second_order"] and not is_disordered(record.model):
-        g2, error = light.g2()
-        curves["g² − 1"] = (g2 - 1) / (scale := max(abs(g2 - 1).max(), 1)), error / scale
-    is_late = light.delays >= 0.9 * light.delays[-1]
-    for name, (values, errors) in curves.items():
-        if (abs(values) - _sure(record) * errors > _TAIL)[is_late].any():
-            return (
-                f"the delays end before the correlations do: {name} is still {abs(values[is_late]).max():.2g} near "
-                f"τ = {light.delays[-1]:g}. The spectrum and the linewidth need longer delays"
-            )
+    last, noise = light.with_noise(lambda mean: light.shape(mean)[..., light.count * 9 // 10 : light.count])
+    if (abs(last) - noise > _TAIL).any():
+        return (
+            f"the record ends before the correlations do: the incoherent part of g¹ is still {abs(last).max():.2g} "
+            f"near τ = {light.delays[light.count - 1]:g}. So a narrow line is cut off"
+        )
+    if light.count < 5 or not light.is_smooth(light.shape, 2, _ROUGH):
+        return "the record is too coarse for the spectrum, as g¹ changes too much from one delay to the next"
     return None
-
-
-def about_spacing(record: Record, light: LightSamples) -> str | None:
-    """Every second delay should give the others roughly. Only a line whose period fits the gaps hides from that."""
-    from scipy.interpolate import CubicSpline
-
-    delays, (shape, errors) = light.delays, light.shape()
-    advice = "the delays are too far apart for the spectrum"
-    if (fastest := fastest_line(record.model)) * np.diff(delays).min() > np.pi:
-        return f"{advice}, as the model has light near the frequency {fastest:.3g}: take more of them"
-    if len(delays) > 4:
-        misses = abs(CubicSpline(delays[::2], np.nan_to_num(shape[::2]), extrapolate=False)(delays) - shape)
-        if not (misses - _sure(record) * errors > _ROUGH).any():
-            return None
-    return f"{advice}, as g¹ changes too much from one to the next: take more of them"

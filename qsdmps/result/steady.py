@@ -8,8 +8,7 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.model import drive
-from qsdmps.model.base import Model, draw_sites, envelope, envelopes, is_disordered, is_two_level
-from qsdmps.model.sites import of_two_levels
+from qsdmps.model.base import Model, envelopes, is_disordered
 from qsdmps.result import timegrid
 from qsdmps.result.display import with_error
 from qsdmps.result.estimate import Estimate, over_trajectories
@@ -21,8 +20,6 @@ _RESOLVED = 1e-7  # of a value: a smaller change may be the error of an integrat
 _REMEMBERED = 0.95  # the correlation between a trajectory's early and late values
 _FEWEST = 16  # trajectories from which that correlation is no chance
 _IN_STEP = 0.7  # the share of an oscillation that survives the mean over the output times
-_ORDERED = 1e-9  # of the collective rate: a slower leak is the rounding of an ordered array
-_MOST_ATOMS = 1000  # whose matrices are quick to build
 _CELLS = 2**14  # on which the periods of a drive are looked for
 
 
@@ -52,7 +49,7 @@ def doubt(late: xr.Dataset, is_random: bool, model: Model) -> str | None:
     doubts = [_about_drift(late, means, is_random) or _about_creep(late, means, is_random)]
     doubts += [_about_periods(own, times) for own in envelopes(model)]
     if is_random and not is_disordered(model):
-        doubts += [_about_memory(late, means), _about_dark_states(model, float(times[-1]))]
+        doubts.append(_about_memory(late, means))
     return next(filter(None, doubts), None)
 
 
@@ -134,30 +131,6 @@ def _about_memory(late: xr.Dataset, means: Estimate) -> str | None:
                 "Run much longer, or compare with another initial state"
             )
     return None
-
-
-def _about_dark_states(model: Model, end: float) -> str | None:
-    """Driven atoms that are nearly ordered leave their symmetric states so rarely that no trajectory may have done so.
-
-    The rate of that is about the decay of all that the drive does not reach, plus the golden rule for the coupling of
-    what it reaches to the rest.
-    """
-    is_plain = model.hamiltonian is None and model.cavity_decay is None and 1 < model.n <= _MOST_ATOMS
-    if not (is_plain and is_two_level(model)) or not drive.amplitude(envelope(model), end):
-        return None
-    sites = of_two_levels(draw_sites(model, 0, [0]).take(0))
-    bright = sites.phasors / (np.linalg.norm(sites.phasors) or 1)
-    if not (collective := np.vdot(bright, sites.decay_matrix @ bright).real) > 0:
-        return None
-    moved = sites.exchange_matrix @ bright + sites.detunings * bright
-    mixing = np.linalg.norm(moved - np.vdot(bright, moved) * bright)
-    leak = (sites.decay + sites.loss + sites.pump + sites.dephasing).sum() - collective + 4 * mixing**2 / collective
-    if not _ORDERED * collective < leak < 1 / end:
-        return None
-    return (
-        f"the atoms are so nearly ordered that their subradiant states take a time of {1 / leak:.1g} or more to fill "
-        f"or to empty, and the run ends at {end:g}. This may be a plateau far from the steady state. Run much longer"
-    )
 
 
 def _about_periods(pulse: drive.Drive, times: np.ndarray) -> str | None:

@@ -142,7 +142,9 @@ class _LightTarget(Target):
 
     def shortfall(self, result: Any) -> float:
         light = LightSamples(record_of(result))
-        return max(float(np.max(getattr(light, name)()[1] / error)) ** 2 for name, error in self.errors.items())
+        return max(
+            float(np.max(light.estimate(getattr(light, name))[1] / error)) ** 2 for name, error in self.errors.items()
+        )
 
     def against_rare_events(self, record: Record) -> float:
         return 0.0

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -15,15 +17,22 @@ from qsdmps import checks
 from qsdmps.disk import PathLike
 from qsdmps.measure import forks
 from qsdmps.methods.base import Method
+from qsdmps.methods.exact import steady
+from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.model import drive
 from qsdmps.model.atom import ground_level
 from qsdmps.model.base import Model, atom_of, envelopes, own_ports, require_ports
 from qsdmps.model.ports import STANDARD
+from qsdmps.model.rates import fastest_rate
 from qsdmps.result import bias_words, display, export, fourier, light_doubts
 from qsdmps.result.estimate import Estimate
-from qsdmps.result.light import LightSamples, Values
+from qsdmps.result.light import Function, LightSamples
 from qsdmps.result.result import Result, record_of
+from qsdmps.run.job import Job
+from qsdmps.run.run import Run
+from qsdmps.studies import light_search
 from qsdmps.studies.keywords import CompareKeywords
+from qsdmps.studies.light_search import Timing
 from qsdmps.studies.setup import Setup
 from qsdmps.studies.study import Plan, Study
 
@@ -33,6 +42,13 @@ if TYPE_CHECKING:
 _RUN = "light"
 _MOST_WINDOWS = 48
 _STEADY = 1e-4  # of the height that an envelope has during the steady state
+_MOST_UNKNOWNS = 5000  # entries of ρ that are solved for, as for six driven atoms
+_SECONDS_TO_BUILD, _SECONDS_TO_SOLVE = 1.0, 100.0  # of the cost formula, within which solving is the default
+
+
+def upgraded_plan(plan: Plan, recorded: list[float]) -> Plan:
+    """Give a plan of format 3 its timing. It reported the `recorded` delays from its "first_delay" on."""
+    return plan if "timing" in plan else plan | {"timing": {"delays": recorded[plan["first_delay"] :]}}
 
 
 class SteadyLight(Study):
@@ -41,14 +57,14 @@ class SteadyLight(Study):
     `mean`, `stderr` and `error` hold `rate`, `coherent_rate`, `g1` and `g2` together.
 
     Attributes:
-        result (Result): The run, with the observables at the edges of its windows, and the `bias` from its twins.
+        after (float): The time from which on the state was taken to be steady.
+        delays (numpy.ndarray): The values of τ at which g¹ and g² are reported.
+        result (Result): The run, with its `method`, its observables from `after` on, and the `bias` from its twins.
 
     Examples:
-        >>> import numpy as np
         >>> import qsdmps as q
-        >>> atom = q.Waveguide(1, pump=1)
-        >>> light = q.steady_light(atom, np.linspace(0, 6, 31), after=6, method=q.MasterEquation())
-        >>> round(float(light.rate.mean), 3), round(float(light.linewidth().mean), 1)
+        >>> light = q.steady_light(q.Waveguide(1, pump=1))
+        >>> round(float(light.rate.mean), 3), round(float(light.linewidth().mean), 3)
         (0.25, 2.0)
         >>> figure = light.plot()
         >>> light.save("light.h5")
@@ -57,53 +73,58 @@ class SteadyLight(Study):
     kind = "steady_light"
 
     def __init__(self, plan: Plan, runs: dict[str, Result]) -> None:
-        super().__init__(plan, runs)
         self.result = runs[_RUN]
         self._record = record_of(self.result)
         self._light, self._asked = LightSamples(self._record), self._record.settings["delays"]
-        self._whole = LightSamples(self._record, self.result._estimator)
+        super().__init__(upgraded_plan(plan, self._asked["values"]), runs)
+        self._timing = Timing(**self._plan["timing"])
+        self.after, self.delays = float(self.result.times[0]), np.array(self._timing.delays)
 
     @property
     def model(self) -> Model:
         """The model of the run."""
         return self.result.model
 
-    def _labelled(self, name: str, values: Values, unit: str, symbol: str, **along: Any) -> Estimate[xr.DataArray]:
+    def _labelled(self, name: str, function: Function, unit: str, symbol: str, **along: Any) -> Estimate[xr.DataArray]:
+        parts = self._light.estimate(function, self.result._estimator)
         attrs = {"units": self._record.unit(unit), "symbol": symbol}
-        return Estimate(*(xr.DataArray(part, along, list(along), name, attrs) for part in values))
+        return Estimate(*(xr.DataArray(part, along, list(along), name, attrs) for part in parts))
 
-    def _over_delays(self, name: str, values: Values, symbol: str) -> Estimate[xr.DataArray]:
-        """Without the delay 0, if the user did not ask for it."""
-        delay = xr.Variable("delay", self._light.delays, {"units": self._record.unit("time")})
-        whole = self._labelled(name, values, "1", symbol, delay=delay)
-        return whole._map(lambda part: part[self._plan["first_delay"] :])
+    def _over_delays(self, name: str, curve: Function, symbol: str) -> Estimate[xr.DataArray]:
+        delay, knots = xr.Variable("delay", self.delays, {"units": self._record.unit("time")}), self._light.delays
+        return self._labelled(name, lambda m: fourier.between(knots, curve(m), self.delays), "1", symbol, delay=delay)
 
     @cached_property
     def rate(self) -> Estimate[xr.DataArray]:
         """⟨a†a⟩, the photons in a unit of time. At a port that is a direction, it is for a unit of solid angle."""
-        return self._labelled("rate", self._whole.rate(), "1/time", "rate")
+        return self._labelled("rate", self._light.rate, "1/time", "rate")
 
     @cached_property
     def coherent_rate(self) -> Estimate[xr.DataArray]:
         """`|⟨a⟩|²`, the part of the rate at exactly the drive's frequency. Under disorder, each draw has its own."""
-        return self._labelled("coherent_rate", self._whole.coherent_rate(), "1/time", "coherent rate")
+        found = self._labelled("coherent_rate", self._light.coherent_rate, "1/time", "coherent rate")
+        return found._map(lambda part: part.clip(min=0))
 
     def g1(self) -> Estimate[xr.DataArray]:
         """Return ⟨a†(t + τ) a(t)⟩/⟨a†a⟩ over the `delay` τ. It is complex."""
-        return self._over_delays("g1", self._whole.g1(), r"$g^{(1)}(\tau)$")
+        return self._over_delays("g1", self._light.g1, r"$g^{(1)}(\tau)$")
 
     def g2(self) -> Estimate[xr.DataArray]:
         """Return ⟨a†(t) a†(t + τ) a(t + τ) a(t)⟩/⟨a†a⟩² over the `delay` τ. Both means are over disorder too."""
         if not self._asked["second_order"]:
             raise ValueError("g2 was left out of this run: call steady_light with second_order=True")
-        return self._over_delays("g2", self._whole.g2(), r"$g^{(2)}(\tau)$")
+        return self._over_delays("g2", self._light.g2, r"$g^{(2)}(\tau)$")
+
+    @cached_property
+    def _spectral_doubt(self) -> str | None:
+        found = self._timing.refusal or light_doubts.about_rounding(self._light) or self._timing.hidden
+        return found or light_doubts.about_record(self._light)
 
     def _review_spectrum(self) -> None:
-        doubts = (
-            about(self._record, self._light) for about in (light_doubts.about_rounding, light_doubts.about_spacing)
-        )
-        if reason := next(filter(None, doubts), None):
-            checks.warn(reason)
+        if self._timing.refusal:
+            raise ValueError(f"this run has no spectrum: {self._timing.refusal}")
+        if self._spectral_doubt:
+            checks.warn(self._spectral_doubt)
 
     def spectrum(self, frequencies: ArrayLike | None = None) -> Estimate[xr.DataArray]:
         r"""The spectrum of the incoherent light. Over all ω, it sums to `rate` less `coherent_rate`.
@@ -113,7 +134,8 @@ class SteadyLight(Study):
             S(\omega) = \frac1\pi \operatorname{Re} \int_0^\infty e^{-i\omega\tau}
             \langle \delta a^\dagger(t + \tau)\, \delta a(t) \rangle\, d\tau, \qquad \delta a = a - \langle a \rangle
 
-        An atom that is detuned by δ shines at ω = δ. It warns if the delays are too far apart.
+        An atom that is detuned by δ shines at ω = δ. The spectrum does not depend on the `delays`. It is refused if
+        the correlations last longer than the run could follow them, and it warns if noise may hide a line.
 
         Args:
             frequencies: The values of ω. None takes a range that holds all lines.
@@ -130,14 +152,18 @@ class SteadyLight(Study):
 
     def _spectrum(self, omega: np.ndarray) -> Estimate[xr.DataArray]:
         frequency = xr.Variable("frequency", omega, {"units": self._record.unit("1/time")})
-        return self._labelled("spectrum", self._whole.spectrum(omega), "1", "spectrum", frequency=frequency)
+        heights = partial(self._light.spectrum, frequencies=omega)
+        return self._labelled("spectrum", heights, "1", "spectrum", frequency=frequency)
 
     @cached_property
     def _frequencies(self) -> np.ndarray:
-        omega = fourier.resolved(self._light.delays)
-        heights, errors = np.nan_to_num(self._light.spectrum(omega))
-        lit = abs(omega[heights - 3 * errors > 0.03 * heights.max()])
-        return np.linspace(-1, 1, 301) * (min(1.3 * lit.max(initial=0), omega[-1]) or omega[-1])
+        """They are evenly spaced, unless a line is too narrow for that."""
+        nodes = self._light.nodes
+        heights, noise = map(np.nan_to_num, self._light.with_noise(partial(self._light.spectrum, frequencies=nodes)))
+        is_lit = heights - noise > 0.02 * heights.max()
+        even = np.linspace(-1, 1, 301) * (min(1.3 * abs(nodes[is_lit]).max(initial=0), nodes[-1]) or nodes[-1])
+        is_narrow = self._linewidth.mean < 5 * (even[1] - even[0])
+        return np.union1d(even, nodes[abs(nodes) < even[-1]]) if is_narrow else even
 
     def linewidth(self) -> Estimate[xr.DataArray]:
         """Return the full width at half maximum of the highest line of `spectrum`. It is NaN if there is no line."""
@@ -146,7 +172,7 @@ class SteadyLight(Study):
 
     @cached_property
     def _linewidth(self) -> Estimate[xr.DataArray]:
-        return self._labelled("linewidth", self._whole.linewidth(), "1/time", "linewidth")
+        return self._labelled("linewidth", self._light.linewidth, "1/time", "linewidth")
 
     @cached_property
     def _estimate(self) -> Estimate:
@@ -166,7 +192,7 @@ class SteadyLight(Study):
         """
         from qsdmps.plot.run import plot_run
 
-        shown = self._with_g2(self.g1(), self._spectrum(self._frequencies))
+        shown = self._with_g2(self.g1(), *([] if self._timing.refusal else [self._spectrum(self._frequencies)]))
         run = f"{self._asked['port']}, {self.result.method!r}, {self.result._count()}"
         return plot_run(shown.mean, shown.error, f"{display.title_of(self.model)}\n{run}")
 
@@ -178,45 +204,38 @@ class SteadyLight(Study):
         export.write_csv(path, self.mean, self.stderr, self.error, overwrite, ["delay"])
 
     def _summary(self) -> tuple[str, display.Rows]:
-        delays, times = self._light.delays, self.result.times
         values = {"rate": self.rate, "coherent rate": self.coherent_rate}
-        if not light_doubts.about_rounding(self._record, self._light):
-            values["linewidth"] = self._linewidth
+        values |= {} if self._spectral_doubt else {"linewidth": self._linewidth}
+        if self._asked["second_order"]:
+            values["g²(0)"] = self._labelled("g2", lambda mean: self._light.g2(mean)[..., 0], "1", "g2")
+        way = "solved for its steady state" if self._light.is_solved else f"in {len(self.result.times) - 1} windows"
         rows = [
             ("model", repr(self.model)),
-            ("method", repr(self.result.method)),
-            ("delays", f"up to {delays[-1]:g}, in {len(times) - 1} windows from t = {times[0]:g} on"),
+            ("method", f"{self.result.method!r}, {way}"),
+            ("after", f"{self.after:g}"),
+            ("delays", f"up to {self.delays[-1]:g}"),
             *((name, display.with_error(float(value.mean), float(value.error))) for name, value in values.items()),
         ]
-        if self._asked["second_order"]:
-            rows.append(("g²(0)", display.with_error(*(float(part[0]) for part in self._whole.g2()[::2]))))
         if self._record.is_random:
             rows.append(("±", bias_words.about_errors(self.result._estimator)))
-        if "linewidth" in values and (reason := light_doubts.about_spacing(self._record, self._light)):
-            rows.append(("note", reason))
+        if self._spectral_doubt:
+            rows.append(("note", self._spectral_doubt))
         return f"Steady light at the port {self._asked['port']!r}, of {self.result._count()}, seed {self.seed}", rows
 
     def _own_doubts(self) -> list[str]:
-        if reason := light_doubts.about_darkness(self._light):
-            return [reason]
-        found = (about(self._record, self._light) for about in (light_doubts.about_drift, light_doubts.about_tails))
-        return list(filter(None, found))
+        if self._timing.unsteady:
+            return [f"the state is not steady from t = {self.after:g} on: {self._timing.unsteady}"]
+        return list(filter(None, [light_doubts.about_state(self._light)]))
 
     def _doubts(self) -> list[str]:
         return super()._doubts() + self._own_doubts()
 
 
-def _checked_delays(value: Any) -> np.ndarray:
+def _checked_delays(value: Any) -> list[float]:
     delays = checks.array("delays", value, expected := "a list of increasing times, from 0 or more")
     if delays.ndim != 1 or not delays.size or delays[0] < 0 or not delays[-1] or (np.diff(delays) <= 0).any():
         raise ValueError(f"delays must be {expected}, such as np.linspace(0, 5, 51); got {checks.brief(value)}")
-    return delays
-
-
-def _windows(after: float, longest: float, method: Method) -> int:
-    """So many that reaching the steady state is a small part of the cost."""
-    rounds = math.ceil(after / (2 * longest)) if method.is_random else 1
-    return int(np.clip(forks.TURNS * rounds, forks.TURNS, _MOST_WINDOWS))
+    return delays.tolist()
 
 
 def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
@@ -240,11 +259,73 @@ def _require_constant(model: Model, start: float, end: float) -> None:
             )
 
 
+class _Call:
+    """The arguments of `steady_light`, which make a run for each `Timing`."""
+
+    def __init__(self, setup: Setup, model: Model, port: Any, second_order: Any) -> None:
+        self._setup, self._model, given, atom = setup, model, setup.keywords, atom_of(model)
+        if given["keep_samples"] is False:
+            raise ValueError("steady_light takes its errors from the samples, so keep_samples must be True")
+        name, self._ports = _chosen_port(model, port, given["ports"])
+        self._asked = {"port": name, "second_order": checks.flag("second_order", second_order)}
+        self._ground = atom.levels[ground_level(atom)]
+        self._initial = self._ground if given["initial"] is None else given["initial"]
+        self._observables = [f"rate_{name}", "population"] if given["observables"] is None else given["observables"]
+
+    def run(self, timing: Timing, is_draft: bool = False) -> Run:
+        """It has so many windows that reaching the steady state is a small part of its cost. A draft is never run."""
+        method, values = MasterEquation() if timing.unknowns else self._setup.keywords["method"], timing.record()
+        rounds = math.ceil((timing.after or 0) / (2 * values[-1])) if method.is_random else 1
+        windows = 0 if timing.unknowns else np.clip(forks.TURNS * rounds, forks.TURNS, _MOST_WINDOWS)
+        times = timing.after + values[-1] * np.arange(windows + 1)
+        delays = self._asked | {"values": values, "reach": timing.reach, "unknowns": timing.unknowns}
+        changes = {"ports": self._ports, "initial": self._initial, "observables": self._observables, "delays": delays}
+        with warnings.catch_warnings(action="ignore" if is_draft else None):
+            run = self._setup.run(_RUN, self._model, times, follows=is_draft, method=method, **changes)
+        _require_constant(run.job.problem.model, times[0], times[-1])
+        return run
+
+    def _scout(self, times: Any, observables: Any = (), initial: Any = None, delays: Any = None) -> Job:
+        """Scouts cannot go on from an earlier run, which has no trajectories for them."""
+        initial = initial or (self._ground if isinstance(self._initial, Result) else self._initial)
+        method, seed = self._setup.keywords["method"], self._setup.seed
+        with warnings.catch_warnings(action="ignore"):
+            return Job.of(
+                self._model,
+                times,
+                method,
+                seed,
+                observables or ["population"],
+                initial,
+                ports=self._ports,
+                delays=delays,
+            )
+
+    def timing(self, given: Timing, is_default: bool) -> Timing:
+        """Check the arguments on a draft. Then solve for the steady state where that is possible, or else search."""
+        is_timed = any(isinstance(own, drive.Pulse) or callable(own) for own in envelopes(self._model))
+        if is_timed and given.after is None:
+            raise ValueError("a model that changes in time needs after, a time from which on it is constant and steady")
+        begin = float(self._initial.times[-1]) if isinstance(self._initial, Result) else 0.0
+        moment = 1 / (fastest_rate(self._model) or 1) if not is_timed else 0.1 * (given.after or 1)
+        draft = Timing(begin + moment if given.after is None else given.after, given.delays or [moment])
+        if not is_timed and (is_default or isinstance(self._setup.keywords["method"], MasterEquation)):
+            with suppress(ValueError):  # the other way may do what this one cannot, or else says what is wrong
+                run = self.run(draft._replace(after=0.0, unknowns=1), is_draft=True)
+                if not is_default or MasterEquation().cost(run.job.problem) < _SECONDS_TO_BUILD:
+                    count = steady.unknowns(run.job.batch(np.arange(1)))
+                    is_quick = not is_default or run.first_round * steady.seconds(count) <= _SECONDS_TO_SOLVE
+                    given = given._replace(unknowns=count if is_quick and count <= _MOST_UNKNOWNS else None)
+        if given.unknowns:
+            return light_search.solved(run.job, given)
+        return light_search.Search(self.run(draft, is_draft=True).job, self._scout, self._setup.runner).timing(given)
+
+
 def steady_light(
     model: Model,
-    delays: ArrayLike,
+    delays: ArrayLike | None = None,
     *,
-    after: float,
+    after: float | None = None,
     port: str | ArrayLike | Mapping[str, ArrayLike] = "right",
     method: Method | None = None,
     second_order: bool = True,
@@ -252,21 +333,22 @@ def steady_light(
 ) -> SteadyLight:
     """Find how the light of a steady state is correlated in time: g¹(τ), g²(τ), the spectrum and the linewidth.
 
-    It averages over start times as well as trajectories, and its cost is in proportion to the longest delay. It warns
-    if the state is not yet steady, or if the delays end before the correlations do.
+    The master equation of a few atoms is solved for its steady state. Otherwise some trajectories first find out when
+    different starts give the same light, and how fine and how long a record the spectrum needs.
 
     Args:
         model: The model, as in `simulate`. It needs a constant drive or a pump.
-        delays: The values of τ. For a spectrum they must resolve the correlations, and last until those have died away.
-            Evenly spaced ones from 0 on give the smallest errors.
-        after: The time from which on the state is taken to be steady.
+        delays: The values of τ at which g¹ and g² are reported. None takes enough to show all that these do. The
+            spectrum and the linewidth do not depend on them.
+        after: The time from which on the state is taken to be steady. None finds one, and one that is too early gets a
+            warning. A model that changes in time needs it.
         port: Where the light is detected: "right", "left" or "transmitted" on a waveguide or with a beam, or the name
             of one of the `ports`. A direction or `{"weights": c}` will do as well.
-        method: `MPS`, `QSDMF`, `Dense`, `Jumps` or `MasterEquation`. None is the default of `simulate`.
+        method: `MasterEquation`, `MPS`, `QSDMF`, `Dense` or `Jumps`. None takes the first where it can be solved
+            quickly, and otherwise the default of `simulate`.
         second_order: Whether to find g². Leaving it out saves up to a third of the time.
         **keywords: Those of `simulate`. Here the atoms start in their ground state by default. A `target` names errors
-            for "rate", "g1", "g2" or "linewidth". The `observables` are recorded at a few times from `after` on, and
-            serve to tell whether the state is steady.
+            for "rate", "g1", "g2" or "linewidth". The `observables` are recorded at a few times from `after` on.
 
     Returns:
         A `SteadyLight`.
@@ -274,9 +356,8 @@ def steady_light(
     Examples:
         One atom never emits two photons at once.
 
-        >>> import numpy as np
         >>> import qsdmps as q
-        >>> light = q.steady_light(q.Waveguide(1, drive=3), np.linspace(0, 10, 101), after=10, seed=1)
+        >>> light = q.steady_light(q.Waveguide(1, drive=3))
         >>> round(float(light.g2().mean[0]), 6)
         0.0
     """
@@ -284,27 +365,17 @@ def steady_light(
         raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
     if not (method is None or isinstance(method, Method)):
         raise TypeError(f"method must be a method such as MPS(bond_dim=8), got {checks.brief(method)}")
-    asked, after = _checked_delays(delays), checks.real("after", after, low=0)
+    given: dict[str, Any] = {} if delays is None else {"delays": _checked_delays(delays)}
+    given |= {} if after is None else {"after": checks.real("after", after, low=0)}
     setup = Setup({**keywords} | ({} if method is None else {"method": method}))
-    given, atom, values = setup.keywords, atom_of(model), np.union1d([0.0], asked)
-    if given["keep_samples"] is False:
-        raise ValueError("steady_light takes its errors from the samples, so keep_samples must be True")
-    name, ports = _chosen_port(model, port, given["ports"])
-    times = after + values[-1] * np.arange(_windows(after, values[-1], given["method"]) + 1)
-    run = setup.run(
-        _RUN,
-        model,
-        times,
-        ports=ports,
-        initial=atom.levels[ground_level(atom)] if given["initial"] is None else given["initial"],
-        observables=[f"rate_{name}", "population"] if given["observables"] is None else given["observables"],
-        delays={"port": name, "values": values, "second_order": checks.flag("second_order", second_order)},
-    )
-    _require_constant(run.job.problem.model, after, times[-1])
-    plan: Plan = {"runs": [_RUN], "first_delay": len(values) - len(asked)}
-    setup.begin(SteadyLight.kind, plan, [run])
+    call = _Call(setup, model, port, second_order)
     with setup.runner as runner:
-        (result,) = runner.finish([run])
+        if (plan := setup.stored_plan(SteadyLight.kind)) is None:
+            plan = {"runs": [_RUN], "timing": call.timing(Timing(**given), method is None)._asdict()}
+        setup.begin(SteadyLight.kind, {"runs": [_RUN]}, [], plan)
+        plan = setup.stored_plan(SteadyLight.kind) or plan  # another process may have been quicker
+        plan = plan | {"timing": plan.get("timing", {}) | given}
+        (result,) = runner.finish([call.run(Timing(**plan["timing"]))])
     light = SteadyLight(plan, {_RUN: result})
     for reason in light._own_doubts():
         checks.warn(reason)

@@ -74,7 +74,8 @@ class MasterEquation(Method):
         return super().obstacle(problem)
 
     def review(self, problem: Problem) -> None:
-        import_qutip()
+        if problem.delays is None or not problem.delays.unknowns:
+            import_qutip()
 
     def fault(self, revision: int, model: Model) -> str | None:
         if revision > 1 or not (is_weakly_driven(model) or has_local_channels(model) or scales(model).gamma < 1e-9):

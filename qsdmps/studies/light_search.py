@@ -1,0 +1,218 @@
+"""When the light is steady, and how fine and how long a record its correlations need.
+
+The master equation tells that itself. Otherwise some trajectories go ahead as scouts. What they decide follows from the
+seed and from cost formulas, so the same call decides alike.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from qsdmps.measure import forks
+from qsdmps.methods.exact import ordered
+from qsdmps.methods.exact.steady import SteadyState
+from qsdmps.model.atom import ground_level, number
+from qsdmps.model.base import atom_of, has_local_channels, scales
+from qsdmps.model.initial import Initial
+from qsdmps.model.rates import fastest_rate
+from qsdmps.result import light_doubts
+from qsdmps.result.light import LightSamples
+from qsdmps.result.result import Result, record_of
+from qsdmps.run.job import Job
+from qsdmps.run.pilot import TwinRun
+from qsdmps.run.runner import Runner
+
+_CLOSE = 0.01  # of the light: a smaller difference from the steady state does not count
+_MARGIN = 3  # by which `after` outlasts the time that this takes
+_FAINT = 0.005  # of a correlation: what may be cut off its end, or be missed between two delays
+_FEWEST_DELAYS, _MOST_DELAYS = 32, 2048
+_FEWEST, _MOST = 32, 512  # scouts
+_SECONDS = 10.0  # of the cost formula: what one run of scouts may take, unless it is short
+_SHORT = 64.0  # lifetimes of an atom
+_OCTAVES, _IN_AN_OCTAVE = 8, 8  # output times
+_DRAWS = 4  # of the disorder, by which the master equation is judged
+
+
+class Timing(NamedTuple):
+    """What a search has found.
+
+    Attributes:
+        delays: Those at which g¹ and g² are reported.
+        step: The longest gap between the delays of the record. None records just the `delays`.
+        reach, unknowns: As in `Delays`.
+        unsteady: Why the state is not steady from `after` on.
+        hidden: Why the spectrum may lack a line.
+        refusal: Why there is no spectrum.
+    """
+
+    after: float | None = None
+    delays: list[float] | None = None
+    step: float | None = None
+    reach: float | None = None
+    unknowns: int | None = None
+    unsteady: str | None = None
+    hidden: str | None = None
+    refusal: str | None = None
+
+    def record(self) -> np.ndarray:
+        """Return the delays to record. They are evenly spaced, and meet the user's own where that costs little."""
+        delays = np.union1d([0.0], self.delays or [])
+        if self.step is None or self.reach is None:
+            return delays
+        gap = float(np.diff(delays)[-1])
+        step = gap * 2.0 ** np.clip(0, *np.floor(np.log2(self.step / gap)) - [2, 0])
+        return step * np.arange(math.ceil(max(delays[-1], self.reach) / step - 1e-9) + 1)
+
+
+def solved(job: Job, given: Timing) -> Timing:
+    """Complete the timing from the steady states of a job that solves for them."""
+    memory, first, last = 0.0, math.inf, 0.0
+    for draw in range(_DRAWS if job.is_random else 1):
+        state = SteadyState(job.batch(np.array([draw])))
+        if not state.has_settled:
+            raise ValueError("these atoms relax too slowly for their steady state to be told from rounding")
+        times, gaps = state.approach().course()
+        memory = max(memory, times[abs(gaps).max(axis=0) > _CLOSE].max(initial=0) / state.unit)
+        for times, (curve,) in (own.course() for own in state.correlations() if given.delays is None):
+            size = abs(curve).max()
+            first = min(first, times[abs(curve - curve[0]) >= 0.1 * size][0] / state.unit if size else math.inf)
+            last = max(last, times[abs(curve) > _FAINT * size].max(initial=1) / state.unit)
+    if given.delays is None:
+        count = math.ceil(last / (step := _power_of_two(min(first, last / 100))))
+        spread = step * np.arange(count + 1) if count <= _MOST_DELAYS else np.geomspace(step, last + step, 512) - step
+        given = given._replace(delays=spread.tolist())
+    if given.after is None:
+        return given._replace(after=float(f"{_MARGIN * memory:.2g}"))
+    reason = f"the light takes until about t = {memory:.2g} to settle. The values are those of the steady state itself"
+    return given._replace(unsteady=reason if memory > given.after else None)
+
+
+def _power_of_two(value: float) -> float:
+    return 2.0 ** math.floor(math.log2(value))
+
+
+class Search:
+    """Sends out the scouts of a job. `job_of` makes the same job for other times, and with other keywords."""
+
+    def __init__(self, job: Job, job_of: Callable[..., Job], runner: Runner) -> None:
+        assert job.problem.delays is not None
+        self._job, self._job_of, self._runner, self._asked = job, job_of, runner, job.problem.delays
+        self._model, port = job.problem.model, self._asked.port.name
+        self._light = [f"rate_{port}", *[f"pair_rate_{port}_{port}"] * self._asked.second_order]
+        self._step = _power_of_two(1 / (fastest_rate(self._model) or 1))  # no light is faster
+
+    def timing(self, given: Timing) -> Timing:
+        """Complete the timing."""
+        end = max(2 * given.after, self._step) if given.after is not None else 64 * self._step
+        memory, own_memory = self._memory(end)
+        while given.after is None and memory > end / 4 and self._affords(self._job_of([2 * end]), 2 * end):
+            memory, own_memory = self._memory(end := 2 * end)
+        begin = self._job.problem.initial.time
+        after = (
+            begin + min(_MARGIN * (memory if memory < end else own_memory), end) if given.after is None else given.after
+        )
+        if memory > (end / 4 if given.after is None else end / 2):
+            given = given._replace(
+                unsteady=f"the light from two different starts has not met by t = {end / 2:g}. So the atoms are on a "
+                "plateau, as subradiant or shelved ones can be, or they have several steady states. Give a later after"
+            )
+        return self._recorded(given._replace(after=after), memory)
+
+    def _affords(self, job: Job, duration: float) -> bool:
+        is_short = duration * scales(self._model).gamma <= _SHORT and job.cost < 10 * _SECONDS
+        return (is_short or _FEWEST * job.cost <= _SECONDS) and not self._runner.out_of_time
+
+    def _run(self, jobs: list[Job], count: int) -> list[Result]:
+        runs = [TwinRun(job, count) for job in jobs]
+        while not all(run.finished for run in runs):
+            runs[0].is_twin = not self._runner.out_of_time
+            self._runner.follow([iter([runs])])  # type: ignore[list-item]
+        return [run.result() for run in runs]
+
+    def _other_starts(self, population: float) -> list[Initial]:
+        """Return two starts with about as many quanta as the steady state, whose dipoles cancel in the mean.
+
+        Every second atom is spread over all its levels, which breaks any symmetry. Only an ordered array that is known
+        to stay in its symmetric states keeps to those.
+        """
+        model, size = self._model, 3 * max(population, 0) ** 0.5
+        if ordered.disorder(self._job.problem) is None and not (
+            has_local_channels(model) and self._job.method.is_random
+        ):
+            return [Initial(area=sign * 2 * math.atan(size)) for sign in (1, -1)]
+        holds_quanta, rng = number(atom := atom_of(model)).diagonal() != 0, np.random.default_rng(0)
+        spread = np.exp(2j * np.pi * rng.random((model.n, len(holds_quanta))))
+        spread[1::2] = np.arange(len(holds_quanta)) == ground_level(atom)
+        starts = (spread * np.where(holds_quanta, sign * size or 1, 1) for sign in (1, -1))
+        return [Initial(own / np.linalg.norm(own, axis=1, keepdims=True)) for own in starts]
+
+    def _memory(self, end: float) -> tuple[float, float]:
+        """Return from when on the light is the same after any start, and from when on it stays the same after its own.
+
+        All starts meet the same noise, and their light is compared in its means over octaves of time.
+        """
+        times, count = end * 2 ** np.linspace(-_OCTAVES, 0, _OCTAVES * _IN_AN_OCTAVE + 1)[1:], _FEWEST
+        job = self._job_of(times, observables=[*self._light, "population"])
+        while True:
+            (own,) = self._run([job], count)
+            starts = self._other_starts(float(own.mean["population"][-_IN_AN_OCTAVE:].mean()))
+            others = self._run([self._job_of(times, observables=self._light, initial=one) for one in starts], count)
+            light, first, second = (
+                run.samples[self._light].to_array().coarsen(time=_IN_AN_OCTAVE).mean() for run in (own, *others)
+            )
+            last = light.isel(time=-1, drop=True)
+            changes = xr.concat([(first + second) / 2 - light, light - last], "kind", join="inner")
+            scale = np.maximum(last.mean("trajectory"), last[0].mean().item() ** np.arange(1, len(last) + 1))
+            changes = changes / (scale + 1e-300)
+            noise = changes.std("trajectory") / max(changes.sizes["trajectory"] - 1, 1) ** 0.5
+            if noise[0, 0, ..., -1] < 2 * _CLOSE or count == _MOST or 12 * count * job.cost > _SECONDS:
+                break
+            count *= 4
+        is_apart = (abs(changes.mean("trajectory")) > np.maximum(3.5 * noise, _CLOSE)).any("variable").values
+        ends = np.append(times[_IN_AN_OCTAVE - 1 : -1 : _IN_AN_OCTAVE], math.inf)
+        both, alone = (ends[octaves].max(initial=ends[0] / 2) for octaves in (is_apart.any(axis=0), is_apart[1]))
+        return float(both), float(alone)
+
+    def _recorded(self, given: Timing, memory: float) -> Timing:
+        """Lengthen a record until its correlations have ended, and thin it out as far as they stay smooth."""
+        assert given.after is not None
+        step, length, refusal = self._step, 2 * _FEWEST_DELAYS * self._step, None
+        while True:
+            job = self._record_job(given.after, step, length)
+            count = int(np.clip(_power_of_two(_SECONDS / 4 / job.cost), _FEWEST, _MOST // 4))
+            light = LightSamples(record_of(self._run([job], count)[0]))
+            curves = [light.shape] * (not light_doubts.about_rounding(light)) + [light.bunching] * light.has_bunching
+            stride, ends = 1, [light.end_of(curve, _FAINT) for curve in curves]
+            while length / step / stride > _FEWEST_DELAYS and all(
+                light.is_smooth(c, 2 * stride, _FAINT) for c in curves
+            ):
+                stride *= 2
+            step, reach = step * stride, max([_FEWEST_DELAYS * self._step, *ends])
+            if reach <= 1.5 * length:
+                break
+            is_asked = given.delays is not None and length < given.delays[-1]
+            longer = self._record_job(given.after, step, 2 * length)
+            if 2 * length / step > _MOST_DELAYS or not (is_asked or self._affords(longer, length)):
+                refusal = (
+                    f"the correlations last beyond τ = {length:g}, and a longer record in steps of {step:g} is too dear"
+                )
+                reach = length
+                break
+            length *= 2
+        reach = float(np.clip(memory / 2, reach, 2 * reach)) if memory < math.inf else reach
+        step = min(step, _power_of_two(reach / _FEWEST_DELAYS))
+        hidden = (
+            f"the atoms remember their start for far longer than the record of the correlations, which ends at τ = "
+            f"{reach:.3g} in the noise. So the spectrum may lack a narrow line"
+        )
+        delays = given.delays or (step * np.arange(math.ceil(reach / step) + 1)).tolist()
+        return given._replace(
+            delays=delays, step=step, reach=reach, refusal=refusal, hidden=hidden if memory > 2 * reach else None
+        )
+
+    def _record_job(self, after: float, step: float, length: float) -> Job:
+        delays: dict[str, Any] = self._asked._replace(values=np.arange(0, length + step / 2, step)).settings()
+        return self._job_of(after + length * np.arange(forks.TURNS + 1), delays=delays)
