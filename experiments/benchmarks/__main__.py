@@ -28,7 +28,7 @@ OTHERS = (
     *(main_job.fast_errors, main_job.observables, main_job.pulse, errors.twins, errors.solving),
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
     *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve),
-    *(running.store, running.large_store, running.multilevel, running.ordering),
+    *(running.store, running.large_store, running.multilevel, running.ordering, other_methods.steady_delays),
     *(builds.builds, builds.two_levels, builds.whole_runs, builds.default_calls, builds.first_call),
 )
 """These run only by name, and are only printed."""

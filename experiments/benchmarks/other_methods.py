@@ -1,12 +1,23 @@
 """The speed of DTWA, quantum jumps and the cumulants."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 import qsdmps as q
 from experiments.benchmarks import peers
-from experiments.benchmarks.timing import Row, best, disordered, faster, peak_memory, run, side_by_side, step_seconds
+from experiments.benchmarks.timing import (
+    Row,
+    best,
+    disordered,
+    faster,
+    peak_memory,
+    run,
+    side_by_side,
+    slower,
+    step_seconds,
+)
 
 TIMES = np.linspace(0, 1, 51)
 
@@ -28,6 +39,19 @@ def jumps() -> Iterator[Row]:
         repeats=2,
     )
     yield faster("Trajectory of `Jumps`, n = 12; QuTiP's `mcsolve`", ours / 200, peer / 10, 5)
+
+
+def steady_delays() -> Iterator[Row]:
+    """Ten times as many delays, which reach ten times as far."""
+
+    def light(method: q.MPS | None, count: int) -> Callable[[], Any]:
+        keywords = {"after": 6, "method": method, "trajectories": 32, "seed": 1, "workers": 1, "check": False}
+        return lambda: str(q.steady_light(q.Waveguide(1, drive=3), np.arange(count + 1) / 8, **keywords))
+
+    for name, method in ("by trajectories", q.MPS()), ("solved", None):
+        light(method, 1)()
+        few, many = side_by_side(light(method, 400), light(method, 4000), repeats=2)
+        yield slower(f"Steady light {name}, at 4000 delays; at 400", many, few, 12)
 
 
 def large_runs() -> Iterator[Row]:

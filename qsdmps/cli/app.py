@@ -194,13 +194,13 @@ def steady_light(
     second_order: Annotated[bool | None, Parameter(negative="--no-second-order")] = None,
     common: Common | None = None,
 ) -> None:
-    """Find g1, g2, the spectrum and the linewidth of a steady state. The flags for times give the delays.
+    """Find g1, g2, the spectrum and the linewidth of a steady state. Flags for times give the delays, if you like.
 
-    qsdmps steady-light --n 10 --pump 5 --after 2 --t-max 3 --output light.h5
+    qsdmps steady-light --n 10 --pump 5 --output light.h5
 
     Args:
         file: A TOML file whose keys are the flags below.
-        after: The time from which on the state is steady.
+        after: The time from which on the state is steady. By default the run finds it.
         port: right, left, transmitted, or one of --ports. By default it is the only one of those, or else right.
         second_order: Whether to find g2. [default: yes]
     """

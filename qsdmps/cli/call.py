@@ -71,7 +71,6 @@ def prepare(description: Description) -> Callable[..., Any]:
     if kind == "run" and earlier is None and not description.keys() & {*values.MODEL, "target", "time_limit"}:
         keywords.setdefault("trajectories", _EXAMPLE_TRAJECTORIES)
     required = {"multilevel": ("bond_dims", "target"), "scan": ("over",), "compare": ("methods",)}
-    required["steady_light"] = ("after",)
     if missing := [key for key in required.get(kind, ()) if key not in description]:
         raise ValueError(f"{kind} needs --{missing[0].replace('_', '-')}; see --help")
     is_solved = kind == "solve" or (kind == "scan" and "tolerance" in description)
@@ -95,7 +94,7 @@ def prepare(description: Description) -> Callable[..., Any]:
         if "method" in description:
             raise ValueError("compare takes methods, not method")
         keywords["methods"] = _methods(description["methods"], parameters)
-    elif is_solved or (kind == "spin_ordering" and not parameters and "method" not in description):
+    elif is_solved or (kind in ("spin_ordering", "steady_light") and not parameters and "method" not in description):
         pass  # the study chooses
     elif earlier is not None and "method" not in description:
         if stray := parameters.keys() - {field.name for field in dataclasses.fields(earlier.method)}:
@@ -194,6 +193,8 @@ def _times(description: Description, start: float, kind: str) -> Callable[[Model
     end = checks.positive("t_max", description.get("t_max", 1.0))
     if end <= start:
         raise ValueError(f"t_max counts from the first start, so it must be later than {start:g}, got {end:g}")
+    if kind == "steady_light" and not description.keys() & {"t_max", "points"}:
+        return lambda model: None
     if "points" in description or kind == "steady_light":
         return lambda model: np.linspace(start, end, points)
     return lambda model: through_the_burst(model, np.linspace(start, end, points))

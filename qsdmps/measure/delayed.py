@@ -71,15 +71,15 @@ class Delays(NamedTuple):
     @classmethod
     def from_settings(cls, settings: dict[str, Any], ports: tuple[Port, ...]) -> "Delays":
         known = STANDARD | {port.name: port for port in ports}
-        return cls(**settings | {"port": known[settings["port"]], "values": np.array(settings["values"])})
+        return cls(**settings)._replace(port=known[settings["port"]], values=np.array(settings["values"]))
 
     def observables(self, others: tuple[Observable, ...]) -> tuple[Observable, ...]:
         """Those that it adds to a run which records the `others` at the edges of its windows."""
         described = _FIRST_ORDER | _OF_THIRDS | (_SECOND_ORDER if self.second_order else {})
         described |= _OF_LINES if self.unknowns else {}
-        axes = {name: {} for name in _OF_THIRDS} | {name: {"node": NODES} for name in _OF_LINES}
+        axes: dict[str, Any] = {name: {} for name in _OF_THIRDS} | {name: {"node": NODES} for name in _OF_LINES}
         for other in others:
-            if other.name in (*described, "delay") or other.needs in ("current", "counts"):
+            if other.name in (*described, "delay", "node") or other.needs in ("current", "counts"):
                 raise ValueError(f"steady_light cannot record {other.name!r}: leave it out, or give yours another name")
         return tuple(
             Observable(

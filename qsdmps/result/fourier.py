@@ -55,7 +55,7 @@ def width(frequencies: np.ndarray, heights: np.ndarray) -> float:
     if not np.isfinite(heights).all() or heights.max() <= 0:
         return np.nan
     curve, place = CubicSpline(frequencies, heights, extrapolate=False), frequencies[top := heights.argmax()]
-    near = np.linspace(*frequencies.take([top - 1, top + 1], mode="clip"), 65)
+    near = np.interp(top + np.linspace(-1, 1, 65), np.arange(len(frequencies)), frequencies)
     crossings = curve.solve(np.nanmax(curve(near)) / 2)
     below, above = crossings[crossings < place], crossings[crossings > place]
     return float(above[0] - below[-1]) if len(below) and len(above) else np.nan

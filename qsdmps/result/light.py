@@ -94,11 +94,12 @@ class LightSamples:
         missed, noise = self.with_noise(misses)
         return not (abs(missed) - noise > tolerance).any()
 
-    def end_of(self, curve: Function, level: float) -> float:
-        """Return the delay at which a curve falls to that level. Once noise hides it, it is taken to be exponential."""
+    def end_of(self, curve: Function, faint: float, level: float) -> float:
+        """Return the delay at which a curve falls to the level. It is taken to be exponential once it is faint."""
         values, noise = map(np.nan_to_num, self.with_noise(curve))
-        seen = np.flatnonzero(abs(values) > (floor := np.maximum(noise, level))).max(initial=0)
-        return self.delays[seen] * np.log(level) / np.log(np.clip(abs(values[seen]), floor[seen], 0.5))
+        seen = np.flatnonzero(abs(values) > np.maximum(noise, faint)).max(initial=0)
+        height = abs(values[(start := seen * 2 // 3) : seen + 1]).max()  # a curve that rings has zeros too
+        return self.delays[start] * np.log(level) / np.log(np.clip(height, faint, 0.5))
 
     def _coherent(self, mean: Arrays) -> np.ndarray:
         """With speckle, it is the product of a trajectory's amplitudes at times that are far apart."""

@@ -5,7 +5,7 @@ seed and from cost formulas, so the same call decides alike.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,17 +19,19 @@ from qsdmps.model.base import atom_of, has_local_channels, scales
 from qsdmps.model.initial import Initial
 from qsdmps.model.rates import fastest_rate
 from qsdmps.result import light_doubts
-from qsdmps.result.light import LightSamples
+from qsdmps.result.light import Function, LightSamples
 from qsdmps.result.result import Result, record_of
+from qsdmps.result.statistics import as_rare
 from qsdmps.run.job import Job
-from qsdmps.run.pilot import TwinRun
+from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
 
 _CLOSE = 0.01  # of the light: a smaller difference from the steady state does not count
 _MARGIN = 3  # by which `after` outlasts the time that this takes
-_FAINT = 0.005  # of a correlation: what may be cut off its end, or be missed between two delays
+_FAINT = 0.005  # of a correlation: less than this need not be resolved
+_ENDED = 5e-4  # of a correlation. A weak line that is narrow can be the highest, and must have died away too.
 _FEWEST_DELAYS, _MOST_DELAYS = 32, 2048
-_FEWEST, _MOST = 32, 512  # scouts
+_FEWEST, _USUAL, _MOST = 8, 32, 512  # scouts
 _SECONDS = 10.0  # of the cost formula: what one run of scouts may take, unless it is short
 _SHORT = 64.0  # lifetimes of an atom
 _OCTAVES, _IN_AN_OCTAVE = 8, 8  # output times
@@ -94,43 +96,48 @@ def _power_of_two(value: float) -> float:
     return 2.0 ** math.floor(math.log2(value))
 
 
-class Search:
-    """Sends out the scouts of a job. `job_of` makes the same job for other times, and with other keywords."""
+def _stride(light: LightSamples, curves: Sequence[Function]) -> int:
+    """Return by what factor the delays can be thinned out. What that misses shows more clearly at twice the factor."""
+    stride = 2
+    while len(light.delays) > stride * _FEWEST_DELAYS and all(
+        light.is_smooth(curve, stride, _FAINT) and light.is_smooth(curve, 2 * stride, 10 * _FAINT) for curve in curves
+    ):
+        stride *= 2
+    return stride // 2
 
-    def __init__(self, job: Job, job_of: Callable[..., Job], runner: Runner) -> None:
-        assert job.problem.delays is not None
-        self._job, self._job_of, self._runner, self._asked = job, job_of, runner, job.problem.delays
-        self._model, port = job.problem.model, self._asked.port.name
-        self._light = [f"rate_{port}", *[f"pair_rate_{port}_{port}"] * self._asked.second_order]
+
+class Search:
+    """Sends out the scouts of a run, on a runner of their own. `job_of` makes its job anew, with other keywords."""
+
+    def __init__(self, run: Run, job_of: Callable[..., Job], runner: Runner) -> None:
+        assert run.job.problem.delays is not None
+        self._job, self._job_of, self._runner, self._asked = run.job, job_of, runner, run.job.problem.delays
+        self._model, self._rate = run.job.problem.model, f"rate_{self._asked.port.name}"
         self._step = _power_of_two(1 / (fastest_rate(self._model) or 1))  # no light is faster
+        self._least = int(np.clip(run.first_round, _FEWEST, _USUAL))
+        runner.warns = False
 
     def timing(self, given: Timing) -> Timing:
-        """Complete the timing."""
-        end = max(2 * given.after, self._step) if given.after is not None else 64 * self._step
+        """Complete the timing. If the starts never meet, it is that of the plateau."""
+        end = 128 * self._step if given.after is None else max(2 * given.after, self._step)
         memory, own_memory = self._memory(end)
-        while given.after is None and memory > end / 4 and self._affords(self._job_of([2 * end]), 2 * end):
+        while given.after is None and memory > end / 4 and self._affords(self._job_of([2 * end]), end):
             memory, own_memory = self._memory(end := 2 * end)
-        begin = self._job.problem.initial.time
-        after = (
-            begin + min(_MARGIN * (memory if memory < end else own_memory), end) if given.after is None else given.after
+        if given.after is None:
+            wait = min(_MARGIN * (memory if memory < end else own_memory), end)
+            given = given._replace(after=self._job.problem.initial.time + wait)
+        reason = (
+            f"the light from two different starts has not met by t = {end / 2:g}. So the atoms need a later after, as "
+            "subradiant or shelved ones can, or they have several steady states"
         )
-        if memory > (end / 4 if given.after is None else end / 2):
-            given = given._replace(
-                unsteady=f"the light from two different starts has not met by t = {end / 2:g}. So the atoms are on a "
-                "plateau, as subradiant or shelved ones can be, or they have several steady states. Give a later after"
-            )
-        return self._recorded(given._replace(after=after), memory)
+        return self._recorded(given._replace(unsteady=reason if memory > end else None), memory)
 
     def _affords(self, job: Job, duration: float) -> bool:
-        is_short = duration * scales(self._model).gamma <= _SHORT and job.cost < 10 * _SECONDS
-        return (is_short or _FEWEST * job.cost <= _SECONDS) and not self._runner.out_of_time
+        is_cheap = job.cost * (_USUAL if job.is_random else 1) <= _SECONDS
+        return (is_cheap or duration * scales(self._model).gamma <= _SHORT) and not self._runner.out_of_time
 
     def _run(self, jobs: list[Job], count: int) -> list[Result]:
-        runs = [TwinRun(job, count) for job in jobs]
-        while not all(run.finished for run in runs):
-            runs[0].is_twin = not self._runner.out_of_time
-            self._runner.follow([iter([runs])])  # type: ignore[list-item]
-        return [run.result() for run in runs]
+        return self._runner.finish([Run(job, count) for job in jobs])
 
     def _other_starts(self, population: float) -> list[Initial]:
         """Return two starts with about as many quanta as the steady state, whose dipoles cancel in the mean.
@@ -154,65 +161,57 @@ class Search:
 
         All starts meet the same noise, and their light is compared in its means over octaves of time.
         """
-        times, count = end * 2 ** np.linspace(-_OCTAVES, 0, _OCTAVES * _IN_AN_OCTAVE + 1)[1:], _FEWEST
-        job = self._job_of(times, observables=[*self._light, "population"])
+        times = end * 2 ** np.linspace(-_OCTAVES, 0, _OCTAVES * _IN_AN_OCTAVE + 1)[1:]
+        job = self._job_of(times, observables=[self._rate, "population"])
+        count = _USUAL if 3 * _USUAL * job.cost < _SECONDS else _FEWEST
         while True:
             (own,) = self._run([job], count)
             starts = self._other_starts(float(own.mean["population"][-_IN_AN_OCTAVE:].mean()))
-            others = self._run([self._job_of(times, observables=self._light, initial=one) for one in starts], count)
-            light, first, second = (
-                run.samples[self._light].to_array().coarsen(time=_IN_AN_OCTAVE).mean() for run in (own, *others)
-            )
-            last = light.isel(time=-1, drop=True)
-            changes = xr.concat([(first + second) / 2 - light, light - last], "kind", join="inner")
-            scale = np.maximum(last.mean("trajectory"), last[0].mean().item() ** np.arange(1, len(last) + 1))
-            changes = changes / (scale + 1e-300)
-            noise = changes.std("trajectory") / max(changes.sizes["trajectory"] - 1, 1) ** 0.5
-            if noise[0, 0, ..., -1] < 2 * _CLOSE or count == _MOST or 12 * count * job.cost > _SECONDS:
+            others = self._run([self._job_of(times, observables=[self._rate], initial=one) for one in starts], count)
+            rates = xr.align(*(run.samples[self._rate] for run in (own, *others)))
+            light, first, second = np.reshape(rates, (3, -1, _OCTAVES, _IN_AN_OCTAVE)).mean(axis=-1)
+            changes = np.array([(first + second) / 2 - light, light - light[:, -1:]]) / (light[:, -1].mean() or 1)
+            gaps, noise = abs(changes.mean(axis=1)), changes.std(axis=1) / max(len(light) - 1, 1) ** 0.5
+            is_apart = gaps > np.maximum(as_rare(3.5, len(light)) * noise, _CLOSE)
+            is_vague = noise[0, -1] > 2 * _CLOSE and (count < self._least or 12 * count * job.cost < _SECONDS)
+            is_suspect = gaps[0, -1] > max(2 * noise[0, -1], _CLOSE) and count <= self._least
+            if is_apart[0, -1] or count == _MOST or not (is_vague or is_suspect):
                 break
             count *= 4
-        is_apart = (abs(changes.mean("trajectory")) > np.maximum(3.5 * noise, _CLOSE)).any("variable").values
         ends = np.append(times[_IN_AN_OCTAVE - 1 : -1 : _IN_AN_OCTAVE], math.inf)
         both, alone = (ends[octaves].max(initial=ends[0] / 2) for octaves in (is_apart.any(axis=0), is_apart[1]))
         return float(both), float(alone)
 
     def _recorded(self, given: Timing, memory: float) -> Timing:
         """Lengthen a record until its correlations have ended, and thin it out as far as they stay smooth."""
-        assert given.after is not None
         step, length, refusal = self._step, 2 * _FEWEST_DELAYS * self._step, None
         while True:
             job = self._record_job(given.after, step, length)
-            count = int(np.clip(_power_of_two(_SECONDS / 4 / job.cost), _FEWEST, _MOST // 4))
+            count = int(np.clip(_power_of_two(_SECONDS / 4 / job.cost), self._least, _MOST // 4))
             light = LightSamples(record_of(self._run([job], count)[0]))
             curves = [light.shape] * (not light_doubts.about_rounding(light)) + [light.bunching] * light.has_bunching
-            stride, ends = 1, [light.end_of(curve, _FAINT) for curve in curves]
-            while length / step / stride > _FEWEST_DELAYS and all(
-                light.is_smooth(c, 2 * stride, _FAINT) for c in curves
-            ):
-                stride *= 2
-            step, reach = step * stride, max([_FEWEST_DELAYS * self._step, *ends])
-            if reach <= 1.5 * length:
+            step *= _stride(light, curves)
+            reach = max([_FEWEST_DELAYS * self._step, *(light.end_of(curve, _FAINT, _ENDED) for curve in curves)])
+            if reach <= (length := 2 * length):
                 break
-            is_asked = given.delays is not None and length < given.delays[-1]
-            longer = self._record_job(given.after, step, 2 * length)
-            if 2 * length / step > _MOST_DELAYS or not (is_asked or self._affords(longer, length)):
+            is_asked = given.delays is not None and length <= given.delays[-1]
+            longer = self._record_job(given.after, step, length)
+            if length / step > _MOST_DELAYS or not (is_asked or self._affords(longer, length / 2)):
+                reach = length / 2
                 refusal = (
-                    f"the correlations last beyond τ = {length:g}, and a longer record in steps of {step:g} is too dear"
+                    f"the correlations last beyond τ = {reach:g}, which is too long to follow in steps of {step:g}"
                 )
-                reach = length
                 break
-            length *= 2
-        reach = float(np.clip(memory / 2, reach, 2 * reach)) if memory < math.inf else reach
+        reach = float(np.clip(memory / 2, reach, 2 * reach) if memory < math.inf else reach)
+        if memory > 2 * reach:
+            given = given._replace(
+                hidden=f"the atoms remember their start for far longer than the correlations stand out from the noise, "
+                f"which is up to τ = {reach:.3g}. So the spectrum may lack a narrow line"
+            )
         step = min(step, _power_of_two(reach / _FEWEST_DELAYS))
-        hidden = (
-            f"the atoms remember their start for far longer than the record of the correlations, which ends at τ = "
-            f"{reach:.3g} in the noise. So the spectrum may lack a narrow line"
-        )
         delays = given.delays or (step * np.arange(math.ceil(reach / step) + 1)).tolist()
-        return given._replace(
-            delays=delays, step=step, reach=reach, refusal=refusal, hidden=hidden if memory > 2 * reach else None
-        )
+        return given._replace(delays=delays, step=step, reach=reach, refusal=refusal)
 
-    def _record_job(self, after: float, step: float, length: float) -> Job:
+    def _record_job(self, after: Any, step: float, length: float) -> Job:
         delays: dict[str, Any] = self._asked._replace(values=np.arange(0, length + step / 2, step)).settings()
         return self._job_of(after + length * np.arange(forks.TURNS + 1), delays=delays)

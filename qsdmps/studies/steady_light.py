@@ -30,6 +30,7 @@ from qsdmps.result.light import Function, LightSamples
 from qsdmps.result.result import Result, record_of
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
+from qsdmps.run.runner import Runner
 from qsdmps.studies import light_search
 from qsdmps.studies.keywords import CompareKeywords
 from qsdmps.studies.light_search import Timing
@@ -156,18 +157,25 @@ class SteadyLight(Study):
         return self._labelled("spectrum", heights, "1", "spectrum", frequency=frequency)
 
     @cached_property
+    def _lit(self) -> np.ndarray:
+        """Frequencies at which the spectrum stands out from its noise, and from the foot of its highest line."""
+        nodes = self._light.nodes
+        heights, noise = map(np.nan_to_num, self._light.with_noise(partial(self._light.spectrum, frequencies=nodes)))
+        return nodes[heights - noise > 0.02 * heights.max()]
+
+    @cached_property
     def _frequencies(self) -> np.ndarray:
         """They are evenly spaced, unless a line is too narrow for that."""
         nodes = self._light.nodes
-        heights, noise = map(np.nan_to_num, self._light.with_noise(partial(self._light.spectrum, frequencies=nodes)))
-        is_lit = heights - noise > 0.02 * heights.max()
-        even = np.linspace(-1, 1, 301) * (min(1.3 * abs(nodes[is_lit]).max(initial=0), nodes[-1]) or nodes[-1])
+        even = np.linspace(-1, 1, 301) * min(1.5 * abs(self._lit).max(initial=0) or np.inf, nodes[-1])
         is_narrow = self._linewidth.mean < 5 * (even[1] - even[0])
         return np.union1d(even, nodes[abs(nodes) < even[-1]]) if is_narrow else even
 
     def linewidth(self) -> Estimate[xr.DataArray]:
         """Return the full width at half maximum of the highest line of `spectrum`. It is NaN if there is no line."""
         self._review_spectrum()
+        if not (self._spectral_doubt or self._lit.size):
+            checks.warn("no line of the spectrum stands out from its noise: take more trajectories")
         return self._linewidth
 
     @cached_property
@@ -205,7 +213,7 @@ class SteadyLight(Study):
 
     def _summary(self) -> tuple[str, display.Rows]:
         values = {"rate": self.rate, "coherent rate": self.coherent_rate}
-        values |= {} if self._spectral_doubt else {"linewidth": self._linewidth}
+        values |= {} if self._spectral_doubt or not self._lit.size else {"linewidth": self._linewidth}
         if self._asked["second_order"]:
             values["g²(0)"] = self._labelled("g2", lambda mean: self._light.g2(mean)[..., 0], "1", "g2")
         way = "solved for its steady state" if self._light.is_solved else f"in {len(self.result.times) - 1} windows"
@@ -262,8 +270,9 @@ def _require_constant(model: Model, start: float, end: float) -> None:
 class _Call:
     """The arguments of `steady_light`, which make a run for each `Timing`."""
 
-    def __init__(self, setup: Setup, model: Model, port: Any, second_order: Any) -> None:
+    def __init__(self, setup: Setup, model: Model, port: Any, second_order: Any, is_default: bool) -> None:
         self._setup, self._model, given, atom = setup, model, setup.keywords, atom_of(model)
+        self._is_default, self._may_solve = is_default, is_default or given["method"] == MasterEquation()
         if given["keep_samples"] is False:
             raise ValueError("steady_light takes its errors from the samples, so keep_samples must be True")
         name, self._ports = _chosen_port(model, port, given["ports"])
@@ -274,11 +283,12 @@ class _Call:
 
     def run(self, timing: Timing, is_draft: bool = False) -> Run:
         """It has so many windows that reaching the steady state is a small part of its cost. A draft is never run."""
-        method, values = MasterEquation() if timing.unknowns else self._setup.keywords["method"], timing.record()
+        unknowns, values = timing.unknowns if self._may_solve else None, timing.record()
+        method = MasterEquation() if unknowns else self._setup.keywords["method"]
         rounds = math.ceil((timing.after or 0) / (2 * values[-1])) if method.is_random else 1
-        windows = 0 if timing.unknowns else np.clip(forks.TURNS * rounds, forks.TURNS, _MOST_WINDOWS)
+        windows = 0 if unknowns else np.clip(forks.TURNS * rounds, forks.TURNS, _MOST_WINDOWS)
         times = timing.after + values[-1] * np.arange(windows + 1)
-        delays = self._asked | {"values": values, "reach": timing.reach, "unknowns": timing.unknowns}
+        delays = self._asked | {"values": values, "reach": timing.reach, "unknowns": unknowns}
         changes = {"ports": self._ports, "initial": self._initial, "observables": self._observables, "delays": delays}
         with warnings.catch_warnings(action="ignore" if is_draft else None):
             run = self._setup.run(_RUN, self._model, times, follows=is_draft, method=method, **changes)
@@ -301,7 +311,7 @@ class _Call:
                 delays=delays,
             )
 
-    def timing(self, given: Timing, is_default: bool) -> Timing:
+    def timing(self, given: Timing) -> Timing:
         """Check the arguments on a draft. Then solve for the steady state where that is possible, or else search."""
         is_timed = any(isinstance(own, drive.Pulse) or callable(own) for own in envelopes(self._model))
         if is_timed and given.after is None:
@@ -309,16 +319,19 @@ class _Call:
         begin = float(self._initial.times[-1]) if isinstance(self._initial, Result) else 0.0
         moment = 1 / (fastest_rate(self._model) or 1) if not is_timed else 0.1 * (given.after or 1)
         draft = Timing(begin + moment if given.after is None else given.after, given.delays or [moment])
-        if not is_timed and (is_default or isinstance(self._setup.keywords["method"], MasterEquation)):
+        if self._may_solve and not is_timed:
             with suppress(ValueError):  # the other way may do what this one cannot, or else says what is wrong
                 run = self.run(draft._replace(after=0.0, unknowns=1), is_draft=True)
-                if not is_default or MasterEquation().cost(run.job.problem) < _SECONDS_TO_BUILD:
+                if not self._is_default or MasterEquation().cost(run.job.problem) < _SECONDS_TO_BUILD:
                     count = steady.unknowns(run.job.batch(np.arange(1)))
-                    is_quick = not is_default or run.first_round * steady.seconds(count) <= _SECONDS_TO_SOLVE
+                    is_quick = not self._is_default or run.first_round * steady.seconds(count) <= _SECONDS_TO_SOLVE
                     given = given._replace(unknowns=count if is_quick and count <= _MOST_UNKNOWNS else None)
         if given.unknowns:
             return light_search.solved(run.job, given)
-        return light_search.Search(self.run(draft, is_draft=True).job, self._scout, self._setup.runner).timing(given)
+        run, keywords = self.run(draft, is_draft=True), self._setup.keywords
+        half = keywords["time_limit"] and keywords["time_limit"] / 2
+        with Runner(keywords["workers"], keywords["executor"], keywords["progress"], half) as runner:
+            return light_search.Search(run, self._scout, runner).timing(given)
 
 
 def steady_light(
@@ -368,14 +381,16 @@ def steady_light(
     given: dict[str, Any] = {} if delays is None else {"delays": _checked_delays(delays)}
     given |= {} if after is None else {"after": checks.real("after", after, low=0)}
     setup = Setup({**keywords} | ({} if method is None else {"method": method}))
-    call = _Call(setup, model, port, second_order)
+    call = _Call(setup, model, port, second_order, method is None)
+    plan = setup.stored_plan(SteadyLight.kind) or {}
+    if not ("timing" in plan or (plan and len(given) == 2)):
+        plan = {"runs": [_RUN], "timing": call.timing(Timing(**given))._asdict()}
+    setup.begin(SteadyLight.kind, {"runs": [_RUN]}, [], plan)
+    plan |= setup.stored_plan(SteadyLight.kind) or {}  # another process may have been quicker
+    plan["timing"] = plan.get("timing", {}) | given
+    run = call.run(Timing(**plan["timing"]))
     with setup.runner as runner:
-        if (plan := setup.stored_plan(SteadyLight.kind)) is None:
-            plan = {"runs": [_RUN], "timing": call.timing(Timing(**given), method is None)._asdict()}
-        setup.begin(SteadyLight.kind, {"runs": [_RUN]}, [], plan)
-        plan = setup.stored_plan(SteadyLight.kind) or plan  # another process may have been quicker
-        plan = plan | {"timing": plan.get("timing", {}) | given}
-        (result,) = runner.finish([call.run(Timing(**plan["timing"]))])
+        (result,) = runner.finish([run])
     light = SteadyLight(plan, {_RUN: result})
     for reason in light._own_doubts():
         checks.warn(reason)

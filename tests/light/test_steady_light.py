@@ -17,6 +17,12 @@ DELAYS, OMEGA = np.linspace(0, 9, 61), np.linspace(-5, 5, 21)
 QUIET = pytest.mark.filterwarnings("ignore::qsdmps.AccuracyWarning")
 
 
+@pytest.fixture
+def without_scouts(monkeypatch):
+    """The record is then just the delays that are given."""
+    monkeypatch.setattr("qsdmps.studies.light_search.Search.timing", lambda search, given: given)
+
+
 def on_a_guide(drive, pump):
     exact = WrittenOut(3, LOWER).guide(XI, LOWER, chirality=0.3).drive(drive * np.exp(1j * XI))
     exact.term(LOWER.T @ LOWER, 0.8).local(LOWER).local(pump**0.5 * LOWER.T)
@@ -80,11 +86,9 @@ def found(name, method, **keywords):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_master_equation_gives_qutips_light(name):
-    for key, estimate in found(name, q.MasterEquation(), after=25).items():
+    for key, estimate in found(name, None).items():
         exact = exact_light(name)[key]
-        assert estimate.mean.values == pytest.approx(
-            exact, abs=(5e-3 if key == "S" else 1e-5) * np.max(abs(exact)) + 1e-9
-        )
+        assert estimate.mean.values == pytest.approx(exact, abs=1e-5 * np.max(abs(exact)) + 1e-9)
 
 
 @QUIET
@@ -105,7 +109,7 @@ def test_trajectories_give_qutips_light(name, method):
 
 
 @QUIET
-def test_dense_and_both_engines_give_the_same_light_path_by_path():
+def test_dense_and_both_engines_give_the_same_light_path_by_path(without_scouts):
     (model, port, *_), methods = (
         setting(CASES[0]),
         (q.Dense(0.02), q.MPS(2, dt=0.02), q.MPS(2, dt=0.02, engine="quimb")),
@@ -128,34 +132,36 @@ def antibunching(rabi, delays):
 
 def test_one_atom_has_the_triplet_of_mollow_and_never_emits_pairs():
     delays, omega = np.linspace(0, 16, 121), np.linspace(-7, 7, 57)
-    light = q.steady_light(q.Waveguide(1, drive=4, chirality=1), delays, after=12, method=q.MasterEquation())
+    light = q.steady_light(q.Waveguide(1, drive=4, chirality=1), delays)
     for ours, exact in (light.spectrum(omega), mollow(4, omega)), (light.g2(), antibunching(4, delays)):
-        assert abs(ours.mean - exact).max() < 0.002 * exact.max()
+        assert abs(ours.mean - exact).max() < 1e-6 * exact.max()
 
 
 @pytest.mark.parametrize("method", [q.MasterEquation(), q.Jumps(), q.QSDMF()], ids=str)
 def test_a_detuned_atom_shines_at_its_own_frequency(method):
     model, count = q.Waveguide(1, pump=1, detunings=3), {"trajectories": 256} if method.is_random else {}
-    light = q.steady_light(model, np.linspace(0, 6, 41), after=5, method=method, second_order=False, seed=1, **count)
+    light = q.steady_light(model, [0, 2 * np.pi / 3], method=method, second_order=False, seed=1, **count)
     width, error = map(float, light.linewidth())
     assert float(light.spectrum().mean.idxmax()) == pytest.approx(3, abs=0.4)
     assert width == pytest.approx(2, abs=0.01 + 4 * error)
 
 
 def test_ten_pumped_atoms_have_the_known_width():
-    light = q.steady_light(q.Waveguide(10, pump=5), np.linspace(0, 5, 51), after=4, method=q.MasterEquation())
+    light = q.steady_light(q.Waveguide(10, pump=5))
     assert float(light.linewidth().mean) == pytest.approx(3.31, abs=0.01)
 
 
 @QUIET
 def test_a_weak_probe_keeps_its_antibunching():
     delays = np.linspace(0, 6, 13)
-    light = q.steady_light(q.Waveguide(1, drive=1e-3), delays, after=30, port="reflected", trajectories=8, seed=1)
+    light = q.steady_light(
+        q.Waveguide(1, drive=1e-3), delays, after=30, port="reflected", method=q.MPS(), trajectories=8, seed=1
+    )
     assert light.g2().mean.values == pytest.approx((1 - np.exp(-delays / 2)) ** 2, abs=2e-3)
 
 
 @QUIET
-def test_the_first_of_a_hundred_chiral_atoms_does_not_feel_the_others():
+def test_the_first_of_a_hundred_chiral_atoms_does_not_feel_the_others(without_scouts):
     model, port = q.Waveguide(100, spacing=1, chirality=1, drive=2), {"weights": np.eye(100)[0]}
     keywords = {"method": q.MPS(2, dt=0.02), "trajectories": 16, "seed": 1, "workers": 1}
     g2 = q.steady_light(model, delays := np.linspace(0, 1, 6), after=6, port=port, **keywords).g2()
@@ -175,12 +181,14 @@ def test_mean_field_is_exact_for_atoms_that_do_not_interact():
         assert stderr.max() < 0.5
 
 
-@QUIET
 def test_uneven_delays_that_start_late():
     delays, generator = np.array([0.3, 0.4, 1.5]), np.array([[-1.0, 1], [1, -1]])
-    light = q.steady_light(q.Waveguide(1, pump=1), delays, after=10, method=q.MasterEquation())
-    assert light.g2().mean.delay.values == pytest.approx(delays)
-    assert light.g2().mean.values == pytest.approx([2 * expm(generator * delay)[0, 1] for delay in delays], abs=1e-6)
+    light = q.steady_light(q.Waveguide(1, pump=1), delays, after=10)
+    exact = [2 * expm(generator * delay)[0, 1] for delay in delays]
+    assert (light.after, light.delays.tolist()) == (10, light.g2().mean.delay.values.tolist()) == (10, [0.3, 0.4, 1.5])
+    assert light.g2().mean.values == pytest.approx(exact, abs=1e-9)
+    mean, stderr = q.steady_light(light.model, delays, method=q.Jumps(), trajectories=256, seed=1).g2()
+    assert (abs(mean - exact) < 4 * stderr).all() and stderr.max() < 0.1
 
 
 @QUIET

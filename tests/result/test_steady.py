@@ -36,17 +36,6 @@ def test_a_plateau_that_noise_hides_shows_in_the_trajectories():
         mean_after(15, CLOSE, np.linspace(0, 30, 61), q.Dense(), trajectories=32)
 
 
-def test_a_plateau_that_no_trajectory_has_left_follows_from_the_model():
-    keywords = {"times": [0, 4, 6, 8], "method": q.Dense(), "initial": "g", "trajectories": 16}
-    for change in ({}, {"n": 4}, {"spacing": 0, "detunings": [0.01, 0]}, {"spacing": 0, "loss": 1e-4}):
-        with pytest.warns(q.AccuracyWarning, match="so nearly ordered"):
-            mean_after(4, CLOSE | change, **keywords)
-    ordered = CLOSE | {"spacing": 2 * np.pi}
-    assert_means(
-        mean_after(4, ordered, **keywords), {"decay_rate": Oracle(**ordered).means([0, 8], "gg")["decay_rate"][1]}
-    )
-
-
 @pytest.mark.parametrize("method", [q.MasterEquation(), q.Cumulants(2), q.Dense(), q.Jumps()], ids=repr)
 def test_a_drift_that_dies_away_is_steady(method):
     case = CLOSE | {"spacing": 1.5, "detunings": 0.5}

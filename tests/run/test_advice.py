@@ -38,7 +38,8 @@ def assert_followed(message, call):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_a_named_method_takes_the_call(model, call):
+def test_a_named_method_takes_the_call(model, call, monkeypatch):
+    monkeypatch.setattr("qsdmps.studies.light_search.Search.timing", lambda search, given: given)  # no scouts
     refusals = {}
     for method in (own for own in SUGGESTIONS if model.n < 12 or own != q.MasterEquation()):
         try:
@@ -59,5 +60,5 @@ def test_solve_names_the_method_that_can_do_cavities():
 
 def test_steady_light_advises_nothing_that_it_would_refuse():
     with pytest.raises(ValueError, match="use fewer delays") as refusal:
-        q.steady_light(MODELS["pumped"], np.linspace(0, 1, 1001), after=1, trajectories=10**9)
+        q.steady_light(MODELS["pumped"], np.linspace(0, 1, 1001), after=1, method=q.MPS(), trajectories=10**9)
     assert "keep_samples" not in str(refusal.value) and "amplitude" not in str(refusal.value)
