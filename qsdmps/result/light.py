@@ -28,7 +28,6 @@ class LightSamples:
         count: How many of the `delays` count for the spectrum.
         has_speckle: Whether each trajectory's atoms scatter a coherent field of their own. That light is as sharp as
             the drive, and so counts as coherent, although it vanishes from the mean over the disorder.
-        has_bunching: Whether g² was recorded and must end at 1, which it need not under disorder.
         nodes: Frequencies that lie so close that a spline through the spectrum is smooth.
     """
 
@@ -38,7 +37,6 @@ class LightSamples:
         self.count = int(np.searchsorted(self.delays[:-1], asked.get("reach", np.inf))) + 1
         has_phase = drive.strength(envelope(model)) > 0 or not is_two_level(model) or model.hamiltonian is not None
         self.has_speckle = (has_phase or self.is_solved) and is_disordered(model)
-        self.has_bunching = asked["second_order"] and not is_disordered(model)
         if self.is_solved:
             self.nodes = np.unique(recorded["line_frequencies"])[:: max(record.trajectories // 4, 1)]
         else:
@@ -136,8 +134,8 @@ class LightSamples:
         return change * mean["rate_product"] / (mean["rate_early"] * mean["rate_late"])
 
     def bunching(self, mean: Arrays) -> np.ndarray:
-        """g² − 1, scaled down to 1 at most."""
-        excess = self.g2(mean) - 1
+        """g² less its final value, scaled down to 1 at most. Under disorder, it need not end at 1."""
+        excess = (g2 := self.g2(mean)) - (g2[..., -1:] if is_disordered(self.record.model) else 1)
         return excess / abs(excess).max(axis=-1, keepdims=True, initial=1)
 
     def spectrum(self, mean: Arrays, frequencies: np.ndarray) -> np.ndarray:

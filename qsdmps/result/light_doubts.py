@@ -31,8 +31,8 @@ def about_state(light: LightSamples) -> str | None:
 
 def about_rounding(light: LightSamples) -> str | None:
     method = light.record.method
-    least = 1e-5 if getattr(method, "precision", None) == "single" else 1e-11 if method.unravelling else 1e-7
-    least = 1e-13 if light.is_solved else least
+    least = 1e-11 if method.unravelling or light.is_solved else 1e-7
+    least = 1e-5 if getattr(method, "precision", None) == "single" else least
     share, noise = light.with_noise(lambda mean: light.incoherent(mean)[..., 0] / light.rate(mean))
     if abs(share) + np.nan_to_num(noise) > least:
         return None

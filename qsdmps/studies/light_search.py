@@ -81,7 +81,7 @@ def solved(job: Job, given: Timing) -> Timing:
         for times, (curve,) in (own.course() for own in state.correlations() if given.delays is None):
             size = abs(curve).max()
             first = min(first, times[abs(curve - curve[0]) >= 0.1 * size][0] / state.unit if size else math.inf)
-            last = max(last, times[abs(curve) > _FAINT * size].max(initial=1) / state.unit)
+            last = max(last, times[abs(curve) > _FAINT * min(size, 1)].max(initial=1) / state.unit)
     if given.delays is None:
         count = math.ceil(last / (step := _power_of_two(min(first, last / 100))))
         spread = step * np.arange(count + 1) if count <= _MOST_DELAYS else np.geomspace(step, last + step, 512) - step
@@ -189,7 +189,8 @@ class Search:
             job = self._record_job(given.after, step, length)
             count = int(np.clip(_power_of_two(_SECONDS / 4 / job.cost), self._least, _MOST // 4))
             light = LightSamples(record_of(self._run([job], count)[0]))
-            curves = [light.shape] * (not light_doubts.about_rounding(light)) + [light.bunching] * light.has_bunching
+            curves = [] if light_doubts.about_rounding(light) else [light.shape]
+            curves += [light.bunching] if self._asked.second_order else []
             step *= _stride(light, curves)
             reach = max([_FEWEST_DELAYS * self._step, *(light.end_of(curve, _FAINT, _ENDED) for curve in curves)])
             if reach <= (length := 2 * length):

@@ -193,7 +193,7 @@ class SteadyLight(Study):
         return Estimate(*(xr.Dataset({values.name: values for values in part}) for part in parts))
 
     def plot(self) -> Figure:
-        """Plot g¹, the spectrum and g², each with a band of its error.
+        """Plot g¹, the spectrum and g², each with a band of its error. Long delays may get a logarithmic axis.
 
         Returns:
             The Matplotlib figure.
@@ -202,7 +202,14 @@ class SteadyLight(Study):
 
         shown = self._with_g2(self.g1(), *([] if self._timing.refusal else [self._spectrum(self._frequencies)]))
         run = f"{self._asked['port']}, {self.result.method!r}, {self.result._count()}"
-        return plot_run(shown.mean, shown.error, f"{display.title_of(self.model)}\n{run}")
+        figure = plot_run(shown.mean, shown.error, f"{display.title_of(self.model)}\n{run}")
+        moved = abs(np.diff(shown.mean["g1"].values, prepend=1)).cumsum()
+        if 0 < (brief := self.delays[(moved >= 0.9 * moved[-1]).argmax()]) < self.delays[-1] / 20:
+            for axes in (axes for axes in figure.axes if axes.get_xlabel().startswith("delay")):
+                axes.set_xscale("asinh", linear_width=brief / 10)
+                ticks = 10 ** np.arange(np.floor(np.log10(brief)), np.log10(self.delays[-1]))
+                axes.set(xticks=[0, *ticks], xlim=(0, self.delays[-1]))
+        return figure
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `mean` and its errors as a table for a spreadsheet, with one row for each delay.
@@ -295,21 +302,12 @@ class _Call:
         _require_constant(run.job.problem.model, times[0], times[-1])
         return run
 
-    def _scout(self, times: Any, observables: Any = (), initial: Any = None, delays: Any = None) -> Job:
+    def _scout(self, times: Any, observables: Any = ("population",), initial: Any = None, delays: Any = None) -> Job:
         """Scouts cannot go on from an earlier run, which has no trajectories for them."""
         initial = initial or (self._ground if isinstance(self._initial, Result) else self._initial)
         method, seed = self._setup.keywords["method"], self._setup.seed
         with warnings.catch_warnings(action="ignore"):
-            return Job.of(
-                self._model,
-                times,
-                method,
-                seed,
-                observables or ["population"],
-                initial,
-                ports=self._ports,
-                delays=delays,
-            )
+            return Job.of(self._model, times, method, seed, observables, initial, ports=self._ports, delays=delays)
 
     def timing(self, given: Timing) -> Timing:
         """Check the arguments on a draft. Then solve for the steady state where that is possible, or else search."""

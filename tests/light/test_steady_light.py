@@ -169,7 +169,7 @@ def test_the_first_of_a_hundred_chiral_atoms_does_not_feel_the_others(without_sc
 
 
 @QUIET
-def test_mean_field_is_exact_for_atoms_that_do_not_interact():
+def test_mean_field_is_exact_for_atoms_that_do_not_interact(without_scouts):
     """Two atoms of population P: g² = (g² of one + 1 + |g¹|²)/2, as for any two independent emitters."""
     delays, port = np.linspace(0, 2, 11), {"weights": [1, 1]}
     light = q.steady_light(

@@ -114,13 +114,10 @@ class SteadyState:
         start, rho, rate, lines = self._start, self._rho, self.rate, self.correlations()
         (first,), (second,) = (own.at(self._delays.values * self.unit) for own in lines)
         pairs = (self._flux @ self._field @ rho @ self._field.conj().T).trace().real
-        amplitude = max(rate - rate * first[0].real, 0) ** 0.5 * np.exp(1j * np.angle(self._amplitude))
-        window = (
-            amplitude + 0 * first,
-            rate + 0 * second.real,
-            rate * first,
-            pairs - rate**2 + rate**2 * (second - second[0]).real,
-        )
+        coherent = 1 - first[0].real if first[0].real < 1 - SLOWEST else 0
+        amplitude = (rate * coherent) ** 0.5 * np.exp(1j * np.angle(self._amplitude))
+        excess = pairs - rate**2 * (1 + second[0] - second).real
+        window = amplitude + 0 * first, rate + 0 * excess, rate * first, excess
         omega, heights = lines[0].spectrum(delayed.NODES)
         found = delayed.means(self._delays, [delayed.Window(*(own[None] for own in window))] * 3)
         found |= {"line_frequencies": omega[None] * self.unit, "line_heights": heights[None] * rate / self.unit}
