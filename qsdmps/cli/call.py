@@ -99,6 +99,8 @@ def _times(description: Description, start: float, kind: str) -> Callable[[Model
         if "points" in description:
             raise ValueError("give a list of times or points, not both")
         return lambda model: description["times"]
+    if kind == "steady_light" and not description.keys() & {"t_max", "points"}:
+        return lambda model: None
     end = checks.positive("t_max", description.get("t_max", 1.0))
     if end <= start:
         raise ValueError(f"t_max counts from the first start, so it must be later than {start:g}, got {end:g}")
@@ -119,7 +121,7 @@ def _method_keywords(description: Description, kind: str, earlier: qsdmps.Result
         if name is not None:
             raise ValueError("compare takes methods, not method")
         return {"methods": _methods(description["methods"], parameters)}
-    if name is None and kind == "ordering" and not parameters:
+    if name is None and kind in ("ordering", "steady_light") and not parameters:
         return {}
     if name is None and earlier is not None:
         if stray := parameters.keys() - {field.name for field in dataclasses.fields(earlier.method)}:

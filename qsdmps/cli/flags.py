@@ -132,7 +132,7 @@ STUDY = {
     "pilot": Flag(integer, "The pairs with which each correction starts. [default: 32]"),
     "methods": Words(list_of(word), "Such as qsdmf,mps:8,cumulants:2,jumps. The last is the reference."),
     "at": Flag(values.moment, 'One time, or "peak".'),
-    "after": Flag(real, "The time from which on the state is steady."),
+    "after": Flag(real, "The time from which on the state is steady. By default the run finds it."),
     "port": Flag(word, "right, left, transmitted, or one of --ports. By default the only one of those, or else right."),
     "second_order": Flag(switch, "Whether to find g2. [default: yes]"),
 }
@@ -168,6 +168,6 @@ STUDIES = {  # a TOML file that names no study means the first one whose keys it
     "steady_light": Study(
         "steady_light",
         ("after", "port", "second_order"),
-        "Find g1, g2, the spectrum and the linewidth of a steady state. The flags for times give the delays.",
+        "Find g1, g2, the spectrum and the linewidth of a steady state. Flags for times give the delays, if you like.",
     ),
 }

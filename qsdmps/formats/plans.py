@@ -23,6 +23,12 @@ def of_solution(plan: Plan) -> Plan:
     return plan | {"ladders": ladders}
 
 
+def of_steady_light(plan: Plan, runs: dict[str, Settings]) -> Plan:
+    """Give it the timing of its run, whose delays it reported from its "first_delay" on."""
+    timings = [{"delays": run["delays"]["values"][plan["first_delay"] :]} for run in runs.values()]
+    return plan | {"timing": timings[0]} if timings else plan
+
+
 def of_convergence(plans: list[Plan]) -> Plan:
     """Unite the plans of a store of format 1 or 2, in which a later plan may lack a value of an earlier one."""
     runs = {value: run for plan in plans for value, run in zip(plan["values"], plan["runs"], strict=True)}

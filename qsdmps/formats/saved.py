@@ -23,6 +23,7 @@ def upgrade(version: int, kind: str, settings: Settings, groups: Groups) -> Sett
         return _result(version, settings, groups, "")
     found = {name: _result(version, run, groups, f"runs/{name}/") for name, run in settings["runs"].items()}
     plan = plans.of_solution(settings["plan"]) if kind == "solution" else settings["plan"]
+    plan = plans.of_steady_light(plan, found) if kind == "steady_light" else plan
     return {"plan": plans.of_scan([plan], found, {}) if kind == "scan" and version < 3 else plan, "runs": found}
 
 

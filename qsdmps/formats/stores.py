@@ -36,6 +36,8 @@ def all_plans(folder: Path, study: Manifest, found: dict[int, Plan]) -> dict[int
     version, kind = study["format_version"], study["kind"]
     if version < 4 and kind == "solution":
         return {number: plans.of_solution(plan) for number, plan in found.items()}
+    if version < 4 and kind == "steady_light":
+        return {number: plans.of_steady_light(plan, _runs(folder)) for number, plan in found.items()}
     if version < 3 and kind == "convergence":
         return {max(found): plans.of_convergence(list(found.values()))}
     if version < 3 and kind == "scan":

@@ -218,8 +218,10 @@ class FreeSpace(Model):
         points, atom, found = points_of(self, seed, trajectory), atom_of(self), []
         for band in bands(atom):
             transitions = [atom.transitions[k] for k in band.places]
-            dipoles = np.array([(self.gamma * t.rate) ** 0.5 * self._dipole_of(t) for t in transitions])
+            dipoles = np.array(list(map(self._dipole_of, transitions)))
             decay, exchange = _dipole_coupling(2 * np.pi * band.wavenumber / self.wavelength * points, dipoles)
+            rates = self.gamma * np.array([transition.rate for transition in transitions])
+            decay, exchange = (np.sqrt(np.outer(rates, rates))[:, None] * matrix for matrix in (decay, exchange))
             if len(dipoles) == 1:  # real matrices are faster to factorise
                 decay, exchange = decay.real, exchange.real
             found.append(Band(lowerings(atom)[[*band.places]], decay, self.exchange * exchange))
@@ -316,6 +318,7 @@ def _dipole_coupling(points: np.ndarray, dipoles: np.ndarray) -> tuple[np.ndarra
     near = np.where(x < 0.1, series, cos / x**2 - sin / x**3)
     decay = 1.5 * ((overlaps - c) * sin / x + (overlaps - 3 * c) * near)
     exchange = 0.75 * ((overlaps - 3 * c) * (sin / x**2 + cos / x**3) - (overlaps - c) * cos / x)
+    np.fill_diagonal(overlaps, 1)  # their norms are 1 only up to rounding
     decay[own, own], exchange[own, own] = overlaps, 0
     return decay.swapaxes(1, 2), exchange.swapaxes(1, 2)
 

@@ -9,6 +9,8 @@ import xarray as xr
 from qsdmps import checks
 from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
+from qsdmps.model.dipoles import Dipoles, misfit
+from qsdmps.model.sites import Sites
 from qsdmps.result import timegrid
 from qsdmps.result.display import with_error
 from qsdmps.result.estimate import Estimate, over_trajectories
@@ -141,8 +143,17 @@ def _about_dark_states(model: Model, end: float) -> str | None:
     The rate of that is about the decay of all that the drive does not reach, plus the golden rule for the coupling of
     what it reaches to the rest.
     """
-    return None
-    leak = collective = 0
+    equation = equation_of(model)
+    if misfit(equation) or not 1 < model.n <= _MOST_ATOMS or not drive.amplitude(equation.drive.envelope, end):
+        return None
+    atoms, matrices = Dipoles(Sites.draw(equation, 0, [0]).take(0)), model.draw(0)
+    order = np.ix_(matrices.order, matrices.order)
+    bright = atoms.phasors / (np.linalg.norm(atoms.phasors) or 1)
+    if not (collective := np.vdot(bright, matrices.decay[order] @ bright).real) > 0:
+        return None
+    moved = matrices.exchange[order] @ bright + matrices.detunings[matrices.order] * bright
+    mixing = np.linalg.norm(moved - np.vdot(bright, moved) * bright)
+    leak = sum(atoms.local_rates, atoms.decay).sum() - collective + 4 * mixing**2 / collective
     if not _ORDERED * collective < leak < 1 / end:
         return None
     return (

@@ -78,12 +78,24 @@ def test_light_below_a_methods_rounding_gets_a_warning(method):
 def test_any_unit_gives_the_same_answer(method, unit):
     def rates(scale):
         rates = {"gamma": 1, "detunings": 0.4, "loss": 0.5, "pump": 0.2, "dephasing": 0.3, "drive": 1.5}
+        if method.unravelling == "diffusion":  # the local channels' paths cannot be replayed; see the next test
+            rates = {"gamma": 1, "detunings": 0.4, "drive": 1.5}
         model = q.Waveguide(3, spacing=0.9, **{name: rate * scale for name, rate in rates.items()})
         noise = {"noise": np.full((1, 4, 2), 0.1 + 0.2j) / scale**0.5} if method.replays else {}
         run = q.simulate(model, np.array([0.1, 0.2]) / scale, method=method, trajectories=1, seed=1, **noise)
         return run.mean["decay_rate"].values / scale
 
     assert rates(unit) == pytest.approx(rates(1), rel=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e12])
+def test_local_channels_diffuse_in_any_unit(unit):
+    model = q.Waveguide(2, spacing=0.9, gamma=unit, loss=2 * unit, pump=unit, dephasing=3 * unit, drive=4 * unit)
+    run, exact = (
+        q.simulate(model, [0.5 / unit], method=method, observables=["population"], trajectories=2000, seed=1)
+        for method in (q.MPS(2), q.MasterEquation())
+    )
+    assert abs(run.mean["population"] - exact.mean["population"]) < 4 * run.stderr["population"] < 0.03
 
 
 @pytest.mark.parametrize("unit", [1e-15, 1e12])

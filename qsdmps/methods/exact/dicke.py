@@ -86,7 +86,7 @@ class Dicke(Method):
         return 0.002 + (2 * ticks + 30 * len(problem.times)) * (1e-6 + 4e-10 * n)
 
     def workload(self, problem: Problem) -> Workload:
-        return Workload(500.0 * problem.model.n)
+        return Workload(500.0 * problem.equation.n)
 
 
 def _band(amplitudes: np.ndarray, r: np.ndarray, offset: int, times: np.ndarray) -> Iterator[np.ndarray]:

@@ -61,7 +61,8 @@ class MasterEquation(Method):
         return super().obstacle(problem)
 
     def review(self, problem: Problem) -> None:
-        import_qutip()
+        if problem.delays is None or not problem.delays.unknowns:
+            import_qutip()
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         from scipy.sparse import csr_array, vstack

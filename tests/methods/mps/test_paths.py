@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import qsdmps as q
 from qsdmps.methods.qsd import splitting
-from qsdmps.methods.qsd.mps import backends, engines
+from qsdmps.methods.qsd.mps import backends
 from tests.oracle import Oracle, increments, infidelity
 
 CASE = {"n": 4, "phases": [1.9, -0.6, 0.2, -2.4], "detunings": [1, 0, -2, 0.5], "chirality": 0.2, "drive": 1.5}
@@ -73,8 +73,8 @@ def test_the_general_kernels_at_bond_dimension_1_agree_with_the_special_one(monk
         ]
 
     special = run()
-    monkeypatch.setattr(engines.Choice, "is_mean_field", False)
-    assert 0 < abs(run() - special).max() < 1e-4
+    monkeypatch.setattr(product, "fits", lambda equation: False)
+    assert 0 < abs(run() - special).max() < 1e-11
 
 
 @pytest.mark.parametrize("method", [q.Dense, q.QSDMF, lambda dt: q.MPS(8, dt=dt)], ids=["Dense", "QSDMF", "MPS"])

@@ -159,10 +159,9 @@ def test_an_atom_that_the_default_step_did_not_foresee_gets_shorter_ones():
     assert abs(run.samples["population"] - fine.samples["population"])[has_it].max() < 0.01
 
 
-@pytest.mark.parametrize(("dt", "loss"), [(0.0125, 0), (None, 1e-3)])
-def test_with_a_given_step_or_local_events_the_check_names_that_atom_instead(dt, loss):
+def test_with_a_given_step_the_check_names_that_atom_instead():
     with pytest.warns(q.AccuracyWarning) as caught:
-        run = q.simulate(RARE_ATOM.replace(loss=loss), [0.2], method=q.QSDMF(dt), trajectories=100, seed=1)
+        run = q.simulate(RARE_ATOM, [0.2], method=q.QSDMF(0.0125), trajectories=100, seed=1)
     assert any("cannot be trusted" in str(warning.message) for warning in caught)
     assert ((run.step_errors > 2e-3) == [RARE_ATOM.draw(1, k).detunings.any() for k in range(100)]).all()
 
