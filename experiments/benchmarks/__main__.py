@@ -2,13 +2,25 @@ import json
 import platform
 import warnings
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import cyclopts
 import matplotlib.pyplot as plt
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from experiments.benchmarks import atoms, builds, engine, errors, geometry, main_job, other_methods, page, running
+from experiments.benchmarks import (
+    atoms,
+    builds,
+    engine,
+    errors,
+    geometry,
+    main_job,
+    other_methods,
+    page,
+    running,
+    terms,
+)
 from experiments.benchmarks.timing import Row, processor
 from qsdmps.compiled import lanes
 
@@ -21,7 +33,7 @@ TABLES = {
         other_methods.jumps,
         other_methods.dtwa,
     ),
-    "factors": (atoms.atoms, geometry.free_space, atoms.quimb_engine, running.workers, running.start_up),
+    "factors": (atoms.atoms, terms.terms, geometry.free_space, atoms.quimb_engine, running.workers, running.start_up),
 }
 """The benchmarks behind each table of docs/performance.md."""
 OTHERS = (
@@ -29,7 +41,15 @@ OTHERS = (
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
     *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve),
     *(running.store, running.large_store, running.multilevel, running.ordering, other_methods.steady_delays),
-    *(builds.builds, builds.two_levels, builds.whole_runs, builds.default_calls, builds.first_call),
+    *(
+        builds.builds,
+        builds.two_levels,
+        builds.local_channels,
+        terms.growth,
+        builds.whole_runs,
+        builds.default_calls,
+        builds.first_call,
+    ),
 )
 """These run only by name, and are only printed."""
 
@@ -45,7 +65,8 @@ def line(row: Row) -> str:
 
 
 def hardware() -> str:
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "quimb", "qutip", "physics-tenpy"))
+    names = ["numpy", "numba", "quimb", "qutip"] + ["physics-tenpy"] * bool(find_spec("tenpy"))
+    packages = ", ".join(f"{name} {version(name)}" for name in names)
     return f"{processor()}, {lanes.width()} doubles in a register. Python {platform.python_version()}, {packages}."
 
 

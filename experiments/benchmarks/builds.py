@@ -59,7 +59,17 @@ CASES = (
     _steps(50, 4, 400, 16, 0.7),
     _steps(400, 1, 1600, 96, None),
 )
-TWO_LEVELS = _steps(50, 20, 24, 8, 1.03), _steps(50, 20, 8, 8, 1.1, _CHAIN)
+TWO_LEVELS = (
+    _steps(400, 1, 800, 96, 1.05),
+    _steps(50, 4, 200, 16, 1.05),
+    _steps(50, 20, 16, 8, 1.05),
+    _steps(50, 20, 4, 8, 1.05, _CHAIN),
+)
+LOCAL = tuple(
+    _steps(n, d, steps, count, 1 / (1 - lost), _GUIDE[:-1] + f", {terms})")._replace(work=f"Step with {terms}, d = {d}")
+    for n, d, steps, count, lost in ((50, 8, 40, 8, 0.15), (400, 1, 200, 32, 0.4))
+    for terms in ("loss=1", "dephasing=1", "loss=1, pump=1, dephasing=1")
+)
 
 
 def _whole(n: int, method: str, trajectories: int, target: float) -> Case:
@@ -158,5 +168,10 @@ def first_call() -> Iterator[Row]:
 
 
 def two_levels() -> Iterator[Row]:
-    for case, (before, now) in _timed(TWO_LEVELS, SECOND, {}):
-        yield slower(f"{case.work}; version 0.2", now, before, case.target)
+    for case, (before, now) in _timed(TWO_LEVELS, THIRD, {}):
+        yield slower(f"{case.work}; version 0.3", now, before, case.target)
+
+
+def local_channels() -> Iterator[Row]:
+    for case, (before, now) in _timed(LOCAL, THIRD, {}):
+        yield slower(f"{case.work}; version 0.3", now, before, case.target)

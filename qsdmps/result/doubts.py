@@ -11,7 +11,7 @@ from qsdmps.methods.stepping import DEFAULT_STEP, rounded_down
 from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.rates import fastest_rate
-from qsdmps.result import bias_words, rare_events
+from qsdmps.result import bias_words, scale
 from qsdmps.result.bias import PROBABLE
 from qsdmps.result.display import listed
 from qsdmps.result.estimator import Estimator
@@ -93,7 +93,7 @@ def _is_probed(record: Record) -> bool:
 
 
 def about_faint_light(record: Record) -> str | None:
-    excitations = rare_events.excitations(record) if _is_probed(record) else None
+    excitations = scale.excitations(record) if _is_probed(record) else None
     has_pairs = record.model.n > 1 and any(
         entry["units"] == "1/time^2" for entry in record.settings["observables"].values()
     )
@@ -105,20 +105,6 @@ def about_faint_light(record: Record) -> str | None:
         f"the atoms hold only about {excitations.max():.1g} excitations, which is too few for {record.method!r} to "
         f"resolve their {'pair rates' if has_pairs else 'light'}: use {listed(ways, 'or')}"
     )
-
-
-def about_tail(record: Record) -> str | None:
-    if (found := rare_events.thin_tail(record)) is None:
-        return None
-    return (
-        f"at t = {found[1]:.4g}, {found[0]} rests on a few trajectories or none, so its error bar is too small "
-        "from there on: take more trajectories if values so faint matter"
-    )
-
-
-def about_sample(record: Record) -> str | None:
-    """More trajectories would dispel this doubt."""
-    return rare_events.doubt(record) or (about_tail(record) if equation_of(record.model).local_count else None)
 
 
 def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool = True) -> dict[str, type[Warning]]:
@@ -137,7 +123,6 @@ def warnings_of(record: Record, estimator: Estimator | None = None, bonds: bool 
         None if "step" in failures or ("step" in measured and is_stable) else about_steps(record): AccuracyWarning,
         about_range(record): AccuracyWarning,
         None if "precision" in failures else about_faint_light(record): AccuracyWarning,
-        about_sample(record): AccuracyWarning,
         about_bonds(record) if bonds and "bond" not in failures else None: BondWarning,
     }
     return {reason: category for reason, category in found.items() if reason}

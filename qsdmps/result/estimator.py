@@ -14,14 +14,13 @@ import numpy as np
 
 from qsdmps.methods import audit
 from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
-from qsdmps.result import rare_events, scale
+from qsdmps.result import scale, tails
 from qsdmps.result.ladder import Ladder, Term, Values, recorded, summed
 from qsdmps.result.record import Record
 from qsdmps.result.statistics import BLOCKS, Arrays, Moments
 
 _ROUNDING = {"single": 1e-5, "double": 1e-12}  # of a value's scale
 _OF_AN_INTEGRATOR = 1e-6  # the same for a method that chooses its steps as it goes
-_OUTLIER = 3.0  # standard deviations, for a run that has not kept its samples
 _CHUNK = 4 * BLOCKS  # trajectories whose derived values are held at once
 
 Errors = tuple[Any, Any, Any]
@@ -85,20 +84,20 @@ class Estimator:
         return np.sum([part.bootstrap(name, k) for k, part in enumerate([self.record.moments, *parts])], axis=0)
 
     def outlier(self, name: str) -> np.ndarray:
-        """The size of a rare value that the run may lack, which is one more like its most extreme one.
+        """See `tails.outlier`. A skewed sample has too small a mean and too small a spread just when it lacks one."""
+        if name not in self._outliers:
+            self._outliers[name] = tails.outlier(self.record, name)
+        return self._outliers[name]
 
-        A skewed sample has too small a mean and too small a standard error just when it lacks its rare large values.
-        """
-        if (samples := self.record.samples) is None:
-            return _OUTLIER * np.sqrt(self.record.moments.squares[name] / self.record.trajectories)
-        chunks = (samples[name][start : start + _CHUNK] for start in range(0, self.record.trajectories, _CHUNK))
-        return reduce(np.maximum, (abs(chunk - self.record.moments.mean[name]).max(axis=0) for chunk in chunks))
+    @cached_property
+    def _outliers(self) -> Arrays:
+        return {}
 
     def _sampling(self, name: str) -> np.ndarray:
-        """Two standard errors, and one more trajectory: an outlier, or one with an event that has not been seen."""
+        """Two standard errors, and one more trajectory, which is an outlier."""
         if not self.record.is_random or name in self._exact:
             return self.stderr[name]
-        lacks = [self.outlier(name) / self.record.trajectories, rare_events.unseen(self.record, name)]
+        lacks = [self.outlier(name) / self.record.trajectories]
         lacks += [ladder.outlier(name) / len(ladder.terms[-1].numbers) for ladder in self._applied if ladder.has(name)]
         return 2 * self.stderr[name] + np.max(lacks, axis=0)
 

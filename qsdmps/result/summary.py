@@ -23,7 +23,6 @@ def summary(result: Curves) -> tuple[str, display.Rows]:
     if record.is_random:
         rows.append(("±", bias_words.about_errors(result._estimator)))
     warned = doubts.all_of(result._estimator)
-    rows += [("note", tail)] if (tail := doubts.about_tail(record)) and tail not in warned else []
     rows += [("warning", reason) for reason in warned]
     return f"Result of {record.count_in_words()}, seed {record.seed}", rows
 

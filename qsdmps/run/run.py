@@ -12,7 +12,7 @@ from qsdmps import checks
 from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method
 from qsdmps.model.base import equation_of
-from qsdmps.result import doubts
+from qsdmps.result import tails
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import series
@@ -26,7 +26,7 @@ from qsdmps.run.store import Request, Store
 _BATCH_SECONDS = 0.5
 _BATCH_BYTES = 2**24
 _FORESEEN = 10_000  # trajectories that a run without an end is taken to reach
-_GROWTH, _MOST_BY_DEFAULT, _SECONDS_BY_DEFAULT = 4, 25_600, 60.0  # of a default run that lacks its rare trajectories
+_GROWTH, _MOST_BY_DEFAULT, _SECONDS_BY_DEFAULT = 4, 25_600, 30.0  # of a default run that lacks its rare trajectories
 _CHOSEN = ("method", "asked", "step_parts", "state_bond_dim")  # the settings that follow from the choice of a method
 
 
@@ -172,7 +172,7 @@ class Run:
 
     def next_round(self) -> bool:
         """Decide how many trajectories are wanted now, and take what the store has. False if the run is complete."""
-        if self._may_grow and self.wanted and self._lacks_rare_trajectories():
+        if self._may_grow and self.wanted and self._needs_more():
             self.indices = stopping.Indices(range(_GROWTH * self.wanted))
             self.first_round = len(self.indices)
         before, count = self.wanted, min(self._next_count(), len(self.indices))
@@ -194,10 +194,10 @@ class Run:
         self._take_head_start()
         return True
 
-    def _lacks_rare_trajectories(self) -> bool:
+    def _needs_more(self) -> bool:
         count = _GROWTH * self.wanted
         is_cheap = count <= _MOST_BY_DEFAULT and count * self.cost <= _SECONDS_BY_DEFAULT
-        return is_cheap and self.job.is_random and doubts.about_sample(record_of(self.result())) is not None
+        return is_cheap and self.job.is_random and tails.is_too_small(record_of(self.result()))
 
     def _take_head_start(self) -> None:
         pilot, names = self.head_start, self.job.problem.shapes().keys()
@@ -278,7 +278,7 @@ class Run:
     def warn_if_short(self, result: Result) -> None:
         if self._target is None or not self.job.is_random:
             return
-        waiting = self._target.against_rare_events(record_of(result)) / result.trajectories if self._is_open else 0
+        waiting = self._target.against_outliers(record_of(result)) / result.trajectories if self._is_open else 0
         if not (factor := max(self._target.shortfall(result), waiting)) <= 1:
             needed = f": it needs about {math.ceil(result.trajectories * factor)}" if math.isfinite(factor) else ""
             checks.warn(f"the target was not met with {result.trajectories} trajectories{needed}")

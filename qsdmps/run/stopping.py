@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
-from qsdmps.result import rare_events
+from qsdmps.result import tails
 from qsdmps.result.light import LightSamples
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result, record_of
@@ -22,7 +22,7 @@ TargetErrors: TypeAlias = Mapping[str, ArrayLike]
 
 DEFAULT_TRAJECTORIES = 100
 FIRST_ROUND = 128  # no target is believed on fewer trajectories, which might agree by chance
-LONGEST_WAIT = 2**17  # trajectories that a target spends on waiting for an event which may never come
+LONGEST_WAIT = 2**17  # trajectories that a target spends on waiting for a value which may never come
 UNLIMITED = range(2**62)
 _AT_THE_START = 1e-6  # of the largest target
 
@@ -124,13 +124,14 @@ class Target:
         """Find the factor by which the number of trajectories has to grow. It is at most 1 if the target is met."""
         return max(float(np.max(ratios, initial=0)) ** 2 for ratios in self.ratios(result.stderr).values())
 
-    def against_rare_events(self, record: Record) -> float:
-        """Count the trajectories that make sure that no event which has yet to happen matters by the end."""
-        return max(rare_events.enough_for(record, name, np.ravel(error)[-1]) for name, error in self.errors.items())
+    def against_outliers(self, record: Record) -> float:
+        """Count the trajectories that make sure that no value which has yet to come matters beside the target."""
+        ratios = self.ratios({name: tails.outlier(record, name) for name in self.errors})
+        return max(float(np.max(ratio, initial=0)) for ratio in ratios.values()) / 2
 
     def next_count(self, result: Result) -> int:
         """Size the next round. That depends on the results alone, so a resumed run stops where any other would."""
-        waiting = min(self.against_rare_events(record_of(result)), LONGEST_WAIT)
+        waiting = min(self.against_outliers(record_of(result)), LONGEST_WAIT)
         factor = max(self.shortfall(result), waiting / result.trajectories)
         if factor <= 1 or math.isnan(factor):
             return result.trajectories
@@ -146,7 +147,7 @@ class _LightTarget(Target):
             float(np.max(light.estimate(getattr(light, name))[1] / error)) ** 2 for name, error in self.errors.items()
         )
 
-    def against_rare_events(self, record: Record) -> float:
+    def against_outliers(self, record: Record) -> float:
         return 0.0
 
 

@@ -83,7 +83,7 @@ class Sampler:
     def grow(self, study: Multilevel) -> bool:
         """Ask for the next round. False if none is needed, or allowed."""
         wanted = study._next_counts(self._most).copy()
-        wanted[0] = max(wanted[0], min(self._target.against_rare_events(study._first), LONGEST_WAIT))
+        wanted[0] = max(wanted[0], min(self._target.against_outliers(study._first), LONGEST_WAIT))
         if ((wanted := np.minimum(wanted, self._most)) <= self._counts).all():
             return False
         self._counts = np.maximum(wanted, self._counts)

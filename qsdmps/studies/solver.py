@@ -26,7 +26,7 @@ from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.networks import exact_bond
-from qsdmps.result import doubts, rare_events, thinning
+from qsdmps.result import doubts, thinning
 from qsdmps.result.ladder import Ladder, climb
 from qsdmps.result.result import record_of
 from qsdmps.run import limits, pilot, store
@@ -335,13 +335,12 @@ class Solver:
 
     def _has_grown(self, solution: Solution, allowed: dict[str, float]) -> bool:
         names, below, counts, prices = self._terms(solution)
-        errors, record = allotment.Errors.of(solution._estimator, allowed), solution._estimator.record
+        errors = allotment.Errors.of(solution._estimator, allowed)
         wanted = allotment.next_counts(errors, counts, prices, below, _MOST_TRAJECTORIES)
-        rare = max(rare_events.enough_to_see(record, name, unit / 4) for name, unit in allowed.items())
-        if rare > LONGEST_WAIT:
-            self._stops["rare"] = "it rests on events that are too rare to be sampled"
-        elif rare > wanted[0]:
-            wanted[0] = min(rare, 4 * counts[0])
+        if any(
+            solution._estimator.outlier(name).max(initial=0) > LONGEST_WAIT * unit for name, unit in allowed.items()
+        ):
+            self._stops["rare"] = "it rests on trajectories that are too rare to be sampled"
         if (wanted <= counts).all() and not self._stops and errors.variances.any():  # the allotment is a little hopeful
             wanted = np.minimum(16 * np.ceil(1.1 * counts / 16).astype(int), _MOST_TRAJECTORIES)
         for name, count in zip(names, wanted.tolist(), strict=True):

@@ -377,11 +377,11 @@ def steady_light(
     setup = Setup({**keywords} | ({} if method is None else {"method": method}))
     call = _Call(setup, model, port, second_order, method is None)
     plan = setup.stored_plan(SteadyLight.kind) or {}
-    if not ("timing" in plan or (plan and len(given) == 2)):
+    if "timing" not in plan:
         plan = {"runs": [_RUN], "timing": call.timing(Timing(**given))._asdict()}
     setup.begin(SteadyLight.kind, {"runs": [_RUN]}, [], plan)
     plan |= setup.stored_plan(SteadyLight.kind) or {}  # another process may have been quicker
-    plan["timing"] = plan.get("timing", {}) | given
+    plan["timing"] = plan["timing"] | given
     run = call.run(Timing(**plan["timing"]))
     with setup.runner as runner:
         (result,) = runner.finish([run])

@@ -20,8 +20,8 @@ def test_a_target_waits_for_a_rare_loss():
 @pytest.mark.parametrize(
     ("model", "method", "initial", "exact"),
     [
-        (q.Waveguide(2, loss=0.02), q.MPS(2), SINGLET, 0.5 * np.exp(-0.002)),
-        (q.Waveguide(1, pump=0.02), q.QSDMF(), "g", 0.02 / 1.02 * -np.expm1(-0.102)),
+        (q.Waveguide(2, loss=0.02), q.Jumps(), SINGLET, 0.5 * np.exp(-0.002)),
+        (q.Waveguide(1, pump=0.02), q.Jumps(), "g", 0.02 / 1.02 * -np.expm1(-0.102)),
         (q.Waveguide(1, gamma=0.01), q.Jumps(), None, np.exp(-0.001)),
         (q.Waveguide(1, couplings=scipy.stats.bernoulli(0.002), gamma=3), q.Jumps(), None, 1 + 0.002 * np.expm1(-0.3)),
     ],
@@ -39,18 +39,6 @@ def test_a_target_does_not_wait_where_no_event_could_matter():
     assert q.simulate(q.Waveguide(2, loss=1), [1], target={"population": 1e-9}, **keywords).trajectories == 128
     faint = q.Waveguide(2, loss=1, drive=1e-4)
     assert q.simulate(faint, [1], target={"population": 1e-12}, **keywords).trajectories == 128
-
-
-@pytest.mark.parametrize(
-    ("model", "initial", "event"),
-    [
-        (q.Waveguide(2, loss=0.005), SINGLET, "a lost photon"),
-        (q.Waveguide(2, dephasing=1, drive=1e-3), "gg", "dephasing finds excited"),
-    ],
-)
-def test_a_fixed_sample_says_what_it_has_probably_missed(model, initial, event):
-    with pytest.warns(q.AccuracyWarning, match=f"miss a rare event: .*{event}"):
-        assert "rare event" in repr(q.simulate(model, [1], method=q.MPS(2), initial=initial, trajectories=16, seed=1))
 
 
 @pytest.mark.parametrize("observable", ["population", "decay_rate"])

@@ -1,39 +1,48 @@
-"""Means that rest on a few trajectories, or on an event that the sample has not seen."""
+"""Means that rest on a few trajectories, or on some that the sample lacks."""
 
 from functools import partial
 
 import numpy as np
 import pytest
+import qutip
+import scipy.stats
 
 import qsdmps as q
 from experiments.accuracy import random_problems, sweep
 
+SHELVED = q.Atom("egs", [q.Transition("eg")], channels=[2e-5**0.5 * np.outer([0, 0, 1], [1, 0, 0])])
+SKEWED = {
+    "a faint bath": (q.Waveguide(1, bath_photons=1e-4), q.Jumps(), 3, "g", "population"),
+    "shelving": (q.Waveguide(1, drive=1, atom=SHELVED), q.QSDMF(), 40, "g", "level_population"),
+    "the far tail of jumps": (q.Waveguide(3, gamma=0, loss=1), q.Jumps(), 12, "e", "population"),
+    "the far tail of diffusion": (q.Waveguide(3, spacing=1, loss=1), q.MPS(2), 12, "e", "decay_rate"),
+    "a rare atom": (q.Waveguide(1, couplings=scipy.stats.bernoulli(0.002)), q.QSDMF(), 1, "e", "decay_rate"),
+    "an operator": (q.Waveguide(1, pump=1e-4), q.Jumps(), 10, "g", {"large": 1e3 * qutip.sigmap() * qutip.sigmam()}),
+}
 
-def lossy(end):
-    model = q.Waveguide(3, gamma=0, loss=1)
-    return q.simulate(model, np.linspace(0, end, 5), method=q.QSDMF(), observables=["population"], seed=1)
 
-
-def test_a_tail_that_no_trajectory_reaches_is_not_passed_off_as_zero():
-    early = lossy(2)
-    assert (abs(early.mean["population"] - np.exp(-early.times)) <= 3 * early.stderr["population"]).all()
-    with pytest.warns(q.AccuracyWarning, match="population rests on a few trajectories or none"):
-        assert lossy(20).mean["population"][-1] < 1e-3 * np.exp(-20)
+@pytest.mark.parametrize("case", SKEWED)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_of_a_skewed_sample_covers_what_it_lacks(case, seed):
+    model, method, end, initial, observables = SKEWED[case]
+    call = partial(q.simulate, times=[0, end], initial=initial, observables=observables, workers=1)
+    run = call(model, method=method, trajectories=100, seed=seed, check=8)
+    (name,) = run.mean
+    is_drawn = case == "a rare atom"
+    exact = 0.002 * np.exp(-1) if is_drawn else call(model, method=q.MasterEquation()).mean[name].values[-1]
+    assert (abs(run.mean[name].values[-1] - exact) <= run.error[name].values[-1]).all()
 
 
 def test_a_default_run_takes_the_trajectories_that_a_tail_needs(tmp_path):
     call = partial(q.simulate, q.Waveguide(1, gamma=0, loss=1), [0, 3, 6], observables=["population"], seed=1)
-    result = call(store=tmp_path)
-    assert result.trajectories > 1000 and call(store=tmp_path).trajectories == result.trajectories
+    result = call(store=tmp_path, method=q.Jumps())
+    assert result.trajectories > 1000 and call(store=tmp_path, method=q.Jumps()).trajectories == result.trajectories
     assert abs(result.mean["population"][-1] - np.exp(-6)) <= result.error["population"][-1] < np.exp(-6)
-    with pytest.warns(q.AccuracyWarning, match="rests on a few"):
-        assert call(trajectories=100).trajectories == 100
+    assert call(trajectories=100, method=q.Jumps()).trajectories == 100
 
 
-def test_an_unseen_event_is_missed_in_the_correlations_too():
-    model = q.FreeSpace(q.lattice.chain(3, 0.3), dipole=(1, 0, 0), dephasing=4, drive=1e-3)
-    with pytest.warns(q.AccuracyWarning, match="rare event.*coherence"):
-        q.simulate(model, [5], method=q.MPS(2), initial="g", observables=["coherence"], trajectories=16, seed=1)
+def test_a_default_run_takes_no_more_for_a_mean_that_is_simply_zero():
+    assert q.simulate(q.Waveguide(6, spacing=1), [0, 0.1, 0.2], observables=["spin"], seed=1).trajectories == 100
 
 
 @pytest.mark.twins

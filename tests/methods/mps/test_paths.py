@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import qsdmps as q
 from qsdmps.methods.qsd import splitting
-from qsdmps.methods.qsd.mps import backends
+from qsdmps.methods.qsd.mps import backends, product
 from tests.oracle import Oracle, increments, infidelity
 
 CASE = {"n": 4, "phases": [1.9, -0.6, 0.2, -2.4], "detunings": [1, 0, -2, 0.5], "chirality": 0.2, "drive": 1.5}
