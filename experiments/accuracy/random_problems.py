@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import quimb.tensor as qtn
+import qutip
 from scipy.linalg import expm
 
 import qsdmps as q
@@ -15,12 +16,13 @@ from qsdmps.run.job import Job
 
 Random = np.random.Generator
 
-STREAM = 6
+STREAM = 7
 _SECONDS = 1.5  # for 100 trajectories of the first guess, by the cost formula; a longer run is cut short in time
 _START = 1e-5  # of those seconds, for each atom of a trajectory, which a shorter run would not save
 _OTHER_KINDS = ("other atoms", "other atoms", "other atoms", "bath", "homodyne")
 _ENTANGLED = ("closed chain", "entangled burst")
-_KINDS = (*["few atoms"] * 12, *["one excitation", "two excitations", "weak probe"] * 2, *_OTHER_KINDS, *_ENTANGLED)
+_LONG = ("one excitation", "two excitations", "weak probe", "weak probe")
+_KINDS = (*["few atoms"] * 18, *["faint channels"] * 10, *_OTHER_KINDS * 2, *_LONG, *_ENTANGLED)
 _ANYWHERE = ("decay_rate", "population", "excitation", "bloch", "coherence", "pair_rate", "excitation_pairs")
 _ON_A_GUIDE = ("rate_right", "reflected", "transmitted", "pair_rate_left_left", "pair_rate_transmitted_transmitted")
 
@@ -77,7 +79,7 @@ def _emitters(random: Random, n: int, **terms: Any) -> q.Emitters:
 
 
 def _master_equation(model: Any, keywords: dict[str, Any], times: np.ndarray) -> Means:
-    wanted = {key: keywords[key] for key in ("initial", "observables")}
+    wanted = {key: keywords[key] for key in ("initial", "observables", "ports") if key in keywords}
     mean = q.simulate(model, times, method=q.MasterEquation(), workers=1, **wanted).mean
     return {str(name): values.values for name, values in mean.items()}
 
@@ -127,6 +129,30 @@ def _beyond_two_levels(random: Random, kind: str) -> tuple[Any, dict[str, Any], 
     initial = initial or _pick(random, None, "".join(random.choice([*letters], n)), _complex(random, n, len(letters)))
     names += ["rate_left", "pair_rate"] * (build is _waveguide)
     keywords = {"initial": initial, "method": method, "observables": random.choice(names, 3, replace=False).tolist()}
+    return model, keywords, partial(_master_equation, model, keywords)
+
+
+def _faint_channels(random: Random) -> tuple[Any, dict[str, Any], Callable[[np.ndarray], Means]]:
+    """Light that rests on a weak pump, a leak or dephasing, seen through ports and operators of the user's own too."""
+    n, levels = int(random.integers(1, 4)), _pick(random, "eg", "egs")
+    terms = _sometimes(random, 0.7, drive=_log(random, 1e-4, 1)) | _sometimes(random, 0.3, loss=_log(random, 1e-3, 1))
+    cause, p = _pick(random, "pump", "dephasing", "channels"), len(levels)
+    if cause == "pump" or not terms.get("drive"):
+        terms["pump"] = _log(random, 1e-6, 1e-2)
+    terms |= _sometimes(random, 1 if cause == "dephasing" else 0.2, dephasing=_log(random, 1e-3, 3))
+    control = _pick(random, 0, _log(random, 0.3, 3)) * np.fliplr(np.diag([1, 0, 1])) if p == 3 else 0
+    leak, phase = np.outer(np.eye(p)[-1], np.eye(p)[0]), np.diag(np.eye(p)[-1])
+    channels = [_log(random, 1e-5, 0.3) ** 0.5 * _pick(random, leak, phase, _complex(random, p, p))]
+    atom = q.Atom(levels, [q.Transition("eg")], hamiltonian=control, channels=channels * (cause == "channels"))
+    model, matrix = _waveguide(random, n, atom=atom, **terms), _complex(random, p, p)
+    single = _pick(random, np.diag(np.eye(p)[0]), phase, matrix + matrix.conj().T) * _log(random, 0.01, 100)
+    operator = qutip.tensor([qutip.Qobj(single)] + [qutip.qeye(p)] * (n - 1))
+    names = ["decay_rate", "reflected", "transmitted", "rate_mine", "level_population", "pair_rate", {"own": operator}]
+    keywords = {
+        "initial": "g",
+        "ports": {"mine": {"weights": _complex(random, n)}},
+        "observables": [names[k] for k in random.choice(len(names), 3, replace=False)],
+    }
     return model, keywords, partial(_master_equation, model, keywords)
 
 
@@ -212,8 +238,8 @@ def problem(number: int) -> Problem:
             _closed_chain(random) if kind == "closed chain" else _entangled_burst(random, number)
         )
         return Problem(kind, model, times, keywords | {"seed": number}, exact)
-    build = _beyond_two_levels if kind in _OTHER_KINDS else _long_chain
-    model, keywords, exact = _few_atoms(random) if kind == "few atoms" else build(random, kind)
+    build = partial(_beyond_two_levels if kind in _OTHER_KINDS else _long_chain, kind=kind)
+    model, keywords, exact = {"few atoms": _few_atoms, "faint channels": _faint_channels}.get(kind, build)(random)
     times = np.linspace(0, _log(random, 0.1, 200), random.integers(2, 22))
     for _ in range(12):
         job = Job.of(model, times[-1:], keywords.get("method", q.MPS()), 0, ["population"], keywords["initial"])

@@ -18,9 +18,8 @@ from experiments import manual
 from experiments.accuracy.random_problems import Problem, problem
 
 TABLE = Path(__file__).with_suffix(".csv")
-PROBLEMS = 500
-WRONG = 0.05, 4  # a share of the scale, and standard errors; a value must pass both
-_MORE = 16_000  # over the number of atoms: further trajectories, to find the cause of an error
+PROBLEMS = 1000
+WRONG = 0.05, 2  # a share of the scale, and a multiple of the `error`; a value must pass both
 _PAIRS = 400  # on which a tighter method is compared
 _ZERO = 1e-10  # of an observable's maximum: smaller exact values are not known well enough to set a scale
 _KNOWN = 1e-6  # of its scale: how well an exact value is known
@@ -31,10 +30,11 @@ class Outcome(NamedTuple):
     """What became of one problem.
 
     Attributes:
-        off: The largest error that passes four standard errors, as a share of its scale.
+        off: The largest error that passes twice the `error`, as a share of its scale.
         cause: Why it is wrong, if it is. See `_cause`.
         covered: The share of the values that are within `error` of the exact ones.
         warning: The first words of the cause, if the call warns.
+        trajectories: How many the run took.
     """
 
     number: int
@@ -46,6 +46,7 @@ class Outcome(NamedTuple):
     cause: str
     covered: float
     warning: str
+    trajectories: int
 
 
 def _scale(truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +61,7 @@ def _worst(result: q.Result, exact: dict[str, np.ndarray], other: q.Result | Non
     worst = (0.0, "")
     for name, mean in result.mean.items():
         off = abs(mean.values - (exact[str(name)] if other is None else other.mean[name].values))
-        noise = np.hypot(result.stderr[name].values, 0 if other is None else other.stderr[name].values)
+        noise = np.hypot(result.error[name].values, 0 if other is None else other.error[name].values)
         shares = off / _scale(exact[str(name)])[0] * (off > WRONG[1] * noise)
         place = np.unravel_index(shares.argmax(), shares.shape)
         worst = max(worst, (float(shares[place]), f"{name} at t = {result.times[place[0]]:.3g}"))
@@ -79,19 +80,17 @@ def _covered(result: q.Result, exact: dict[str, np.ndarray]) -> float:
 
 
 def _cause(case: Problem, result: q.Result, exact: dict[str, np.ndarray]) -> str:
-    """It is chance if more trajectories mend the error, and a bias if a far tighter method changes their mean."""
+    """It is a bias if a far tighter method changes the mean of more trajectories."""
 
-    def again(method: q.MPS, count: int = _PAIRS) -> q.Result:
-        keywords = case.keywords | {"method": method, "trajectories": count}
+    def again(method: q.MPS) -> q.Result:
+        keywords = case.keywords | {"method": method, "trajectories": _PAIRS}
         with warnings.catch_warnings(action="ignore"):
             return q.simulate(case.model, case.times, check=False, workers=1, progress=False, **keywords)
 
     chosen = result.method
-    if _worst(again(chosen, result.trajectories + _MORE // case.model.n), exact)[0] <= WRONG[0]:
-        return "chance"
     parts = 4 * (chosen.step_parts or 1)
     tight = q.MPS(2 * chosen.bond_dim, step_parts=parts, mpo_tolerance=0, detection=chosen.detection)
-    return "bias" if _worst(again(chosen), exact, again(tight))[0] > WRONG[0] else "rare events"
+    return "bias" if _worst(again(chosen), exact, again(tight))[0] > WRONG[0] else "sampling"
 
 
 def outcome(number: int) -> Outcome:
@@ -111,13 +110,14 @@ def outcome(number: int) -> Outcome:
         *found,
         round(_covered(result, exact), 3),
         "".join(said)[:60],
+        result.trajectories,
     )
 
 
 def finished() -> list[Outcome]:
     if not TABLE.exists():
         return []
-    kinds = (int, str, int, int, float, str, str, float, str)
+    kinds = (int, str, int, int, float, str, str, float, str, int)
     with TABLE.open(newline="", encoding="utf-8") as file:
         return [
             Outcome(*(kind(cell) for kind, cell in zip(kinds, row, strict=True))) for row in [*csv.reader(file)][1:]
@@ -128,11 +128,14 @@ def counts(outcomes: list[Outcome]) -> list[object]:
     """The columns of the table."""
     causes, covered = [o.cause for o in outcomes], np.mean([o.covered for o in outcomes])
     chosen = sum(o.bond_dim > 20 for o in outcomes), sum(o.step_parts > 1 for o in outcomes)
+    grown = sum(o.trajectories > 100 for o in outcomes)
     warned = sum(bool(o.warning) for o in outcomes)
     return [
         len(outcomes),
         *chosen,
-        *map(causes.count, ("bias", "chance", "rare events")),
+        grown,
+        causes.count("bias"),
+        causes.count("sampling"),
         warned,
         f"{100 * covered:.1f} %",
     ]
@@ -153,7 +156,7 @@ def main() -> None:
     outcomes = finished()
     kinds = {kind: [o for o in outcomes if o.kind == kind] for kind in sorted({o.kind for o in outcomes})}
     rows = [[kind.capitalize(), *counts(own)] for kind, own in (kinds | {"all": outcomes}).items()]
-    header = ["", "Problems", "Chose d > 20", "Shortened the step", "Wrong by a bias", "By chance", "By rare events"]
+    header = ["", "Problems", "Chose d > 20", "Shortened the step", "Took more", "Wrong by a bias", "By sampling"]
     manual.publish("accuracy.md", "sweep", manual.table([*header, "Warned", "Values within `error`"], rows))
 
 

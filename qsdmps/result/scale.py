@@ -19,7 +19,7 @@ _RATES = ("decay_rate", "reflected", "rate_left", "rate_right")
 
 
 def _one_atoms_rate(model: Model) -> float:
-    return float(equation_of(model).scales.decay.mean())
+    return float(equation_of(model).scales.decay.mean()) or equation_of(model).scales.gamma
 
 
 def excitations(record: Record) -> np.ndarray | None:

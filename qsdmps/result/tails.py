@@ -21,6 +21,8 @@ _OUTLIER = 4  # standard deviations: the largest deviation of a run that has kep
 _ENTRIES = 2**22  # of the samples that are sorted at once
 _TRIAL = 3  # about how much the norm of an operator exceeds its largest mean in a few random states
 _APART = ("time", "level", "band")
+_FAINT = 3e-3  # of the effect of one excitation
+_DECAYED = 2  # the factor by which the largest value must have fallen
 _WIDEST = 0.2  # of its scale: the sampling error with which a default run is content
 
 
@@ -32,7 +34,7 @@ def reach(record: Record, name: str) -> float:
     """
     entry, equation = record.settings["observables"][name], equation_of(record.model)
     if not record.has_built_in(name):
-        trials = entry.get("fingerprint", {}).get("values", [])
+        trials = entry["fingerprint"]["values"] if isinstance(entry.get("fingerprint"), dict) else []
         return max([scale.effect(record, name), *(_TRIAL * abs(value) for trial in trials for value in trial)])
     if not can_be_lit(record, name):
         return 0.0
@@ -72,6 +74,12 @@ def _largest_and_exponent(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return tail.max(axis=1), np.where(tail[:, 0] > 0, exponents, np.inf)
 
 
+def _within_reach(record: Record, name: str, largest: np.ndarray, limit: float) -> np.ndarray:
+    """In a curve that has decayed, the rare trajectory is one that lags. It has no more than others had before."""
+    earlier = np.maximum.accumulate(largest) if record.is_timed(name) else largest
+    return np.where(earlier > _DECAYED * largest, np.minimum(earlier, limit), limit)
+
+
 def outlier(record: Record, name: str) -> np.ndarray:
     """For each mean of that observable, the size of one more value that would make up for all that the sample lacks."""
     mean, limit = record.moments.mean[name], reach(record, name)
@@ -82,7 +90,9 @@ def outlier(record: Record, name: str) -> np.ndarray:
         parts = np.array_split(samples, samples.size // _ENTRIES + 1, axis=1)
         size, exponent = np.concatenate(list(map(_largest_and_exponent, parts)), axis=1).reshape(2, *mean.shape)
         is_real = size > scale.negligible(record, name, float(abs(mean).max(initial=0)))
-        span = np.log(np.maximum(limit / np.where(is_real, size, np.inf), 1))
+        span = np.log(
+            np.maximum(_within_reach(record, name, abs(mean) + size, limit) / np.where(is_real, size, np.inf), 1)
+        )
         size = size * np.maximum(_UNSEEN * span * exprel((1 - np.minimum(exponent, 1e3)) * span), 1)
     if not _has_jumps(record) or record.settings["observables"][name]["diagnostic"]:
         return size
@@ -91,22 +101,26 @@ def outlier(record: Record, name: str) -> np.ndarray:
 
 
 def is_too_small(record: Record) -> bool:
-    """Whether the sample leaves some curve very uncertain, other than one whose mean is simply 0.
+    """Whether some curve is very uncertain because of what the sample lacks, or is faint beside its norm and noisy.
 
-    The values of all atoms, and the entries of a vector or a matrix, count together.
+    The values of all atoms, and the entries of a vector or a matrix, count together. Entropies do not count,
+    since they are skewed in nearly every run.
     """
     errors = record.moments.stderr()
     for name, mean in record.moments.mean.items():
-        if record.settings["observables"][name]["diagnostic"] or not record.is_timed(name):
+        entry = record.settings["observables"][name]
+        if entry["diagnostic"] or entry["units"] == "bit" or not record.is_timed(name):
             continue
         lack, floor = (
             outlier(record, name) / record.trajectories,
             scale.negligible(record, name, abs(mean).max(initial=0)),
         )
-        axes = tuple(k for k, dim in enumerate(record.settings["observables"][name]["dims"]) if dim not in _APART)
+        axes = tuple(k for k, dim in enumerate(entry["dims"]) if dim not in _APART)
         parts = (lack, errors[name], mean, np.broadcast_to(floor, mean.shape))
         lack, error, size, floor = (abs(part).sum(axis=axes) for part in parts)
-        is_wide = 2 * error + lack > np.maximum(_WIDEST * scale.onwards(record, name, size), floor)
-        if (is_wide & ((lack > error) | (size > 4 * error))).any():
+        allowed = np.maximum(_WIDEST * scale.onwards(record, name, size), floor)
+        is_skewed, is_wide = lack > np.maximum(allowed, 2 * error), 2 * error + lack > allowed
+        is_faint = (size > 4 * error) & (size < _FAINT * scale.effect(record, name))
+        if (is_skewed | (is_wide & is_faint)).any():
             return True
     return False

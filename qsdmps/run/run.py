@@ -26,7 +26,7 @@ from qsdmps.run.store import Request, Store
 _BATCH_SECONDS = 0.5
 _BATCH_BYTES = 2**24
 _FORESEEN = 10_000  # trajectories that a run without an end is taken to reach
-_GROWTH, _MOST_BY_DEFAULT, _SECONDS_BY_DEFAULT = 4, 25_600, 30.0  # of a default run that lacks its rare trajectories
+_GROWTH, _MOST_BY_DEFAULT, _SECONDS_BY_DEFAULT = 4, 25_600, 10.0  # of a default run that lacks its rare trajectories
 _CHOSEN = ("method", "asked", "step_parts", "state_bond_dim")  # the settings that follow from the choice of a method
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from qsdmps.methods.tightening import APPROXIMATIONS, SOURCES
 from qsdmps.model.base import equation_of
 from qsdmps.result import display, scale, summary
 from qsdmps.result.curves import Curves
+from qsdmps.result.estimate import Estimate
 from qsdmps.result.estimator import Estimator
 from qsdmps.result.ladder import Ladder, recorded
 from qsdmps.result.record import Record
@@ -103,6 +105,18 @@ class Solution(Curves, Study):
     def converged(self) -> bool:
         """Whether `error` is within `tolerance` times each observable's maximum, at every time."""
         return not self._short()
+
+    def at(self, time: float | Literal["peak"]) -> Estimate[xr.Dataset]:
+        """Read the means and their whole errors at any time, as `Result.at` does.
+
+        Args:
+            time: A time from the first output time to the last, or "peak" for that of the largest decay rate.
+
+        Returns:
+            An `Estimate` without the dimension `time`. It unpacks as the mean and the whole `error`.
+        """
+        found = super().at(time)
+        return replace(found, stderr=found.error)
 
     @cached_property
     def levels(self) -> xr.Dataset:

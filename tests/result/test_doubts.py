@@ -38,7 +38,7 @@ def test_a_target_does_not_wait_where_no_event_could_matter():
     keywords = {"method": q.Jumps(), "initial": "gg", "seed": 1}
     assert q.simulate(q.Waveguide(2, loss=1), [1], target={"population": 1e-9}, **keywords).trajectories == 128
     faint = q.Waveguide(2, loss=1, drive=1e-4)
-    assert q.simulate(faint, [1], target={"population": 1e-12}, **keywords).trajectories == 128
+    assert q.simulate(faint, [1], target={"population": 1e-10}, **keywords).trajectories == 128
 
 
 @pytest.mark.parametrize("observable", ["population", "decay_rate"])

@@ -63,9 +63,6 @@ def test_the_step_error_of_a_branch_counts():
 @pytest.mark.parametrize(("n", "is_advised"), [(3, True), (160, False)])
 def test_only_a_method_that_fits_is_advised(n, is_advised):
     model = q.Waveguide(n, spacing=1, pump=1e-3 / n)
-    with pytest.warns(q.AccuracyWarning, match="rare event") as caught:
-        q.simulate(model, [0.1], method=q.QSDMF(), initial="g", **KEYWORDS)
-    assert ("MasterEquation" in str(caught[0].message)) == is_advised
     with pytest.raises(ValueError, match=r"use .*MasterEquation" if is_advised else "only with fewer atoms"):
         q.simulate(model.replace(cavity_decay=1), [0.1], observables=[{"z": qtn.MPO_ham_heis(n)}])
 

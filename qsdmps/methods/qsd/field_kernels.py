@@ -361,3 +361,13 @@ def close_correlation(state: Atoms, flow: Flow, change: LaneArray) -> None:
     for row in range(np.uintp(flow.means)):
         for j in range(np.uintp(flow.rows.shape[1])):
             change[row, j] = flow.rows[row, j] - change[row, j]
+
+
+@kernel
+def place_noise(real: np.ndarray, imag: np.ndarray, noise: np.ndarray, channel: int, is_real: bool) -> None:
+    """As `lanes.fill`, which would take longer than a kick. The two parts have the shape (site, lane)."""
+    last = np.uintp(len(noise) - 1)
+    for j in range(np.uintp(len(real))):
+        for lane in range(np.uintp(real.shape[1])):
+            value = noise[lane if lane < len(noise) else last, channel, j]
+            real[j, lane], imag[j, lane] = value.real, 0.0 if is_real else value.imag

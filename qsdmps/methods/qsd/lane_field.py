@@ -221,6 +221,7 @@ class LaneField:
         self._change = lanes.zeros((self._correlation.means, sites.n), layout=layout)
         self._integrals = lanes.zeros((self._correlation.means * plan.has_record, sites.n), layout=layout)
         self._increments = lanes.zeros((sites.equation.reservoir.channel_count,), layout=layout)
+        self._first_row = tuple(self._kick.rows[0].view(np.ndarray)[part] for part in ("real", "imag"))
         self.worst = lanes.zeros((2,), float, layout)
 
     def kick(self, atoms: Atoms, noise: Noise) -> None:
@@ -228,8 +229,7 @@ class LaneField:
         for turn, channel in enumerate(noise.order):
             flow = self._kick if channel is None else self._local[channel]
             if channel is not None:
-                increments = noise.local[:, channel]
-                lanes.fill(flow.rows[0], increments.real if self._plan.drift.local[channel].is_real else increments)
+                kernels.place_noise(*self._first_row, noise.local, channel, self._plan.drift.local[channel].is_real)
             kernels.kick(atoms, flow, self._increments, _ONE, turn == 0, turn == len(self._local))
 
     def rotate(self, atoms: Atoms, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
