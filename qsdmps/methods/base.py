@@ -68,10 +68,10 @@ class Problem:
         return optics.input_per_drive(self.model)
 
     @cached_property
-    def probe_step(self) -> float:
-        """The longest step that resolves the transmitted light, if that can be read from what is recorded."""
+    def probe_steps(self) -> optical_depth.ProbeSteps:
+        """The longest steps that resolve the transmitted light, if that can be read from what is recorded."""
         shows_it = (o.needs in _SHOW_THE_FIELD or o.has_input for o in self.observables)
-        return optical_depth.resolving_step(self.equation) if any(shows_it) else np.inf
+        return optical_depth.resolving_steps(self.equation) if any(shows_it) else optical_depth.ProbeSteps()
 
     def shapes(self) -> dict[str, tuple[tuple[int, ...], type]]:
         """The shape and type of each observable in one trajectory."""

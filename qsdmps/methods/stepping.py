@@ -41,12 +41,8 @@ class Stepped(Method):
         return max(problem.initial.fluctuation, problem.equation.scales.ringing) if self.unravelling else 1
 
     def _rates(self, problem: Problem) -> Rates:
-        """Those that the default steps resolve. Classical spins are too noisy to see through a thick chain."""
-        rates = Rates.of(problem.equation, self.fluctuation(problem))
-        probe = (
-            min(self.default_step / problem.probe_step, MOST_SHORTENING * rates.fastest()) if self.unravelling else 0
-        )
-        return rates._replace(single=max(rates.single, float(probe)))
+        """Those that the default steps resolve."""
+        return Rates.of(problem.equation, self.fluctuation(problem))
 
     def schedule(self, problem: Problem) -> Schedule:
         return self._undivided(problem)._replace(parts=self.step_parts or 1)

@@ -131,6 +131,11 @@ class Coupling:
         return pairs.merged(alone for _, alone in self._damping)
 
     @cached_property
+    def own_decay(self) -> list[Diagonal]:
+        """The terms on one site of Σ_k L_k†L_k alone."""
+        return pairs.merged(alone for _, alone in self._measured)
+
+    @cached_property
     def mean_field(self) -> list[Pair]:
         """The field X, where the other atoms turn each atom by X − X†.
 

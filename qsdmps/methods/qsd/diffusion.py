@@ -11,7 +11,8 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
 from qsdmps.methods.qsd.drift import Drift
 from qsdmps.methods.qsd.lane_field import FieldPlan
-from qsdmps.methods.stepping import Stepped
+from qsdmps.methods.stepping import MOST_SHORTENING, Stepped
+from qsdmps.model.rates import Rates
 
 _HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
 
@@ -44,6 +45,15 @@ class Diffusion(Stepped):
     def fluctuation(self, problem: Problem) -> float:
         return super().fluctuation(problem) * (1 if self.detection is None else _HOMODYNE_FLUCTUATION)
 
+    def is_balanced(self, problem: Problem) -> bool:
+        """Whether the light behind a thick chain needs a balanced `Drift`, which costs a little more."""
+        return problem.probe_steps.plain * float(super()._rates(problem).fastest()) < self.default_step
+
+    def _rates(self, problem: Problem) -> Rates:
+        rates = super()._rates(problem)
+        probe = min(self.default_step / problem.probe_steps.balanced, MOST_SHORTENING * float(rates.fastest()))
+        return rates._replace(single=max(rates.single, probe))
+
     def warm_ups(self, problem: Problem) -> list[Method]:
         """A miniature has fewer channels, and so fewer phases."""
         detection = self.detection and Homodyne()
@@ -51,7 +61,7 @@ class Diffusion(Stepped):
 
     def drift(self, batch: Batch, tolerance: float | None) -> Drift:
         """The terms of the three flows under its detection."""
-        return Drift(self.detector.watching(batch.sites), tolerance)
+        return Drift(self.detector.watching(batch.sites), tolerance, self.is_balanced(batch.problem))
 
     def field_plan(self, batch: Batch, tolerance: float | None) -> FieldPlan:
         """The same, as the compiled engines take them."""

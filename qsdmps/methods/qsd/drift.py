@@ -6,6 +6,10 @@ The flows N and U take the exact coupling. The flow C takes the compressed one o
 
 So the error of the compression touches the correlations alone.
 
+Behind a thick chain, the light is a small difference between the drive and the atoms' field, and any error of the
+dipoles drowns it. So a *balanced* drift centres each atom's own decay too, as −½ (A† − ⟨A†⟩)(A − ⟨A⟩), and moves the
+rotation that is left into U. Then C leaves weakly driven dipoles alone, and their steady state is one of U at any step.
+
 A local channel c diffuses like the light, with a Brownian path for each atom, so that no part of it is a rare event.
 It adds c dW to N, and −½ c†c + ⟨c⟩* c to C. A Hermitian one is instead a random phase, exp(−i c dW) with a real dW,
 since measuring it would give the trajectories' weights heavy tails.
@@ -48,24 +52,29 @@ class Drift:
         decay, feedback: The terms of C on one site: those that are constant, and those that follow the means.
     """
 
-    def __init__(self, sites: Sites, tolerance: float | None) -> None:
+    def __init__(self, sites: Sites, tolerance: float | None, is_balanced: bool = False) -> None:
         self.sites, self.tolerance = sites, tolerance
         self.energies, self.driven = sites.energies, sites.driven
         self.mean_field: Field = sites.pair_terms(lambda coupling: coupling.mean_field)
         self.emission = _emission(sites)
         self.local: list[LocalKick] = []
-        damping = sites.pair_terms(lambda coupling: coupling.damping)
+        lost: list[Diagonal] = []
         for jump, rates in sites.local:
             if (hermitian := hermitian_form(jump)) is None:
                 self.local.append(LocalKick(jump, np.sqrt(rates), False))
-                damping.append(Diagonal(jump.conj().T, jump, rates))
+                lost.append(Diagonal(jump.conj().T, jump, rates))
             else:
                 self.local.append(LocalKick(-1j * hermitian, np.sqrt(2 * rates), True))
-        damping = pairs.merged(damping)
+        damping = pairs.merged(sites.pair_terms(lambda coupling: coupling.damping) + lost)
         self.decay: Parts = [term.part(-0.5) for term in damping]
         linked = [] if tolerance is None else sites.pair_terms(lambda coupling: coupling.linked(tolerance))
         centring = pairs.from_both_sides(term.scaled(-1) for term in linked)
-        self.feedback: Field = [*(term.swapped() for term in damping), *centring]
+        alone = [term.swapped() for term in damping]
+        if is_balanced:
+            own_field = [term.scaled(-0.5) for term in pairs.merged(sites.pair_terms(lambda c: c.own_decay) + lost)]
+            self.mean_field = [*self.mean_field, *own_field]
+            alone += [part for term in own_field for part in (term.scaled(-1), term.adjoint())]
+        self.feedback: Field = [*pairs.merged(alone), *centring]
 
 
 def _emission(sites: Sites) -> list[Emission]:

@@ -190,7 +190,8 @@ class MPS(Diffusion):
         if self.engine == "quimb":
             kind = Quimb
         elif self.bond_limit(equation) == 1 and not equation.of_kind(ChainTerm):
-            kind = DipoleProduct if self.detection is None and product.fits(equation) else Product
+            is_plain = self.detection is None and not self.is_balanced(problem)
+            kind = DipoleProduct if is_plain and product.fits(equation) else Product
         precision = self.precision or "double"
         ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, self._alone_from)
         return kind(self, ansatz, problem)
