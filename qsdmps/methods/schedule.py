@@ -16,7 +16,7 @@ from qsdmps.model.rates import Rates, bandwidth, rabi_rate
 from qsdmps.model.site import EXCITED, GROUND
 from qsdmps.model.terms import Driven, Energy, Local, Term
 
-_AFTER_THE_BURST = ((3, 2), (4, 4))  # after that many burst times, the collective rate counts as so many times slower
+_AFTER_THE_BURST = ((3, 2), (4, 4), (8, 8), (20, 16))  # from so many burst times on, the rate counts so much less
 _LONG_CHAIN = 50  # atoms, beyond which four times the step is too long
 _OFF = 1e-6  # a drive counts as off below this share of both its peak and the model's rate
 _FEWEST = 2  # longer steps that pay for the extra kick at their edge
@@ -104,10 +104,16 @@ def following(equation: Equation, initial: Initial | None, rates: Rates, share: 
         changes = max((drive.bandwidth(term.envelope) for term in lasting), default=0)
         slower = [share / float(_faded(rates, equation, by).fastest(rabi, changes)) for _, by in _AFTER_THE_BURST]
         for (waits, _), step in zip(_AFTER_THE_BURST, slower, strict=True):
-            start = slower[-1] * math.ceil((burst.start + waits * burst.time) / slower[-1] - _CLOSE)
+            start = slower[1] * math.ceil((burst.start + waits * burst.time) / slower[1] - _CLOSE)
             starts, steps = np.append(starts[starts < start], start), np.append(steps[starts < start], step)
     is_new = np.append(True, (np.diff(steps) != 0) & (starts[1:] < end))
     return Schedule(tuple(starts[is_new].tolist()), tuple(steps[is_new].tolist()))
+
+
+def trusted_step(equation: Equation, rates: Rates, share: float) -> float:
+    """The longest step that suits every trajectory. The later stages after a burst suit only most of their steps."""
+    rate = float(_faded(rates, equation, _AFTER_THE_BURST[1][1]).fastest())
+    return (1 + _CLOSE) * share / rate if rate else np.inf
 
 
 def _faded(rates: Rates, equation: Equation, by: float) -> Rates:
@@ -116,7 +122,7 @@ def _faded(rates: Rates, equation: Equation, by: float) -> Rates:
     A chiral chain keeps ringing, so the part of the rate that chirality adds does not fade. And the error of a late
     step h was measured to go as n (γn h)³, so a long chain gains less.
     """
-    by = min(by, max(4 * (_LONG_CHAIN / equation.n) ** (1 / 3), 1))
+    by = min(by, max(max(by, 4) * (_LONG_CHAIN / equation.n) ** (1 / 3), 1))
     lasting = equation.scales.lasting
     return rates._replace(collective=rates.collective * (1 / by + lasting) / (1 + lasting))
 

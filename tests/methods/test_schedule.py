@@ -32,7 +32,7 @@ def test_pieces_tile_the_run_and_keep_to_their_limits(times, changes, limits):
 
 def test_steps_lengthen_after_the_burst_alike_for_every_bond_and_a_given_step_does_not():
     plan = schedule(DISORDERED)
-    assert plan.steps == pytest.approx((0.005, 0.01, 0.02))
+    assert plan.steps == pytest.approx((0.005, 0.01, 0.02, 0.025))
     assert plan.starts[1] >= 3 * np.log(50) / 50
     assert {schedule(DISORDERED, method) for method in (q.QSDMF(), q.MPS(4, cutoff=1e-5, precision="single"))} == {plan}
     assert schedule(DISORDERED, q.MPS(dt=0.005)) == Schedule.uniform(0.005)
@@ -40,7 +40,7 @@ def test_steps_lengthen_after_the_burst_alike_for_every_bond_and_a_given_step_do
 
 @pytest.mark.parametrize(
     ("keywords", "most"),
-    [({"drive": 1}, 1), ({"pump": 0.1}, 1), ({"chirality": 1}, 1.6), ({"n": 200, "chirality": 1}, 1)],
+    [({"drive": 1}, 1), ({"pump": 0.1}, 1), ({"chirality": 1}, 16 / 9), ({"n": 200, "chirality": 1}, 1)],
 )
 def test_steps_stay_short_while_something_keeps_the_atoms_moving(keywords, most):
     steps = schedule(q.Waveguide(**{"n": 50} | keywords)).steps
@@ -48,8 +48,9 @@ def test_steps_stay_short_while_something_keeps_the_atoms_moving(keywords, most)
 
 
 def test_a_longer_chain_lengthens_its_steps_less():
+    """The first is held back by the decay of a single atom."""
     steps = [schedule(q.Waveguide(n, phases=q.Uniform(2 * np.pi))).steps for n in (50, 400, 10_000)]
-    assert [max(some) / min(some) for some in steps] == pytest.approx([4, 2, 1])
+    assert [max(some) / min(some) for some in steps] == pytest.approx([5, 8, 16 / 200 ** (1 / 3)])
 
 
 def test_a_short_pulse_takes_few_steps_and_does_what_a_sudden_one_does():

@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Iterator
 
+import numpy as np
+
 from qsdmps.measure.observables import BRANCHES, MOMENTS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem
@@ -11,6 +13,7 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
 from qsdmps.methods.qsd.drift import Drift
 from qsdmps.methods.qsd.lane_field import FieldPlan
+from qsdmps.methods.schedule import trusted_step
 from qsdmps.methods.stepping import MOST_SHORTENING, Stepped
 from qsdmps.model.rates import Rates
 
@@ -67,9 +70,17 @@ class Diffusion(Stepped):
         """The same, as the compiled engines take them."""
         return FieldPlan(self.drift(batch, tolerance), batch.problem.needs("current"))
 
+    def _trusted(self, problem: Problem) -> float:
+        """A given `dt` stands."""
+        return np.inf if self.dt else trusted_step(problem.equation, self._rates(problem), self.default_step)
+
+    def has_long_steps(self, problem: Problem) -> bool:
+        """Whether some of its steps may have to be taken in thirds."""
+        return self.schedule(problem).longest(problem.times, problem.initial.time) > self._trusted(problem)
+
     def follow(self, engine: splitting.Engine, batch: Batch) -> Iterator[Snapshot]:
         """Take an engine that holds the start of the batch through its output times."""
-        return splitting.evolve(engine, batch, self.schedule_of(batch), self.detector)
+        return splitting.evolve(engine, batch, self.schedule_of(batch), self.detector, self._trusted(batch.problem))
 
 
 def detector_of(method: Method) -> Heterodyne:

@@ -230,7 +230,7 @@ class LaneField:
             flow = self._kick if channel is None else self._local[channel]
             if channel is not None:
                 kernels.place_noise(*self._first_row, noise.local, channel, self._plan.drift.local[channel].is_real)
-            kernels.kick(atoms, flow, self._increments, _ONE, turn == 0, turn == len(self._local))
+            kernels.kick(atoms, flow, self._increments, _ONE, turn == 0, turn == len(noise.order) - 1)
 
     def rotate(self, atoms: Atoms, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
         """Nothing reads the atoms' density matrices after the second half of a step, so that half leaves them."""

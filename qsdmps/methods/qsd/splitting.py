@@ -14,7 +14,8 @@ they act one after another, in an order that is reversed from kick to kick, whic
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +54,19 @@ class Noise(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A step of the length h, unless that is 0, and then a kick. `envelopes` are those of each half of the step."""
+    """A step of the length h, unless that is 0, and then a kick.
+
+    Attributes:
+        envelopes: Those of each half of the step.
+        thirds: It is there for a long step, which some trajectories may have to take in thirds. It gives the noise from
+            the middle of the step to the middles of its first and last third, with the shape (trajectory, 2, channel).
+    """
 
     h: float
     lead: float
     envelopes: np.ndarray
     noise: Noise
+    thirds: Callable[[], np.ndarray] | None = None
 
 
 class Stepper(ABC):
@@ -81,10 +89,14 @@ class Flows(Stepper):
 
     def advance(self, step: Step) -> None:
         if step.h:
-            self.rotate(step.h / 2, step.envelopes[0], True)
-            self.correlate(step.h, step.lead)
-            self.rotate(step.h / 2, step.envelopes[1], False)
+            self.drift(step.h, step.lead, step.envelopes)
         self.kick(step.noise)
+
+    def drift(self, h: float, lead: float, envelopes: np.ndarray) -> None:
+        """U(h/2) C(h) U(h/2)."""
+        self.rotate(h / 2, envelopes[0], True)
+        self.correlate(h, lead)
+        self.rotate(h / 2, envelopes[1], False)
 
     @abstractmethod
     def kick(self, noise: Noise) -> None:
@@ -111,8 +123,13 @@ def lead(h: float, previous: float) -> float:
     return min(h / previous, 2.0) / 2 if previous else 0.0
 
 
-def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyne) -> Iterator[Snapshot]:
-    """Take the engine from the start of the batch through its output times."""
+def _thirds(batch: Batch, detector: Heterodyne, start: float, h: float) -> np.ndarray:
+    reached = batch.paths.at(start + h * np.array([1, 3, 5]) / 6)
+    return detector.increments(reached[:, ::2] - reached[:, 1:2])
+
+
+def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyne, long: float) -> Iterator[Snapshot]:
+    """Take the engine from the start of the batch through its output times. Steps beyond that length are `long`."""
     equation, previous = batch.problem.equation, 0.0
     pieces = schedule.pieces(batch.problem.times, batch.problem.initial.time)
     order, paths = [None, *range(equation.local_count)], len(batch) * equation.local_count * equation.n
@@ -121,7 +138,8 @@ def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyn
         envelopes = np.stack([stretch.means(envelope) for envelope in (*equation.envelopes, 1)], axis=-1)
         for i, h in enumerate(stretch.lengths.tolist()):
             noise = Noise(detector.increments(stretch.increments[:, i]), stretch.local[i], order)
-            engine.advance(Step(h, lead(h, previous), envelopes[i], noise))
+            thirds = partial(_thirds, batch, detector, stretch.starts[i], h) if h > long else None
+            engine.advance(Step(h, lead(h, previous), envelopes[i], noise, thirds))
             previous, order = h or previous, order[::-1]
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None

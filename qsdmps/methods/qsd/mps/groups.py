@@ -46,7 +46,7 @@ class Groups(Engine):
     def advance(self, step: Step) -> None:
         """Each group takes the whole step while its state is in the processor's cache."""
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
-            engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1))))
+            engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1)), step.thirds))
 
     def light(self) -> np.ndarray:
         return self._seats.joined(engine.light() for engine in self._engines)

@@ -12,20 +12,31 @@ import numpy as np
 from qsdmps.compiled import factoring, lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
+from qsdmps.methods.audit import STEP_ERROR_LIMIT
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.qsd.lane_links import LinkPlan, packed_jumps
 from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
-from qsdmps.methods.qsd.splitting import Rows, Tensors
+from qsdmps.methods.qsd.splitting import Noise, Rows, Step, Tensors
 from qsdmps.model.site import Entries
+
+_TOLERATED = STEP_ERROR_LIMIT  # of one long step
 
 
 class Lane(NamedTuple):
-    """A trajectory in another engine."""
+    """A trajectory between two steps, in one lane of some arrays: the tensors, and then the engine's `memory`."""
 
-    engine: LaneMPS
+    arrays: list[LaneArray]
     place: int
+    ranks: np.ndarray
+    mirrored: bool
+
+
+def _put(target: LaneArray, place: int, values: np.ndarray) -> None:
+    """Write into one lane."""
+    for part in target.dtype.names or ():
+        target.view(np.ndarray)[part][..., place] = getattr(values, part)
 
 
 @dataclass(frozen=True)
@@ -66,7 +77,7 @@ class LaneMPS(LaneEngine):
         self.limits, self._shared, self._layout = plan.limits, shared, layout
         self.is_taken, limit = np.ones(layout.lanes, bool), int(self.limits.max())
         self._largest = bonds.largest_in_lanes(limit, plan.cutoff) if layout.lanes > 1 else limit
-        sizes = lane.engine.ranks[lane.place] if lane else [1, *(a.shape[2] for a in tensors)]
+        sizes = lane.ranks if lane else [1, *(a.shape[2] for a in tensors)]
         self.bonds = np.array(sizes)
         self._ranks, self._limits, self._kept = self.pack(np.array([[self.bonds, self.limits, self.bonds]], float))
         self._brightest, self._rule = self.zeros((1,), float), lane_bonds.Rule.of(plan.cutoff, layout, sites)
@@ -80,7 +91,7 @@ class LaneMPS(LaneEngine):
         self._scratch = shared.matrices("tensors", (max(tdvp.SCRATCH_TENSORS, p + 1), p), self._size, layout)
         self._spare = factoring.scratch(p, self._size, layout)
         if lane:
-            self._take_over(*lane)
+            self._take_over(lane)
         else:
             for j, tensor in enumerate(tensors):
                 lanes.fill(self.site(j), (tensor[rows] if len(tensor) > 1 else tensor).transpose(0, 3, 1, 2))
@@ -89,12 +100,60 @@ class LaneMPS(LaneEngine):
     def memory(self) -> list[LaneArray]:
         return [*super().memory(), self._brightest]
 
-    def _take_over(self, source: LaneMPS, lane: int) -> None:
-        used, self.mirrored = np.s_[..., : self.bonds.max(), : self.bonds.max()], source.mirrored
-        for own, old in zip(
-            [self.tensors[used], *self.memory()], [source.tensors[used], *source.memory()], strict=True
+    def _carried(self, size: int) -> list[LaneArray]:
+        return [self.tensors[..., :size, :size], *self.memory()]
+
+    def lane(self, place: int) -> Lane:
+        """That trajectory as it is now."""
+        return Lane(self._carried(self.bonds.max()), place, self.ranks[place], self.mirrored)
+
+    def _take_over(self, lane: Lane) -> None:
+        size, self.mirrored = self.bonds.max(), lane.mirrored
+        for target, source in zip(
+            self._carried(size), [lane.arrays[0][..., :size, :size], *lane.arrays[1:]], strict=True
         ):
-            lanes.take(own, old, lane)
+            lanes.take(target, source, lane.place)
+
+    def advance(self, step: Step) -> None:
+        """A long step is measured, and a trajectory for which it was too long takes it again in thirds."""
+        if step.thirds is None:
+            return super().advance(step)
+        before, earlier = self.lane(0), lanes.real_parts(self.worst).copy()
+        before = before._replace(arrays=[array.copy(order="K") for array in before.arrays])
+        lanes.real_parts(self.worst)[:], ranks, increments = 0, self.ranks, step.noise.collective.copy()
+        self.drift(*step[:3])
+        for place in np.flatnonzero(self.is_taken & ~(self.step_error() <= _TOLERATED)).tolist():
+            early, late = step.thirds()[self.rows[place], :, None]
+            lane = before._replace(place=place, ranks=ranks[place])
+            alone = LaneMPS(self._shared, self._layout.scalar, [], self.rows[place : place + 1], lane)
+            alone._in_thirds(step, early, late)
+            self._take_back(alone, place)
+            increments[place] -= late[0]
+        np.maximum(lanes.real_parts(self.worst), earlier, out=lanes.real_parts(self.worst))
+        self.kick(step.noise._replace(collective=increments))
+
+    def _in_thirds(self, step: Step, early: np.ndarray, late: np.ndarray) -> None:
+        """The kicks of the light commute, so the first one can go back in time. The bonds keep their sizes.
+
+        Three sweeps end in the direction of one, so that the trajectory fits among the others again.
+        """
+        self._rule = None
+        for increments, lead in ((early, step.lead / 3), (-early, 0.5), (late, 0.5)):
+            self.kick(Noise(increments, step.noise.local, [None]))
+            self.drift(step.h / 3, lead, step.envelopes)
+
+    def _take_back(self, alone: LaneMPS, place: int) -> None:
+        """Among other lanes, a trajectory must have zeros beyond its own bonds. Alone, it has leftovers there."""
+        size = min(alone._size, self._size)
+        inside = np.arange(size) < alone.bonds[:, None]
+        masks = (inside[:-1, None, :, None] & inside[1:, None, None]), inside[:, :, None] & inside[:, None]
+        for target, source, mask in zip(
+            (self.tensors, self.densities), (alone.tensors, alone.densities), masks, strict=True
+        ):
+            _put(target, place, np.zeros(1))
+            _put(target[..., :size, :size], place, np.where(mask, lanes.unpack(source[..., :size, :size])[0], 0))
+        for target, source in zip(*([e.atoms, e._turns, *e.memory()] for e in (self, alone)), strict=True):
+            _put(target, place, lanes.unpack(source)[0])
 
     @property
     def ranks(self) -> np.ndarray:

@@ -219,7 +219,13 @@ class MPS(Diffusion):
         if not isinstance(engine, Compiled):
             return [] if isinstance(engine, Quimb) else [small]
         alone = _Alone(**{field.name: getattr(small, field.name) for field in fields(small)})
-        return [alone] if engine.starts_alone else [small, alone] if engine.parts else [small]
+        return (
+            [alone]
+            if engine.starts_alone
+            else [small, alone]
+            if engine.parts or self.has_long_steps(problem)
+            else [small]
+        )
 
     def workload(self, problem: Problem) -> Workload:
         return self._engine(problem).workload()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.methods.qsd.mps.groups import Groups, Seats
-from qsdmps.methods.qsd.mps.lane_mps import Lane, LaneMPS
+from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
 from qsdmps.methods.qsd.splitting import Step
 
 
@@ -31,7 +31,7 @@ class PartingGroups(Groups):
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
             for lane in engine.outgrown():
                 alone = rows[lane : lane + 1]
-                leaving.append((self._start(alone, Lane(engine, lane)), alone))
+                leaving.append((self._start(alone, engine.lane(lane)), alone))
                 engine.vacate(lane)
             if engine.is_taken.any():
                 staying.append((engine, rows))
