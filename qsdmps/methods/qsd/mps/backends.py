@@ -6,13 +6,16 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, wraps
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qsdmps import checks
+
+Array = Any
+"""An array of the backend."""
 
 _Value = TypeVar("_Value")
 _INSTALLING = {
@@ -84,11 +87,15 @@ class Backend:
                 stack.enter_context(_torch_in_full_precision(library))
             yield
 
-    def put(self, values: np.ndarray) -> Any:
+    def put(self, values: np.ndarray) -> Array:
         """Those numbers as a complex array of the library. Call it only within `computing`."""
+        return self.place(np.array(values, np.result_type(self.scalar, 1j)))
+
+    def place(self, values: np.ndarray) -> Array:
+        """Like `put`, but indices and masks keep their type."""
         from autoray import do
 
-        (library, _, device), values = self.name.partition(":"), np.array(values, np.result_type(self.scalar, 1j))
+        library, _, device = self.name.partition(":")
         if library != "jax":
             return do("asarray", values, like=library, **({"device": device} if device else {}))
         jax, (platform, _, number) = _imported(library), device.partition(":")
@@ -108,7 +115,26 @@ def _torch_in_full_precision(torch: Any) -> Iterator[None]:
         setattr(products, name, before)
 
 
-def contract(equation: str, *arrays: Any) -> Any:
+def fused(function: Callable[..., _Value]) -> Callable[..., _Value]:
+    """Let JAX compile a function of arrays as a whole. It would otherwise compile and start each operation apart.
+
+    The first argument is an array. Keywords are constants, and each new value of one is compiled anew.
+    """
+
+    @cache
+    def compiled(*keywords: str) -> Callable[..., _Value]:
+        return _imported("jax").jit(function, static_argnames=keywords)
+
+    @wraps(function)
+    def call(*arguments: Any, **constants: Any) -> _Value:
+        from autoray import infer_backend
+
+        return (compiled(*constants) if infer_backend(arguments[0]) == "jax" else function)(*arguments, **constants)
+
+    return call
+
+
+def contract(equation: str, *arrays: Array) -> Array:
     """As `einsum`, but by matrix products. Those are planned once for each equation and set of shapes."""
     return _expression(equation, *(tuple(array.shape) for array in arrays))(*arrays)
 

@@ -6,7 +6,7 @@ those that it needs, and gets new ones as these fill.
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,15 +57,18 @@ def padded(tensors: list[np.ndarray], bonds: np.ndarray, weight: float = PADDING
     return result
 
 
-def with_room(needed: np.ndarray, limits: np.ndarray, levels: int = 2) -> np.ndarray:
-    """Sizes (trajectory, bond) with the spare directions. No bond is more than `levels` times its neighbour."""
-    sizes = np.minimum(needed + SPARE, limits).astype(int)
-    while True:
-        raised = sizes.copy()
-        raised[:, 1:-1] = np.maximum(sizes[:, 1:-1], (np.maximum(sizes[:, :-2], sizes[:, 2:]) + levels - 1) // levels)
-        if (raised == sizes).all():
-            return sizes
-        sizes = raised
+def with_room(needed: Any, limits: np.ndarray, levels: int = 2) -> Any:
+    """Sizes (trajectory, bond) with the spare directions. No bond is more than `levels` times its neighbour.
+
+    `needed` may be on any backend. So the rounds are counted in advance, and no number has to come back from there.
+    """
+    from autoray import do
+
+    sizes = do("minimum", needed + SPARE, do("asarray", limits, like=needed))
+    for _ in range(int(limits.max()).bit_length()):
+        neighbours = do("maximum", do("roll", sizes, 1, 1), do("roll", sizes, -1, 1))
+        sizes = do("maximum", sizes, (neighbours + levels - 1) // levels)
+    return sizes
 
 
 class Cutoff:
@@ -76,14 +79,13 @@ class Cutoff:
     """
 
     def __init__(self, cutoff: float, scalar: type = np.float64) -> None:
-        self.cutoff, self.rounding, self._brightest = cutoff, min(cutoff, _ROUNDING[scalar]), np.zeros(1)
+        self.cutoff, self.rounding = cutoff, min(cutoff, _ROUNDING[scalar])
         self.padding = PADDING["double" if scalar is np.float64 else "single"]
 
-    def allowed(self, excitation: np.ndarray) -> np.ndarray:
-        """From ⟨σ⁺σ⁻⟩ at this step, with the shape (trajectory, site)."""
-        present = np.minimum(excitation.sum(axis=1), 1)
-        self._brightest = np.maximum(self._brightest, present)
-        return np.maximum(self.cutoff * np.maximum(present, DARK * self._brightest) ** 2, self.rounding)
+    def allowed(self, excitations: Any, brightest: Any) -> Any:
+        """From the number of excitations in each trajectory, and the most that it has held. Any backend will do."""
+        light = excitations.clip(min=DARK * brightest.clip(max=1)).clip(max=1)
+        return (self.cutoff * light**2).clip(min=self.rounding)
 
 
 def _bond_size(state: State) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A `Drift` as full arrays on a backend, as the quimb engine takes it. `quimb_mps` explains the names of the legs."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from autoray import do
@@ -45,6 +46,19 @@ class DenseTerms:
         weights = ((t.first.weights, t.second.weights) if isinstance(t, Running) else (t.weights,) for t in terms)
         each = zip(terms, weights, strict=True)
         return [(term, *map(self._backend.put, term.operators), *map(self._put, arrays)) for term, arrays in each]
+
+    def take(self, rows: Any) -> Self:
+        """The terms of some trajectories, whose places are an array of the backend."""
+        part = copy(self)
+        part.energies, part.decay, part.driven = self.energies[rows], self.decay[rows], self.driven[rows]
+        part.mean_field, part.feedback = (
+            [(*term[:3], *(weights[rows] for weights in term[3:])) for term in terms]
+            for terms in (self.mean_field, self.feedback)
+        )
+        part.emission = [(channels, operator, weights[rows]) for channels, operator, weights in self.emission]
+        part.local = [(operators[rows], is_real) for operators, is_real in self.local]
+        part.generator = self.generator and [w[rows] for w in self.generator]
+        return part
 
     def field(self, terms: list[tuple[Any, ...]], atoms: Any) -> Any:
         """What those terms do to each site, given the density matrices of all."""

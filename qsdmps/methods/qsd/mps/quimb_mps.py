@@ -1,7 +1,7 @@
 """The method as one would write it down, for a batch of trajectories, in any array library. Read this engine first.
 
 The step itself is in `splitting`, and the physics is in a `Drift`. Every array has the trajectory k first, and
-nothing is changed in place. Within a step no number leaves the backend, except that a `cutoff` sets the bonds in NumPy.
+nothing is changed in place. Within a step no number leaves the backend.
 
 The contractions name their legs alike:
 
@@ -9,49 +9,54 @@ The contractions name their legs alike:
     x y  the left bond of the bra and of the ket        q r  the right bond        v w  the two bonds of an MPO
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 import numpy as np
 from autoray import do, to_numpy
 
-from qsdmps.measure.chain import Chain
 from qsdmps.methods.qsd import step_error
 from qsdmps.methods.qsd.mps import bonds
-from qsdmps.methods.qsd.mps.backends import Backend, contract
+from qsdmps.methods.qsd.mps.backends import Array, Backend, contract, fused
 from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
+from qsdmps.methods.qsd.mps.quimb_chain import QuimbChain
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Engine, Flows, Noise, Tensors
-from qsdmps.model import networks
 from qsdmps.model.sites import Sites
-
-Array = Any
-"""An array of the backend."""
 
 _ORDER = 9  # of the series of an exponential, which is then exact to 10⁻¹⁰ up to the norm 0.45
 
 
 class QuimbMPS(Flows, Engine):
-    """`_psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep.
+    """`psi` holds the tensors (k, left, level, right). They are left-canonical in the direction of the last sweep.
 
     Attributes:
-        _atoms: The density matrix of each atom, with the legs (k, site, s, t).
-        _densities: For each bond, the density matrix of all that lies before it.
+        mirrored: Whether `psi` begins with the rightmost atom.
+        atoms: The density matrix of each atom, with the legs (k, site, s, t).
+        densities: For each bond, the density matrix of all that lies before it.
+        ranks: How many directions of each bond a trajectory uses, with the legs (k, bond). The others hold zeros.
     """
+
+    CARRIED = ("atoms", "ranks", "_change", "_emitted", "_imbalance", "_turn", "_brightest")
+    """The arrays beside `psi` and `densities` that a trajectory takes from step to step. See `quimb_groups`."""
 
     def __init__(
         self, sites: Sites, terms: DenseTerms, plan: bonds.BondPlan, series: Series, backend: Backend, tensors: Tensors
     ) -> None:
-        self._sites, self._terms, self._plan, self._series, self._put = sites, terms, plan, series, backend.put
+        self._sites, self.terms, self.limits, self._series, self._put = sites, terms, plan.limits, series, backend.put
+        count, p, d = len(sites), sites.levels, plan.limits.max()
+        self.psi = [self._put(np.broadcast_to(a, (count, *a.shape[1:])).swapaxes(2, 3)) for a in tensors]
+        self.ranks = backend.place(np.tile([1, *(a.shape[2] for a in tensors)], (count, 1)))
+        self.mirrored, self.densities, self._identity = False, [self._put(np.ones((count, 1, 1)))], self._put(np.eye(p))
+        self._change = self._emitted = self._put(np.zeros((count, sites.n, p, p)))
+        self._imbalance = self._turn = self._brightest = self._put(np.zeros(count)).real
         self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, backend.scalar)
-        count, p = len(sites), sites.levels
-        self._psi = [self._put(np.broadcast_to(a, (count, *a.shape[1:])).swapaxes(2, 3)) for a in tensors]
-        self._mirrored = False  # whether `_psi` begins with the rightmost atom
-        self._one, self._identity = self._put(np.ones((count, 1, 1))), self._put(np.eye(p))
-        self._change, self._emitted = (self._put(np.zeros((count, sites.n, p, p))) for _ in range(2))
-        self._imbalance = self._turn = self._put(np.zeros(count)).real
+        if self._cutoff is not None:
+            self._number, self._directions = self._put(sites.number), backend.place(np.arange(d))
+            self._faint = self._put(np.random.default_rng(0).normal(0, self._cutoff.padding, (d, p, d, 2)) @ [1, 1j])
         self._measure()
+
+    @property
+    def _one(self) -> Array:
+        """The number 1 as a matrix, which is the density at the end of the chain."""
+        return self.densities[-1]
 
     def kick(self, noise: Noise) -> None:
         if self._cutoff is not None:
@@ -65,13 +70,13 @@ class QuimbMPS(Flows, Engine):
         """c dW on each site for that local channel, or Σ_c L_c dW_c for None."""
         if channel is None:
             increments = self._put(noise.collective)
-            terms = ((contract("kc,kcj->kj", increments[:, c], w), operator) for c, operator, w in self._terms.emission)
+            terms = ((contract("kc,kcj->kj", increments[:, c], w), operator) for c, operator, w in self.terms.emission)
             return sum(factors[:, :, None, None] * operator for factors, operator in terms)
-        (operators, is_real), increments = self._terms.local[channel], noise.local[:, channel, :, None, None]
+        (operators, is_real), increments = self.terms.local[channel], noise.local[:, channel, :, None, None]
         return operators * self._put(increments.real if is_real else increments)
 
     def rotate(self, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
-        terms, atoms = self._terms, self._atoms
+        terms, atoms = self.terms, self.atoms
         alone = -1j * (terms.energies / 2 + contract("e,kejst->kjst", self._put(envelopes[:-1]), terms.driven))
         early = _skew(alone + terms.field(terms.mean_field, atoms))
         middle = atoms + tau / 2 * (early @ atoms - atoms @ early)
@@ -82,7 +87,7 @@ class QuimbMPS(Flows, Engine):
 
     def correlate(self, h: float, lead: float) -> None:
         """Its pair terms are centred on the means, since `rotate` has supplied what they do in mean field."""
-        terms, before = self._terms, self._atoms
+        terms, before = self.terms, self.atoms
         centre = before + lead * self._change
         onsite = terms.decay + terms.field(terms.feedback, centre)
         if terms.generator is None:
@@ -90,31 +95,31 @@ class QuimbMPS(Flows, Engine):
         else:
             self._sweep(terms.with_onsite(onsite), h)
             self._measure()
-        self._change, self._emitted = self._atoms - before, self._emitted + h * centre
+        self._change, self._emitted = self.atoms - before, self._emitted + h * centre
 
     def light(self) -> np.ndarray:
         light = np.zeros((len(self._sites), self._sites.equation.reservoir.channel_count), complex)
-        for channels, operator, weights in self._terms.emission:
+        for channels, operator, weights in self.terms.emission:
             light[:, channels] += to_numpy(contract("kcj,st,kjts->kc", weights, operator, self._emitted))
         return light[:, :2]
 
     def step_error(self) -> np.ndarray:
         return step_error.combined(np.stack([to_numpy(self._imbalance), to_numpy(self._turn)], axis=1).astype(float))
 
-    def state(self) -> Chain:
-        return Chain(self._sites, [to_numpy(a).astype(complex).swapaxes(1, 2) for a in self._psi], self._mirrored)
+    def state(self) -> QuimbChain:
+        return QuimbChain(self._sites, self.limits, self.psi, self.densities, self.atoms, self.ranks, self.mirrored)
 
     def _along(self, by_site: Array) -> list[Array]:
-        """An array (k, site, ...) as a list in the order of `_psi`."""
-        return [by_site[:, j] for j in range(self._sites.n)][:: -1 if self._mirrored else 1]
+        """An array (k, site, ...) as a list in the order of `psi`."""
+        return [by_site[:, j] for j in range(self._sites.n)][:: -1 if self.mirrored else 1]
 
     def _measure(self) -> None:
         atoms, densities = [], [self._one]
-        for a in reversed(self._psi):
+        for a in reversed(self.psi):
             atom, density = _traced(a, densities[-1])
             atoms.append(atom)
             densities.append(density)
-        self._atoms, self._densities = do("stack", atoms[:: 1 if self._mirrored else -1], axis=1), densities[::-1]
+        self.atoms, self.densities = do("stack", atoms[:: 1 if self.mirrored else -1], axis=1), densities[::-1]
 
     def _traceless(self, operators: Array) -> Array:
         """A multiple of the identity in a generator changes only the norm and the phase."""
@@ -131,15 +136,21 @@ class QuimbMPS(Flows, Engine):
 
     def _apply_unitaries(self, gates: Array) -> None:
         """They leave the canonical form and the densities of the bonds as they are."""
-        self._psi = list(map(_gated, self._along(gates), self._psi))
-        self._atoms = gates @ self._atoms @ _dagger(gates)
+        self.psi = list(map(_gated, self._along(gates), self.psi))
+        self.atoms = gates @ self.atoms @ _dagger(gates)
 
     def _transform(self, gates: Array) -> None:
         """Act on site after site with any gate, and restore the canonical form and the norm on the way."""
         bond = self._one
         for j, gate in enumerate(self._along(gates)):
-            self._psi[j], bond, _ = _split(_gated(gate, _absorbed(bond, self._psi[j])))
+            bond, _ = self._settle(j, _gated(gate, _absorbed(bond, self.psi[j])))
         self._measure()
+
+    def _settle(self, j: int, centre: Array) -> tuple[Array, Array]:
+        """Leave the left-canonical part of the centre on site j. Returns the rest, as a bond and a norm."""
+        a, bond, norm = _split(centre)
+        self.psi[j] = a if self._cutoff is None else _masked(a, self._directions, self.ranks[:, j + 1])
+        return bond, norm
 
     def _sweep(self, generator: list[Array], h: float) -> None:
         """exp(h·generator) by the one-site time-dependent variational principle (TDVP), against the last sweep.
@@ -150,34 +161,58 @@ class QuimbMPS(Flows, Engine):
           behind ── W ── ahead
             └──     │   ──┘
         """
-        mpo = _reversed(generator, (0, 2, 1, 3, 4)) if self._mirrored else generator
+        mpo = _reversed(generator, (0, 2, 1, 3, 4)) if self.mirrored else generator
         ahead = [self._one[..., None]]
-        for a, w in zip(self._psi, mpo, strict=True):
+        for a, w in zip(self.psi, mpo, strict=True):
             ahead.append(_extended(ahead[-1], a, w))
-        self._psi, mpo, ahead = _reversed(self._psi, (0, 3, 2, 1)), _reversed(mpo, (0, 2, 1, 3, 4)), ahead[::-1]
-        self._mirrored = not self._mirrored
+        self.psi, mpo, ahead = _reversed(self.psi, (0, 3, 2, 1)), _reversed(mpo, (0, 2, 1, 3, 4)), ahead[::-1]
+        self.ranks, self.mirrored = do("flip", self.ranks, (1,)), not self.mirrored
 
         behind, bond, growth, means = self._one[..., None], self._one, 1.0, []
         for j, w in enumerate(mpo):
-            on_bond, on_site = partial(_on_bond, behind, ahead[j]), partial(_on_site, behind, w, ahead[j + 1])
-            centre, mean = _evolved(bond, on_bond, self._psi[j], on_site, h, self._series.order(h))
-            self._psi[j], bond, norm = _split(centre)
-            behind, growth = _extended(behind, self._psi[j], w), growth * norm
+            centre, mean = _evolved(bond, self.psi[j], behind, w, ahead[j : j + 2], h, order=self._series.order(h))
+            bond, norm = self._settle(j, centre)
+            behind, growth = _extended(behind, self.psi[j], w), growth * norm
             means.append(mean)
         expected = do("exp", h * (means[-1] - means[0]).real / 2)
         self._imbalance = do("maximum", self._imbalance, (growth - expected) ** 2)
 
     def _resize(self, cutoff: bonds.Cutoff) -> None:
-        """For a batch of one: drop what weighs less than the cutoff, and then make room to grow."""
-        sites, state = self._sites, self.state()
-        (allowed,) = cutoff.allowed(state.excitation())
-        psi = networks.to_mps([to_numpy(a[0]).astype(complex).swapaxes(1, 2) for a in self._psi])
-        psi.right_canonicalize_()
-        psi.left_compress(cutoff=allowed / 100, cutoff_mode="rsum2")
-        tensors = [a[None] for a in networks.to_tensors("state", psi, sites.n, check=False, levels=sites.levels)]
-        needed = np.array([[1, *(a.shape[2] for a in tensors)]])
-        roomy = bonds.padded(tensors, bonds.with_room(needed, self._plan.limits, sites.levels)[0], cutoff.padding)
-        self._psi = [self._put(a.swapaxes(2, 3)) for a in roomy]
+        """Drop what weighs less than the cutoff, and make room to grow.
+
+        Directions that go or are new get arbitrary columns in the tensor before their bond, and rows of zeros in the
+        one after it. So they carry no weight, and the next `_transform` makes them orthonormal.
+        """
+        excitations = contract("st,kjts->k", self._number, self.atoms).real
+        self._brightest = do("maximum", self._brightest, excitations)
+        allowed = cutoff.allowed(excitations, self._brightest)
+        needed = do("stack", [_needed(density, allowed) for density in self.densities], axis=1)
+        ranks = bonds.with_room(needed, self.limits, self._sites.levels)
+        kept, self.ranks = do("minimum", ranks, self.ranks), ranks
+        self.psi = [_cut(a, self._directions, kept[:, j : j + 2], self._faint) for j, a in enumerate(self.psi)]
+
+
+@fused
+def _needed(density: Array, allowed: Array) -> Array:
+    """How many directions of a bond must stay, so that the rest weigh at most `allowed`.
+
+    No SVD is needed: sweeping to and fro is the QR iteration, which sorts each bond's basis by weight.
+    """
+    tails = do("cumsum", do("flip", density.diagonal(0, 1, 2).real, (1,)), axis=1)
+    return do("sum", tails > allowed[:, None], axis=1)
+
+
+@fused
+def _cut(a: Array, directions: Array, kept: Array, faint: Array) -> Array:
+    """`kept` has the sizes (k, 2) of the two bonds. Later rows become zero, and later columns are those of `faint`."""
+    (_, left, _, right), is_kept = a.shape, directions < kept[:, :, None]
+    return do("where", is_kept[:, 1, None, None, :right], a, faint[:left, :, :right]) * is_kept[:, 0, :left, None, None]
+
+
+@fused
+def _masked(a: Array, directions: Array, rank: Array) -> Array:
+    """With zeros beyond that size of the right bond."""
+    return a * (directions[: a.shape[3]] < rank[:, None, None, None])
 
 
 def _dagger(operators: Array) -> Array:
@@ -194,6 +229,7 @@ def _reversed(tensors: list[Array], legs: tuple[int, ...]) -> list[Array]:
     return [do("transpose", tensor, legs) for tensor in reversed(tensors)]
 
 
+@fused
 def _traced(a: Array, density: Array) -> tuple[Array, Array]:
     """The density matrices of an atom and of the bond before it, from its tensor and that of the bond after it."""
     weighted, bra = contract("kysr,krq->kysq", a, density), a.conj()
@@ -205,10 +241,12 @@ def _gated(gate: Array, a: Array) -> Array:
     return gate[:, None] @ a
 
 
+@fused
 def _absorbed(bond: Array, a: Array) -> Array:
     return contract("kxy,kysr->kxsr", bond, a)
 
 
+@fused
 def _split(centre: Array) -> tuple[Array, Array, Array]:
     """centre = norm · a · bond, with a left-canonical tensor a and a normalised bond."""
     count, left, p, right = centre.shape
@@ -225,6 +263,7 @@ def _through(behind: Array, w: Array, a: Array) -> Array:
     return do("reshape", _gated(matrix, ket), (count, left, p, links, right))
 
 
+@fused
 def _extended(environment: Array, a: Array, w: Array) -> Array:
     """The environment with one more site in it."""
     return contract("kxtq,kxtwr->kqwr", a.conj(), _through(environment, w, a))
@@ -238,14 +277,19 @@ def _on_bond(behind: Array, ahead: Array, bond: Array) -> Array:
     return contract("kxvr,kqvr->kxq", contract("kxvy,kyr->kxvr", behind, bond), ahead)
 
 
+@fused
 def _evolved(
-    bond: Array, on_bond: Callable[[Array], Array], a: Array, on_site: Callable[[Array], Array], h: float, order: int
+    bond: Array, a: Array, behind: Array, w: Array, ahead: list[Array], h: float, order: int
 ) -> tuple[Array, Array]:
-    """exp(hC) (exp(−hB) bond) a as the one series of `tdvp._evolve`, and ⟨C⟩. B is `on_bond`, and C is `on_site`."""
+    """exp(hC) (exp(−hB) bond) a as the one series of `tdvp._evolve`, and ⟨C⟩. B is `_on_bond`, and C is `_on_site`.
+
+    `ahead` has the environments with and without this site.
+    """
     centre, term = _absorbed(bond, a), bond
     for step in range(1, order + 1):
-        image = on_site(centre)
-        moved = on_bond(term) if step > 1 else contract("kxsr,kysr->kxy", image, a.conj())  # the same, but cheaper
+        image = _on_site(behind, w, ahead[1], centre)
+        # At first, B follows more cheaply from C.
+        moved = _on_bond(behind, ahead[0], term) if step > 1 else contract("kxsr,kysr->kxy", image, a.conj())
         if step == 1:
             mean = do("sum", bond.conj() * moved, axis=(1, 2))
         term = (moved - term * mean[:, None, None]) * (-h / step)
