@@ -15,6 +15,7 @@ from experiments.benchmarks import (
     engine,
     errors,
     geometry,
+    gpu,
     main_job,
     other_methods,
     page,
@@ -106,4 +107,6 @@ def main(*names: str) -> None:
 
 
 if __name__ == "__main__":
-    cyclopts.run(main)
+    app = cyclopts.App(default_command=main)
+    app.command(gpu.gpu)
+    app()
