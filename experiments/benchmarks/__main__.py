@@ -47,6 +47,7 @@ OTHERS = (
         builds.two_levels,
         builds.local_channels,
         terms.growth,
+        builds.fewer_steps,
         builds.whole_runs,
         builds.default_calls,
         builds.first_call,

@@ -82,6 +82,20 @@ WHOLE = (
     _whole(60, "MPS(64, precision='single', cutoff=1e-5)", 32, 2.5),
     _whole(100, "MPS(96, precision='single', cutoff=1e-5)", 16, 2.5),
 )
+_HUNDRED = _GUIDE.format(100), "q.MPS(64, cutoff=1e-5, precision='single')"
+LATE = tuple(
+    Case(f"n = 100, d = 64, up to γt = {end}", *_HUNDRED, f"np.linspace(0, {end}, 11)", 16, target=target)
+    for end, target in ((1, 1.6), (4, 2.5))
+)
+THICK = Case(
+    "A transmission of 10⁻⁶ behind 100 atoms",
+    "q.Waveguide.from_beta(100, 0.0334, drive=1e-5)",
+    "q.MPS(2)",
+    "np.linspace(0, 20, 11)",
+    trajectories=8,
+    target=3,
+    keywords="dict(initial='g', observables=['transmitted'], check=False)",
+)
 _FIFTY, _RATES = (_GUIDE.format(50), "q.MPS()"), "dict(observables=['decay_rate', 'rate_right', 'rate_left'])"
 DEFAULTS = (
     Case("The default call up to γt = 1", *_FIFTY, "np.linspace(0, 1, 51)", 100, target=1.5, keywords="dict()"),
@@ -131,7 +145,7 @@ def _timed(cases: Sequence[Case], release: str, *settings: dict[str, str]) -> It
         ]
         for place, case in enumerate(cases):
             turns: list[list[float]] = []
-            while len(turns) < (3 if case.steps == 1 else 8) and np.sum(turns[1:]) < _ENOUGH:
+            while len(turns) < (3 if case.steps == 1 else 8) and np.sum(turns) < _ENOUGH:
                 turns.append([_seconds(timer, place) for timer in timers])
             yield case, np.min(turns, axis=0) / (case.steps * case.trajectories)
 
@@ -145,6 +159,11 @@ def builds() -> Iterator[Row]:
 def whole_runs() -> Iterator[Row]:
     for case, (before, now) in _timed(WHOLE, SECOND, {}):
         yield faster(f"{case.work}; version 0.2", now, before, case.target)
+
+
+def fewer_steps() -> Iterator[Row]:
+    for case, (before, now) in _timed((THICK, *LATE), THIRD, {}):
+        yield faster(f"{case.work}; version 0.3", now, before, case.target)
 
 
 def default_calls() -> Iterator[Row]:

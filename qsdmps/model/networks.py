@@ -39,7 +39,7 @@ def to_mpo(tensors: Sequence[np.ndarray]) -> Any:
     return qtn.MatrixProductOperator(_without_outer_bonds(tensors), shape="lrud")
 
 
-def to_tensors(name: str, network: Any, n: int, check: bool = True, levels: int = 2) -> list[np.ndarray]:
+def to_tensors(name: str, network: Any, n: int, levels: int = 2) -> list[np.ndarray]:
     """The plain tensors of a quimb MPS or MPO on n atoms with so many levels, whatever the order of its legs."""
     if not (hasattr(network, "L") and hasattr(network, "cyclic")):
         raise TypeError(f"{name} must be a matrix product state or operator, got a {type(network).__name__}")
@@ -57,8 +57,7 @@ def to_tensors(name: str, network: Any, n: int, check: bool = True, levels: int 
             raise ValueError(
                 f"{name} must have {levels} levels on each site, got {site.ind_size(physical[0])} on site {j}"
             )
-        data = site.transpose(*left, *right, *physical).data
-        data = checks.array(name, data, "numeric", complex) if check else np.array(data)
+        data = checks.array(name, site.transpose(*left, *right, *physical).data, "numeric", complex)
         left_size = int(np.prod([site.ind_size(leg) for leg in left]))
         tensors.append(data.reshape(left_size, -1, *[levels] * len(physical)))
     tensors[0] = tensors[0] * 10.0**network.exponent
