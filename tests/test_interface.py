@@ -71,3 +71,27 @@ def test_typed_keywords_of_studies_are_those_of_simulate():
 def test_help_imports_nothing_heavy():
     code = "import sys, qsdmps.cli; qsdmps.cli.main(['--help']); assert not {'numba', 'xarray'} & set(sys.modules)"
     assert "converge" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+
+
+def _imported_by(code):
+    script = f"{code}\nimport sys; print(*sys.modules)"
+    return set(
+        subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split()
+    )
+
+
+def test_a_small_run_imports_nothing_that_only_files_plots_or_the_compiler_need():
+    qsdmps.simulate(qsdmps.Waveguide(4), [0, 0.1], trajectories=8)  # fills the cache of kernels
+    found = _imported_by("from qsdmps.cli import main; assert not main('run --n 4 --trajectories 8')")
+    assert "numba" in found and not found & {"xarray", "pandas", "h5py", "matplotlib", "quimb", "numba.np.arraymath"}
+
+
+def test_operators_of_qutip_need_no_quimb():
+    code = """
+import qsdmps as q, qutip
+zx = qutip.tensor(qutip.sigmaz(), qutip.sigmax())
+model = q.Waveguide(2, hamiltonian=zx).replace(spacing=1)
+for method in (q.MPS(2), q.MasterEquation()):
+    repr(q.simulate(model, [0, 0.1], method=method, trajectories=8, observables=[{"zx": zx}]))
+"""
+    assert "quimb" not in _imported_by(code)

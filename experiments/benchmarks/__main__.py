@@ -20,6 +20,7 @@ from experiments.benchmarks import (
     page,
     running,
     terms,
+    wide,
 )
 from experiments.benchmarks.timing import Row, processor
 from qsdmps.compiled import lanes
@@ -49,6 +50,8 @@ OTHERS = (
         builds.whole_runs,
         builds.default_calls,
         builds.first_call,
+        builds.small_command,
+        wide.wide,
     ),
 )
 """These run only by name, and are only printed."""

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.benchmarks.timing import Row, faster, side_by_side, slower
+from experiments.benchmarks.timing import Row, command, faster, side_by_side, slower
 
 ROOT, FIRST, SECOND, THIRD = Path(__file__).parents[2], "a4b67d7", "1d395f3", "762245b"
 _GUIDE, _CHAIN = "q.Waveguide({}, phases=q.Uniform(2 * np.pi))", "q.FreeSpace(q.lattice.chain({}, 0.2))"
@@ -165,6 +165,14 @@ def first_call() -> Iterator[Row]:
     with _checked_out(SECOND) as old:
         before, now = side_by_side(partial(started, old), partial(started, ROOT), repeats=2)
     yield faster("The README's example from an empty cache; version 0.2", now, before, 2)
+
+
+def small_command() -> Iterator[Row]:
+    """Both have their kernels in the cache, and their Python compiled as an installation does it."""
+    compileall.compile_dir(ROOT / "qsdmps", quiet=1)
+    with _checked_out(THIRD) as old:
+        before, now = side_by_side(*(command("run --n 4", cwd=folder) for folder in (old, ROOT)), repeats=5)
+    yield slower("A warm `qsdmps run --n 4`; version 0.3", now, before, 0.5)
 
 
 def two_levels() -> Iterator[Row]:

@@ -32,8 +32,8 @@ def _tied(arguments: Sequence[str]) -> list[str]:
     return ["--check=yes" if word == "--check" else word for word in tied]
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 on success, 1 if the work failed, 2 for bad input, and 130 when stopped."""
+def execute(arguments: Sequence[str] | None) -> int:
+    """Run a command, and turn its warnings and errors into messages and the status that `main` describes."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # the summary has ± and γ, which not every terminal can show

@@ -12,7 +12,7 @@ import numpy as np
 
 import qsdmps
 from qsdmps import checks
-from qsdmps.cli import flags, models, resume, values
+from qsdmps.cli import flags, models, values
 from qsdmps.cli.description import Description
 from qsdmps.cli.flags import STUDIES
 from qsdmps.methods.base import Method
@@ -23,8 +23,8 @@ from qsdmps.result.result import record_of
 from qsdmps.run.store import read_manifest
 
 _EXAMPLE_TRAJECTORIES = 32
-_CHOSEN_BY_SOLVE = {*flags.METHOD, *resume.REQUEST_KEYWORDS, "check"}
-_BESIDE_THE_RUN = {"store", "scheduler", "check", *flags.OUTPUT, *resume.RUNNER_KEYWORDS, *resume.REQUEST_KEYWORDS}
+_CHOSEN_BY_SOLVE = {*flags.METHOD, *flags.REQUEST_KEYWORDS, "check"}
+_BESIDE_THE_RUN = {"store", "scheduler", "check", *flags.OUTPUT, *flags.RUNNER_KEYWORDS, *flags.REQUEST_KEYWORDS}
 
 
 def _study(description: Description) -> str:
@@ -46,7 +46,9 @@ def prepare(description: Description) -> Callable[..., Any]:
     keywords = {key: description[key] for key in (*flags.RUN, *flags.STUDY) if key in description}
     beside = _BESIDE_THE_RUN | ({"study"} if kind in ("solve", "steady_light") else set())
     if "store" in description and description.keys() <= beside and read_manifest(description["store"]):
-        return partial(resume.resume, **keywords)
+        from qsdmps.cli.resume import resume  # it imports every study
+
+        return partial(resume, **keywords)
     for key, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is parameter.KEYWORD_ONLY and parameter.default is parameter.empty and key not in keywords:
             raise ValueError(f"{kind} needs {models.as_flag(key)}; see --help")

@@ -171,3 +171,5 @@ STUDIES = {  # a TOML file that names no study means the first one whose keys it
         "Find g1, g2, the spectrum and the linewidth of a steady state. Flags for times give the delays, if you like.",
     ),
 }
+RUNNER_KEYWORDS = ("workers", "executor", "progress", "time_limit")
+REQUEST_KEYWORDS = ("trajectories", "target", "keep_samples")

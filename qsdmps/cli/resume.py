@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
+from qsdmps.cli.flags import REQUEST_KEYWORDS, RUNNER_KEYWORDS
 from qsdmps.loading import read
 from qsdmps.methods.tightening import BY_PARAMETER
 from qsdmps.result.result import Result
@@ -21,8 +22,6 @@ from qsdmps.studies.setup import Setup
 from qsdmps.studies.solution import Solution
 from qsdmps.studies.solve import solved
 
-RUNNER_KEYWORDS = ("workers", "executor", "progress", "time_limit")
-REQUEST_KEYWORDS = ("trajectories", "target", "keep_samples")
 _NO_REQUEST: Request = {"trajectories": None, "target": None, "keep_samples": True}
 # Spin ordering is not among these, since it moves its times.
 _RESUMABLE = ("run", "scan", "convergence", "comparison", "multilevel", "solution", "steady_light")

@@ -104,7 +104,6 @@ class KernelCache:
         return self.cache_path / f"{self._name}-{hashlib.sha256(words).hexdigest()[:16]}.nbc", words
 
     def _load(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         path, words = self._variant(signature, context)
         try:
             content = path.read_bytes()
@@ -114,6 +113,8 @@ class KernelCache:
         if digest != hashlib.sha256(words + code).digest():
             return None
         called, own = pickle.loads(code)  # the form in which Numba keeps code
+        if b"NRT_" in own:  # only code that counts references needs Numba's runtime, whose start takes long
+            context.refresh()
         for function, kinds in called:
             link(function, kinds)
         return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(own))

@@ -1,14 +1,16 @@
 """What a saved file of any format holds, as today's format has it."""
 
+from __future__ import annotations
+
 import numpy as np
-import xarray as xr
 
 from qsdmps.formats import plans, runs
 from qsdmps.formats.header import FORMAT_VERSION
 from qsdmps.formats.models import Settings
+from qsdmps.late import xr
 from qsdmps.methods import audit
 
-Groups = dict[str, xr.Dataset]
+Groups = dict[str, "xr.Dataset"]
 
 
 def upgrade(version: int, kind: str, settings: Settings, groups: Groups) -> Settings:

@@ -145,10 +145,11 @@ def joined(*operators: Links) -> Links:
     """Their sum. The links of each stay apart from those of the others."""
     blocks = []
     for parts in zip(*operators, strict=True):
-        sizes = np.array([part.shape[:2] for part in parts]) - 1
-        block = np.zeros((*(1 + sizes.sum(axis=0)), *parts[0].shape[2:]), complex)
-        for part, (height, width), (row, column) in zip(parts, sizes, 1 + sizes.cumsum(axis=0) - sizes, strict=True):
-            rows, columns = slice(row, row + height), slice(column, column + width)
+        height, width = (1 + sum(part.shape[axis] - 1 for part in parts) for axis in (0, 1))
+        block, rows, columns = np.zeros((height, width, *parts[0].shape[2:]), complex), slice(1), slice(1)
+        for part in parts:
+            rows = slice(rows.stop, rows.stop + len(part) - 1)
+            columns = slice(columns.stop, columns.stop + part.shape[1] - 1)
             block[0, 0] += part[0, 0]
             block[0, columns], block[rows, 0], block[rows, columns] = part[0, 1:], part[1:, 0], part[1:, 1:]
         blocks.append(block)

@@ -95,7 +95,11 @@ class Term:
 
     @cached_property
     def rate(self) -> float:
-        """The term's spread of energies at infinite temperature: how fast it changes a typical state."""
+        """The term's spread of energies at infinite temperature: how fast it changes a typical state.
+
+        It grows as √n for a sum of local terms, and the steps have to follow. The term turns the dipoles within the
+        flow C, which is centred on them. So on 100 atoms, steps that resolve only one atom's motion err by several %.
+        """
         mean = _mean_trace(self.tensors, [np.eye(self.tensors[0].shape[-1])[None, None]] * len(self.tensors))
         return float(np.sqrt(abs(_mean_trace(self.tensors, self.tensors) - mean**2)))
 

@@ -47,10 +47,13 @@ def checked(label: str, operator: Any, order: np.ndarray, p: int) -> Given:
 def term(value: Any, order: np.ndarray, p: int) -> Term:
     """Check the keyword `hamiltonian`. A term that came from QuTiP stays on its atoms when their order changes."""
     if isinstance(value, Term):
-        tensors = networks.to_tensors("hamiltonian", value.mpo(), len(order), levels=p)
+        if (given := (len(value.tensors), value.tensors[0].shape[-1])) != (len(order), p):
+            expected = f"one tensor for each of {len(order)} atoms with {p} levels"
+            raise ValueError(f"hamiltonian must have {expected}, got {given[0]} tensors with {given[1]} levels")
         if value.atoms is None or np.array_equal(value.atoms, order):
             return value
-        return Term(tuple(_from_entries(to_sparse(tensors).tocoo(), np.argsort(value.atoms)[order], p)), _listed(order))
+        entries = to_sparse(value.tensors).tocoo()
+        return Term(tuple(_from_entries(entries, np.argsort(value.atoms)[order], p)), _listed(order))
     if not is_operator(value):
         raise TypeError(
             f"hamiltonian must be a QuTiP operator or a quimb MatrixProductOperator, got {checks.brief(value)}"

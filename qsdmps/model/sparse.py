@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qsdmps.model import networks
 from qsdmps.model.site import Entries, from_entries
 from qsdmps.model.sites import Sites
 from qsdmps.model.terms import ChainTerm
@@ -59,7 +60,8 @@ class SparseOperators:
             parts += [weights[i, j] * (first[i] @ second[j]) for i, j in np.argwhere(weights).tolist()]
         for network in sites.equation.of_kind(ChainTerm):
             order, shape = np.argsort(self._places), [sites.levels] * 2 * sites.n
-            dense = np.asarray(network.operator.mpo().to_dense()).reshape(shape).transpose(*order, *(order + sites.n))
+            entries = networks.to_vector([w.reshape(*w.shape[:2], -1) for w in network.operator.tensors])
+            dense = entries.reshape(shape).transpose(*(2 * order), *(2 * order + 1))
             dense = (dense + dense.conj().transpose(np.roll(range(2 * sites.n), sites.n))) / 2
             dense = np.where(abs(dense) > 1e-15 * abs(dense).max(), dense, 0)  # rounding would fill the sparse matrix
             parts.append(csr_array(dense.reshape(parts[0].shape)))

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import xarray as xr
 
 from qsdmps import checks
+from qsdmps.late import xr
 from qsdmps.methods.tightening import SOURCES
 from qsdmps.model.base import Model
 from qsdmps.result import interpolation, peak, steady
@@ -127,7 +127,7 @@ class Curves(ABC):
             return None
         estimator, after = self._estimator, int(np.searchsorted(times, time))
         record, mean, error = estimator.record, estimator.mean, estimator.error
-        curves = (name for name in names if record.is_timed(name) and "later_time" not in self.mean[name].dims)
+        curves = (name for name in names if record.is_timed(name) and not record.has_two_times(name))
         rough = [name for name in curves if not interpolation.is_smooth(times, after, mean[name], error[name])]
         if reason := interpolation.obstacle(record.model, record.start, times, after, rough):
             gap = f"the output times {times[after - 1]:g} and {times[after]:g}"
@@ -148,7 +148,7 @@ class Curves(ABC):
         if output_at(times, time) is not None or not self._estimator.record.is_timed(name):
             return 0.0
         rate = interpolation.rates(self.model, times[after - 1], times[after])[0]
-        if "later_time" not in self.mean[name].dims:
+        if not self._estimator.record.has_two_times(name):
             return interpolation.miss(times, time, values, rate)
         known = (interpolation.miss(times[: k + 1], time, values[: k + 1, k], rate) for k in range(after, len(times)))
         return np.array([*[0.0] * after, *known])

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.disk import PathLike
+from qsdmps.late import xr
 from qsdmps.result import display, estimate_files, export, files, timegrid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Values = TypeVar("Values", bound=xr.Dataset | xr.DataArray)
+Values = TypeVar("Values", bound="xr.Dataset | xr.DataArray")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,10 +1,12 @@
 """An `Estimate` as a file, a table and a summary."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from qsdmps.late import xr
 from qsdmps.result import display, files
 
 KIND = "estimate"

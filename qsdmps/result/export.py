@@ -1,14 +1,16 @@
 """Means and errors as a CSV table."""
 
+from __future__ import annotations
+
 import csv
 import io
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from qsdmps import checks, disk
+from qsdmps.late import xr
 
 Column = tuple[str, list[object]]
 

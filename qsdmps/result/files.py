@@ -1,16 +1,17 @@
 """The HDF5 container of results and studies: named xarray Datasets under one header. See `docs/files.md`."""
 
+from __future__ import annotations
+
 import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from qsdmps import disk
 from qsdmps.formats import saved
 from qsdmps.formats.header import header, version_of
+from qsdmps.late import h5py, xr
 
 _ASIDE = "__"  # starts the name of a group on the disk if a variable beside it has that name; no observable starts so
 _DAMAGE = (OSError, KeyError, RuntimeError, OverflowError, ValueError)
@@ -56,8 +57,6 @@ def _in_memory(name: str) -> str:
 
 def read(path: Path) -> Contents:
     """Read a file of any format, and return what it holds in today's."""
-    import h5py
-
     with path.open("rb") as file:  # a Python file needs no lock, which some cluster file systems lack
         if file.read(8) != b"\x89HDF\r\n\x1a\n":
             raise ValueError(f"{path} is not a qsdmps file: it is not HDF5")

@@ -1,10 +1,12 @@
 """Which group of a file holds which part of a result. See `docs/files.md`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
+from qsdmps.late import xr
 from qsdmps.methods import audit
 from qsdmps.result import doubts, files
 from qsdmps.result.estimator import Estimator

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
+from qsdmps.late import xr
 from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE, Observable
 from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method, Problem
@@ -92,6 +92,9 @@ class Record:
     def is_timed(self, name: str) -> bool:
         """Tell whether the first dimension of that observable is the time."""
         return "time" in self.settings["observables"][name]["dims"]
+
+    def has_two_times(self, name: str) -> bool:
+        return "later_time" in self.settings["observables"][name]["dims"]
 
     @property
     def seed(self) -> int | tuple[int, ...]:

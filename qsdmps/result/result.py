@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps.disk import PathLike
+from qsdmps.late import xr
 from qsdmps.measure.observables import STATE
 from qsdmps.measure.stored_states import States
 from qsdmps.methods.base import Method
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from matplotlib.figure import Figure
 
-Value = TypeVar("Value", float, np.ndarray, xr.DataArray)
+Value = TypeVar("Value", float, np.ndarray, "xr.DataArray")
 
 
 class Result(Curves):

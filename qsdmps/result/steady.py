@@ -1,12 +1,14 @@
 """Means over the times of a steady state, and the signs that the state is not one."""
 
+from __future__ import annotations
+
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from qsdmps import checks
+from qsdmps.late import xr
 from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.dipoles import Dipoles, misfit

@@ -17,7 +17,8 @@ def summary(result: Curves) -> tuple[str, display.Rows]:
         ("times", f"{len(times)} from {times[0]:g} to {times[-1]:g}" + _in("time", record) + _continuation(record)),
         *values(result),
     ]
-    sizes = {name: values for name, values in record.diagnostics().items() if name in ("bond_size", "links")}
+    shown = {"bond_size", "links"} - result._estimator.mean.keys()  # a user's observable may have such a name
+    sizes = {name: values for name, values in record.moments.mean.items() if name in shown}
     if sizes and record.method.bond_limit(equation_of(record.model)) > 1:
         rows.append(("sizes", ", ".join(f"{name} up to {values.max().item():.3g}" for name, values in sizes.items())))
     if record.is_random:
@@ -46,8 +47,8 @@ def values(result: Curves) -> display.Rows:
     in_columns = {name for name, _ in curves.values()}
     for name in (name for name in result._estimator.mean if name not in in_columns):
         rows.append((name, (f"at t = {times[-1]:.4g}, " if record.is_timed(name) else "") + at_the_end(result, name)))
-    described = record.settings["observables"]
-    if states := [name for name, entry in described.items() if name not in result.mean and not entry["diagnostic"]]:
+    described, averaged = record.settings["observables"], result._estimator.mean
+    if states := [name for name, entry in described.items() if name not in averaged and not entry["diagnostic"]]:
         rows.append(("also recorded", ", ".join(states)))
     return rows
 

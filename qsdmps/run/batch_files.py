@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from qsdmps import disk
 from qsdmps.formats import stores
 from qsdmps.formats.header import header, version_of
+from qsdmps.late import h5py
 from qsdmps.run.recording import Samples
 
 Piece = tuple[np.ndarray, Samples]  # trajectory indices, and their samples

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import loky
+from qsdmps.late import loky
 
 
 def cores(root: Path = Path("/")) -> int:

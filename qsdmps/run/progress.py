@@ -5,9 +5,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from tqdm import tqdm
-
 from qsdmps import checks
+from qsdmps.late import tqdm
 from qsdmps.result.display import duration
 from qsdmps.run.run import Run
 
@@ -41,7 +40,7 @@ class Progress:
         self._twins, total = twins, sum(max(run.wanted, min(run.first_round, len(run.indices))) for run in runs)
         if self._bar is None and self._has_bar:
             finished = sum(run.finished for run in runs)
-            self._bar = tqdm(total=total, initial=finished, unit=" trajectories", smoothing=0)
+            self._bar = tqdm.tqdm(total=total, initial=finished, unit=" trajectories", smoothing=0)
         if self._bar is not None:
             self._bar.total = total
             self._bar.set_postfix_str(f"checking {twins[-1].job.method!r}" if twins else "")
@@ -62,5 +61,5 @@ class Progress:
 
 def _say(words: str) -> None:
     if sys.stderr is not None:
-        tqdm.write(f"qsdmps: {words}", file=sys.stderr)
+        tqdm.tqdm.write(f"qsdmps: {words}", file=sys.stderr)
         sys.stderr.flush()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
+from qsdmps.late import xr
 from qsdmps.measure.observables import DIAGNOSTIC, Observable
 from qsdmps.result import tails
 from qsdmps.result.light import LightSamples

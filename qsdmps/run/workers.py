@@ -8,10 +8,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from typing import Any
 
-import loky
-from loky.process_executor import ShutdownExecutorError
-
 from qsdmps import checks
+from qsdmps.late import loky
 from qsdmps.methods.base import Batch, Method
 from qsdmps.methods.qsd.mps import backends
 from qsdmps.run import compute
@@ -29,7 +27,7 @@ Pending = Future[Samples | None]
 
 def is_loss(error: Exception) -> bool:
     """Tell whether a batch has failed for the loss of its worker or its executor, so that it can be tried again."""
-    is_stopped = isinstance(error, BrokenExecutor | CancelledError | ShutdownExecutorError)
+    is_stopped = isinstance(error, BrokenExecutor | CancelledError | loky.process_executor.ShutdownExecutorError)
     return is_stopped or type(error).__name__ == "KilledWorker"  # which is Dask's
 
 
@@ -77,7 +75,7 @@ class _Pool(Workers):
 
 
 class LocalWorkers(_Pool):
-    _executor: loky.ProcessPoolExecutor
+    _executor: "loky.ProcessPoolExecutor"
 
     def __init__(self, count: int) -> None:
         self._count = count

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import qsdmps as q
-from qsdmps.cli.app import main
+from qsdmps.cli import main
 
 MODEL, DELAYS = q.Waveguide(2, spacing=1, pump=2, drive=1), np.linspace(0, 4, 21)
 

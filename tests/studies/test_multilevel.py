@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import qsdmps as q
-from qsdmps.cli.app import main
+from qsdmps.cli import main
 
 MODEL, TIMES = q.Waveguide(6, phases=q.Uniform(2 * np.pi)), np.linspace(0, 1.2, 13)
 LEVELS = {"bond_dims": [2, 4], "target": {"entropy": 0.015}, "seed": 1, "workers": 1}
