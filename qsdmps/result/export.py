@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
-
-import numpy as np
 
 from qsdmps import checks, disk
 from qsdmps.late import xr
@@ -51,21 +51,24 @@ def _columns(mean: xr.Dataset, errors: dict[str, xr.Dataset], dims: list[Any]) -
     """Yield each column, and whether its name is one that qsdmps made."""
     rows = {dim: mean.sizes[dim] for dim in dims}
 
-    def column(values: xr.DataArray) -> list[object]:
-        return values.variable.set_dims(rows).transpose(*rows).values.ravel().tolist()
+    def columns(values: xr.DataArray, others: list[Any]) -> list[list[object]]:
+        """One for each place along the `others` dimensions."""
+        sizes = {dim: values.sizes[dim] for dim in others}
+        table = values.variable.set_dims(sizes | rows).transpose(*sizes, *rows).values
+        return table.reshape(math.prod(sizes.values()), math.prod(rows.values())).tolist()
 
     for name in dict.fromkeys([*rows, *mean.coords]):
         if name in mean.coords and set(mean[name].dims) <= set(rows):
-            yield (str(name), column(mean[name])), False
+            yield (str(name), columns(mean[name], [])[0]), False
     for name, variable in mean.items():
         others = [dim for dim in variable.dims if dim not in rows]
-        for place in np.ndindex(*(variable.sizes[dim] for dim in others)):
-            where = dict(zip(others, place, strict=True))
-            label = "".join(f"[{dim}={variable[dim].values[i]}]" for dim, i in where.items())
-            values = variable.isel(where)
-            parts = {"_real": values.real, "_imag": values.imag} if values.dtype.kind == "c" else {"": values}
-            for part, numbers in (parts | {end: own[name].isel(where) for end, own in errors.items()}).items():
-                yield (f"{name}{part}{label}", column(numbers)), bool(part or label)
+        parts = {"_real": variable.real, "_imag": variable.imag} if variable.dtype.kind == "c" else {"": variable}
+        parts |= {end: error[name] for end, error in errors.items()}
+        tables = {part: columns(values, others) for part, values in parts.items()}
+        places = product(*([f"[{dim}={label}]" for label in variable[dim].values] for dim in others))
+        for k, place in enumerate(map("".join, places)):
+            for part, table in tables.items():
+                yield (f"{name}{part}{place}", table[k]), bool(part or place)
 
 
 def _distinct(columns: list[tuple[Column, bool]]) -> list[Column]:
