@@ -102,6 +102,8 @@ def main(*names: str) -> None:
             if name in shown:
                 measured[name] = {"machine": machine, "blas": blas_kernels(), "rows": rows}
                 RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
+    if names and shown.keys().isdisjoint(names):
+        return
     if missing := shown.keys() - measured.keys():
         raise SystemExit(f"the page still needs: {' '.join(sorted(missing))}")
     tables = {mark: [Row(*row) for own in TABLES[mark] for row in measured[own.__name__]["rows"]] for mark in TABLES}
