@@ -21,6 +21,7 @@ from experiments.benchmarks import (
     page,
     running,
     terms,
+    wide,
 )
 from experiments.benchmarks.timing import Row, processor
 from qsdmps.compiled import lanes
@@ -51,6 +52,8 @@ OTHERS = (
         builds.whole_runs,
         builds.default_calls,
         builds.first_call,
+        builds.small_command,
+        wide.wide,
     ),
 )
 """These run only by name, and are only printed."""
@@ -101,6 +104,8 @@ def main(*names: str) -> None:
             if name in shown:
                 measured[name] = {"machine": machine, "blas": blas_kernels(), "rows": rows}
                 RECORD.write_text(json.dumps(measured, ensure_ascii=False, indent=1), encoding="utf-8")
+    if names and shown.keys().isdisjoint(names):
+        return
     if missing := shown.keys() - measured.keys():
         raise SystemExit(f"the page still needs: {' '.join(sorted(missing))}")
     tables = {mark: [Row(*row) for own in TABLES[mark] for row in measured[own.__name__]["rows"]] for mark in TABLES}
