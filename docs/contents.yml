@@ -11,6 +11,7 @@ subtrees:
       - file: docs/experiment
       - file: docs/geometry
       - file: docs/atoms
+      - file: docs/interactions
       - file: docs/light
       - file: docs/analysis
       - file: docs/running

@@ -28,6 +28,7 @@ from .model.atom import Atom as Atom
 from .model.atom import Transition as Transition
 from .model.beam import Beam as Beam
 from .model.cloud import Cloud as Cloud
+from .model.control import Control as Control
 from .model.distributions import Normal as Normal
 from .model.distributions import Uniform as Uniform
 from .model.drive import Pulse as Pulse
@@ -35,6 +36,7 @@ from .model.emitters import Emitters as Emitters
 from .model.free_space import FreeSpace as FreeSpace
 from .model.initial import after_pulse as after_pulse
 from .model.initial import one_excitation as one_excitation
+from .model.interaction import PowerLaw as PowerLaw
 from .model.waveguide import Waveguide as Waveguide
 from .result.estimate import Estimate as Estimate
 from .result.merge import merge as merge

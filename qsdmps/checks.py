@@ -68,9 +68,11 @@ def rounded(value: Any, is_angle: bool = False) -> str:
     if isinstance(value, np.ndarray) and value.ndim > 1:
         return f"<{' × '.join(map(str, value.shape))} array>"
     if isinstance(value, np.ndarray | tuple):
-        parts = [rounded(entry, is_angle) for entry in np.asarray(value[:6]).tolist()]
+        parts = [rounded(entry, is_angle) for entry in (value[:6] if isinstance(value, tuple) else value[:6].tolist())]
         parts += ["..."] if len(value) > 6 else []
         return f"({', '.join(parts)})" if isinstance(value, tuple) else f"[{', '.join(parts)}]"
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, complex):
         return f"{value:.6g}" if value.real else f"{value.imag:.6g}j"
     if not isinstance(value, float):

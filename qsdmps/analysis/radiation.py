@@ -56,7 +56,7 @@ def far_field(result: Curves, directions: ArrayLike) -> Estimate[xr.DataArray]:
     def intensities(run: Record) -> Arrays:
         found, waves = [], None
         for seed, k, coherence in zip(run.seeds, run.numbers.tolist(), run.require_samples()["coherence"], strict=True):
-            if waves is None or equation_of(model).reservoir.draws_matrices:
+            if waves is None or equation_of(model).reservoir.draws_places:
                 waves = np.exp(-2j * np.pi / model.wavelength * points_of(model, seed, k) @ units.T)
             found.append([pattern * (waves.conj() * (matrix @ waves)).real.sum(axis=0) for matrix in coherence])
         return {"": np.array(found)}

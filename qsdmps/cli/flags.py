@@ -36,7 +36,7 @@ def _grid(name: str, value: Any) -> dict[str, list[Any]]:
     return {key: [MODEL[key].read(key, item) for item in given] for key, given in entries.items()}
 
 
-_NEVER_SCANNED = ("drive_until", "atom", "cloud", "positions", "decay_matrix", "exchange_matrix")
+_NEVER_SCANNED = ("drive_until", "atom", "controls", "cloud", "positions", "decay_matrix", "exchange_matrix")
 _per_atom, _array = or_file(made_by("Uniform", "Normal")), or_file(numbers)
 
 _ATOMS = {
@@ -56,6 +56,8 @@ _ATOMS = {
     "drive": Flag(_array, "The Rabi frequency, or a file of times and amplitudes. On a guide it comes from the left."),
     "drive_until": Flag(real, "Switch the drive off at this time, for a square pulse."),
     "atom": Flag(made_by("atoms"), 'lambda, v, ladder, transmon or zeeman, with parameters: "lambda(rates=[2,1])".'),
+    "interaction": Flag(or_file(made_by("PowerLaw")), "powerlaw(strength, exponent), or a file with the matrix V."),
+    "controls": Flag(made_by("Control"), 'Fields on single atoms, such as "control([1,0,0], pulse([0,1],[3,3]))".'),
     "bath_photons": Flag(real, "The mean number of photons N of the thermal or squeezed light in a waveguide."),
     "bath_pairs": Flag(numbers, "M, with which that light is squeezed. It may be complex."),
 }

@@ -13,7 +13,7 @@ def matrix_seconds(equation: Equation, steps: float) -> float:
     if not equation.has_matrices:
         return 0.0
     n, blocks, reservoir = float(equation.n), len(equation.site.transitions), equation.reservoir
-    drawing = reservoir.draws_matrices * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
+    drawing = equation.draws_matrices * (3e-4 + 4e-7 * n * n + 5e-10 * n**3)
     return steps * (2e-5 + 3e-7 * reservoir.channel_count + 1e-9 * blocks * n * n) + blocks * drawing
 
 
@@ -22,7 +22,7 @@ def matrix_bytes(equation: Equation, trajectories: int = 1) -> float:
     if not equation.has_matrices:
         return 0.0
     reservoir, blocks = equation.reservoir, len(equation.site.transitions) ** 2
-    matrices = (250.0 + 250.0 * trajectories * reservoir.draws_matrices) * blocks * equation.n**2
+    matrices = (250.0 + 250.0 * trajectories * equation.draws_matrices) * blocks * equation.n**2
     return matrices + 2e4 * trajectories * reservoir.channel_count
 
 

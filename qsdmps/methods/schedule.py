@@ -197,6 +197,6 @@ def _last_burst(equation: Equation, initial: Initial) -> _Burst | None:
         lift = sum(drive.average(term.envelope, 0, start) * start * term.operator for term in pulsed)
         area = 2 * abs(lift[EXCITED, GROUND] + lift[GROUND, EXCITED].conjugate())  # type: ignore[index]
         is_known = is_sudden and len({term.weights for term in pulsed}) == 1
-        inversions = -np.cos(area * equation.typical(pulsed[0].weights)) if is_known else np.zeros(1)
+        inversions = -np.cos(area * abs(equation.typical(pulsed[0].weights))) if is_known else np.zeros(1)
     inversion = max(abs(inversions.mean()) - inversions.std(), equation.n**-0.5)
     return _Burst(start, math.log(equation.n) / (sizes.collective * inversion))

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from qsdmps import checks
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.schedule import Piece, Schedule, following
 from qsdmps.model.drive import Drive, average
-from qsdmps.model.radiated import Radiated
-from qsdmps.model.rates import Rates, fastest_rate, undriven_rate
+from qsdmps.model.rates import Rates, fastest_rate, strongest_pairs, undriven_rate
 from qsdmps.noise import LocalPaths, Paths
 
 DEFAULT_STEP = 0.25  # in units of 1 / fastest_rate; the bias of the mean decay rate is under 1 % of its peak
@@ -68,12 +67,11 @@ class Stepped(Method):
 
     def refinements(self, batch: Batch) -> np.ndarray:
         """Powers of two. Two atoms that happen to be close exchange photons far faster than the typical ones."""
-        equation, reservoir = batch.problem.equation, batch.problem.equation.reservoir
-        is_drawn = isinstance(reservoir, Radiated) and reservoir.draws_matrices
-        if not (is_drawn and (longest := self._longest_step(batch.problem))):
+        equation = batch.problem.equation
+        if not (equation.draws_matrices and (longest := self._longest_step(batch.problem))):
             return super().refinements(batch)
         resolved = _LEEWAY * max(undriven_rate(equation), self.default_step / longest)
-        strongest = cast(Radiated, reservoir).strongest_pairs(batch.seed, batch.trajectories)
+        strongest = strongest_pairs(equation, batch.seed, batch.trajectories)
         return 2 ** np.ceil(np.log2(np.maximum(strongest / resolved, 1)))
 
     def can_retry(self, problem: Problem) -> bool:

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,23 +19,31 @@ from numpy.typing import ArrayLike
 from qsdmps import checks
 from qsdmps.model import atom as atoms
 from qsdmps.model import beam, cloud, complex_json, distributions, networks, operators
+from qsdmps.model import control as control_fields
 from qsdmps.model import drive as drives
+from qsdmps.model import interaction as interactions
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
+from qsdmps.model.atom_terms import matrix as one_atom_matrix
+from qsdmps.model.control import Control
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike, Pulse
 from qsdmps.model.equation import LIGHTING, Equation, Parameter
+from qsdmps.model.interaction import InteractionLike, PowerLaw
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.realization import Realization
 from qsdmps.model.reservoir import Reservoir
 from qsdmps.model.site import SIGMA_Z, Site, traceless
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, ChainTerm, Driven, Energy, Local, Term
+from qsdmps.model.terms import Cavities, ChainTerm, Driven, Energy, Interaction, Local, Term
 
 Detunings: TypeAlias = "PerAtom | Callable[[float], float] | Pulse"
 """The detunings of the atoms: as any value for each atom, or one function of time for all."""
-ModelValue: TypeAlias = "PerAtom | ArrayLike | DriveLike | Atom | beam.Beam | cloud.Cloud | networks.Network | None"
+ModelValue: TypeAlias = (
+    "PerAtom | ArrayLike | DriveLike | Atom | beam.Beam | cloud.Cloud | networks.Network | InteractionLike | Control"
+    " | Sequence[Control]"
+)
 """What some keyword of a model takes."""
 
 _ANGLES = ("spacing", "phases")
@@ -65,6 +73,8 @@ class Model(ABC):
         drive: The Rabi frequency of the light that is sent in.
         hamiltonian: A Hermitian term of your own.
         atom: An `Atom` with other levels than two.
+        interaction: The energy V of each two atoms that are both excited.
+        controls: Fields that address single atoms.
 
     Examples:
         >>> import qsdmps as q
@@ -80,6 +90,8 @@ class Model(ABC):
     drive: DriveLike = 0.0
     hamiltonian: ChainOperator | None = None
     atom: Atom | None = None
+    interaction: InteractionLike = None
+    controls: Control | Sequence[Control] = ()
 
     if TYPE_CHECKING:
         n: int = dataclasses.field(init=False)
@@ -102,6 +114,15 @@ class Model(ABC):
         yield from (Local(name, tuple(jumps), name) for name, jumps in local.items() if name in given)
         if jumps := atoms.local_jumps(atom):
             yield Local("atom", tuple(jumps))
+        for place, control in enumerate(controls_of(self)):
+            raising = atoms.lit_lowering(atom, self._drive_weights()).conj().T / 2
+            operator = (
+                raising if control.operator is None else one_atom_matrix("operator", control.operator, atom.levels)
+            )
+            yield Driven("controls", operator, control.envelope, f"control {place}")
+        if self.interaction is not None:
+            strengths, through = interactions.parts(self.interaction)
+            yield Interaction("interaction", atoms.number(atom) if through is None else through, strengths)
         if isinstance(self.hamiltonian, networks.Term):
             yield ChainTerm("hamiltonian", self.hamiltonian)
 
@@ -119,6 +140,8 @@ class Model(ABC):
         lowering = atoms.lit_lowering(atom, self._drive_weights())
         site = Site(atom.levels, lowering, atoms.number(atom), atoms.lowerings(atom), atoms.is_spin(atom))
         parameters = {name: Parameter(getattr(self, name), stream) for name, stream in streams.items()}
+        for place, control in enumerate(controls_of(self)):
+            parameters[f"control {place}"] = Parameter(np.asarray(control.weights), -1)
         return Equation(site, self._reservoir(), parameters, tuple(self._terms()))
 
     def _envelope(self) -> Any:
@@ -172,9 +195,13 @@ class Model(ABC):
                 given = f"{checked[name]!r}, which draws " if isinstance(checked[name], Distribution) else ""
                 raise ValueError(f"{name} must not be negative, got {given}{lowest:g}")
         vars(self).update(checked, n=n, atom=None if is_plain else self.atom)
+        levels = atom_of(self).levels
+        vars(self).update(controls=control_fields.checked(self.controls, n, levels))
+        vars(self).update(interaction=interactions.checked(self.interaction, n, levels))
+        if isinstance(interactions.parts(self.interaction)[0], PowerLaw) and not self._reservoir().wavelength:
+            raise ValueError(f"a PowerLaw needs positions, which {type(self).__name__} lacks: give the matrix V")
         if self.hamiltonian is not None:
-            levels = len(atom_of(self).levels)
-            vars(self).update(hamiltonian=operators.term(self.hamiltonian, self._reservoir().order, levels))
+            vars(self).update(hamiltonian=operators.term(self.hamiltonian, self._reservoir().order, len(levels)))
         if isinstance(self.drive, np.ndarray) or self.drive != 0:
             self._review_light()
 
@@ -231,6 +258,11 @@ def with_sampled_functions(model: Model, sampled: Callable[[str, Any], Pulse]) -
     }
     if any(map(callable, timed := [own for _, own in atoms.timed_terms(atom_of(model))])):
         changes["atom"] = atoms.with_samples(atom_of(model), [sampled("atom", f) if callable(f) else f for f in timed])
+    if any(callable(control.envelope) for control in controls_of(model)):
+        changes["controls"] = [
+            dataclasses.replace(c, envelope=sampled("controls", c.envelope)) if callable(c.envelope) else c
+            for c in controls_of(model)
+        ]
     return model.replace(**changes) if changes else model
 
 
@@ -240,6 +272,10 @@ def _is_function(value: Any) -> bool:
 
 def _changes_in_time(value: Any) -> bool:
     return isinstance(value, Pulse) or _is_function(value)
+
+
+def controls_of(model: Model) -> tuple[Control, ...]:
+    return cast(tuple[Control, ...], model.controls)
 
 
 def atom_of(model: Model) -> Atom:
@@ -283,6 +319,8 @@ def miniature(model: Model) -> Model:
     small: dict[str, Any] = {"loss": float(bool(equation.of_kind(Local)))}
     if misfit(equation, ignored=(ChainTerm, Cavities)):
         small["atom"] = _OTHER_ATOM
+    if equation.of_kind(Interaction):
+        small["interaction"] = np.ones((2, 2))
     if equation.of_kind(ChainTerm):
         small["hamiltonian"] = networks.Term((SIGMA_Z[None, None],) * 2)
     return model._miniature(**small)
@@ -315,11 +353,15 @@ def to_settings(model: Model) -> dict[str, Any]:
     """The model as JSON values. Defaults are left out, so that a new keyword changes no stored run."""
     given = (keywords(model)[0], *changed_keywords(model))
     return model._written(
-        {"kind": type(model).__name__, "n": model.n} | {name: _for_json(getattr(model, name)) for name in given}
+        {"kind": type(model).__name__, "n": model.n} | {name: _for_json(name, getattr(model, name)) for name in given}
     )
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(keyword: str, value: Any) -> Any:
+    if keyword == "interaction":
+        return interactions.to_settings(value)
+    if keyword == "controls":
+        return list(map(control_fields.to_settings, value))
     if isinstance(value, Atom):
         return atoms.to_settings(value)
     if isinstance(value, beam.Beam):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qsdmps import checks
-from qsdmps.model import atom, complex_json, distributions, drive, networks
+from qsdmps.model import atom, complex_json, control, distributions, drive, interaction, networks
 from qsdmps.model.base import Model
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
@@ -31,6 +31,10 @@ def restored(name: str, value: Any) -> Any:
         return drive.from_settings(value)
     if isinstance(value, dict) and "distribution" in value:
         return distributions.from_settings(value)
+    if name == "interaction":
+        return interaction.from_settings(value)
+    if name == "controls":
+        return list(map(control.from_settings, value))
     if name == "hamiltonian":
         return networks.Term.from_settings(value)
     if isinstance(value, dict) and "waist" in value:

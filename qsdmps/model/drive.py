@@ -86,15 +86,15 @@ def from_settings(settings: dict[str, Any]) -> Pulse:
     return (Sampled if settings.get("sampled") else Pulse)(settings["times"], complex_json.read(settings))
 
 
-def checked(value: Any) -> Any:
+def checked(value: Any, name: str = "drive") -> Any:
     if isinstance(value, Pulse) or callable(value):
         return value
     if isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]):
         return Pulse(*value)
     expected = "a number, a function of time, or Pulse(times, amplitudes)"
-    amplitude = checks.array("drive", value, expected, complex)
+    amplitude = checks.array(name, value, expected, complex)
     if amplitude.ndim:
-        raise ValueError(f"drive must be {expected}, got {checks.brief(value)}")
+        raise ValueError(f"{name} must be {expected}, got {checks.brief(value)}")
     return complex(amplitude) if amplitude.imag else float(amplitude.real)
 
 

@@ -49,6 +49,9 @@ class Emitters(Model):
         atom: An `Atom` with other levels than two. Each band then has these matrices, times the rates of its
             transitions. Or give them the shape (n, m, n, m) for m transitions, whose `rate`, `band` and `wavenumber`
             then play no part in them.
+        interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix.
+            A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
+        controls: One `Control` or more, which address single atoms.
 
     Examples:
         Two atoms that share a part of their decay have a dark and a bright state.

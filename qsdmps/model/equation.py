@@ -17,6 +17,7 @@ import numpy as np
 from qsdmps.model import streams
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.guided import Guided
+from qsdmps.model.interaction import PowerLaw
 from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values
 from qsdmps.model.site import Site
 from qsdmps.model.terms import Cavities, Driven, Interaction, Local, Term
@@ -91,10 +92,16 @@ class Equation:
         return self.reservoir.has_matrices or bool(self.of_kind(Interaction))
 
     @cached_property
+    def draws_matrices(self) -> bool:
+        """Whether trajectories differ in those, so that a rare one can be much faster than the others."""
+        has_law = any(isinstance(term.strengths, PowerLaw) for term in self.of_kind(Interaction))
+        return self.reservoir.draws_places and (self.reservoir.has_matrices or has_law)
+
+    @cached_property
     def is_disordered(self) -> bool:
         """Whether trajectories differ in their atoms."""
         is_drawn = (isinstance(parameter.value, Distribution) for parameter in self.parameters.values())
-        return self.reservoir.draws_matrices or any(is_drawn)
+        return self.reservoir.draws_places or any(is_drawn)
 
     def typical(self, weights: str | None) -> np.ndarray:
         """Equally likely values of the weights of a term. For the lighting, they leave out its phase."""

@@ -71,6 +71,9 @@ class FreeSpace(Model):
             lies across z, and else x if it lies across x. For any other `dipole`, light needs a direction.
         hamiltonian: A Hermitian term of your own, as a QuTiP operator or a matrix product operator (MPO) of quimb.
         atom: An `Atom` with other levels than two.
+        interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix or a `PowerLaw`.
+            A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
+        controls: One `Control` or more, which address single atoms.
         beam: A `Beam` that takes the place of the plane wave. It also gives the model the ports of a waveguide, so
             that "incident", "transmitted" and "reflected" can be recorded.
 
@@ -212,7 +215,7 @@ class FreeSpace(Model):
 
     def _reservoir(self) -> Radiated:
         sizes = {band.label: len(band.places) * self.n for band in bands(atom_of(self))}
-        return Radiated(self.n, sizes, self._radiation, self._draws_coupling)
+        return Radiated(self.n, sizes, self._radiation, self._draws_coupling, self.wavelength)
 
     def _radiation(self, seed: int, trajectory: int) -> Radiation:
         points, atom, found = points_of(self, seed, trajectory), atom_of(self), []

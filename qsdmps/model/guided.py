@@ -41,6 +41,14 @@ class Guided(Reservoir):
         return "bath_photons" if self.bath_photons else None
 
     @property
+    def draws_places(self) -> bool:  # type: ignore[override]
+        return isinstance(self.phases, Distribution)
+
+    @property
+    def wavelength(self) -> float:  # type: ignore[override]
+        return 2 * np.pi * self.wavenumber
+
+    @property
     def channel_count(self) -> int:
         """A bath doubles the channels of the first band. Their second pair comes last."""
         return super().channel_count + 2 * bool(self.bath_photons)

@@ -83,7 +83,8 @@ class Radiated(Reservoir):
     n: int
     bands: dict[str, int]
     radiation: Callable[[int, int], Radiation]
-    draws_matrices: bool = False
+    draws_places: bool = False
+    wavelength: float = 0.0
 
     has_matrices = True
 
@@ -93,19 +94,15 @@ class Radiated(Reservoir):
         return self.radiation(0, 0)
 
     def _drawn(self, seed: int, trajectory: int) -> Radiation:
-        return self.radiation(seed, trajectory) if self.draws_matrices and (seed, trajectory) != (0, 0) else self._first
+        return self.radiation(seed, trajectory) if self.draws_places and (seed, trajectory) != (0, 0) else self._first
 
     @cached_property
     def scales(self) -> Scales:
         """Of drawn matrices, the median one counts."""
-        pilots = [self._drawn(0, k) for k in range(_PILOT_DRAWS if self.draws_matrices else 1)]
+        pilots = [self._drawn(0, k) for k in range(_PILOT_DRAWS if self.draws_places else 1)]
         collective, pair = np.median([(p.collective_rate, p.strongest_pair) for p in pilots], axis=0).tolist()
         decay = self._first.lone_decay
         return Scales(float(decay.mean()), decay, abs(self._first.lighting), collective, pair=pair)
-
-    def strongest_pairs(self, seed: int, trajectories: Trajectories) -> np.ndarray:
-        """The largest |G_ij| in each trajectory."""
-        return np.array([self._drawn(seed, k).strongest_pair for k in trajectories])
 
     def place(self, seed: int, trajectories: Trajectories, values: Values) -> tuple[Values, tuple[Any, ...]]:
         drawn = tuple(self._drawn(seed, k) for k in trajectories)
@@ -113,7 +110,7 @@ class Radiated(Reservoir):
         return values | {"positions": np.angle(lighting), "couplings": abs(lighting)}, drawn
 
     def couplings(self, values: Values, drawn: tuple[Any, ...]) -> tuple[Coupling, ...]:
-        return tuple(radiation.coupling for radiation in drawn[: None if self.draws_matrices else 1])
+        return tuple(radiation.coupling for radiation in drawn[: None if self.draws_places else 1])
 
 
 def _flat(matrix: np.ndarray) -> np.ndarray:

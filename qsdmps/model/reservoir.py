@@ -44,13 +44,15 @@ class Reservoir(ABC):
         bands: The number of channels in each band, by its name.
         bath: The name of the keyword through which light enters at random, if any does.
         has_matrices: Whether its pair terms are matrices. Otherwise they are running sums.
-        draws_matrices: Whether trajectories differ in those, so that a rare one can be much faster than the others.
+        draws_places: Whether trajectories differ in where their atoms are.
+        wavelength: That of the model, in the unit of `Sites.points`. It is 0 if the atoms have no places.
     """
 
     n: int
     bands: dict[str, int]
     bath: str | None = None
-    has_matrices = draws_matrices = False
+    has_matrices = draws_places = False
+    wavelength = 0.0
 
     @property
     def order(self) -> np.ndarray:

@@ -20,7 +20,12 @@ _RIPPLE = 1e-3  # of what changes on top of a far larger constant
 _NOISE = 2e-7  # of its size: what a function in single precision is known to
 _ALIKE = 5e-3  # of the largest amplitude nearby: how far the faint tails of two sets of samples may differ
 _JUMP = 1e-12  # of its time: how well a jump is placed
-_NAMES = {"drive": "drive", "detunings": "detunings", "atom": "an envelope in the hamiltonian of an atom"}
+_NAMES = {
+    "controls": "the envelope of a control",
+    "drive": "drive",
+    "detunings": "detunings",
+    "atom": "an envelope in the hamiltonian of an atom",
+}
 _ADVICE = "If it has pulses shorter than 1/30000 of the run, give it as Pulse(times, amplitudes)"
 
 

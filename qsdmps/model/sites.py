@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from qsdmps.model import pairs
+from qsdmps.model import interaction, pairs
 from qsdmps.model.coupling import Coupling, jump_entries
 from qsdmps.model.equation import LIGHTING, Equation
 from qsdmps.model.links import Links
 from qsdmps.model.reservoir import Trajectories, Values
-from qsdmps.model.site import Entries, Parts, as_matrices
+from qsdmps.model.site import Entries, Parts, as_matrices, spread
 from qsdmps.model.terms import Driven, Energy, Interaction, Local
 
 
@@ -89,7 +89,9 @@ class Sites:
 
     @property
     def points(self) -> np.ndarray:
-        """In free space, where the atoms are, with the shape (..., site, 3)."""
+        """Where the atoms are, with the shape (..., site, axis). A waveguide has one axis."""
+        if not self.drawn:
+            return self.positions[..., None]
         return self.spread_out(np.array([drawn.points for drawn in self.drawn]))
 
     def by_atom(self, values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -114,16 +116,28 @@ class Sites:
         """Their sum as a matrix for each site, with the shape (..., site, p, p)."""
         return as_matrices([(o, self.spread_out(w)) for o, w in parts], self.positions.shape, self.levels)
 
+    def _strengths(self, term: Interaction) -> np.ndarray:
+        """V by site, with the shape (trajectory, site, site). One trajectory stands for all unless they differ."""
+        if not isinstance(term.strengths, interaction.PowerLaw):
+            return pairs.apart(term.strengths[np.ix_(self.atoms, self.atoms)][None])
+        points = self.points.reshape(-1, *self.points.shape[-2:])[: None if self.equation.draws_matrices else 1]
+        return interaction.strengths(term.strengths, points / self.equation.reservoir.wavelength)
+
+    def interaction_energies(self) -> np.ndarray:
+        """By how much each atom can move the energies of each other one, with the shape (trajectory, site, site)."""
+        terms = self.equation.of_kind(Interaction)
+        return sum((abs(self._strengths(term)) * spread(term.operator) ** 2 for term in terms), np.zeros((1, 1, 1)))
+
     @cached_property
     def all_couplings(self) -> tuple[Coupling, ...]:
-        """One that holds all these trajectories, or one for each."""
+        """One that holds all these trajectories, or one for each if they differ in their matrices."""
+        terms = self.equation.of_kind(Interaction)
+        if terms and self.equation.draws_matrices and self.positions.ndim > 1:
+            return tuple(self.take(k).all_couplings[0] for k in range(len(self)))
         found = self.equation.reservoir.couplings(self.values, self.drawn)
-        added: list[pairs.Pair] = []
-        for term in self.equation.of_kind(Interaction):
-            half = pairs.Matrix(term.first, term.second, pairs.apart(term.matrix[np.ix_(self.atoms, self.atoms)][None]))
-            added += [half, half.adjoint()]
-        if not added and self.squares is None:
+        if not terms and self.squares is None:
             return found  # so that a shared one keeps what it has worked out
+        added = [pairs.Matrix(term.operator, term.operator, self._strengths(term) / 2) for term in terms]
         return tuple(dataclasses.replace(c, exchange=(*c.exchange, *added), squares=self.squares) for c in found)
 
     def pair_terms(self, part: Callable[[Coupling], Sequence[Any]]) -> list[Any]:

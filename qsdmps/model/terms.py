@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qsdmps.model import networks
+from qsdmps.model.interaction import PowerLaw
 from qsdmps.model.site import spread
 
 
@@ -63,17 +64,10 @@ class Local(Term):
 
 @dataclass(frozen=True, eq=False)
 class Interaction(Term):
-    """The term Σ_{i≠j} matrix[i, j] first_i second_j + h.c. of H. The matrix goes by the atoms' numbers."""
+    """The term Σ_{i<j} V_ij X_i X_j of H, with a Hermitian operator X. A matrix V goes by the atoms' numbers."""
 
-    first: np.ndarray
-    second: np.ndarray
-    matrix: np.ndarray
-
-    @cached_property
-    def speed(self) -> float:
-        """How fast all the other atoms together can turn one."""
-        sizes = np.linalg.norm(self.first, 2) * np.linalg.norm(self.second, 2)
-        return float(2 * sizes * (abs(self.matrix) + abs(self.matrix.T)).sum(axis=1).max())
+    operator: np.ndarray
+    strengths: np.ndarray | PowerLaw
 
 
 @dataclass(frozen=True, eq=False)

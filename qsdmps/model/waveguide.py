@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypedDict, Unpack
 
@@ -14,9 +14,11 @@ from qsdmps import checks
 from qsdmps.model import distributions, drive
 from qsdmps.model.atom import Atom, first_band, has_one_dipole
 from qsdmps.model.base import Detunings, Model, atom_of, per_atom
+from qsdmps.model.control import Control
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike
 from qsdmps.model.guided import Guided
+from qsdmps.model.interaction import InteractionLike
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.sites import Sites
@@ -33,6 +35,8 @@ class _SharedKeywords(TypedDict, total=False):
     drive: DriveLike
     hamiltonian: ChainOperator | None
     atom: Atom | None
+    interaction: InteractionLike
+    controls: Control | Sequence[Control]
     bath_photons: float
     bath_pairs: complex
 
@@ -87,6 +91,9 @@ class Waveguide(Model):
         hamiltonian: A Hermitian term of your own. It is a QuTiP operator, whose factor j is atom j, or a matrix product
             operator (MPO) of quimb, whose sites go from left to right.
         atom: An `Atom` with other levels than two.
+        interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix or a `PowerLaw`.
+            A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
+        controls: One `Control` or more, which address single atoms.
         bath_photons: N, the mean number of photons in each mode of the light that enters at either end.
         bath_pairs: M, with which that light is squeezed. It may be complex, with
             :math:`\lvert M \rvert^2 \le N(N + 1)`.

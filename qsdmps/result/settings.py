@@ -131,7 +131,9 @@ _WRITTEN_IN_MANY_WAYS: dict[str, Callable[[Any, Any], bool]] = {
 
 def first_difference(name: str, first: Any, second: Any, scale: float = 0.0) -> str | None:
     own = name.rpartition(".earlier.")[2]  # the settings of a run that is continued are compared as any others
-    if first == second or (own in _WRITTEN_IN_MANY_WAYS and _WRITTEN_IN_MANY_WAYS[own](first, second)):
+    if first == second or (own.endswith(".envelope") and _same_samples(first, second)):
+        return None
+    if own in _WRITTEN_IN_MANY_WAYS and _WRITTEN_IN_MANY_WAYS[own](first, second):
         return None
     if own.startswith("model.atom.timed") and _same_samples(first, second):
         return None

@@ -48,7 +48,7 @@ def _cause(problem: Problem, steps: float) -> str:
     causes = {
         "the coupling of the atoms": rates.collective,
         "an atom's own decay, detuning or local channels": rates.single,
-        "the hamiltonian": rates.added,
+        "the hamiltonian or the interaction": rates.added,
         "the drive, or another term that changes in time": max(2 * rabi_rate(equation), bandwidth(equation)),
         "cavity_decay": equation.cavity_decay or 0.0,
     }

@@ -11,7 +11,7 @@ from qsdmps.model.sites import Sites
 from qsdmps.model.terms import Energy, Interaction
 
 STRENGTHS = np.array([[0, 3, 0.5], [0, 0, 2], [0, 0, 0]])
-TERMS = [Energy("tilt", RAISE + RAISE.T), Interaction("blockade", NUMBER, NUMBER, STRENGTHS / 2)]
+TERMS = [Energy("tilt", RAISE + RAISE.T), Interaction("blockade", NUMBER, STRENGTHS + STRENGTHS.T)]
 MODELS = [
     lambda: q.Waveguide(3, phases=[1.0, 0.0, 2.5], chirality=0.3),
     lambda: q.FreeSpace(q.lattice.chain(3, 0.3)),

@@ -168,7 +168,7 @@ class FieldPlan:
             kick.add_sum(kick.factor(local.operator), local.weights, local.weights, kick.increments(range(0)), ALONE, 1)
         self._total_rows = max(tables.scratch_rows for tables in self._tables) + len(self._weights.arrays)
         self._flows = [tables.finished(self._total_rows) for tables in self._tables]
-        self._shared = [] if drift.sites.equation.reservoir.draws_matrices else self._matrices(None, lanes.DOUBLE)
+        self._shared = [] if drift.sites.equation.draws_matrices else self._matrices(None, lanes.DOUBLE)
 
     def _rotation(self) -> _Tables:
         drift, envelopes = self.drift, self.drift.sites.equation.envelopes

@@ -18,7 +18,7 @@ class MatrixEnsemble(Ensemble):
         sites, atoms = batch.sites, self._atoms
         coupling = atoms.coupling + atoms.decay[: len(atoms.coupling), None] * np.eye(sites.n)
         matrices = coupling, atoms.emission[: len(coupling)].conj().mT
-        if sites.equation.reservoir.draws_matrices:
+        if sites.equation.draws_matrices:
             self._matrices = list(zip(*(lanes.pack(each, grouped=True) for each in matrices), strict=True))
         else:  # plain matrices take far less memory
             self._matrices = [tuple(np.array(each[0], complex, order="C") for each in matrices)]

@@ -132,7 +132,7 @@ class MPS(Diffusion):
             found["precision"] = {"precision": "double"}
         if self.bond_limit(problem.equation) == 1:
             return found
-        if problem.equation.reservoir.has_matrices and n > 2 and self.mpo_tolerance != 0:
+        if problem.equation.has_matrices and n > 2 and self.mpo_tolerance != 0:
             tolerance = rounded((self.mpo_tolerance or first_tolerance(problem)) / 100)
             found["coupling"] = {"mpo_tolerance": tolerance if tolerance >= _FINEST_COUPLING else 0.0}
         cutoff, whole = self.cutoff if n > 2 else None, super().bond_limit(problem.equation)

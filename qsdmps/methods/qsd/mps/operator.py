@@ -11,6 +11,7 @@ from qsdmps.methods.base import Problem
 from qsdmps.model import links
 from qsdmps.model.equation import Equation
 from qsdmps.model.links import Links
+from qsdmps.model.rates import interaction_rates
 from qsdmps.model.sites import Sites
 from qsdmps.model.terms import ChainTerm
 
@@ -19,8 +20,8 @@ _DRIFT = 3e-3  # the default keeps tolerance × time below this, since an error 
 
 
 def _unit(problem: Problem) -> float:
-    sizes = problem.equation.scales
-    return min(sizes.gamma, sizes.pair) or sizes.pair
+    pair = max(problem.equation.scales.pair, interaction_rates(problem.equation)[1])
+    return min(problem.equation.scales.gamma, pair) or pair
 
 
 def first_tolerance(problem: Problem) -> float:
@@ -46,7 +47,7 @@ class Operator(NamedTuple):
     def each(self, sites: Sites, rows: np.ndarray) -> list[Links]:
         """The links of each of those trajectories, or of one that stands for them all."""
         added = [links.scaled(links.of_term(term.operator), -1j) for term in sites.equation.of_kind(ChainTerm)]
-        differ = sites.equation.reservoir.draws_matrices or not sites.equation.reservoir.has_matrices
+        differ = sites.equation.draws_matrices or not sites.equation.reservoir.has_matrices
         return [links.joined(sites.links(k, self.tolerance), *added) for k in rows[: None if differ else 1].tolist()]
 
     def counts(self, sites: Sites) -> np.ndarray:

@@ -45,7 +45,7 @@ class Quimb(Sweeping):
         """
         backends.require_installed(name := self.ansatz.backend)
         entries, most = _FILLING["gpu" if backends.is_on_gpu(name) else "numpy" if name == "numpy" else "cpu"]
-        if self.problem.equation.reservoir.draws_matrices and self.largest_bond > 1:
+        if self.problem.equation.draws_matrices and self.largest_bond > 1:
             most = 1  # each trajectory has an MPO of its own shape
         sizes = [self.largest_bond]
         while self.ansatz.cutoff is not None and sizes[-1] >= 2 * _SMALLEST:
