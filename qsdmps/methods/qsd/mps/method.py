@@ -89,7 +89,7 @@ class MPS(Diffusion):
     step_parts: int | None = None
 
     follows = (*Diffusion.follows, ChainTerm)
-    _alone_from: ClassVar[int] = 128  # with such bonds from the start, a lone trajectory keeps up with the lanes
+    _alone_from: ClassVar[int] = 64  # with such bonds from the start, a lone trajectory keeps up with the lanes
 
     def __post_init__(self) -> None:
         super().__post_init__()
