@@ -57,7 +57,7 @@ def test_every_exact_method_follows_qutip(case):
         q.FreeSpace(q.lattice.chain(4, 0.5), jitter=0.03, drive=2, interaction=q.PowerLaw(0.2, 3)),
         q.Waveguide(3, spacing=1, atom=q.atoms.lambda_system(), controls=q.Control([1, 2, 3j], swept, operator="ge")),
     ],
-    ids=repr,
+    ids=["a guide", "free space", "a control"],
 )
 def test_both_engines_follow_dense_whatever_the_batch(model):
     def samples(method, trajectories=range(3)):
