@@ -39,7 +39,7 @@ class Estimator:
         self.record, self._exact = record, exact
         self.ladders = list(ladders if ladders is not None else record.twins.ladders if record.twins else [])
         self._applied = [ladder for ladder in self.ladders if ladder.place is None and ladder.pairings]
-        self.corrections = [term for ladder in self._applied for term in ladder.terms]
+        self.corrections = [term for ladder in self._applied for term in ladder.corrections]
         self._budgets: Arrays = {}
 
     def ladder(self, approximation: str) -> Ladder | None:
@@ -97,9 +97,7 @@ class Estimator:
         """Two standard errors, and one more trajectory, which is an outlier."""
         if not self.record.is_random or name in self._exact:
             return self.stderr[name]
-        lacks = [self.outlier(name) / self.record.trajectories]
-        lacks += [ladder.outlier(name) / len(ladder.terms[-1].numbers) for ladder in self._applied if ladder.has(name)]
-        return 2 * self.stderr[name] + np.max(lacks, axis=0)
+        return 2 * self.stderr[name] + self.outlier(name) / self.record.trajectories
 
     def _rounding(self, name: str) -> np.ndarray:
         settings, mean = self.record.settings, self.mean[name]
@@ -125,7 +123,8 @@ class Estimator:
             parts, is_timed = np.zeros((len(SOURCES), *self.mean[name].shape)), self.record.is_timed(name)
             parts[0], parts[-1] = self._sampling(name), self._rounding(name)
             for ladder in (ladder for ladder in self.ladders if ladder.has(name)):
-                parts[SOURCES.index(APPROXIMATIONS[ladder.approximation].source)] += ladder.bound(name, is_timed)
+                source = SOURCES.index(APPROXIMATIONS[ladder.approximation].source)
+                parts[source] += ladder.bound(name, is_timed, self.stderr[name])
             parts[[SOURCES.index(source) for source in self.unmeasured(name)]] = np.nan
             self._budgets[name] = parts
         return self._budgets[name]
@@ -150,7 +149,8 @@ class Estimator:
 
         `needs` are the observables that `values` reads.
         """
-        terms = [term for ladder in self._applied if ladder.has(*needs) for term in ladder.comparing(values).terms]
+        ladders = (ladder.comparing(values) for ladder in self._applied if ladder.has(*needs))
+        terms = [term for ladder in ladders for term in ladder.corrections]
         base = self.base(values)
         return summed([base, *terms], list(base.samples)) if terms else base
 
@@ -166,9 +166,9 @@ class Estimator:
         run.model = self.record.model
         return run
 
-    def _bounds(self, values: Values, needs: Sequence[str], names: Collection[str]) -> Arrays:
+    def _bounds(self, values: Values, needs: Sequence[str], stderr: Arrays) -> Arrays:
         ladders = [ladder.comparing(values) for ladder in self.ladders if ladder.has(*needs)]
-        return {name: np.asarray(sum(ladder.bound(name) for ladder in ladders)) for name in names}
+        return {name: np.asarray(sum(each.bound(name, stderr=stderr[name]) for each in ladders)) for name in stderr}
 
     def _chunks(self) -> Iterator[Record]:
         places = np.arange(self.record.trajectories) // _CHUNK
@@ -210,4 +210,4 @@ class Estimator:
             return {"": BLOCKS * function({name: mean[name] + (samples[name] - mean[name]) / BLOCKS for name in mean})}
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 2 * stderr + self._bounds(pull, list(mean.keys() & self.mean.keys()), [""])[""]
+            return 2 * stderr + self._bounds(pull, list(mean.keys() & self.mean.keys()), {"": stderr})[""]

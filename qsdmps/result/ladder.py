@@ -1,7 +1,8 @@
 """Paired runs, in which one approximation gets tighter from rung to rung.
 
 Each rung repeats trajectories of the one below it, on the same disorder and noise, so even a small change stands out.
-What the top rung still lacks is bounded by its own change, and by the pace at which the changes shrink.
+What the top rung still lacks is bounded by its own change, and by the pace at which the changes shrink. Where they
+keep their direction, it lies on one side, and a solution goes on to the middle of that range.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ _LEAST_REACH, _MOST_REACH = 0.5, 3.0
 SLOWEST = 0.7  # changes that shrink by less than this factor have not begun to settle
 MANY_VALUES = 8  # which do not all agree by chance
 _FASTEST = 4  # a change that shrinks by more than this factor from one rung to the next may be small by chance
+_ALIGNED = 0.8  # the cosine between two changes, over all values of an observable, from which they have one direction
 
 Values = Callable[[Record], Arrays]
 """Gives arrays (trajectory, ...) for the trajectories of a record."""
@@ -159,6 +161,8 @@ class Ladder:
         place: The rung that makes this approximation as the judged result does. None says that the result has been
             corrected by all the changes, and so stands for the top.
         values: What is compared of each trajectory.
+        onward: How many times the change of the top rung is added once more, for the rungs that were not computed.
+            All observables share it, so that what is linear in them stays so.
     """
 
     approximation: str
@@ -166,6 +170,7 @@ class Ladder:
     top: Record
     place: int | None = None
     values: Values = recorded
+    onward: float = 0.0
     _biases: dict[str, Bias] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -186,6 +191,26 @@ class Ladder:
     @cached_property
     def terms(self) -> list[Term]:
         return [pairing.change(self.values) for pairing in self.pairings]
+
+    @cached_property
+    def corrections(self) -> list[Term]:
+        """The terms as they are added to a mean."""
+        if not self.onward:
+            return self.terms
+        *lower, top = self.terms
+        return [*lower, top._replace(samples={name: (1 + self.onward) * x for name, x in top.samples.items()})]
+
+    def extrapolated(self, name: str) -> Ladder:
+        """Go on by half of what may still be to come for that observable, if its direction is known."""
+        return replace(self, onward=self.reach(name) / 2) if self._keeps_direction(name).any() else self
+
+    def _keeps_direction(self, name: str) -> np.ndarray:
+        """Whether the last two changes of each value agree in sign, as they do in the observable as a whole."""
+        if len(self.terms) < 2:
+            return np.array(False)
+        before, last = (term.mean(name) for term in self.terms[-2:])
+        products = (before.conj() * last).real
+        return (products > 0) & (products.sum() > _ALIGNED * np.linalg.norm(before) * np.linalg.norm(last))
 
     @property
     def pairs(self) -> int:
@@ -220,6 +245,11 @@ class Ladder:
         if ratios := self.ratios(name)[-2:]:
             return float(np.clip(max(ratios) / max(1 - max(ratios), 1e-9), _LEAST_REACH, _MOST_REACH))
         return _MOST_REACH if self.approximation == "bond" else _LEAST_REACH
+
+    def leeway(self, name: str) -> np.ndarray | float:
+        """How many times the change of the top rung lies between the estimate and the far end of the `reach`."""
+        reach, onward = self.reach(name), self.onward
+        return np.where(self._keeps_direction(name), max(reach - onward, onward), reach + onward) if onward else reach
 
     def shrinking(self, name: str) -> np.ndarray:
         """By what factor the change of each value has shrunk at the top rung, trajectory by trajectory."""
@@ -268,10 +298,10 @@ class Ladder:
         return self._biases[name]
 
     def _bias(self, name: str) -> Bias:
-        top, reach, size = self.terms[-1], self.reach(name), self.last_size(name)
-        size, doubt = (reach * size, reach * top.stderr(name)) if reach else np.zeros((2, *size.shape))
+        top, leeway, size = self.terms[-1], self.leeway(name), self.last_size(name)
+        size, doubt = (leeway * size, leeway * top.stderr(name)) if np.any(leeway) else np.zeros((2, *size.shape))
         if not (above := [] if self.place is None else self.terms[self.place :]):
-            return Bias(-self.still_to_come(name) * top.mean(name), size, doubt)
+            return Bias((self.onward - self.still_to_come(name)) * top.mean(name), size, doubt)
         measured = summed(above, [name])
         return Bias(-measured.mean(name), abs(measured.mean(name)) + size, measured.stderr(name) + doubt)
 
@@ -284,12 +314,24 @@ class Ladder:
         entries = bias.size.size / (len(bias.size) if self.top.is_timed(name) else 1)
         return bias.size + (stdtrit(max(self.pairs - 1, 1), chance / 2 / entries) * bias.noise if chance < 1 else 0)
 
-    def bound(self, name: str, is_timed: bool = False) -> np.ndarray | float:
-        """The most that this approximation is likely to bias the result. It is infinite while nothing tells."""
+    def real_size(self, name: str, is_timed: bool) -> np.ndarray:
+        """The size of the bias that no number of trajectories would remove. Noise adds to the square of a size."""
+        bias = self.bias(name)
+        return np.sqrt(((spread_in_time(bias.size) if is_timed else bias.size) ** 2 - bias.noise**2).clip(0))
+
+    def bound(self, name: str, is_timed: bool = False, stderr: np.ndarray | float = 0.0) -> np.ndarray | float:
+        """The most that this approximation is likely to bias the result. It is infinite while nothing tells.
+
+        If the changes are part of the result, then what is chance in the bound is one more sampling error of it. So
+        that adds in squares to the result's `stderr`, and the bound holds what two standard errors gain by it.
+        """
         if not self.terms or (self.place or 0) > len(self.terms):
             return 0.0 if self.is_exact else np.inf
-        bias = self.bias(name)
-        lack = (self.reach(name) + self.is_below_top) * self.outlier(name) / len(self.terms[-1].numbers)
+        bias, lack = self.bias(name), self.outlier(name) / len(self.terms[-1].numbers)
+        if self.place is None:
+            known = np.where(np.isfinite(stderr), stderr, 0)
+            return self.real_size(name, is_timed) + 2 * (np.sqrt(known**2 + bias.noise**2 + lack**2) - known)
+        lack = (self.reach(name) + self.is_below_top) * lack
         return (spread_in_time(bias.size) if is_timed else bias.size) + bias.noise + lack
 
 

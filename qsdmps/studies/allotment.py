@@ -1,12 +1,13 @@
 """How many trajectories each term of an estimate should have, to reach an error at the least cost."""
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from qsdmps.result.estimator import Estimator
-from qsdmps.result.ladder import Ladder, spread_in_time
+from qsdmps.result.ladder import Ladder, Term
 
 PILOT = 32  # pairs with which a correction starts
 _AIM = 0.97  # of the allowed error
@@ -14,56 +15,80 @@ _MOST_GROWTH = 4  # in one round, since variances from few trajectories are roug
 _STEP = 1.05
 _MOST_VALUES = 256  # of one observable; those with the largest errors stand for the rest
 _GROUP = 16
+_LEAST_LEFT = 0.25  # of a variance, beside covariances, which are rough
+
+
+def _with_covariances(terms: list[Term], name: str, places: np.ndarray) -> np.ndarray:
+    """The variance of one trajectory of each term, for the values at those places.
+
+    Terms share trajectories. Their covariance averages out over those of the larger one, so it counts as part of that.
+    """
+    deviations = [(term.samples[name] - term.mean(name)).reshape(len(term.numbers), -1)[:, places] for term in terms]
+    alone = np.array([term.variance(name).ravel()[places] for term in terms])
+    variances = alone.copy()
+    for larger, smaller in combinations(sorted(range(len(terms)), key=lambda k: -len(terms[k].numbers)), 2):
+        _, here, there = np.intersect1d(terms[larger].numbers, terms[smaller].numbers, return_indices=True)
+        products = (deviations[larger][here].conj() * deviations[smaller][there]).real
+        variances[larger] += 2 * products.sum(axis=0) / len(terms[smaller].numbers)
+    return np.maximum(variances, _LEAST_LEFT * alone)
 
 
 class Errors(NamedTuple):
-    """What the errors of some values depend on, in units of their allowed error. The last axis counts the values.
+    """What the errors of some values depend on, in units of their allowed error. The axes are (term, value).
 
     Attributes:
-        variances: The variance of one trajectory of each term.
-        reaches: For each term, the factor with which its change bounds a bias. It is 0 but for the top of a ladder.
-        sizes: The size of each term's change, less what noise adds to it.
+        variances: What one trajectory of each term adds to the variance of the estimate, and to that of a bound.
+        biases: The bound on what is still to come above each term. It is 0 but for the top of a ladder.
         outliers: The size of a rare value that each term may lack.
     """
 
     variances: np.ndarray
-    reaches: np.ndarray
-    sizes: np.ndarray
+    biases: np.ndarray
     outliers: np.ndarray
 
     @classmethod
     def of(cls, estimator: Estimator, allowed: dict[str, float]) -> "Errors":
         """The terms are the estimator's run, and then its corrections."""
-        parts = []
+        terms, parts = [estimator.base(), *estimator.corrections], []
         for name, unit in allowed.items():
             worst = np.argsort(-estimator.error[name].ravel(), kind="stable")[:_MOST_VALUES]
-            zero = np.zeros(estimator.mean[name].shape)
-            rows = [[estimator.base().variance(name), zero, zero, estimator.outlier(name)]]
+            variances = _with_covariances(terms, name, worst)
+            (biases, outliers), top = np.zeros((2, *variances.shape)), 0
+            outliers[0] = estimator.outlier(name).ravel()[worst]
             for ladder in (ladder for ladder in estimator.ladders if ladder.terms):
-                rows += [[term.variance(name), zero, zero, zero] for term in ladder.terms]
-                size = ladder.last_size(name)
-                size = spread_in_time(size) if estimator.record.is_timed(name) else size
-                real = np.sqrt((size**2 - ladder.terms[-1].stderr(name) ** 2).clip(0))
-                rows[-1][1:] = zero + ladder.reach(name), real, ladder.outlier(name)
-            units = np.array([unit**2, 1, unit, unit])[:, None]
-            parts.append(np.array(rows).reshape(len(rows), len(units), -1)[..., worst] / units)
-        return cls(*np.concatenate(parts, axis=2).swapaxes(0, 1))
+                top += len(ladder.terms)
+                variances[top] += ladder.bias(name).noise.ravel()[worst] ** 2 * len(terms[top].numbers)
+                biases[top] = ladder.real_size(name, estimator.record.is_timed(name)).ravel()[worst]
+                outliers[top] = ladder.outlier(name).ravel()[worst]
+            parts.append([variances / unit**2, biases / unit, outliers / unit])
+        return cls(*np.concatenate(parts, axis=2))
 
     @classmethod
     def of_sampling(cls, variances: np.ndarray) -> "Errors":
         """The errors that matter if the aim is a standard error of 1, whatever the biases are."""
         worst = variances[:, np.unique(np.argsort(-variances, axis=1)[:, :_MOST_VALUES])]
-        return cls(worst / 4, *np.zeros((3, *worst.shape)))
+        return cls(worst / 4, *np.zeros((2, *worst.shape)))
+
+    def climbed(self, top: int, ratio: float, onward: float) -> "Errors":
+        """The errors to expect with one more term, a rung above the term `top` whose change is `ratio` times as large.
+
+        A tighter rung changes fewer trajectories rather than each by less, so its variance falls by that ratio too. It
+        takes over the extrapolation by `onward` and the bound.
+        """
+        variances, biases, outliers = (np.vstack([part, part[top]]) for part in self)
+        variances[-1], biases[-1] = ratio * variances[top], ratio * biases[top]
+        variances[top] /= (1 + onward) ** 2 + onward**2
+        biases[top] = outliers[top] = 0
+        return Errors(variances, biases, outliers)
 
     def expected(self, counts: np.ndarray) -> np.ndarray:
-        """The error with so many trajectories. Noise enters a bound twice: in the measured change, and as its error."""
-        squares, lacks = self.variances / counts[:, None], self.outliers / counts[:, None]
-        bounds = self.reaches * (np.sqrt(self.sizes**2 + squares) + np.sqrt(squares) + lacks)
-        return 2 * np.sqrt(squares.sum(axis=0)) + lacks.max(axis=0) + bounds.sum(axis=0)
+        """The error with so many trajectories."""
+        squares, lacks = (1 / counts) @ self.variances, counts[1:] ** -2.0 @ self.outliers[1:] ** 2
+        return 2 * np.sqrt(squares + lacks) + self.outliers[0] / counts[0] + self.least()
 
     def least(self) -> np.ndarray:
         """The error that no number of trajectories removes."""
-        return (self.reaches * self.sizes).sum(axis=0)
+        return self.biases.sum(axis=0)
 
 
 def _nested(numbers: np.ndarray, below: list[int]) -> np.ndarray:

@@ -37,6 +37,18 @@ def thinnings(thinned: dict[str, dict[str, float]], rungs: list[str]) -> list[Th
     return [Thinning(entry["weight"], int(entry["count"])) if entry else None for entry in entries]
 
 
+def _extrapolated(ladder: Ladder) -> Ladder:
+    """Extrapolate as far as suits the observable that the top rung has changed by the largest share."""
+    if not ladder.terms:
+        return ladder
+    top, first = ladder.terms[-1], ladder.pairings[0].finer.moments.mean
+
+    def share(name: str) -> float:
+        return float(abs(top.mean(name)).max(initial=0) / (abs(first[name]).max(initial=0) or np.inf))
+
+    return ladder.extrapolated(max(top.samples, key=share))
+
+
 class Solution(Curves, Study):
     """The answer of `solve`: means, and errors that hold every approximation as well as the sampling.
 
@@ -72,7 +84,10 @@ class Solution(Curves, Study):
         for approximation, names in self._plan["ladders"].items():
             rungs = [records[name] for name in takewhile(records.__contains__, names)]
             ladders.append(Ladder.of(approximation, rungs, None, thinnings(self._plan.get("thinned", {}), names)))
-        return Estimator(self._together(*map(records.__getitem__, self._firsts)), ladders, self._plan.get("exact", ()))
+        record = self._together(*map(records.__getitem__, self._firsts))
+        if self._plan.get("extrapolates") and record.is_random:  # without noise, values swing from bond to bond
+            ladders = [_extrapolated(ladder) if ladder.approximation == "bond" else ladder for ladder in ladders]
+        return Estimator(record, ladders, self._plan.get("exact", ()))
 
     def _together(self, *runs: Record) -> Record:
         """The last of the runs, in which each trajectory also has the exact values of the other."""

@@ -1,7 +1,8 @@
 """How `solve` gets to its tolerance.
 
-It builds ladders on one cheap run, and climbs them in rounds. Each round adds a rung where a bias is too large, or else
-trajectories. Every choice follows from the results so far, so a call that resumes from a store makes the same ones.
+It builds ladders on one cheap run, and climbs them in rounds. Each round adds a rung where a bias is too large or
+where that is the cheaper way, and else trajectories. Every choice follows from the results so far, so a call that
+resumes from a store makes the same ones.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, thinning
-from qsdmps.result.ladder import Ladder, climb
+from qsdmps.result.ladder import SLOWEST, Ladder, climb
 from qsdmps.result.result import record_of
 from qsdmps.run import limits, pilot, store
 from qsdmps.run.check import Rounds
@@ -43,6 +44,8 @@ _FIRST_BOND, _FIRST_CUTOFF = 4, 5e-4
 _MOST_TRAJECTORIES = 2**20
 _FEW_ATOMS, _FINEST_IN_SINGLE = 8, 2e-3  # with so few atoms, or a finer tolerance, single precision does not pay
 _FOR_BIAS = 0.5  # the share of the allowed error beyond which a further rung costs less than further trajectories
+_WORTH_A_RUNG = 0.1  # the share of the allowed error that a bias must take, and of the cost that a rung must save
+_STANDS_OUT = 4  # standard errors
 _LONGEST_PILOT = 4 * 3600.0  # seconds by the cost formula, for the first trajectories of a further rung
 _NOISIER = 8  # in the variance
 _ZERO_FROM = 4096  # trajectories, from which a mean that does not stand out from its error counts as zero
@@ -100,6 +103,7 @@ class Solver:
         self._ladders: dict[str, list[Method]] = {}
         self._stops: dict[str, str] = {}  # for each source that can go no further, why
         self._thinned: dict[str, dict[str, float]] = {}
+        self._is_step_on_trial = False
         base = _first_method(job.problem, tolerance)
         method, self._exact = self._exact_part(job, base)
         if method is not None:
@@ -147,6 +151,7 @@ class Solver:
         self._want(base, FIRST_ROUND)
         for rung in (rung for rungs in self._ladders.values() for rung in rungs[1:]):
             self._want(rung, allotment.PILOT)
+        self._is_step_on_trial = True
 
     def _as_stored(self, method: Method) -> Method:
         """A rung of a store keeps the cutoff that it has."""
@@ -187,6 +192,7 @@ class Solver:
     def plan(self) -> Plan:
         ladders = {approximation: list(map(_name, rungs)) for approximation, rungs in self._ladders.items()}
         plan = {"tolerance": self._tolerance, "ladders": ladders, "runs": list(self._runs), "observables": self._names}
+        plan["extrapolates"] = True
         plan["costs"] = {name: self._cost(run) for name, run in self._runs.items()}
         optional = {"thinned": self._thinned, "exact": self._exact}
         return plan | {key: copy.deepcopy(entry) for key, entry in optional.items() if entry}
@@ -232,7 +238,7 @@ class Solver:
 
     def _goes_on(self, solution: Solution) -> bool:
         """Ask for the next round. False if none is needed, or none would help."""
-        if self._ladders and self._has_changed_base(solution):
+        if self._ladders and (self._has_changed_base(solution) or self._has_cleared_step(solution)):
             return True
         allowed = self._open_errors(solution)
         return bool(allowed) and (self._has_climbed(solution, allowed) or self._has_grown(solution, allowed))
@@ -261,7 +267,7 @@ class Solver:
             change, runs = ladder.terms[0], [rung.moments for rung in (estimator.record, ladder.pairings[0].finer)]
             for name, unit in allowed.items():
                 loose, tight = (run.squares[name].max(initial=0) / max(run.count - 1, 1) for run in runs)
-                sure = (abs(change.mean(name)) - 4 * change.stderr(name)).max(initial=0)
+                sure = (abs(change.mean(name)) - _STANDS_OUT * change.stderr(name)).max(initial=0)
                 if sure > share * unit or loose > max(_NOISIER * tight, unit**2):
                     return True
             return False
@@ -276,6 +282,20 @@ class Solver:
             self._start_from(self._ladders[causes[0]][1])
         return bool(causes)
 
+    def _has_cleared_step(self, solution: Solution) -> bool:
+        """If the pilots of both refinements of the step show nothing that matters, the second gets no more."""
+        was_on_trial, self._is_step_on_trial = self._is_step_on_trial, False
+        ladder = solution._estimator.ladder("step")
+        if not (was_on_trial and solution._estimator.record.is_random and ladder is not None):
+            return False
+        for term in ladder.terms:
+            for name in term.samples:
+                noise = np.maximum(_STANDS_OUT * term.stderr(name), _WORTH_A_RUNG * solution._allowed(name))
+                if (abs(term.mean(name)) > noise).any():
+                    return False
+        self._ladders["step"].pop()
+        return True
+
     def _bias_shares(self, solution: Solution, allowed: dict[str, float]) -> dict[str, dict[str, np.ndarray]]:
         """For each ladder and observable, the share of the allowed error that its bias takes beyond doubt."""
         ladders = (ladder for ladder in solution._estimator.ladders if ladder.terms)
@@ -287,25 +307,52 @@ class Solver:
         }
 
     def _has_climbed(self, solution: Solution, allowed: dict[str, float]) -> bool:
-        """Add a rung to the ladder with the largest bias, if the biases leave too little for sampling."""
+        """Add a rung to the ladder with the largest bias, if the biases leave too little for sampling.
+
+        Otherwise add one to the bond's ladder, if that saves time.
+        """
         shares = self._bias_shares(solution, allowed)
         total = max(np.sum([share[name] for share in shares.values()], axis=0).max() for name in allowed)
         largest = {(key, name): share[name].max() for key, share in shares.items() for name in allowed}
         source, name = max(largest, key=largest.__getitem__, default=("", ""))
         ladder = solution._estimator.ladder(source)
         if ladder is None or total <= _FOR_BIAS or largest[source, name] < total / 3:
-            return False
-        rung = self._above(source)
+            return self._has_climbed_to_save(solution, allowed)
         hopeless = limits.hopeless(ladder, name, largest[source, name]) if source == "bond" else None
-        if reason := hopeless or self._obstacle(ladder, rung, list(allowed)):
+        if reason := hopeless or self._obstacle(ladder, self._above(source), list(allowed)):
             self._stops[source] = reason
             return False
+        self._climb(ladder)
+        return True
+
+    def _has_climbed_to_save(self, solution: Solution, allowed: dict[str, float]) -> bool:
+        """A further rung of the bond leaves more of the error to sampling. Add it if it saves more than it costs."""
+        ladder = solution._estimator.ladder("bond")
+        if ladder is None or len(ladder.terms) < 2 or ladder.is_exact or not solution._estimator.is_sampled:
+            return False
+        (names, below, counts, prices), top = self._terms(solution), len(ladder.terms)
+        errors = allotment.Errors.of(solution._estimator, allowed)
+        if errors.biases[top].max() < _WORTH_A_RUNG or top < len(self._ladders["bond"]) - 1:
+            return False
+        staying = allotment.needed(errors, counts, prices, below, _MOST_TRAJECTORIES) @ prices
+        ratio = min(max(ladder.ratios(name)[-1] for name in allowed), SLOWEST)
+        lower, upper = (solution._plan["costs"][name] for name in names[top - 1 : top + 1])
+        spent, prices = counts @ prices, np.append(prices, prices[top] * max(upper / lower, 2))
+        errors, counts = errors.climbed(top, ratio, ladder.onward), np.append(counts, allotment.PILOT)
+        climbing = allotment.needed(errors, counts, prices, [*below, top], _MOST_TRAJECTORIES) @ prices
+        saves = climbing - spent < (1 - _WORTH_A_RUNG) * (staying - spent)
+        if not saves or self._obstacle(ladder, self._above("bond"), list(allowed)):
+            return False
+        self._climb(ladder)
+        return True
+
+    def _climb(self, ladder: Ladder) -> None:
+        rung = self._above(source := ladder.approximation)
         if source == "bond" and _name(rung) not in self._runs:
             self._thinned[_name(rung)] = {"weight": thinning.sure_weight(ladder.top), "count": 0}
         self._stops.pop(source, None)
         self._ladders[source].append(rung)
         self._want(rung, allotment.PILOT)
-        return True
 
     def _obstacle(self, ladder: Ladder, rung: Method, names: list[str]) -> str | None:
         """Why that rung is not worth computing."""
@@ -357,7 +404,7 @@ class Solver:
         (names, below, _, prices), errors = self._terms(solution), allotment.Errors.of(solution._estimator, allowed)
         done = np.array([self._count(name) * self._runs[name].finished / self._runs[name].wanted for name in names])
         share = _FOR_BIAS / np.maximum(errors.least(), _FOR_BIAS)  # of the biases, once further rungs are in
-        wanted = allotment.needed(errors._replace(reaches=errors.reaches * share), done, prices, below, 2**40)
+        wanted = allotment.needed(errors._replace(biases=errors.biases * share), done, prices, below, 2**40)
         seconds, bond = float((wanted - done) @ prices), solution._estimator.ladder("bond")
         if bond is not None and bond.terms and not bond.is_exact:
             shares = self._bias_shares(solution, allowed)["bond"]

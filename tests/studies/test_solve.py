@@ -45,7 +45,8 @@ def assert_covers(solution, exact, tolerance):
 def test_the_error_covers_the_master_equation(exact):
     assert_covers(solution := solve(), exact, 0.05)
     assert (solution.budget.sel(source="sampling") >= 2 * solution.stderr).to_array().all()
-    assert {*solution.levels["measures"].values} == {"sampling", "step", "bond", "other"}
+    assert {*solution.levels["measures"].values} >= {"sampling", "step", "bond", "other"}
+    assert solution.levels["trajectories"].sel(run="bond_dim=4,single,step_parts=4") == 32
     xr.testing.assert_allclose(solution.at(TIMES[-1]).stderr, solution.stderr.isel(time=-1))
 
 
