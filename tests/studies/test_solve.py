@@ -8,6 +8,7 @@ import xarray as xr
 from numba.core import event
 
 import qsdmps as q
+import qsdmps.studies.solve  # it must take `exact_methods` before a test patches that
 from qsdmps.cli import main
 from qsdmps.methods.qsd.mps import lane_bonds
 from qsdmps.run import compute
@@ -47,7 +48,7 @@ def test_the_error_covers_the_master_equation(exact):
     assert (solution.budget.sel(source="sampling") >= 2 * solution.stderr).to_array().all()
     assert {*solution.levels["measures"].values} >= {"sampling", "step", "bond", "other"}
     assert solution.levels["trajectories"].sel(run="bond_dim=4,single,step_parts=4") == 32
-    xr.testing.assert_allclose(solution.at(TIMES[-1]).stderr, solution.stderr.isel(time=-1))
+    xr.testing.assert_allclose(solution.at(TIMES[-1]).stderr, solution.error.isel(time=-1))
 
 
 def test_it_shortens_a_step_whose_error_adds_up():
