@@ -32,7 +32,13 @@ def compute(name: str, lab: Lab) -> list[tables.Row]:
     return lab.rows
 
 
-def main(*names: str, quick: bool = False, redraw: bool = False, stores: Path = ROOT / "stores") -> None:
+def main(
+    *names: str,
+    quick: bool = False,
+    redraw: bool = False,
+    stores: Path = ROOT / "stores",
+    time_limit: float = Lab.time_limit,
+) -> None:
     """Compute figures, or finish them from their stores, and write their tables and pictures.
 
     Args:
@@ -40,6 +46,7 @@ def main(*names: str, quick: bool = False, redraw: bool = False, stores: Path = 
         quick: A few small trajectories, to see that everything runs. The output goes to STORES/quick, not to docs.
         redraw: Compute nothing, and draw the pictures from the tables that are there.
         stores: Where the trajectories are kept.
+        time_limit: The seconds after which late_entropy stops and writes what it has. The same command resumes.
     """
     if unknown := set(names) - set(FIGURES.split()):
         raise SystemExit(f"unknown figure {unknown.pop()!r}; expected some of: {', '.join(FIGURES.split())}")
@@ -51,7 +58,7 @@ def main(*names: str, quick: bool = False, redraw: bool = False, stores: Path = 
     for name in names or FIGURES.split():
         table, picture = output / f"{name}.csv", output / f"{name}.png"
         if not redraw:
-            tables.write(table, compute(name, Lab(stores, quick)))
+            tables.write(table, compute(name, Lab(stores, quick, time_limit)))
         elif not table.exists():
             print(f"Skipped {name}, which has no table: run it without --redraw", flush=True)
             continue

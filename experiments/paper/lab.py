@@ -17,10 +17,11 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 
 @dataclass
 class Lab:
-    """Scripts that name the same run share its store."""
+    """Scripts that name the same run share its store. Those that go on to a tolerance stop at the `time_limit`."""
 
     stores: Path
     quick: bool
+    time_limit: float = 3600
     rows: list[Row] = field(default_factory=list)
 
     def size(self, full: Any, quick: Any) -> Any:

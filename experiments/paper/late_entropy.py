@@ -1,28 +1,59 @@
 """The late entropy at large bond dimensions.
 
-One call of `solve` for each array gives the entropy at γt = 1 and Θ = 2π, with its whole error. The points show what
-each doubling of the bond dimension adds to it. The paper has no such figure.
+One call of `scan` gives the entropy and the mutual information at γt = 1 and Θ = 2π, each to a whole error of 7 %. The
+points show what each doubling of the bond dimension adds to the entropy. The paper has no such figure.
 """
 
 import qsdmps as q
 from experiments.paper import marks, style
 from experiments.paper.lab import PI, Lab
 from experiments.paper.tables import Table
+from qsdmps.studies.solution import Solution
 
-_SECONDS = 41 * 60
+NAMES = ["entropy", "mutual_information"]
 
 
 def compute(lab: Lab) -> None:
-    for n in lab.size([50, 100], [6, 8]):
-        keywords = {"tolerance": lab.size(0.05, 0.3), "seed": 1, "store": lab.stores / f"late-entropy-{n}"}
-        model = q.Waveguide(n, phases=q.Uniform(2 * PI))
-        solution = q.solve(model, [1], observables=["entropy"], workers=1, time_limit=_SECONDS, **keywords)
-        print(solution)
-        lab.record("entropy", solution.mean["entropy"].item(), solution.error["entropy"].item(), curve="solve", n=n)
-        ladder = solution._estimator.ladder("bond")
-        for pairing, term in zip(ladder.pairings, ladder.terms, strict=True):
+    """A call that reaches its time limit records what it has, and the next one goes on from the store."""
+    sizes = lab.size([10, 20, 50, 100], [6, 8])
+    scan = q.scan(
+        q.Waveguide(sizes[0], phases=q.Uniform(2 * PI)),
+        [1],
+        over={"n": sizes},
+        tolerance=lab.size(0.07, 0.3),
+        observables=NAMES,
+        seed=1,
+        store=lab.stores / "late-entropy",
+        time_limit=lab.time_limit,
+        workers=1,
+    )
+    print(scan)
+    for n in sizes:
+        solution = scan.result(n=n)
+        assert isinstance(solution, Solution)
+        lab.record("converged", int(solution.converged), curve="solve", n=n)
+        for name in NAMES:
+            lab.record(name, solution.mean[name].item(), solution.error[name].item(), curve="solve", n=n)
+        _record_rungs(lab, solution, n)
+
+
+def _record_rungs(lab: Lab, solution: Solution, n: int) -> None:
+    """Record the first run and each change: how many trajectories it has and chose from, and its sums over those."""
+    estimator = solution._estimator
+    rungs = [("first run", estimator.record, estimator.base())]
+    for ladder in estimator.ladders:
+        pairs = zip(ladder.pairings, ladder.terms, strict=True)
+        rungs += [(ladder.approximation, pairing.finer, term) for pairing, term in pairs]
+    for label, run, term in rungs:
+        where = {"curve": label, "n": n, "d": run.settings["method"]["bond_dim"]}
+        lab.record("trajectories", run.trajectories, **where)
+        lab.record("candidates", len(term.numbers), **where)
+        for name in NAMES:
+            lab.record(f"sum of {name}", float(term.samples[name].sum()), **where)
+            lab.record(f"sum of squares of {name}", float((term.samples[name] ** 2).sum()), **where)
+        if label == "bond":
             change = term.mean("entropy").item(), term.stderr("entropy").item()
-            lab.record("change", *change, curve=f"n = {n}", n=n, d=pairing.finer.method.bond_dim)
+            lab.record("change", *change, **where | {"curve": f"n = {n}"})
 
 
 def draw(table: Table) -> None:
