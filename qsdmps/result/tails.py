@@ -106,7 +106,7 @@ def is_too_small(record: Record) -> bool:
     The values of all atoms, and the entries of a vector or a matrix, count together. Entropies do not count,
     since they are skewed in nearly every run.
     """
-    errors = record.moments.stderr()
+    errors, hidden_by = record.moments.stderr(), 1 if _has_jumps(record) else 2  # errors; 1 asks for nine jumps
     for name, mean in record.moments.mean.items():
         entry = record.settings["observables"][name]
         if entry["diagnostic"] or entry["units"] == "bit" or not record.is_timed(name):
@@ -119,7 +119,7 @@ def is_too_small(record: Record) -> bool:
         parts = (lack, errors[name], mean, np.broadcast_to(floor, mean.shape))
         lack, error, size, floor = (abs(part).sum(axis=axes) for part in parts)
         allowed = np.maximum(_WIDEST * scale.onwards(record, name, size), floor)
-        is_skewed, is_wide = lack > np.maximum(allowed, 2 * error), 2 * error + lack > allowed
+        is_skewed, is_wide = lack > np.maximum(allowed, hidden_by * error), 2 * error + lack > allowed
         is_faint = (size > 4 * error) & (size < _FAINT * scale.effect(record, name))
         if (is_skewed | (is_wide & is_faint)).any():
             return True

@@ -12,7 +12,7 @@ import numpy as np
 from qsdmps.compiled import factoring, lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.measure.state import spectrum
-from qsdmps.methods.audit import STEP_ERROR_LIMIT
+from qsdmps.methods.audit import STEP_ERROR_LIMIT, UNSTABLE
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.qsd.lane_links import LinkPlan, packed_jumps
@@ -115,20 +115,25 @@ class LaneMPS(LaneEngine):
             lanes.take(target, source, lane.place)
 
     def advance(self, step: Step) -> None:
-        """A long step is measured, and a trajectory for which it was too long takes it again in thirds."""
+        """A long step is measured, and a trajectory for which it was too long takes it again in thirds.
+
+        An unstable step that the thirds do not mend keeps its error, so that the trajectory starts again.
+        """
         if step.thirds is None:
             return super().advance(step)
         before, earlier = self.lane(0), lanes.real_parts(self.worst).copy()
         before = before._replace(arrays=[array.copy(order="K") for array in before.arrays])
         lanes.real_parts(self.worst)[:], ranks, increments = 0, self.ranks, step.noise.collective.copy()
         self.drift(*step[:3])
-        for place in np.flatnonzero(self.is_taken & ~(self.step_error() <= _TOLERATED)).tolist():
+        errors = self.step_error()
+        for place in np.flatnonzero(self.is_taken & ~(errors <= _TOLERATED)).tolist():
             early, late = step.thirds()[self.rows[place], :, None]
             lane = before._replace(place=place, ranks=ranks[place])
             alone = LaneMPS(self._shared, self._layout.scalar, [], self.rows[place : place + 1], lane)
             alone._in_thirds(step, early, late)
-            self._take_back(alone, place)
-            increments[place] -= late[0]
+            if errors[place] <= UNSTABLE or alone.step_error()[0] <= _TOLERATED:
+                self._take_back(alone, place)
+                increments[place] -= late[0]
         np.maximum(lanes.real_parts(self.worst), earlier, out=lanes.real_parts(self.worst))
         self.kick(step.noise._replace(collective=increments))
 
