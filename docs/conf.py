@@ -14,7 +14,7 @@ extensions = [
     *("myst_nb", "sphinx_external_toc", "sphinx_copybutton", "sphinx-mathjax-offline"),
     *("sphinx.ext.autodoc", "sphinx.ext.napoleon"),
 ]
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "experiments/accuracy/README.md", "notebooks/*.ipynb"]
 external_toc_path = "docs/contents.yml"
 
 myst_heading_anchors, myst_fence_as_directive = 3, ["math"]

@@ -6,7 +6,6 @@ subtrees:
   - caption: How to
     entries:
       - file: docs/errors
-      - file: docs/bond-dimension
       - file: docs/scans
       - file: docs/experiment
       - file: docs/geometry
@@ -18,6 +17,7 @@ subtrees:
       - file: docs/methods
   - caption: Look up
     entries:
+      - file: docs/defaults
       - file: docs/model
       - file: docs/observables
       - file: docs/command-line
@@ -35,12 +35,15 @@ subtrees:
   - caption: Method and evidence
     entries:
       - file: docs/method
-      - file: docs/other-methods
       - file: docs/accuracy
       - file: docs/performance
-      - file: docs/two-arrays
+      - file: experiments/accuracy/README
       - file: docs/reproduction
       - file: CONTRIBUTING
+  - caption: Gallery
+    entries:
+      - file: docs/gallery/showcases
+      - file: docs/gallery/paper
   - caption: Notebooks
     entries:
       - glob: notebooks/?-*

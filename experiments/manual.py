@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DOCS, STORES = (Path(__file__).parents[1] / name for name in ("docs", "stores"))
+CALIBRATIONS = "../experiments/accuracy/README.md"  # as a page of the manual
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -26,7 +26,8 @@ import qsdmps as q
 pytestmark = pytest.mark.twins
 
 ROOT = Path(__file__).parents[1]
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```" in page.read_text("utf-8")]
+ALL_PAGES = ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "experiments/accuracy/README.md"
+PAGES = [page for page in ALL_PAGES if "```" in page.read_text("utf-8")]
 SMALLER = {r"(trajectories[= ])\d[\d_]{2,}\b": r"\g<1>64", r"--n \d\d+": "--n 6", r"--shape \dx\d": "--shape 2x2"}
 FIRST_PAGES = "README", "tutorial"  # their Python runs without any warning
 SET_UP = ("./with-env pytest", "./with-env sphinx-build", "pip install")  # what .ci/run does itself

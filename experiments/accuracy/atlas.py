@@ -13,7 +13,7 @@ import numpy as np
 
 import qsdmps as q
 from experiments.accuracy.atlas_cases import CASES, Case
-from experiments.manual import publish, table
+from experiments.manual import CALIBRATIONS, publish, table
 from qsdmps.methods.base import Problem
 from qsdmps.model.base import equation_of
 from qsdmps.model.initial import Initial
@@ -130,7 +130,7 @@ def _resolution(cases: list[dict[str, Any]]) -> list[str]:
         counts = np.histogram(cells @ [1, 2], [0, 2.001, 5.001, 10.001, np.inf])[0]
         rows.append([name.replace("_", " ").capitalize(), *counts, sum("!" in case["row"][place] for case in cases)])
     return table(
-        ["Cases whose error is", "Within 2 %", "Within 5 %", "Within 10 %", "Less well known", "Surely too large"], rows
+        ["Cases whose error is", "Within 2 %", "Within 5 %", "Within 10 %", "Less well known", "Too large"], rows
     )
 
 
@@ -138,14 +138,14 @@ def _counts(cases: list[dict[str, Any]]) -> list[str]:
     wrong, right = ([flag for case in cases for flag in case[name]] for name in ("flags_of_wrong", "flags_of_right"))
     rows = [
         ["At the default step", len(cases), sum(case["warns"] for case in cases)],
-        [f"At 2, 4 or 8 times that step, and surely off by over {WRONG} %", len(wrong), sum(wrong)],
+        [f"At 2, 4 or 8 times that step, and off by over {WRONG} %", len(wrong), sum(wrong)],
         ["At those steps, and not so", len(right), sum(right)],
     ]
     return table(["Runs", "Count", "Warned of their steps"], rows)
 
 
 def main(stores: Path = Path("stores/atlas")) -> None:
-    """Compute the cases that atlas.json lacks, and write their summary into docs/accuracy.md.
+    """Compute the cases that atlas.json lacks, and write their summary into README.md in this folder.
 
     To check a change of the integrator, delete that file and the stores. Each case prints its setting, the largest
     difference of each observable in per cent, its step error in units of 10⁻³, and the most by which a run at each
@@ -161,7 +161,7 @@ def main(stores: Path = Path("stores/atlas")) -> None:
             MEASURED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
         cases.append(measured[key])
         print(*cases[-1]["row"], f"{cases[-1]['leaps']} leaps", sep=" | ", flush=True)
-    publish("accuracy.md", "atlas", [*_resolution(cases), "", *_counts(cases)])
+    publish(CALIBRATIONS, "atlas", [*_resolution(cases), "", *_counts(cases)])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`SphericalDTWA` beside the equations that Tebbenjohanns et al. print for a one-way guide (arXiv:2407.02154).
 
-It writes the table of docs/other-methods.md. Rates are in units of one atom's whole decay rate.
+It writes the table of README.md in this folder. Rates are in units of one atom's whole decay rate.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import qsdmps as q
-from experiments.manual import publish, table
+from experiments.manual import CALIBRATIONS, publish, table
 
 ROOT_3 = 3**0.5
 CASES = (  # n, β, the last time, and the reference
@@ -61,4 +61,4 @@ def rows() -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     header = ["n", "β", "Reference", "Largest error of `SphericalDTWA`, % of the peak", "Of the printed equations"]
-    publish("other-methods.md", "cascade", table(header, rows()))
+    publish(CALIBRATIONS, "cascade", table(header, rows()))

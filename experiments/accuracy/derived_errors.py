@@ -1,7 +1,7 @@
 """How often two standard errors of `steady`, `by_distance` and `pair_entanglement` cover the truth.
 
-It writes the table of docs/accuracy.md. The truth is `MasterEquation`, or for the mutual information of trajectories
-the mean of all seeds together.
+It writes the table of README.md in this folder. The truth is `MasterEquation`, or for the mutual information of
+trajectories the mean of all seeds together.
 """
 
 import warnings
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import qsdmps as q
-from experiments.manual import publish, table
+from experiments.manual import CALIBRATIONS, publish, table
 
 SEEDS = 200
 
@@ -60,4 +60,4 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    publish("accuracy.md", "coverage", table(["Estimate", "Covered"], rows()))
+    publish(CALIBRATIONS, "coverage", table(["Estimate", "Covered"], rows()))

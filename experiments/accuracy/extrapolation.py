@@ -1,4 +1,4 @@
-"""`extrapolated()` beside `Dense`, on the same noise. It writes the table of docs/accuracy.md."""
+"""`extrapolated()` beside `Dense`, on the same noise. It writes the table of README.md in this folder."""
 
 import warnings
 from pathlib import Path
@@ -7,7 +7,7 @@ import cyclopts
 import numpy as np
 
 import qsdmps as q
-from experiments.manual import publish, table
+from experiments.manual import CALIBRATIONS, publish, table
 
 NAMES, PAIRS = ["decay_rate", "population", "entropy", "mutual_information"], 64
 CASES = {
@@ -56,7 +56,7 @@ def main(stores: Path = Path("stores/extrapolation")) -> None:
         "Within two standard errors",
         "The same without the sampling error",
     ]
-    publish("accuracy.md", "extrapolation", table(header, [np.sum(list(rows.values()), axis=0).tolist()]))
+    publish(CALIBRATIONS, "extrapolation", table(header, [np.sum(list(rows.values()), axis=0).tolist()]))
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def draw(row: Any, name: str, runs: dict[str, Any]) -> None:
 
 
 def main(stores: Path = Path("stores/free-space")) -> None:
-    """Compute or resume the runs, and write the tables and the figure of docs/two-arrays.md."""
+    """Compute or resume the runs, and write the tables and the figure of docs/gallery/showcases.md."""
     plt.switch_backend("agg")
     warnings.simplefilter("ignore", q.BondWarning)  # the first table measures that
     _, axes = plt.subplots(len(ARRAYS), len(NAMES), figsize=(12, 6.4), layout="constrained")
@@ -85,12 +85,12 @@ def main(stores: Path = Path("stores/free-space")) -> None:
         draw(row, name, {label: runs[label] for label in (f"MPS({DRAWN})", *CHEAPER)})
     plt.savefig(DOCS / "pictures" / "two-arrays.png", dpi=100)
     publish(
-        "two-arrays.md",
+        "gallery/showcases.md",
         "bonds",
         table(["Difference from the reference, %", *(f"d = {d}" for d in BOND_DIMS[:-1])], bonds),
     )
     header = ["", "Peak rate / γn", "Rate / γn at γt = 2", "Population at γt = 2", "Entropy at γt = 2"]
-    publish("two-arrays.md", "methods", table(header, methods))
+    publish("gallery/showcases.md", "methods", table(header, methods))
 
 
 if __name__ == "__main__":

@@ -38,5 +38,5 @@ def _row(place: int, name: str) -> list[str]:
 if __name__ == "__main__":
     rows = [_row(*entry) for entry in enumerate(CASES)]
     manual.publish(
-        "accuracy.md", "long chains", manual.table(["Case", "To γt", "Decay rate, %", "Population, %"], rows)
+        manual.CALIBRATIONS, "long chains", manual.table(["Case", "To γt", "Decay rate, %", "Population, %"], rows)
     )

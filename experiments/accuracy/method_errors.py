@@ -1,4 +1,4 @@
-"""The error of each method's decay rate against the master equation, for the table in docs/other-methods.md."""
+"""The error of each method's decay rate against the master equation, for the table in docs/methods.md."""
 
 from collections.abc import Iterator
 from typing import Any

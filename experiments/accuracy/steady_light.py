@@ -83,7 +83,7 @@ def main() -> None:
             warnings.simplefilter("always")
             rows.append([name, *_row(*case)])
         print(rows[-1], [str(warning.message)[:90] for warning in caught])
-    manual.publish("light.md", "against-qutip", manual.table(["", "g¹", "g²", "Spectrum"], rows))
+    manual.publish(manual.CALIBRATIONS, "against-qutip", manual.table(["", "g¹", "g²", "Spectrum"], rows))
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def _steps(n: int, d: int, steps: int, trajectories: int, target: float | None, 
 
 
 CASES = (
-    Case("Trajectory of the main job", _GUIDE.format(50), "q.MPS(20)", "np.linspace(0, 1, 51)", 8, target=2),
+    Case("Trajectory of the standard run", _GUIDE.format(50), "q.MPS(20)", "np.linspace(0, 1, 51)", 8, target=2),
     _steps(50, 20, 24, 8, 0.85),
     _steps(50, 4, 400, 16, 0.7),
     _steps(400, 1, 1600, 96, None),

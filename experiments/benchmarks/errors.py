@@ -1,4 +1,4 @@
-"""What it costs to know the error: the twins of the main job, and `solve` beside the best plain run."""
+"""What it costs to know the error: the twins of the standard run, and `solve` beside the best plain run."""
 
 import math
 import time
@@ -22,7 +22,7 @@ def twins() -> Iterator[Row]:
     result = run(50, PLAIN, TIMES, 1000)
     whole = time.perf_counter() - start
     alone = best(lambda: result.checked(workers=1), 1)
-    yield slower("The main job with its twins; without them", whole + alone, whole, 1.05)
+    yield slower("The standard run with its twins; without them", whole + alone, whole, 1.05)
 
 
 def _plain_seconds(method: q.MPS, reference: q.Result, times: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""The README's main job at d = 20: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
+"""The README's standard run at d = 20: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -16,7 +16,7 @@ PLAIN, FAST = q.MPS(20), q.MPS(20, precision="single", cutoff=1e-5)
 
 
 def _reference() -> q.Result:
-    """The main job's 1000 trajectories. They are computed once, and kept in a store."""
+    """The standard run's 1000 trajectories. They are computed once, and kept in a store."""
     return run(50, PLAIN, TIMES, 1000, workers=None, store=Path(__file__).parents[2] / "stores" / "main-job")
 
 
@@ -28,14 +28,14 @@ def fastest_peer() -> Iterator[Row]:
     run(4, PLAIN, [0.1])
     ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
     peer = best(lambda: list(tenpy_loop.Loop(tenpy_loop.phasors(50), 20, krylov).run(1, noise, outputs)), 1)
-    yield faster("Trajectory of the main job; a loop around TeNPy", ours, peer, None)
+    yield faster("Trajectory of the standard run; a loop around TeNPy", ours, peer, None)
 
 
 def plain_loop() -> Iterator[Row]:
     run(4, PLAIN, [0.1])
     ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
     loop = np.median([peers.plain_quimb(50, 20) for _ in range(3)]) / peers.PAPER_STEP
-    yield faster("Trajectory of the main job; a plain loop with quimb", ours, loop, 1600)
+    yield faster("Trajectory of the standard run; a plain loop with quimb", ours, loop, 1600)
 
 
 def costs() -> Iterator[Row]:
@@ -77,4 +77,4 @@ def pulse() -> Iterator[Row]:
         lambda: run(50, PLAIN, TIMES, 8, initial=q.after_pulse(np.pi)),
         repeats=2,
     )
-    yield slower("The main job with a π pulse of 1/1000 of the run; from `after_pulse`", driven / 8, sudden / 8, 2)
+    yield slower("The standard run with a π pulse of 1/1000 of the run; from `after_pulse`", driven / 8, sudden / 8, 2)

@@ -29,7 +29,7 @@ def write(machines: list[str], costs: list[Row], peers: list[Row], factors: list
     rows = [[method, *(cells.get((method, n), "") for n in sizes)] for method in methods]
     publish(_PAGE, "costs", table(["Method", *sizes], rows))
     rows = [[*row.work.split("; "), *row.measured.split(" against "), _number(row.value)] for row in peers]
-    publish(_PAGE, "peers", table(["Work", "Peer", "qsdmps takes", "The peer takes", "Times faster"], rows))
+    publish(_PAGE, "peers", table(["Work", "Other program", "qsdmps takes", "The other takes", "Times faster"], rows))
     rows = [[*(row.work + "; ").split("; ")[:2], f"{_number(row.value)} {row.unit}"] for row in factors]
     publish(_PAGE, "factors", table(["Work", "Compared with", "Measured"], rows))
     _draw(peers)

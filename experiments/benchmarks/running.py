@@ -24,7 +24,7 @@ def start_up() -> Iterator[Row]:
 
 def workers() -> Iterator[Row]:
     two, one = (best(lambda count=count: run(50, q.MPS(20), TIMES, 160, workers=count), 1) for count in (2, 1))
-    yield faster("160 trajectories of the main job on two workers; one worker", two, one, 1.7)
+    yield faster("160 trajectories of the standard run on two workers; one worker", two, one, 1.7)
 
 
 def _stored(root: str, *arguments: object) -> Path:

@@ -1,4 +1,4 @@
-"""Writes docs/reproduction.md from the tables beside the figures."""
+"""Writes docs/reproduction.md and docs/gallery/paper.md from the tables beside the figures."""
 
 import re
 from pathlib import Path
@@ -8,8 +8,8 @@ from experiments.paper.tables import Table
 
 _INTRODUCTION = """# Reproducing the paper
 
-This page tests the claims of Zhang, Malz and Rabl against our numbers, and then shows their figures as this library
-computes them. Four more figures go beyond the paper.
+This page tests the claims of Zhang, Malz and Rabl against our numbers. [The gallery](gallery/paper.md) shows their
+figures as this library computes them, and four more that go beyond the paper.
 
 ```bash
 python -m experiments.paper                  # compute and draw every figure, and write this page
@@ -51,8 +51,9 @@ methods.
 ## The claims
 """
 
-_FIGURES = """## The figures
+_FIGURES = """# The paper's figures
 
+[Reproducing the paper](../reproduction.md) explains the symbols, and tests the paper's claims against these figures.
 Below each caption stand its command and the processor time that it took, on an AMD EPYC unless another is named. A run
 that two figures share counts for the one that computed it.
 """
@@ -74,15 +75,19 @@ def _figure(folder: Path, name: str) -> str:
     minutes = float(spent["value"]) / 60
     cost = f"{minutes:.1f} min" if minutes >= 0.05 else "under 0.1 min"
     cost += f" on {spent['curve']}" if spent.get("curve") else ""
-    source = f"`python -m experiments.paper {name}`, {cost}, [table]({folder.name}/{name}.csv)"
-    return f"### {title}\n\n![{title}]({folder.name}/{name}.png)\n\n{caption}\n\n{source}\n"
+    source = f"`python -m experiments.paper {name}`, {cost}, [table](../{folder.name}/{name}.csv)"
+    return f"## {title}\n\n![{title}](../{folder.name}/{name}.png)\n\n{caption}\n\n{source}\n"
+
+
+def _write(path: Path, parts: list[str], gallery: str) -> None:
+    """Captions and verdicts link to a figure by the name of its script, as in `[text](#spin_alignment)`."""
+    page = "\n".join(parts).replace("ℝ_<", r"$\mathbb{R}_<$")
+    for name in FIGURES.split():
+        page = page.replace(f"](#{name})", f"]({gallery}#{_anchor(_title_and_caption(name)[0])})")
+    path.write_text(page, encoding="utf-8")
 
 
 def write(folder: Path) -> None:
-    """Captions and verdicts link to a figure by the name of its script, as in `[text](#spin_alignment)`."""
-    sections = [_INTRODUCTION, *(f"{section}\n" for section in claims.sections(folder)), _FIGURES]
-    page = "\n".join([*sections, *(_figure(folder, name) for name in FIGURES.split())])
-    for name in FIGURES.split():
-        page = page.replace(f"](#{name})", f"](#{_anchor(_title_and_caption(name)[0])})")
-    page = page.replace("ℝ_<", r"$\mathbb{R}_<$")
-    folder.with_suffix(".md").write_text(page, encoding="utf-8")
+    verdicts = [_INTRODUCTION, *(f"{section}\n" for section in claims.sections(folder))]
+    _write(folder.with_suffix(".md"), verdicts, "gallery/paper.md")
+    _write(folder.parent / "gallery/paper.md", [_FIGURES, *(_figure(folder, name) for name in FIGURES.split())], "")

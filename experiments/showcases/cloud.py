@@ -34,7 +34,7 @@ def main() -> None:
     panels[1].legend(frameon=False)
     manual.save_picture(figure, "cloud.png")
     header = ["Atoms", "d", "Trajectories", "Axial rate / γ", "g²(0)", "Time on one core"]
-    manual.publish("light.md", "cloud", manual.table(header, rows))
+    manual.publish("gallery/showcases.md", "cloud", manual.table(header, rows))
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def main() -> None:
         [name, f"{time:g}", *(with_error(*map(float, own[name].pick(time=time))) for own in found.values())]
         for name, time in places
     ]
-    manual.publish("atoms.md", "lambda", manual.table(["", "γt", *found], rows))
+    manual.publish("gallery/showcases.md", "lambda", manual.table(["", "γt", *found], rows))
 
 
 if __name__ == "__main__":

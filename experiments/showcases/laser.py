@@ -91,7 +91,9 @@ def publish() -> None:
         found.setdefault((row["series"], row["method"]), {})[int(row["n"])] = width
     found = dict(sorted(found.items(), key=lambda item: (list(SERIES).index(item[0][0]), item[0][1])))
     lines = [[*key, *(with_error(*own[n]) if n in own else "" for n in _SIZES)] for key, own in found.items()]
-    manual.publish("light.md", "laser", manual.table(["Pump", "Method", *(f"n = {n}" for n in _SIZES)], lines))
+    manual.publish(
+        "gallery/showcases.md", "laser", manual.table(["Pump", "Method", *(f"n = {n}" for n in _SIZES)], lines)
+    )
     figure, (panel,) = style.panels(1)
     markers = {"d = 1": "o:", "d = 4": "s-", "d = 8": "D", "exact": "*"}
     for (series, method), own in found.items():

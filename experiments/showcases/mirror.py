@@ -102,7 +102,9 @@ def main() -> None:
     names = [*(f"Reflection, Ω = {DRIVES[k]}γ" for k in (1, 3, 5)), "g²(0), Ω = 0.01γ", "g²(0), Ω = 0.4γ"]
     linear = [*[f"{theory.reflection(RESONANCE):.3f}"] * 3, *[f"{weak[0]:.3f}"] * 2]
     rows = [[name, *(with_error(*own[k]) for own in columns), linear[k]] for k, name in enumerate(names)]
-    manual.publish("light.md", "mirror", manual.table(["", *(f"d = {d}" for d in BONDS), "Weak light"], rows))
+    manual.publish(
+        "gallery/showcases.md", "mirror", manual.table(["", *(f"d = {d}" for d in BONDS), "Weak light"], rows)
+    )
 
 
 if __name__ == "__main__":

@@ -33,4 +33,6 @@ if __name__ == "__main__":
     print(sizes)
     manual.save_picture(sizes.plot(_NAME, at=["peak", 1]), "mutual_information.png")
     rows = [_row(sizes.result(n=n)) for n in _SIZES]
-    manual.publish("scans.md", "mutual information", manual.table(["n", "At the peak, bit", "At γt = 1, bit"], rows))
+    manual.publish(
+        "gallery/showcases.md", "mutual information", manual.table(["n", "At the peak, bit", "At γt = 1, bit"], rows)
+    )

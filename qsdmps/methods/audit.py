@@ -12,7 +12,7 @@ KEY = "_audit"  # among the samples of a batch; no observable's name starts with
 ENTRY = np.dtype([("revision", "u1"), ("step_error", "<f4"), ("violation", "<f4")])
 COLUMNS = ENTRY.names or ()
 
-# Step errors. "The check during a run" in `docs/accuracy.md` has the calibration.
+# Step errors. `experiments/accuracy/atlas.py` has the calibration.
 STEP_ERROR_LIMIT = 2e-3  # of the mean over a run
 UNSTABLE = 0.05  # of one trajectory whose steps have turned unstable
 OVERFLOW = 1e6  # of one that has gone wrong altogether

@@ -1,6 +1,10 @@
 """How long the steps are at each time: short during a pulse, and long once the burst is over.
 
 A schedule follows from the equation and the initial state by formulas. So all trajectories and bonds share it.
+
+A burst time is ln n/(γΣg² |z|), where z is the inversion with which the atoms are left alone. The part of the rate that
+chirality adds does not fade, because a chiral chain goes on ringing. On long chains the later factors shrink as
+(`_LONG_CHAIN`/n)^(1/3), which keeps the measured error level.
 """
 
 import math

@@ -3,6 +3,10 @@
 Each rung repeats trajectories of the one below it, on the same disorder and noise, so even a small change stands out.
 What the top rung still lacks is bounded by its own change, and by the pace at which the changes shrink. Where they
 keep their direction, it lies on one side, and a solution goes on to the middle of that range.
+
+The bound is the top change plus its standard error, times r/(1 − r), where r is the larger of the last two factors by
+which the changes shrank. The noise of a bound and the one more trajectory of a top rung are sampling errors, so they
+add in squares. A problem without chance is not extrapolated, since its values swing from bond to bond.
 """
 
 from __future__ import annotations

@@ -4,6 +4,11 @@ Each approximation gets a ladder of twins. One that shows a bias is tightened, i
 The bond's ladder is dear, so it may end at the run's own bond. The others are taken at a small bond, where pairs are
 cheap. Every decision follows from cost formulas and from results, so a run that resumes takes the same ones. Only a
 time limit reads the clock.
+
+A bias counts as sure if it passes the limit by its standard error times Student's t for a chance of 0.1 %, which is
+shared among the entries of an observable. It is likely at 5 %, and a bond that is left open must pass at 40 %. A cheap
+run, and a part of a job array, holds its bias below the standard error of `_MANY` trajectories. The first trajectories
+of the run are themselves a rung, and are not computed again.
 """
 
 import dataclasses

@@ -1,4 +1,19 @@
-"""A store: a folder with `run.json` and batch files. No file is ever changed, so processes can share one."""
+"""A store: a folder with `run.json` and batch files. No file is ever changed, so processes can share one.
+
+run.json         format, format_version, qsdmps_version, kind, run_id, and the first call's request and settings.
+    batch-….h5       Trajectories. The name ends in the first 16 hex digits of the file's SHA-256. One that does not
+                     match is left out, and a run renames it to `.damaged`.
+    request-<k>.json What a later call wanted: `trajectories` as [start, stop, step], `target`, `keep_samples`, and
+                     `multilevel` for a level of such a study. `check` is there unless it is the default, and
+                     `is_default` if the number of trajectories is. The highest k is the latest.
+    choice.json      The `method` that the run has chosen and the settings that follow from it, in place of those in
+                     `run.json`. The first process to create this file decides.
+    twins/           A store for each method that the check has tried. The `notes-<k>.json` with the highest k is like
+                     `twins` in the settings.
+
+A file is written under a name that ends in `.partial`, synced, and renamed. Many small files are gathered into a new
+large one, and then removed.
+"""
 
 import errno
 import hashlib

@@ -3,6 +3,11 @@
 It builds ladders on one cheap run, and climbs them in rounds. Each round adds a rung where a bias is too large or
 where that is the cheaper way, and else trajectories. Every choice follows from the results so far, so a call that
 resumes from a store makes the same ones.
+
+From d = 16 on, a trajectory is repeated only with a chance, by which its change is then divided. That chance goes as
+the square root of its missed weight. It is 1 for the fifth that miss the most, and at least 1/8. The step is halved
+twice on a pilot, and if neither change stands out, only the first gets more pairs. If the change with the step or the
+precision passes the tolerance, all ladders start anew from the better setting.
 """
 
 from __future__ import annotations

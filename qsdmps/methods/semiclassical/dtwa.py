@@ -1,4 +1,14 @@
-"""`DTWA` and `SphericalDTWA`: the parameters, and the two ways to draw the initial spins."""
+"""`DTWA` and `SphericalDTWA`: the parameters, and the two ways to draw the initial spins.
+
+Products of operators on one atom are reduced before they become classical, so rates and pair rates are exact at t = 0.
+
+Each cavity's field and its integral over a step are drawn from their exact joint law. The rate comes from an estimator
+that has the mean of the instantaneous flow but not its noise, which grows as √κ. For a large κ the spins tend to those
+without cavities, path by path.
+
+Loss, pump and dephasing move a spin to its exact mean, and a random move takes it back to the sphere. That move keeps
+the mean of (sᶻ)² at 1 as far as the sphere allows.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator

@@ -118,7 +118,7 @@ _DOUBTFUL = ((_ENTROPIES, 1e-3, "entropies and mutual information may be too low
 
 
 def doubt(mean: Mapping[str, np.ndarray]) -> str | None:
-    """See "When the bond is too small" in `docs/accuracy.md` for the calibration."""
+    """`experiments/accuracy/bond_warning.py` has the calibration."""
     strain = (mean["missed_weight"] * mean["bond_size"]).max() if "missed_weight" in mean else 0
     recorded = {"pair_state" if name.startswith("pair_state") else name for name in mean}
     for names, limit, harm in _DOUBTFUL:

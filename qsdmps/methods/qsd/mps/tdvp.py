@@ -14,6 +14,9 @@ tensor, or a bond matrix as a tensor of length 1.
 TDVP takes each site forward in time and each bond backward. On a direction that the site does not change, the two must
 cancel. Two separate Taylor series would leave the factor T(x) T(−x) there, once for every site, and on a long chain
 that blows up for complex x. So a bond and the site after it share one series, in which they cancel exactly.
+
+That series has the order 3. On more than `_FEW` atoms, and with a step of at most `_SHORT` over the fastest rate, the
+order 2 errs far less than the splitting does. A chiral chain of over 100 atoms passes through cat states, and keeps 3.
 """
 
 from typing import NamedTuple
