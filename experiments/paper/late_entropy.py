@@ -1,7 +1,7 @@
 """The late entropy at large bond dimensions.
 
-One call of `scan` gives the entropy and the mutual information at γt = 1 and Θ = 2π, each to a whole error of 7 %. The
-points show what each doubling of the bond dimension adds to the entropy. The paper has no such figure.
+One call of `scan` gives (a) the entropy and (b) the mutual information at γt = 1 and Θ = 2π. The bars are their whole
+errors. (c) What each doubling of the bond dimension adds to the entropy. The paper has no such figure.
 """
 
 import qsdmps as q
@@ -57,7 +57,10 @@ def _record_rungs(lab: Lab, solution: Solution, n: int) -> None:
 
 
 def draw(table: Table) -> None:
-    (panel,) = style.panels(1, 1, 2.4)
+    *solved, panel = style.panels(1, 3, 2.4)
+    for name, own in zip(NAMES, solved, strict=True):
+        marks.points(own, table.curves(name, "n")["solve"], linestyle="-", **style.look(0))
+        style.describe(own, "n", name)
     for index, (label, curve) in enumerate(table.curves("change", "d").items()):
         marks.points(panel, curve, label, linestyle="-", **style.look(index))
     panel.set_xscale("log", base=2)

@@ -94,14 +94,16 @@ def publish() -> None:
     manual.publish(
         "gallery/showcases.md", "laser", manual.table(["Pump", "Method", *(f"n = {n}" for n in _SIZES)], lines)
     )
-    figure, (panel,) = style.panels(1)
-    markers = {"d = 1": "o:", "d = 4": "s-", "d = 8": "D", "exact": "*"}
+    figure, panels = style.panels(len(SERIES))
+    markers = {"d = 1": "o:", "d = 4": "s-", "d = 8": "D", "exact": "x"}
     for (series, method), own in found.items():
         if method in markers:
-            colour, (widths, errors) = style.COLORS[list(SERIES).index(series)], np.transpose(list(own.values()))
-            panel.errorbar(list(own), widths, errors, fmt=markers[method], color=colour, label=f"{series}, {method}")
-    panel.set(xlabel="Atoms n", ylabel="Linewidth / γ", ylim=(0, None))
-    panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+            panel, (widths, errors) = panels[list(SERIES).index(series)], np.transpose(list(own.values()))
+            look = {"color": style.COLORS[list(markers).index(method)], "markerfacecolor": "none", "markersize": 8}
+            panel.errorbar(list(own), widths, errors, fmt=markers[method], label=method, **look)
+    for panel, series in zip(panels, SERIES, strict=True):
+        panel.set(xlabel="Atoms n", ylabel="Linewidth / γ", xlim=(0, 105), title=series)
+        panel.legend(frameon=False)
     manual.save_picture(figure, "laser.png")
 
 
