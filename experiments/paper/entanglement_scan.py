@@ -5,7 +5,7 @@ array (middle) and the mutual information of the two atoms at the centre (right)
 
 (a–c) The values at the peak of the burst, with d = 20 and 512 trajectories. (d–f) The values at γt = 1, as multilevel
 estimates at d = 40. Arrows mark those that are not converged in d, and so are lower limits. The squares are
-[entropies by `solve`](#late_entropy) with their whole errors. (g–i) The change from d = 20 to 40, in per cent. The
+[values by `solve`](#late_entropy) with their whole errors. (g–i) The change from d = 20 to 40, in per cent. The
 first two rows extend Fig. 13(c, d) of the paper.
 """
 

@@ -23,8 +23,8 @@ VERDICTS = {
         falls. The entropy grows up to n = 50, and little beyond. That need not contradict the paper, since a larger
         array bursts earlier.
 
-        The values at the peak have d = 20, and the late ones d = 40. Those with ≥ are lower limits. The late entropies
-        of 50 and 100 atoms are [by `solve`](#late_entropy), and their errors include that of the bond.""",
+        The values at the peak have d = 20, and the late ones d = 40. Those with ≥ are lower limits. The late values
+        of 10, 20, 50 and 100 atoms are [by `solve`](#late_entropy), with their whole errors.""",
     7: """**Holds through the burst, and not after it.** Up to γt = 0.3, d = 20 is within 0.5 % of d = 64. At γt = 1 it
         is off by 7 ± 2 % in all three quantities. For the rate that is a tenth of a percent of the peak, which a
         linear plot hides. Even d = 48 differs measurably from 64, by about 1 %, so these differences are lower
