@@ -80,9 +80,8 @@ def checked(value: Any, n: int, levels: str) -> Any:
             )
     if operator is None:
         return matrix
-    return matrix, checks.hermitian(
-        name := "the operator of the interaction", atom_terms.matrix(name, operator, levels)
-    )
+    name = "the operator of the interaction"
+    return matrix, checks.hermitian(name, atom_terms.matrix(name, operator, levels))
 
 
 def to_settings(value: Any) -> dict[str, Any]:

@@ -135,10 +135,9 @@ def _ratio(lower: Term, upper: Term, name: str) -> float:
 
 def _missed(record: Record) -> np.ndarray:
     """The most weight that the bonds have missed up to each time. A bias stays when the entanglement has gone."""
-    mean = record.moments.mean
-    return np.maximum.accumulate(
-        mean["missed_weight"] * mean["bond_size"] if record.has_built_in("missed_weight") else [0.0]
-    )
+    if not record.has_built_in("missed_weight"):
+        return np.zeros(1)
+    return np.maximum.accumulate(record.moments.mean["missed_weight"] * record.moments.mean["bond_size"])
 
 
 class Bias(NamedTuple):

@@ -59,11 +59,9 @@ _BRIEF = 1.0  # seconds by the cost formula, up to which an exact method is alwa
 
 def exact_methods(model: Model) -> list[Method]:
     """The methods that give the means of that model in one run, and that are installed."""
-    return (
-        []
-        if equation_of(model).is_disordered
-        else [Dicke(), *([MasterEquation()] if importlib.util.find_spec("qutip") else [])]
-    )
+    if equation_of(model).is_disordered:
+        return []
+    return [Dicke(), MasterEquation()] if importlib.util.find_spec("qutip") else [Dicke()]
 
 
 def _recording(job: Job, names: list[str], method: Method) -> Job:
