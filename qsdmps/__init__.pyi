@@ -27,12 +27,15 @@ from .methods.semiclassical.dtwa import SphericalDTWA as SphericalDTWA
 from .model.atom import Atom as Atom
 from .model.atom import Transition as Transition
 from .model.beam import Beam as Beam
+from .model.cavity import Cavity as Cavity
 from .model.cloud import Cloud as Cloud
 from .model.control import Control as Control
 from .model.distributions import Normal as Normal
 from .model.distributions import Uniform as Uniform
 from .model.drive import Pulse as Pulse
 from .model.emitters import Emitters as Emitters
+from .model.ensemble import Ensemble as Ensemble
+from .model.fock import Fock as Fock
 from .model.free_space import FreeSpace as FreeSpace
 from .model.initial import after_pulse as after_pulse
 from .model.initial import one_excitation as one_excitation

@@ -9,7 +9,7 @@ import xarray as xr
 from qsdmps import checks
 from qsdmps.model import drive
 from qsdmps.model.base import equation_of
-from qsdmps.model.optics import has_ports, require_ports, rightward
+from qsdmps.model.optics import has_ports, own_ports, require_ports, rightward
 from qsdmps.model.ports import STANDARD
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
@@ -35,7 +35,7 @@ def _rate_at(port: str, record: Record) -> str:
 
 
 def _ports(record: Record) -> list[str]:
-    return [*STANDARD, *record.settings.get("ports", ())]
+    return [*STANDARD, *(port.name for port in own_ports(record.model, None)), *record.settings.get("ports", ())]
 
 
 def _sources(record: Record) -> dict[str, tuple[str, ...]]:

@@ -21,7 +21,7 @@ def _dagger(a: np.ndarray) -> np.ndarray:
 class Chain(AnyLevels):
     """A normalised, left-canonical MPS. Each tensor has the legs (trajectory, physical, left, right).
 
-    With `mirrored`, tensor 0 belongs to the rightmost atom.
+    With `mirrored`, tensor 0 belongs to the rightmost atom. Zeros stand for the levels that a site lacks.
     """
 
     def __init__(self, sites: Sites, tensors: Sequence[np.ndarray], mirrored: bool = False) -> None:
@@ -129,8 +129,10 @@ class Chain(AnyLevels):
         return with_diagonal((upper + _dagger(upper))[:, self._order, self._order], own)
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
-        weights = np.array([first.field * second.field, second.field, first.field, 1])
-        return (np.outer(weights.conj(), weights) * self._photon_overlaps(first, second)).real.sum(axis=(1, 2))
+        weights = np.stack(np.broadcast_arrays(first.field * second.field, second.field, first.field, 1), axis=-1)
+        return (weights.conj()[..., None] * weights[..., None, :] * self._photon_overlaps(first, second)).real.sum(
+            axis=(1, 2)
+        )
 
     def _photon_overlaps(self, *detectors: Detector) -> np.ndarray:
         """Those of ψ, L_1 ψ, L_2 ψ and L_2 L_1 ψ. L_2 L_1 is an MPO whose bond says which photons have been emitted."""
@@ -184,12 +186,12 @@ class Chain(AnyLevels):
 
     def _pairs(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """Of the first tensor's operators, those below the diagonal are adjoints, and the diagonal sums to 1."""
-        p = self.sites.levels
+        p = self.sites.equation.bare.levels
         states = np.zeros((len(self.sites), len(i), p, p, p, p), complex)
-        states[:, :, -1, :, -1] = self._atoms[:, self._order][:, j]
+        states[:, :, -1, :, -1] = self._atoms[:, self._order][:, j, :p, :p]
         for bra in range(p - 1):
             for ket in range(bra, p):
-                block = self._moments(bra, ket)[:, i, j].swapaxes(2, 3)
+                block = self._moments(bra, ket)[:, i, j, :p, :p].swapaxes(2, 3)
                 states[:, :, bra, :, ket], states[:, :, ket, :, bra] = _dagger(block), block
             states[:, :, -1, :, -1] -= states[:, :, bra, :, bra]
         return states
@@ -200,4 +202,5 @@ class Chain(AnyLevels):
 
     def tensors(self) -> list[np.ndarray]:
         legs = (0, 3, 2, 1) if self._mirrored else (0, 2, 3, 1)
-        return [self._tensor(j).transpose(legs) for j in range(self.sites.n)][self._order]
+        levels = self.sites.equation.dimensions[self._order].tolist()
+        return [self._tensor(j)[:, :p].transpose(legs) for j, p in enumerate(levels)][self._order]

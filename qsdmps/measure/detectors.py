@@ -5,6 +5,7 @@ import numpy as np
 from qsdmps.measure import forks
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.measure.state import State
+from qsdmps.model import drive
 from qsdmps.model.optics import detector, input_field
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.terms import Local
@@ -15,7 +16,9 @@ def _at(port: Port, snapshot: Snapshot, moment: Moment) -> Detector:
 
 
 def incident(snapshot: Snapshot, moment: Moment) -> np.ndarray:
-    return np.full(len(snapshot.state.sites), abs(input_field(moment.model, moment.time)) ** 2)
+    source = (sites := snapshot.state.sites).equation.source
+    photons = source.photons * abs(drive.amplitude(source.mode, moment.time)) ** 2 if source else 0
+    return np.full(len(sites), abs(input_field(moment.model, moment.time)) ** 2 + photons)
 
 
 def rate(port: Port, snapshot: Snapshot, moment: Moment) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 
 from qsdmps.measure import transformed
 from qsdmps.measure.state import State
+from qsdmps.model.networks import amplitudes
 from qsdmps.model.ports import Detector
 
 TURNS = 3
@@ -45,6 +46,11 @@ def count(is_product: bool, first_order: bool, second_order: bool) -> int:
 
 def of(state: State, detector: Detector, turn: int | None, second_order: bool) -> list[Fork]:
     """The weights `first` give δa ρ as the mean over `TURNS` successive values of `turn`. None leaves those out."""
+    found = _on_chain(state.chain, state.on_chain(detector), turn, second_order)
+    return [fork._replace(start=state.framed(fork.start)) for fork in found]
+
+
+def _on_chain(state: State, detector: Detector, turn: int | None, second_order: bool) -> list[Fork]:
     if state.is_product:
         return _kicked(state, detector)
     photon = [Fork(state.start_after(detector), second=state.rate(detector))] if second_order else []
@@ -64,7 +70,7 @@ def _moments(state: State, detector: Detector) -> tuple[np.ndarray, np.ndarray]:
 
 def _kicked(state: State, detector: Detector) -> list[Fork]:
     """As a function of ε, the normalised state has ∂_ε = δa ρ and ∂_ε ∂_ε* = δa ρ δa† − V ρ at ε = 0."""
-    atoms = np.stack([tensor[:, 0, 0] for tensor in state.tensors()], axis=1)
+    atoms = amplitudes(state.tensors())
     brightest = np.linalg.norm(transformed.lowered(atoms, detector), axis=-1).max(axis=1)
     inverse = np.maximum(np.sqrt(_moments(state, detector)[1]) / _KICK_SIZE, brightest / _KICK_OF_ONE_ATOM)
     mean, size = state.amplitude(detector), 1 / np.where(inverse > 0, inverse, np.inf)

@@ -182,7 +182,9 @@ def _of_state(
 
 def _rate(name: str, port: Port, definition: str) -> Observable:
     needs, measure = "dipoles" if port.has_input else "rates", partial(detectors.rate, port)
-    return Observable(name, needs, "1/time", definition, measure, **_demands(port))
+    return Observable(
+        name, needs if port.cavity is None else "photons", "1/time", definition, measure, **_demands(port)
+    )
 
 
 def _two_time(a: Port, b: Port) -> Observable:
@@ -243,6 +245,7 @@ _ANYWHERE = (
               ("band",)),
     Observable("atom_state", "dipoles", "1", "the density matrix of each atom", on_state(_atom_state),
                ("atom", "row", "column"), dtype=complex),
+    _of_state("photons", "photons", "1", "⟨a†a⟩ of each cavity", methodcaller("photons"), ("cavity",)),
     Observable("counts", "counts", "1", "the photons counted so far in each channel", _counts, ("channel",)),
 )
 _AT_PORTS = (

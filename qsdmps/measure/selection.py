@@ -23,7 +23,7 @@ from qsdmps.measure.observables import (
 )
 from qsdmps.measure.snapshot import Moment, Snapshot
 from qsdmps.model import networks
-from qsdmps.model.base import Model, equation_of, require_guide, require_two_levels
+from qsdmps.model.base import Model, cavities_of, equation_of, require_guide, require_two_levels
 from qsdmps.model.operators import is_operator
 from qsdmps.model.optics import has_ports, require_ports
 from qsdmps.model.ports import Port
@@ -97,7 +97,9 @@ def defaults(measures: frozenset[str], model: Model, ports: tuple[Port, ...] = (
     """Those of `DEFAULTS` that the method and the model have, and the rate at each port of the user's."""
     usual = (BUILT_IN[name] for name in DEFAULTS)
     names = [o.name for o in usual if o.needs in measures and (has_ports(model) or not o.needs_sides)]
-    return names + [f"rate_{port.name}" for port in ports]
+    cavities = len(cavities_of(model)) * ("photons" in measures)  # those of `cavity_decay` come after these
+    rates = [f"rate_{port.name}" for port in ports if port.cavity is None or port.cavity < cavities]
+    return names + ["photons"] * bool(cavities) + rates
 
 
 def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port, ...] = ()) -> tuple[Observable, ...]:
@@ -143,13 +145,16 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         raise ValueError(f"{of_pairs[0]} and atom_state both name their dimensions row and column: record one of them")
     if chosen.get("counts") is BUILT_IN["counts"] and equation_of(model).guide and model.drive != 0:
         chosen["counts"] = _COUNTS_BEHIND_A_DRIVE
+    if chosen.get("photons") is BUILT_IN["photons"] and not equation_of(model).cavities:
+        raise ValueError("the observable 'photons' needs a model with cavities")
     p = equation_of(model).levels
     sizes = {
+        "photons": (len(equation_of(model).cavities),),
         "level_population": (p,),
         "band_rate": (len(equation_of(model).reservoir.bands),),
         "atom_state": (model.n, p, p),
     }
-    sizes["counts"] = (equation_of(model).reservoir.channel_count,)
+    sizes["counts"] = (equation_of(model).channel_count,)
     return tuple(
         dataclasses.replace(o, sizes=sizes[name]) if name in sizes and o.measure is BUILT_IN[name].measure else o
         for name, o in chosen.items()

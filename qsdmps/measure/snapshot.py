@@ -20,6 +20,7 @@ class Snapshot(NamedTuple):
         delayed: At the end of a run for steady light, `delayed.means`.
         step_error: Gives that of each trajectory so far.
         violation: How far the state is from any physical one, if the method can leave those.
+        shifts: Where modes are sites and are held as b = a − α, this is α with the shape (trajectory, site).
     """
 
     state: State
@@ -29,6 +30,7 @@ class Snapshot(NamedTuple):
     delayed: dict[str, np.ndarray] | None = None
     step_error: Callable[[], np.ndarray] | None = None
     violation: float | None = None
+    shifts: np.ndarray | None = None
 
 
 class Moment(NamedTuple):

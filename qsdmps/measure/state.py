@@ -64,6 +64,23 @@ class State:
         pairs = combinations_with_replacement(channels, 2)
         return np.sum([(1 + (a is not b)) * self.pair_rate(a, b) for a, b in pairs], axis=0)
 
+    def photons(self) -> np.ndarray:
+        """⟨a†a⟩, with the shape (trajectory, cavity)."""
+        raise NotImplementedError
+
+    @property
+    def chain(self) -> "State":
+        """The state on all sites that the method holds, of which some may be modes."""
+        return self
+
+    def on_chain(self, detector: Detector) -> Detector:
+        """The same detector for `chain`."""
+        return detector
+
+    def framed(self, start: Any) -> Any:
+        """From a `start` of `chain` to one of this state."""
+        return start
+
     def start(self) -> Any:
         """This state, in the form in which its method starts a branch. See `Batch.branch`."""
         return transformed.left_canonical(self.tensors())

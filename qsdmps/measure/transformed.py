@@ -27,14 +27,16 @@ def after_photon(tensors: list[np.ndarray], detector: Detector) -> list[np.ndarr
         wide = np.zeros((count, 2, left, p, 2, right), complex)  # (trajectory, done?, left, physical, done?, right)
         wide[:, 0, :, :, 0] = wide[:, 1, :, :, 1] = a.swapaxes(2, 3)
         for (s, t), factors in detector.jumps.items():
-            wide[:, 0, :, s, 1] += factors[:, j, None, None] * a[..., t]
+            if max(s, t) < p:
+                wide[:, 0, :, s, 1] += factors[:, j, None, None] * a[..., t]
         doubled.append(wide.reshape(count, 2 * p * left, 2 * right))
     carry = np.array([[0], [1]])
     for j in reversed(range(len(tensors))):
-        q, r = np.linalg.qr((doubled[j] @ carry).reshape(count, doubled[j].shape[1] // p, -1).swapaxes(1, 2))
+        q, r = np.linalg.qr((doubled[j] @ carry).reshape(count, 2 * tensors[j].shape[1], -1).swapaxes(1, 2))
         doubled[j], carry = q.swapaxes(1, 2), r.swapaxes(1, 2)
     carry, result = carry[:, :1] + np.reshape(detector.field, (-1, 1, 1)) * carry[:, 1:], []
     for a, block in zip(tensors, doubled, strict=True):
+        p = a.shape[3]
         centre = np.nan_to_num(carry @ block).reshape(count, p * a.shape[1], -1)
         centre = centre / abs(centre).max(axis=(1, 2), keepdims=True).clip(1e-300)
         basis = np.linalg.eigh(centre @ centre.conj().swapaxes(1, 2))[1][:, :, ::-1][:, :, : a.shape[2]]

@@ -1,12 +1,14 @@
 """Observables of a state held as pⁿ amplitudes."""
 
+import math
 from functools import cached_property
+from itertools import pairwise, product
 
 import numpy as np
 
 from qsdmps.measure.state import AnyLevels, shared_information, von_neumann
 from qsdmps.model.ports import Detector
-from qsdmps.model.site import entries
+from qsdmps.model.site import entries, padded
 from qsdmps.model.sites import Sites
 
 
@@ -19,29 +21,34 @@ def _norm_squared(vectors: np.ndarray) -> np.ndarray:
 
 
 class Vector(AnyLevels):
-    """Normalised amplitudes (trajectory, pⁿ). Site 0 is the most significant digit."""
+    """Normalised amplitudes (trajectory, pⁿ). Site 0 is the most significant digit. Sites may differ in levels."""
 
     def __init__(self, sites: Sites, amplitudes: np.ndarray) -> None:
         super().__init__(sites)
-        self._amplitudes, self._p = amplitudes, sites.levels
+        self._amplitudes, self._levels = amplitudes, sites.equation.dimensions.tolist()
+
+    def _split(self, vectors: np.ndarray, j: int) -> np.ndarray:
+        """A view with the legs (trajectory, the sites before j, site j, those after it)."""
+        return vectors.reshape(len(vectors), math.prod(self._levels[:j]), self._levels[j], -1)
 
     def _density(self, *sites: int) -> np.ndarray:
         """Of one site, or of two in increasing order."""
-        count, gaps = len(self.sites), np.diff([-1, *sites]) - 1
-        split = self._amplitudes.reshape(count, *(size for gap in gaps for size in (self._p**gap, self._p)), -1)
-        kept = range(2, 2 * len(sites) + 1, 2)
-        return _gram(np.moveaxis(split, kept, range(1, len(sites) + 1)).reshape(count, self._p ** len(sites), -1))
+        sizes = [
+            own for a, b in pairwise([-1, *sites]) for own in (math.prod(self._levels[a + 1 : b]), self._levels[b])
+        ]
+        count, kept = len(self.sites), range(2, 2 * len(sites) + 1, 2)
+        split = np.moveaxis(self._amplitudes.reshape(count, *sizes, -1), kept, range(1, len(sites) + 1))
+        return _gram(split.reshape(count, math.prod(sizes[1::2]), -1))
 
     @cached_property
     def _atoms(self) -> np.ndarray:
-        return np.stack([self._density(j) for j in range(self.sites.n)], axis=1)
+        return np.stack([padded(self._density(j), self.sites.levels) for j in range(self.sites.n)], axis=1)
 
     def _applied(self, detector: Detector, vectors: np.ndarray) -> np.ndarray:
-        result = np.ascontiguousarray(detector.field * vectors, complex)
-        for j in range(self.sites.n):
-            shape = (len(vectors), self._p**j, self._p, -1)
-            for (s, t), factors in detector.jumps.items():
-                result.reshape(shape)[:, :, s] += factors[:, j, None, None] * vectors.reshape(shape)[:, :, t]
+        result = np.ascontiguousarray(np.reshape(detector.field, (-1, 1)) * vectors, complex)
+        for (j, levels), ((s, t), factors) in product(enumerate(self._levels), detector.jumps.items()):
+            if max(s, t) < levels:
+                self._split(result, j)[:, :, s] += factors[:, j, None, None] * self._split(vectors, j)[:, :, t]
         return result
 
     def rates(self) -> np.ndarray:
@@ -57,27 +64,27 @@ class Vector(AnyLevels):
     def coherence(self) -> np.ndarray:
         lowered = np.zeros((self.sites.n, *self._amplitudes.shape), complex)
         for j, vectors in enumerate(lowered):
-            shape = (len(vectors), self._p**j, self._p, -1)
-            for s, t, value in entries(self.sites.lowering):
-                vectors.reshape(shape)[:, :, s] += value * self._amplitudes.reshape(shape)[:, :, t]
+            for s, t, value in entries(self.sites.lowering[: self._levels[j], : self._levels[j]]):
+                self._split(vectors, j)[:, :, s] += value * self._split(self._amplitudes, j)[:, :, t]
         return _gram(lowered.swapaxes(0, 1)).conj()
 
     def entropy(self, cut: int) -> np.ndarray:
-        matrix = self._amplitudes.reshape(len(self.sites), self._p**cut, -1)
-        return von_neumann(_gram(matrix if 2 * cut <= self.sites.n else matrix.swapaxes(1, 2)))
+        matrix = self._amplitudes.reshape(len(self.sites), math.prod(self._levels[:cut]), -1)
+        return von_neumann(_gram(matrix if matrix.shape[1] <= matrix.shape[2] else matrix.swapaxes(1, 2)))
 
     def pair_states(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        states = np.empty((len(self.sites), len(first), self._p**2, self._p**2), complex)
+        p = self.sites.equation.bare.levels
+        states = np.empty((len(self.sites), len(first), p**2, p**2), complex)
         for place, pair in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
             states[:, place] = self._density(*pair)
-        return states.reshape(*states.shape[:2], *[self._p] * 4)
+        return states.reshape(*states.shape[:2], *[p] * 4)
 
     def mutual_information(self, site: int) -> np.ndarray:
-        return shared_information(self._density(site, site + 1).reshape(-1, *[self._p] * 4))
+        return shared_information(self._density(site, site + 1).reshape(-1, *self._levels[site : site + 2] * 2))
 
     def tensors(self) -> list[np.ndarray]:
         count, tensors, rest = len(self.sites), [], self._amplitudes[:, None]
-        for _ in range(self.sites.n - 1):
-            q, rest = np.linalg.qr(rest.reshape(count, self._p * rest.shape[1], -1))
-            tensors.append(q.reshape(count, -1, self._p, q.shape[2]).swapaxes(2, 3))
+        for p in self._levels[:-1]:
+            q, rest = np.linalg.qr(rest.reshape(count, p * rest.shape[1], -1))
+            tensors.append(q.reshape(count, -1, p, q.shape[2]).swapaxes(2, 3))
         return [*tensors, rest[:, :, None]]

@@ -19,7 +19,7 @@ from qsdmps.model import optical_depth, optics
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.equation import Equation
 from qsdmps.model.initial import Continuation, Initial
-from qsdmps.model.networks import exact_bond, full_bonds
+from qsdmps.model.networks import amplitudes, exact_bond, full_bonds
 from qsdmps.model.ports import STANDARD, Detector, Port
 from qsdmps.model.sites import Sites
 from qsdmps.model.streams import Stream
@@ -38,6 +38,7 @@ class Problem:
         ports: The user's own.
         delays: If the steady light is wanted. `times` are then the edges of its windows.
         restart: Set if the initial state was made with this run's seed. It gives the trajectories other noise.
+        chain, origin: Within a method, the equation whose modes are sites, and the problem that it comes from.
     """
 
     model: Model
@@ -48,10 +49,20 @@ class Problem:
     ports: tuple[Port, ...] = ()
     delays: Delays | None = None
     restart: int | None = None
+    chain: Equation | None = None
+    origin: "Problem | None" = None
 
     @property
     def equation(self) -> Equation:
-        return equation_of(self.model)
+        return self.chain or equation_of(self.model)
+
+    @property
+    def bare(self) -> "Problem":
+        return self.origin or self
+
+    def under(self, chain: Equation) -> "Problem":
+        """The same problem, with that `extended` form of its equation."""
+        return self if chain is self.equation else dataclasses.replace(self, chain=chain, origin=self.bare)
 
     @property
     def all_ports(self) -> tuple[Port, ...]:
@@ -110,6 +121,7 @@ class Batch:
 
     `refinement` is the factor by which their steps are shorter than the schedule says. See `Method.refinements`.
     A part of a batch's course shares the atoms and the paths of its `whole`, and may have a `fork` to start from.
+    `shifts` are those of `Snapshot`, at that start.
     """
 
     problem: Problem
@@ -120,6 +132,7 @@ class Batch:
     starts: Starts | None = None
     whole: "Batch | None" = None
     fork: Any = None
+    shifts: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.trajectories)
@@ -149,9 +162,9 @@ class Batch:
 
     def first_amplitudes(self) -> np.ndarray:
         """The same for product states, with the shape (trajectory, site, level)."""
+        shape = (len(self), self.problem.equation.n, self.problem.equation.levels)
         if self.fork is not None:
-            return np.stack([tensor[:, 0, 0] for tensor in self.fork], axis=1)
-        shape = (len(self), self.problem.model.n, self.problem.equation.levels)
+            return np.broadcast_to(amplitudes(self.fork), shape)
         return (
             np.broadcast_to(self.problem.initial.product(self.sites), shape)
             if self.starts is None
@@ -178,13 +191,13 @@ class Batch:
         if self.whole:
             return self.whole.paths
         if self.noise is None:
-            return Brownian(self._noise_seed, self.trajectories, self.problem.equation.reservoir.channel_count)
+            return Brownian(self._noise_seed, self.trajectories, self.problem.equation.channel_count)
         return Replay(self.noise, self.problem.times[-1])
 
     @property
     def local_paths(self) -> LocalPaths | None:
         """Those of the local channels, if there are any. They follow the seed even in a replay."""
-        count, n = self.problem.equation.local_count, self.problem.equation.n
+        count, n = self.problem.equation.local_count, self.problem.equation.bare.n
         return LocalPaths(self._noise_seed, Stream.LOCAL_CHANNELS, self.trajectories, count, n) if count else None
 
 
@@ -218,6 +231,9 @@ class Method(ABC):
     holds_mixtures: ClassVar[bool] = False  # whether it can start from a density matrix that is not pure
     replays: ClassVar[bool] = True  # whether it follows `Batch.paths`, so that `noise=` means something
     unravelling: ClassVar[str | None] = None  # "diffusion" or "jumps", if its trajectories are those of a measurement
+
+    def __post_init__(self) -> None:  # noqa: B027
+        """Check the parameters."""
 
     @abstractmethod
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
@@ -305,6 +321,10 @@ class Method(ABC):
 
     def bond_limit(self, equation: Equation) -> int:
         """The largest bond of the states that it hands out."""
+        return self.exact_bond(equation)
+
+    def exact_bond(self, equation: Equation) -> int:
+        """The bond that holds every state."""
         return exact_bond(equation.n, equation.levels)
 
     def settings(self) -> dict[str, Any]:

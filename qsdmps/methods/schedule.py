@@ -16,7 +16,7 @@ import numpy as np
 from qsdmps.model import drive
 from qsdmps.model.equation import Equation
 from qsdmps.model.initial import Initial
-from qsdmps.model.rates import Rates, bandwidth, rabi_rate
+from qsdmps.model.rates import Changing, Rates, bandwidth, changing, rabi_rate
 from qsdmps.model.site import EXCITED, GROUND
 from qsdmps.model.terms import Driven, Energy, Local, Term
 
@@ -24,6 +24,7 @@ _AFTER_THE_BURST = ((3, 2), (4, 4), (8, 8), (20, 16))  # from so many burst time
 _LONG_CHAIN = 50  # atoms, beyond which four times the step is too long
 _OFF = 1e-6  # a drive counts as off below this share of both its peak and the model's rate
 _FEWEST = 2  # longer steps that pay for the extra kick at their edge
+_LEAK = 0.25  # how much the rate at which a source empties counts, as a Rabi frequency
 _CLOSE = 1e-6  # of a step
 
 
@@ -137,7 +138,13 @@ def _through_pulses(equation: Equation, rates: Rates, share: float) -> tuple[np.
     A step takes the exact mean of each envelope. So a change that is faster than a pulse's bandwidth, as in a tail or
     at a zero, errs only together with the atoms' own motion, and counts with the geometric mean of the two rates.
     """
-    pulsed = [term for term in equation.of_kind(Driven) if isinstance(term.envelope, drive.Pulse)]
+    pulsed, leaking = [term for term in changing(equation) if isinstance(term.envelope, drive.Pulse)], 0.0
+    if source := equation.source:
+        emptying = drive.Pulse(source.leak.times, abs(source.leak.amplitudes) ** 2)
+        pulsed, leaking = (
+            [*pulsed, Changing(emptying, _LEAK * source.photons)],
+            _LEAK * source.photons * drive.strength(emptying),
+        )
     starts = np.unique(np.concatenate([[0.0], *(term.envelope.times.clip(0) for term in pulsed)]))
     ends, steady = np.append(starts[1:], starts[-1] * 2 + 1), rabi_rate(equation, is_steady=True)
     rabi, changes, calm = np.full(len(starts), steady), np.zeros(len(starts)), float(rates.fastest(steady))
@@ -148,9 +155,9 @@ def _through_pulses(equation: Equation, rates: Rates, share: float) -> tuple[np.
         strengths = np.maximum(abs(first), abs(last))
         relative = abs(last - first) / (ends - starts) / np.maximum(strengths, _off(pulse, calm))
         felt = np.minimum(relative, np.maximum(drive.bandwidth(pulse), np.sqrt(relative * calm)))
-        rabi, changes = rabi + strengths * equation.speed(term), np.maximum(changes, felt)
+        rabi, changes = rabi + strengths * term.speed, np.maximum(changes, felt)
     allowed, free = share / rates.fastest(rabi, changes), share / calm
-    shortest = share / float(rates.fastest(rabi_rate(equation), bandwidth(equation)))
+    shortest = share / float(rates.fastest(rabi_rate(equation) + leaking, bandwidth(equation)))
     steps = np.full(len(starts), shortest)
     for halvings in range(max(math.floor(math.log2(free / shortest / 1.5)), 0), -1, -1):
         step = free / 2**halvings

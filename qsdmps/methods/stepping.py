@@ -11,7 +11,7 @@ from qsdmps import checks
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.schedule import Piece, Schedule, following
 from qsdmps.model.drive import Drive, average
-from qsdmps.model.rates import Rates, fastest_rate, strongest_pairs, undriven_rate
+from qsdmps.model.rates import Rates, bandwidth, fastest_rate, rabi_rate, strongest_pairs, undriven_rate
 from qsdmps.noise import LocalPaths, Paths
 
 DEFAULT_STEP = 0.25  # in units of 1 / fastest_rate; the bias of the mean decay rate is under 1 % of its peak
@@ -28,6 +28,7 @@ class Stepped(Method):
     default_step: ClassVar[float] = DEFAULT_STEP
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.dt is not None:
             vars(self).update(dt=checks.positive("dt", self.dt))
         if self.step_parts is not None:
@@ -44,7 +45,7 @@ class Stepped(Method):
         return Rates.of(problem.equation, self.fluctuation(problem))
 
     def schedule(self, problem: Problem) -> Schedule:
-        return self._undivided(problem)._replace(parts=self.step_parts or 1)
+        return self._undivided(problem.bare)._replace(parts=self.step_parts or 1)
 
     def _undivided(self, problem: Problem) -> Schedule:
         if self.dt is not None:
@@ -59,7 +60,7 @@ class Stepped(Method):
         return following(problem.equation, initial, rates, self.default_step, end)
 
     def _longest_step(self, problem: Problem) -> float:
-        return self._undivided(problem).longest(problem.times, problem.initial.time)
+        return self._undivided(problem.bare).longest(problem.times, problem.initial.time)
 
     def schedule_of(self, batch: Batch) -> Schedule:
         """The lengths of the steps for these trajectories."""
@@ -92,8 +93,15 @@ class Stepped(Method):
         """How many steps a trajectory takes."""
         return self.schedule(problem).total(problem.times, problem.initial.time)
 
+    def _fastest(self, problem: Problem) -> float:
+        """The fastest rate that a given `dt` has to resolve."""
+        rates = Rates.of(equation := problem.equation, self.fluctuation(problem))._replace(
+            modes=self._rates(problem).modes
+        )
+        return float(rates.fastest(rabi_rate(equation), bandwidth(equation)))
+
     def review(self, problem: Problem) -> None:
-        rate = fastest_rate(problem.equation, self.fluctuation(problem))
+        rate = self._fastest(problem)
         if self.dt is not None and self._longest_step(problem) / (self.step_parts or 1) * rate > LONGEST_STEP:
             checks.warn(
                 f"dt = {self.dt:g} is too large to be accurate: the model's fastest rate is {rate:g}. "
@@ -115,6 +123,7 @@ class Stretch(NamedTuple):
 
     lengths: np.ndarray
     starts: np.ndarray  # the time at which each step begins
+    kicked: np.ndarray  # (i, 2): from when to when each kick takes the noise
     increments: np.ndarray  # (trajectory, i, channel)
     local: np.ndarray  # (i, trajectory, channel, site)
     noise: np.ndarray  # W of the collective channels after the last kick
@@ -178,5 +187,6 @@ def stretches(
             h, last = (end - start) / max(steps, 1), first + len(numbers)
             noise = increments[:, first:last], on_sites[first:last], reached[:, last]
             is_last = is_output and bool((numbers[-1:] == steps).all())
-            yield Stretch(np.where(numbers > 0, h, 0.0), start + (numbers - 1) * h, *noise, is_last)
+            kicked = start + h * (numbers[:, None] + [-0.5, 0.5]).clip(0, steps)
+            yield Stretch(np.where(numbers > 0, h, 0.0), start + (numbers - 1) * h, kicked, *noise, is_last)
             first = last

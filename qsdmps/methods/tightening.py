@@ -24,6 +24,8 @@ APPROXIMATIONS = {
     "bond": Approximation("the bond dimension", "bond_dim", "bond"),
     "cutoff": Approximation("the cutoff", "cutoff", "bond", {"cutoff": None}),
     "coupling": Approximation("the compression of the coupling", "mpo_tolerance", "other", {"mpo_tolerance": 0.0}),
+    "levels": Approximation("the levels of the modes", "mode_levels", "other"),
+    "delay": Approximation("the rows of modes for the travel times", "delay_tolerance", "other"),
     "step": Approximation("the time step", "dt", "step"),
 }
 """A run settles them in this order. Under a bond that is far too small, the later ones need not converge at all."""

@@ -18,17 +18,20 @@ from numpy.typing import ArrayLike
 
 from qsdmps import checks
 from qsdmps.model import atom as atoms
-from qsdmps.model import beam, cloud, complex_json, distributions, networks, operators
+from qsdmps.model import beam, cloud, complex_json, distributions, fock, networks, operators, sampling
+from qsdmps.model import cavity as resonators
 from qsdmps.model import control as control_fields
 from qsdmps.model import drive as drives
 from qsdmps.model import interaction as interactions
 from qsdmps.model.atom import TWO_LEVELS, Atom, Transition
 from qsdmps.model.atom_terms import matrix as one_atom_matrix
+from qsdmps.model.cavity import Cavity
 from qsdmps.model.control import Control
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike, Pulse
 from qsdmps.model.equation import LIGHTING, Equation, Parameter
+from qsdmps.model.fock import Fock
 from qsdmps.model.interaction import InteractionLike, PowerLaw
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
@@ -36,17 +39,18 @@ from qsdmps.model.realization import Realization
 from qsdmps.model.reservoir import Reservoir
 from qsdmps.model.site import SIGMA_Z, Site, traceless
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, ChainTerm, Driven, Energy, Interaction, Local, Term
+from qsdmps.model.terms import Buffer, ChainTerm, Delay, Driven, Energy, Interaction, Local, OfModes, Resonator, Term
 
 Detunings: TypeAlias = "PerAtom | Callable[[float], float] | Pulse"
 """The detunings of the atoms: as any value for each atom, or one function of time for all."""
 ModelValue: TypeAlias = (
     "PerAtom | ArrayLike | DriveLike | Atom | beam.Beam | cloud.Cloud | networks.Network | InteractionLike | Control"
-    " | Sequence[Control]"
+    " | Sequence[Control] | Cavity | Sequence[Cavity] | Fock"
 )
 """What some keyword of a model takes."""
 
 _ANGLES = ("spacing", "phases")
+_FIRST_CAVITY_STREAM = 1000
 _OTHER_ATOM = Atom("ge", [Transition("eg")])
 
 
@@ -61,7 +65,7 @@ def per_atom(default: float, stream: int) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(ABC):
-    """What `Waveguide`, `FreeSpace` and `Emitters` have in common: n atoms and their master equation.
+    """What `Waveguide`, `FreeSpace`, `Emitters` and `Ensemble` share: n atoms and their master equation.
 
     A model cannot be changed once it is made. Its arguments are its attributes, and `n` is the number of atoms.
 
@@ -75,6 +79,7 @@ class Model(ABC):
         atom: An `Atom` with other levels than two.
         interaction: The energy V of each two atoms that are both excited.
         controls: Fields that address single atoms.
+        cavities: Modes of light that keep their photons for a while.
 
     Examples:
         >>> import qsdmps as q
@@ -92,6 +97,7 @@ class Model(ABC):
     atom: Atom | None = None
     interaction: InteractionLike = None
     controls: Control | Sequence[Control] = ()
+    cavities: Cavity | Sequence[Cavity] = ()
 
     if TYPE_CHECKING:
         n: int = dataclasses.field(init=False)
@@ -125,6 +131,8 @@ class Model(ABC):
             yield Interaction("interaction", atoms.number(atom) if through is None else through, strengths)
         if isinstance(self.hamiltonian, networks.Term):
             yield ChainTerm("hamiltonian", self.hamiltonian)
+        for place, cavity in enumerate(cavities_of(self)):
+            yield Resonator("cavities", cavity.decay, f"cavity {place}", cavity.detuning, cavity.drive, cavity.levels)
 
     @abstractmethod
     def _reservoir(self) -> Reservoir:
@@ -142,6 +150,8 @@ class Model(ABC):
         parameters = {name: Parameter(getattr(self, name), stream) for name, stream in streams.items()}
         for place, control in enumerate(controls_of(self)):
             parameters[f"control {place}"] = Parameter(np.asarray(control.weights), -1)
+        for place, cavity in enumerate(cavities_of(self)):
+            parameters[f"cavity {place}"] = Parameter(cast(PerAtom, cavity.coupling), _FIRST_CAVITY_STREAM + place)
         return Equation(site, self._reservoir(), parameters, tuple(self._terms()))
 
     def _envelope(self) -> Any:
@@ -197,6 +207,7 @@ class Model(ABC):
         vars(self).update(checked, n=n, atom=None if is_plain else self.atom)
         levels = atom_of(self).levels
         vars(self).update(controls=control_fields.checked(self.controls, n, levels))
+        vars(self).update(cavities=resonators.checked(self.cavities, n))
         vars(self).update(interaction=interactions.checked(self.interaction, n, levels))
         if isinstance(interactions.parts(self.interaction)[0], PowerLaw) and not self._reservoir().wavelength:
             raise ValueError(f"a PowerLaw needs positions, which {type(self).__name__} lacks: give the matrix V")
@@ -251,8 +262,12 @@ def equation_of(model: Model) -> Equation:
     return model._equation
 
 
-def with_sampled_functions(model: Model, sampled: Callable[[str, Any], Pulse]) -> Model:
-    """`sampled` takes the name of a keyword, and a function of time that it holds."""
+def with_sampled_functions(model: Model, times: np.ndarray) -> Model:
+    """The model with data in place of its functions of time, for a run with those output times."""
+
+    def sampled(keyword: str, function: Any) -> Pulse:
+        return sampling.sampled(function, times, keyword)
+
     changes: dict[str, Any] = {
         name: sampled(name, value) for name in ("drive", "detunings") if _is_function(value := getattr(model, name))
     }
@@ -263,6 +278,13 @@ def with_sampled_functions(model: Model, sampled: Callable[[str, Any], Pulse]) -
             dataclasses.replace(c, envelope=sampled("controls", c.envelope)) if callable(c.envelope) else c
             for c in controls_of(model)
         ]
+    if any(callable(cavity.drive) for cavity in cavities_of(model)):
+        changes["cavities"] = [
+            dataclasses.replace(c, drive=sampled("cavities", c.drive)) if callable(c.drive) else c
+            for c in cavities_of(model)
+        ]
+    if (source := equation_of(model).source) and callable(source.shape):
+        changes["source"] = Fock(source.photons, fock.sampled(source.shape, times))
     return model.replace(**changes) if changes else model
 
 
@@ -276,6 +298,10 @@ def _changes_in_time(value: Any) -> bool:
 
 def controls_of(model: Model) -> tuple[Control, ...]:
     return cast(tuple[Control, ...], model.controls)
+
+
+def cavities_of(model: Model) -> tuple[Cavity, ...]:
+    return cast(tuple[Cavity, ...], model.cavities)
 
 
 def atom_of(model: Model) -> Atom:
@@ -304,7 +330,7 @@ def require_two_levels(what: str, model: Model) -> None:
 
 
 def require_guide(what: str, model: Model) -> None:
-    if equation_of(model).guide is None:
+    if equation_of(model).guide is None or equation_of(model).reservoir.is_dark:
         raise ValueError(f"{what} needs a Waveguide: it has no meaning for {type(model).__name__}")
 
 
@@ -317,12 +343,15 @@ def miniature(model: Model) -> Model:
     """Two atoms whose run needs the same kernels. Those depend on the forms of the terms, and not on their numbers."""
     equation = equation_of(model)
     small: dict[str, Any] = {"loss": float(bool(equation.of_kind(Local)))}
-    if misfit(equation, ignored=(ChainTerm, Cavities)):
+    if misfit(equation, ignored=(ChainTerm, OfModes)):
         small["atom"] = _OTHER_ATOM
     if equation.of_kind(Interaction):
         small["interaction"] = np.ones((2, 2))
     if equation.of_kind(ChainTerm):
         small["hamiltonian"] = networks.Term((SIGMA_Z[None, None],) * 2)
+    kinds = {cavity.levels for cavity in equation.cavities} | {None for _ in equation.of_kind(Delay)}
+    count = len(kinds) + bool(equation.source) - bool(equation.of_kind(Buffer))
+    small["cavities"] = [Cavity(1, levels=5 + kind) for kind in range(count)]
     return model._miniature(**small)
 
 
@@ -362,6 +391,10 @@ def _for_json(keyword: str, value: Any) -> Any:
         return interactions.to_settings(value)
     if keyword == "controls":
         return list(map(control_fields.to_settings, value))
+    if keyword == "cavities":
+        return list(map(resonators.to_settings, value))
+    if isinstance(value, Fock):
+        return fock.to_settings(value)
     if isinstance(value, Atom):
         return atoms.to_settings(value)
     if isinstance(value, beam.Beam):

@@ -4,21 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 from qsdmps import checks
-from qsdmps.model import atom, complex_json, control, distributions, drive, interaction, networks
+from qsdmps.model import atom, cavity, complex_json, control, distributions, drive, fock, interaction, networks
 from qsdmps.model.base import Model
 from qsdmps.model.beam import Beam
 from qsdmps.model.cloud import Cloud
 from qsdmps.model.emitters import Emitters
+from qsdmps.model.ensemble import Ensemble
 from qsdmps.model.free_space import FreeSpace, ScalarWave
 from qsdmps.model.waveguide import Waveguide
 
-MODELS: dict[str, Callable[..., Model]] = {kind.__name__: kind for kind in (Waveguide, Emitters, FreeSpace)}
+MODELS: dict[str, Callable[..., Model]] = {kind.__name__: kind for kind in (Waveguide, Emitters, FreeSpace, Ensemble)}
 
 
 def from_settings(settings: dict[str, Any]) -> Model:
     """Undo `base.to_settings`."""
     values = {name: restored(name, value) for name, value in settings.items()}
-    if (kind := checks.choice("model", values.pop("kind"), MODELS)) != "Waveguide":
+    if (kind := checks.choice("model", values.pop("kind"), MODELS)) not in ("Waveguide", "Ensemble"):
         del values["n"]
     if kind == "FreeSpace" and not values.pop("polarised"):
         values["drive_direction"] = ScalarWave(values["drive_direction"])
@@ -35,6 +36,10 @@ def restored(name: str, value: Any) -> Any:
         return interaction.from_settings(value)
     if name == "controls":
         return list(map(control.from_settings, value))
+    if name == "cavities":
+        return list(map(cavity.from_settings, value))
+    if name == "source":
+        return fock.from_settings(value)
     if name == "hamiltonian":
         return networks.Term.from_settings(value)
     if isinstance(value, dict) and "waist" in value:

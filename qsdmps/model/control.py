@@ -80,10 +80,7 @@ def checked(value: Any, n: int, levels: str) -> tuple[Control, ...]:
 
 
 def to_settings(control: Control) -> dict[str, Any]:
-    """A function that no run has sampled yet stands for itself."""
-    envelope: Any = control.envelope
-    if not callable(envelope):
-        envelope = envelope.settings() if isinstance(envelope, drive.Pulse) else complex_json.written(envelope)
+    envelope = drive.to_settings(control.envelope)
     is_matrix = isinstance(control.operator, np.ndarray)
     operator = complex_json.written(np.asarray(control.operator)) if is_matrix else control.operator
     return {"weights": complex_json.written(control.weights), "envelope": envelope, "operator": operator}
@@ -93,6 +90,6 @@ def from_settings(settings: dict[str, Any]) -> Control:
     envelope, operator = settings["envelope"], settings["operator"]
     return Control(
         complex_json.read(settings["weights"]),
-        drive.from_settings(envelope) if "times" in envelope else complex(complex_json.read(envelope)),
+        drive.restored(envelope),
         operator=complex_json.read(operator) if isinstance(operator, dict) else operator,
     )

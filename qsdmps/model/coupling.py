@@ -81,10 +81,10 @@ def quadratic(operators: np.ndarray, matrix: np.ndarray) -> Iterator[tuple[Pair,
 def jump_entries(channels: Sequence[Channels]) -> Entries:
     """The entries of all their jump operators. The weights have the shape (trajectory, channel, site)."""
     each = [by_entry((c * operator, weights) for c, operator, weights in some.factors) for some in channels]
-    count, _, n = channels[0].factors[0][2].shape
+    count, n = max(len(part[2]) for some in channels for part in some.factors), channels[0].factors[0][2].shape[2]
     blanks = [np.zeros((count, some.size, n)) for some in channels]
     return {
-        key: np.concatenate([found.get(key, blank) for found, blank in zip(each, blanks, strict=True)], axis=1)
+        key: np.concatenate([found.get(key, 0) + blank for found, blank in zip(each, blanks, strict=True)], axis=1)
         for key in sorted({key for found in each for key in found} or {(0, 0)})
     }
 

@@ -86,6 +86,18 @@ def from_settings(settings: dict[str, Any]) -> Pulse:
     return (Sampled if settings.get("sampled") else Pulse)(settings["times"], complex_json.read(settings))
 
 
+def to_settings(envelope: Any) -> Any:
+    """A number or a `Pulse` as JSON values. A function that no run has sampled yet stands for itself."""
+    if callable(envelope):
+        return envelope
+    return envelope.settings() if isinstance(envelope, Pulse) else complex_json.written(envelope)
+
+
+def restored(settings: dict[str, Any]) -> Drive:
+    """Undo `to_settings`."""
+    return from_settings(settings) if "times" in settings else complex(complex_json.read(settings))
+
+
 def checked(value: Any, name: str = "drive") -> Any:
     if isinstance(value, Pulse) or callable(value):
         return value

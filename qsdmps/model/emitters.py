@@ -52,6 +52,7 @@ class Emitters(Model):
         interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix.
             A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
         controls: One `Control` or more, which address single atoms.
+        cavities: One `Cavity` or more.
 
     Examples:
         Two atoms that share a part of their decay have a dark and a bright state.

@@ -14,13 +14,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from qsdmps.model import streams
+from qsdmps.model import links, streams
 from qsdmps.model.distributions import Distribution, PerAtom, typical
 from qsdmps.model.guided import Guided
 from qsdmps.model.interaction import PowerLaw
+from qsdmps.model.links import Links
+from qsdmps.model.pairs import Diagonal
 from qsdmps.model.reservoir import Reservoir, Scales, Trajectories, Values
 from qsdmps.model.site import Site
-from qsdmps.model.terms import Cavities, Driven, Interaction, Local, Term
+from qsdmps.model.terms import Buffer, ChainTerm, Driven, Energy, Interaction, Local, OfModes, Resonator, Source, Term
 
 LIGHTING = "lighting"  # among the weights: the factor w_j with which the incoming light acts on each atom
 
@@ -79,7 +81,80 @@ class Equation:
 
     @property
     def cavity_decay(self) -> float | None:
-        return next((term.decay for term in self.of_kind(Cavities)), None)
+        return next((term.decay for term in self.of_kind(Buffer)), None)
+
+    @property
+    def cavities(self) -> list[Resonator]:
+        return self.of_kind(Resonator)
+
+    @property
+    def source(self) -> Source | None:
+        return next(iter(self.of_kind(Source)), None)
+
+    @property
+    def mode_terms(self) -> list[OfModes]:
+        return self.of_kind(OfModes)
+
+    @property
+    def has_modes(self) -> bool:
+        return bool(self.bare.mode_terms)
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether nothing can entangle its atoms."""
+        return self.reservoir.is_dark and all(isinstance(term, Energy | Driven | Local) for term in self.terms)
+
+    @property
+    def channel_count(self) -> int:
+        """That of the master equation and its noise: the channels of the reservoir, and then those of the cavities."""
+        outputs = len(self._outputs)
+        return outputs if outputs and self.reservoir.is_dark else self.reservoir.channel_count + outputs
+
+    @property
+    def channel_labels(self) -> list[Any]:
+        """Those of the channels in which photons can be counted."""
+        if not (outputs := self._outputs):
+            return self.reservoir.labels
+        return outputs if self.reservoir.is_dark else [*map(str, self.reservoir.labels), *outputs]
+
+    @property
+    def _outputs(self) -> list[str]:
+        return [f"cavity{k}" for k, cavity in enumerate(self.cavities) if not isinstance(cavity, Buffer)]
+
+    # What follows differs in an `Extended` equation, some of whose sites are modes.
+
+    @property
+    def bare(self) -> Equation:
+        """The equation whose sites are the atoms alone."""
+        return self
+
+    @property
+    def dimensions(self) -> np.ndarray:
+        """The number of levels of each site."""
+        return np.full(self.n, self.levels)
+
+    @property
+    def is_framed(self) -> np.ndarray:
+        """Whether each site is a mode that may be followed in a frame that moves with its mean."""
+        return np.zeros(self.n, bool)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The operator that counts the quanta of each site."""
+        return np.broadcast_to(self.site.number, (self.n, self.levels, self.levels))
+
+    @property
+    def mode_energies(self) -> list[Diagonal]:
+        """The terms δ a†a of H."""
+        return []
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """From an array whose last axis goes by atom to one that goes by site."""
+        return values
+
+    def term_links(self) -> list[Links]:
+        """Those of each `ChainTerm`."""
+        return [links.of_term(term.operator) for term in self.of_kind(ChainTerm)]
 
     @property
     def local_count(self) -> int:
@@ -89,25 +164,25 @@ class Equation:
     @cached_property
     def has_matrices(self) -> bool:
         """Whether some sum over pairs of atoms takes O(n²)."""
-        return self.reservoir.has_matrices or bool(self.of_kind(Interaction))
+        return self.reservoir.has_matrices or bool(self.bare.of_kind(Interaction))
 
     @cached_property
     def draws_matrices(self) -> bool:
         """Whether trajectories differ in those, so that a rare one can be much faster than the others."""
-        has_law = any(isinstance(term.strengths, PowerLaw) for term in self.of_kind(Interaction))
+        has_law = any(isinstance(term.strengths, PowerLaw) for term in self.bare.of_kind(Interaction))
         return self.reservoir.draws_places and (self.reservoir.has_matrices or has_law)
 
     @cached_property
     def is_disordered(self) -> bool:
         """Whether trajectories differ in their atoms."""
-        is_drawn = (isinstance(parameter.value, Distribution) for parameter in self.parameters.values())
+        is_drawn = (isinstance(parameter.value, Distribution) for parameter in self.bare.parameters.values())
         return self.reservoir.draws_places or any(is_drawn)
 
     def typical(self, weights: str | None) -> np.ndarray:
         """Equally likely values of the weights of a term. For the lighting, they leave out its phase."""
         if weights is None:
             return np.ones(1)
-        return self.scales.lift if weights == LIGHTING else typical(self.parameters[weights].value)
+        return self.scales.lift if weights == LIGHTING else typical(self.bare.parameters[weights].value)
 
     def speed(self, term: Any) -> float:
         """How fast a term on single atoms can change the one on which it is strongest."""

@@ -74,6 +74,7 @@ class FreeSpace(Model):
         interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix or a `PowerLaw`.
             A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
         controls: One `Control` or more, which address single atoms.
+        cavities: One `Cavity` or more.
         beam: A `Beam` that takes the place of the plane wave. It also gives the model the ports of a waveguide, so
             that "incident", "transmitted" and "reflected" can be recorded.
 

@@ -37,6 +37,11 @@ def running(opens: np.ndarray, closes: np.ndarray) -> Links:
     return _with_ends(list(blocks))
 
 
+def passing(size: int, levels: int) -> np.ndarray:
+    """The block of a site on which the operator does not act. `size` is 1 more than the links there."""
+    return np.multiply.outer(np.diag(np.arange(size) > 0), np.eye(levels, dtype=complex))
+
+
 def _with_ends(blocks: Links) -> Links:
     """No link enters the chain or leaves it."""
     blocks[0] = blocks[0][:1]

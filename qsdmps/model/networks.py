@@ -137,15 +137,23 @@ def distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray], up_to_ph
 
 def expectation(state: Sequence[np.ndarray], operator: Sequence[np.ndarray]) -> np.ndarray:
     """⟨ψ|O|ψ⟩ for the tensors of an MPO, and those of an MPS with a leading axis for the trajectory."""
-    p, block = state[0].shape[3], np.ones((len(state[0]), 1, 1, 1), complex)  # (trajectory, bra, link, ket)
+    block = np.ones((len(state[0]), 1, 1, 1), complex)  # (trajectory, bra, link, ket)
     for a, w in zip(state, operator, strict=True):
-        count, left, right = a.shape[:3]
+        count, left, right, p = a.shape
         ket = (block.reshape(count, -1, left) @ a.reshape(count, left, -1)).reshape(count, left, len(w), right, p)
         moves = w.transpose(2, 1, 0, 3).reshape(p * w.shape[1], -1)
         acted = moves @ ket.swapaxes(3, 4).reshape(count, left, -1, right)
         bra = a.conj().swapaxes(1, 2).reshape(count, right, -1)
         block = (bra @ acted.reshape(count, p * left, -1)).reshape(count, right, w.shape[1], right)
     return block[:, 0, 0, 0]
+
+
+def amplitudes(tensors: Sequence[np.ndarray]) -> np.ndarray:
+    """Those of product states (trajectory, site, level), from their tensors. A level that a site lacks gets 0."""
+    found = np.zeros((max(map(len, tensors)), len(tensors), max(a.shape[3] for a in tensors)), complex)
+    for j, a in enumerate(tensors):
+        found[:, j, : a.shape[3]] = a[:, 0, 0]
+    return found
 
 
 def from_vector(vector: np.ndarray, levels: int) -> list[np.ndarray]:
@@ -165,12 +173,18 @@ def to_vector(tensors: Sequence[np.ndarray]) -> np.ndarray:
     return vector[..., 0]
 
 
-def full_bonds(n: int, bond_dim: int, levels: int) -> np.ndarray:
-    """The n + 1 bond sizes of an MPS that is as large as it can be: min(bond_dim, p^j, p^(n − j)) for p levels."""
-    depth = np.minimum(np.arange(n + 1), np.arange(n, -1, -1)).clip(max=int(40 / np.log2(levels)))
-    return np.minimum(levels**depth, min(bond_dim, 2**40))
+def full_bonds(n: int, bond_dim: int, levels: int | np.ndarray) -> np.ndarray:
+    """The n + 1 bond sizes of an MPS that is as large as it can be: min(bond_dim, p^j, p^(n − j)) for p levels.
+
+    `levels` may have a number for each site.
+    """
+    with np.errstate(over="ignore"):
+        left, right = (np.cumprod(np.append(1.0, np.broadcast_to(levels, n)[::way])) for way in (1, -1))
+    return np.minimum(np.minimum(left, right[::-1]), min(bond_dim, 2**40)).astype(int)
 
 
-def exact_bond(n: int, levels: int) -> int:
+def exact_bond(n: int, levels: int | np.ndarray) -> int:
     """The bond dimension that holds every state, as far as any machine could."""
+    if isinstance(levels, np.ndarray):
+        return int(full_bonds(n, 2**40, levels).max())
     return levels ** min(n // 2, int(40 / np.log2(levels)))

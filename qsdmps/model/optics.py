@@ -26,13 +26,16 @@ def require_ports(what: str, model: Model, how: str = "ports={'side': (1, 0, 0)}
 
 
 def own_ports(model: Model, value: Any) -> tuple[Port, ...]:
-    """Check the argument `ports`."""
+    """Check the argument `ports`. Those of the model's cavities come first."""
     found = ports.checked(value, model.n)
     if found and equation_of(model).cavity_decay is not None:
         raise ValueError("ports of your own are not defined with cavity_decay: record rate_right and rate_left")
     for port in (port for port in found if port.direction is not None):
         model._review_direction(port)
-    return found
+    cavities = ports.of_cavities(len(equation_of(model).cavities))
+    if taken := {port.name for port in cavities} & {port.name for port in found}:
+        raise ValueError(f"a port of your own needs a new name, got {taken.pop()!r}, which a cavity has")
+    return cavities + found
 
 
 def rightward(model: Model) -> np.ndarray:
@@ -70,9 +73,12 @@ def require_input(what: str, model: Model) -> None:
 
 def detector(model: Model, port: Port, sites: Sites, time: float) -> Detector:
     """The field at that port in those trajectories, at that time."""
-    if port.weights is None:
+    if port.cavity is not None:
+        found = Detector({}, cavity=port.cavity)
+    elif port.weights is None:
         found = model._detector(port, sites)
     else:
         factors = np.broadcast_to(np.take(port.weights, sites.atoms), sites.positions.shape)
         found = Detector(by_entry([(sites.lowering, factors)]))
-    return found._replace(field=input_field(model, time) if port.has_input else 0j, port=port.name)
+    field = input_field(model, time) if port.has_input else 0j
+    return found._replace(field=field, port=port.name, has_input=port.has_input)

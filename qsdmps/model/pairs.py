@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -25,12 +25,16 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Wave:
-    """The operator Σ_j weights[:, j] operator_j, such as the light that runs to the right. Its name identifies it."""
+    """The operator Σ_j weights[:, j] operator_j, such as the light that runs to the right. Its name identifies it.
+
+    Its weights are 0 beyond the first and the last site of its `span`.
+    """
 
     name: str
     operator: np.ndarray
     weights: np.ndarray
     is_adjoint: bool = False
+    span: tuple[int, int] = (0, 2**62)
 
     @property
     def key(self) -> tuple[bool, str]:
@@ -38,7 +42,7 @@ class Wave:
 
     @cached_property
     def adjoint(self) -> Wave:
-        return Wave(self.name, self.operator.conj().T, self.weights.conj(), not self.is_adjoint)
+        return Wave(self.name, self.operator.conj().T, self.weights.conj(), not self.is_adjoint, self.span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,11 @@ class Running:
         """Exchange cancels the decay upstream. That must be exact, or the links would double."""
         both = (self.before, other.before), (self.after, other.after)
         return Running(self.first, self.second, *(a + b if abs(a + b) > _ROUNDING * abs(a) else 0j for a, b in both))
+
+    def trimmed(self) -> Running:
+        """Without a side on which the second wave has no site, since that would cost a link."""
+        (start, end), (other_start, other_end) = self.first.span, self.second.span
+        return replace(self, before=self.before * (other_start < end), after=self.after * (other_end > start))
 
     def stacked(self, terms: Sequence[Running]) -> Running:
         """From the same term of several trajectories."""
@@ -151,7 +160,8 @@ def merged(terms: Iterable[_Term]) -> list[_Term]:
     found: dict[object, _Term] = {}
     for term in terms:
         found[term.key] = found[term.key].plus(term) if term.key in found else term  # type: ignore[arg-type, assignment]
-    return [term for term in found.values() if not isinstance(term, Running) or term.before or term.after]
+    trimmed: list[Any] = [term.trimmed() if isinstance(term, Running) else term for term in found.values()]
+    return [term for term in trimmed if not isinstance(term, Running) or term.before or term.after]
 
 
 def summed(terms: Iterable[Pair]) -> list[Pair]:

@@ -24,13 +24,14 @@ Ports: TypeAlias = "Mapping[str, ArrayLike | Mapping[str, ArrayLike]] | None"
 
 
 class Port(NamedTuple):
-    """It has one of `side`, `direction` and `weights`. The weights go by the atoms' numbers."""
+    """It has one of `side`, `direction`, `weights` and `cavity`. The weights go by the atoms' numbers."""
 
     name: str
     side: int | None = None
     has_input: bool = False
     direction: tuple[float, ...] | None = None
     weights: tuple[complex, ...] | None = None
+    cavity: int | None = None
 
     @property
     def symbol(self) -> str:
@@ -50,12 +51,16 @@ class Detector(NamedTuple):
     Attributes:
         field: One number, or one for each trajectory.
         channel: Its place in `Sites.jumps`, if it is one of those. A method may then know its rate already.
+        cavity: If it sees a cavity and not the atoms, the number of that.
+        has_input: Whether it also sees the light that comes in, and so that of a source.
     """
 
     jumps: Entries
     field: Any = 0j
     channel: int | None = None
     port: str = ""
+    cavity: int | None = None
+    has_input: bool = False
 
     @property
     def spin_factors(self) -> np.ndarray:
@@ -65,6 +70,10 @@ class Detector(NamedTuple):
     @classmethod
     def of_channel(cls, sites: Sites, channel: int) -> Detector:
         return cls({key: own[..., channel, :] for key, own in sites.jumps.items()}, channel=channel)
+
+
+def of_cavities(count: int) -> tuple[Port, ...]:
+    return tuple(Port(f"cavity{k}", cavity=k) for k in range(count))
 
 
 def checked(value: Any, n: int) -> tuple[Port, ...]:
@@ -96,6 +105,7 @@ def to_settings(ports: tuple[Port, ...]) -> dict[str, Any]:
     return {
         port.name: list(port.direction or ()) if port.weights is None else complex_json.written(port.weights)
         for port in ports
+        if port.cavity is None
     }
 
 

@@ -57,8 +57,8 @@ class Realization:
 
     Arrays and QuTiP operators go by the atoms' numbers. A matrix product operator (MPO) of quimb has one site for each
     atom, and its site j holds the atom `order[j]`. Every MPO is exact. On a waveguide, its bond dimension does not grow
-    with n. A model with cavities has no matrices or operators here. The matrices and the modes need two-level atoms
-    in a vacuum.
+    with n. A model with cavities, a source or travel times has no matrices or operators here. The matrices and the
+    modes need two-level atoms in a vacuum.
 
     Examples:
         >>> import qsdmps as q
@@ -86,6 +86,8 @@ class Realization:
     @property
     def positions(self) -> np.ndarray:
         """On a waveguide, ξ of each atom in radians. In free space, an array (n, 3) in the unit of the model."""
+        if self._sites.equation.reservoir.is_dark:
+            raise AttributeError("the atoms of an Ensemble have no positions")
         if guide := self._sites.equation.guide:
             return self._sites.by_atom(self._sites.positions) / guide.wavenumber
         if (points := self._sites.drawn[0].points) is None:
@@ -142,7 +144,7 @@ class Realization:
 
         A waveguide has two, :math:`L_R` and :math:`L_L`. The other models have n.
         """
-        self._require_no_cavities()
+        self._require_atoms_alone()
         operators = from_entries(self._sites.channels, self._sites.levels)
         return tuple(links.to_mpo(links.on_sites(channel)) for channel in operators)
 
@@ -175,7 +177,7 @@ class Realization:
         """
         from scipy.sparse import csr_matrix
 
-        self._require_no_cavities()
+        self._require_atoms_alone()
         qutip, operators = import_qutip(), SparseOperators(self._sites, self._sites.atoms)
         envelopes = self._sites.equation.envelopes
 
@@ -228,7 +230,7 @@ class Realization:
 
     def _energies(self, time: float) -> Parts:
         """The terms of H on one site at that time."""
-        self._require_no_cavities()
+        self._require_atoms_alone()
         found = self._sites.energies
         for envelope, (operator, weights) in zip(self._sites.equation.envelopes, self._sites.driven, strict=True):
             drive.require_known(envelope, time)
@@ -243,17 +245,18 @@ class Realization:
 
     @property
     def _dipoles(self) -> Dipoles:
-        self._require_no_cavities()
+        self._require_atoms_alone()
         if not self._sites.equation.site.is_spin or self._sites.equation.reservoir.bath:
             raise ValueError("this needs atoms of two levels in a vacuum: use to_qutip()")
         return Dipoles(self._sites)
 
-    def _require_no_cavities(self) -> None:
-        if self._sites.equation.cavity_decay is not None:
-            raise ValueError("these operators act on the atoms alone: draw from model.replace(cavity_decay=None)")
+    def _require_atoms_alone(self) -> None:
+        if terms := self._sites.equation.mode_terms:
+            without = f"{terms[0].name}={'()' if terms[0].name == 'cavities' else None}"
+            raise ValueError(f"these operators act on the atoms alone: draw from model.replace({without})")
 
     def __repr__(self) -> str:
-        if not self._sites.equation.guide:
+        if not self._sites.equation.guide or self._sites.equation.reservoir.is_dark:
             return f"<Realization of {self.n} atoms>"
         return f"<Realization of {self.n} atoms at {np.array2string(self.positions, precision=3, threshold=8)}>"
 

@@ -45,13 +45,14 @@ class Reservoir(ABC):
         bath: The name of the keyword through which light enters at random, if any does.
         has_matrices: Whether its pair terms are matrices. Otherwise they are running sums.
         draws_places: Whether trajectories differ in where their atoms are.
+        is_dark: Whether there is no such light, so that its channels are there only for the form.
         wavelength: That of the model, in the unit of `Sites.points`. It is 0 if the atoms have no places.
     """
 
     n: int
     bands: dict[str, int]
     bath: str | None = None
-    has_matrices = draws_places = False
+    has_matrices = draws_places = is_dark = False
     wavelength = 0.0
 
     @property

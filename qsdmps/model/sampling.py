@@ -22,6 +22,8 @@ _ALIKE = 5e-3  # of the largest amplitude nearby: how far the faint tails of two
 _JUMP = 1e-12  # of its time: how well a jump is placed
 _NAMES = {
     "controls": "the envelope of a control",
+    "cavities": "the drive of a cavity",
+    "source": "the shape of a source",
     "drive": "drive",
     "detunings": "detunings",
     "atom": "an envelope in the hamiltonian of an atom",

@@ -75,6 +75,22 @@ def spread(hermitian: np.ndarray) -> float:
     return float(np.ptp(np.linalg.eigvalsh(hermitian)))
 
 
+def padded(operators: np.ndarray, levels: int) -> np.ndarray:
+    """The same matrices on so many levels, with zeros for the new ones."""
+    return np.pad(operators, [(0, 0)] * (operators.ndim - 2) + [(0, levels - operators.shape[-1])] * 2)
+
+
+def annihilation(levels: int) -> np.ndarray:
+    """The operator a of a mode whose level is its number of photons."""
+    return np.diag(np.sqrt(np.arange(1, levels)) + 0j, 1)
+
+
+def leak_factors(leak: complex, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """What becomes of the entries |row⟩⟨column| of a, a†, a†a and a² if a is multiplied by that number."""
+    lowered = np.subtract(columns, rows, dtype=int, casting="unsafe")
+    return np.where(lowered == 0, abs(leak) ** 2, np.where(lowered > 0, leak, np.conj(leak)) ** abs(lowered))
+
+
 def label(operator: np.ndarray) -> bytes:
     """A key that equal operators share."""
     return (operator + 0j).tobytes()

@@ -152,6 +152,10 @@ class Sites:
     @property
     def energies(self) -> Parts:
         """The terms of H on one site that do not change in time."""
+        return self.atom_energies + [term.part() for term in self.equation.mode_energies]
+
+    @property
+    def atom_energies(self) -> Parts:
         shifts = [term.part() for term in self.pair_terms(lambda coupling: coupling.shifts)]
         return [(term.operator, self.weights(term.weights)) for term in self.equation.of_kind(Energy)] + shifts
 
@@ -178,7 +182,8 @@ class Sites:
     @cached_property
     def channels(self) -> Entries:
         """The same for the collective channels of the master equation, in which a bath mixes L and L†."""
-        return self.jumps if self.equation.reservoir.bath is None else self._entries(lambda coupling: coupling.channels)
+        is_plain = self.equation.reservoir.bath is None and not self.equation.has_modes
+        return self.jumps if is_plain else self._entries(lambda coupling: coupling.channels)
 
     @property
     def channel_count(self) -> int:

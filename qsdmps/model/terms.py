@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from qsdmps.model import networks
+from qsdmps.model import fock, networks
+from qsdmps.model.drive import Pulse
 from qsdmps.model.interaction import PowerLaw
 from qsdmps.model.site import spread
 
@@ -78,10 +79,55 @@ class ChainTerm(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class Cavities(Term):
-    """A damped mode that stands between the atoms and each collective channel, with the decay rate κ."""
+class OfModes(Term):
+    """A term that brings modes of light with it. `extended` turns those into sites."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resonator(OfModes):
+    """A cavity a, with the channel √κ a and the term δ a†a + (G a† + f/2 a† + h.c.) of H.
+
+    G is Σ_j w_j A_j, for the operator A of `Site.lowering`. Its `levels` are None if a method is to choose them.
+    """
 
     decay: float
+    weights: str | None = None
+    detuning: float = 0.0
+    envelope: Any = 0.0
+    levels: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Buffer(Resonator):
+    """A cavity that stands between the atoms and a channel L of their guide, and takes its place. G is i√κ L/2."""
+
+    channel: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Source(OfModes):
+    """So many photons that enter the first channel of a guide. Their shape is a `Pulse`, or a function to sample."""
+
+    photons: int
+    shape: Any
+
+    @cached_property
+    def mode(self) -> Pulse:
+        """u(t)."""
+        return fock.normalised(self.shape)
+
+    @cached_property
+    def leak(self) -> Pulse:
+        """g(t), as in `fock`."""
+        return fock.leak(self.mode)
+
+
+@dataclass(frozen=True, eq=False)
+class Delay(OfModes):
+    """Light takes these times from the left end of a guide to each site. A drive Ω is its field `input_per_drive` Ω."""
+
+    times: np.ndarray
+    input_per_drive: complex
 
 
 def hermitian_form(jump: np.ndarray) -> np.ndarray | None:

@@ -11,18 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.model import distributions, drive
+from qsdmps.model import delays, distributions, drive, optics
 from qsdmps.model.atom import Atom, first_band, has_one_dipole
 from qsdmps.model.base import Detunings, Model, atom_of, per_atom
+from qsdmps.model.cavity import Cavity
 from qsdmps.model.control import Control
 from qsdmps.model.distributions import Distribution, PerAtom
 from qsdmps.model.drive import DriveLike
+from qsdmps.model.fock import Fock
 from qsdmps.model.guided import Guided
 from qsdmps.model.interaction import InteractionLike
 from qsdmps.model.operators import ChainOperator
 from qsdmps.model.ports import Detector, Port
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, Term
+from qsdmps.model.terms import Buffer, Delay, Source, Term
 
 
 class _SharedKeywords(TypedDict, total=False):
@@ -37,6 +39,9 @@ class _SharedKeywords(TypedDict, total=False):
     atom: Atom | None
     interaction: InteractionLike
     controls: Control | Sequence[Control]
+    cavities: Cavity | Sequence[Cavity]
+    source: Fock | None
+    travel_times: ArrayLike | None
     bath_photons: float
     bath_pairs: complex
 
@@ -94,6 +99,10 @@ class Waveguide(Model):
         interaction: V in the term :math:`\sum_{i<j} V_{ij} N_i N_j` of H: a real symmetric matrix or a `PowerLaw`.
             A pair (V, operator) puts another Hermitian operator of one atom in the place of N, which is σ⁺σ⁻.
         controls: One `Control` or more, which address single atoms.
+        cavities: One `Cavity` or more, beside the guide.
+        source: A `Fock` pulse, which comes in from the left.
+        travel_times: For each atom, the time that light takes to it from the left end. The right end is at the last
+            atom. The phases stay those of `spacing` and `phases`, and the guide starts empty.
         bath_photons: N, the mean number of photons in each mode of the light that enters at either end.
         bath_pairs: M, with which that light is squeezed. It may be complex, with
             :math:`\lvert M \rvert^2 \le N(N + 1)`.
@@ -115,6 +124,8 @@ class Waveguide(Model):
     chirality: float = 0.0
     bath_photons: float = 0.0
     bath_pairs: complex = 0.0
+    source: Fock | None = None
+    travel_times: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         self._settle(
@@ -127,6 +138,22 @@ class Waveguide(Model):
             drive=drive.checked(self.drive),
             **_checked_bath(self.bath_photons, self.bath_pairs),
         )
+        if not (self.source is None or isinstance(self.source, Fock)):
+            raise TypeError(f"source must be Fock(photons, shape), got {checks.brief(self.source)}")
+        if self.travel_times is not None:
+            vars(self).update(travel_times=delays.checked(self.travel_times, self.n, self._reservoir().order))
+        self._review_modes()
+
+    def _review_modes(self) -> None:
+        """Refuse what cannot go with light that is followed on its way."""
+        obstacles = {"cavity_decay": self.cavity_decay, "bath_photons": self.bath_photons}
+        for name in (name for name in ("source", "travel_times") if getattr(self, name) is not None):
+            if other := next((other for other, value in obstacles.items() if value), None):
+                raise ValueError(f"{name} cannot go together with {other}")
+        if self.travel_times is not None:
+            if not self.exchange:
+                raise ValueError("travel_times delay the exchange of photons, so they need exchange=True")
+            optics.require_input("a drive with travel_times", self)
 
     @classmethod
     def from_beta(
@@ -207,7 +234,13 @@ class Waveguide(Model):
     def _terms(self) -> Iterator[Term]:
         yield from super()._terms()
         if self.cavity_decay is not None:
-            yield Cavities("cavity_decay", self.cavity_decay)
+            channels = range(sum(self._reservoir().bands.values()))
+            yield from (Buffer("cavity_decay", self.cavity_decay, channel=channel) for channel in channels)
+        if self.source is not None:
+            yield Source("source", self.source.photons, self.source.shape)
+        if self.travel_times is not None and np.any(self.travel_times):
+            times = np.asarray(self.travel_times)[self._reservoir().order]
+            yield Delay("travel_times", times, optics.input_per_drive(self))
 
     def _rightward(self) -> np.ndarray:
         rates = [transition.rate for transition in first_band(atom_of(self))]
@@ -218,6 +251,8 @@ class Waveguide(Model):
         return Detector.of_channel(sites, port.side)
 
     def _review(self, end: float) -> None:
+        if self.cavity_decay is not None and self.bath_photons:
+            raise ValueError("cavity_decay cannot go together with bath_photons")
         if not has_one_dipole(atom_of(self)):
             checks.warn(
                 "a Waveguide knows no polarisation, so the transitions of one band interfere as if their different "

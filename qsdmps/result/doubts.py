@@ -68,7 +68,7 @@ def about_range(record: Record) -> str | None:
     means, errors = record.moments.mean, record.moments.stderr()
     names = [
         *(_PROBABILITIES if record.model.atom is None else ()),
-        *(_RATES if equation_of(record.model).cavity_decay is None else ()),
+        *(() if equation_of(record.model).cavities else _RATES),
     ]
     has_errors = record.trajectories >= 30 or not record.is_random
     for name in (name for name in names if record.has_built_in(name) and has_errors):

@@ -6,8 +6,7 @@ import numpy as np
 
 from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
-from qsdmps.model.rates import Rates, fastest_line
-from qsdmps.model.terms import Driven
+from qsdmps.model.rates import Rates, changing, fastest_line
 from qsdmps.result.timegrid import polynomial_weights, stencil, weights_at
 
 _FEWEST = 5  # output times, from which the values themselves show how well a cubic fits
@@ -18,11 +17,13 @@ _BURST = 2.5  # times (ln n + 1) over the collective rate; a burst is over by th
 def rates(model: Model, start: float, end: float) -> tuple[float, float]:
     """The fastest rate at which a mean can change between those times, and that at which it can keep oscillating."""
     equation = equation_of(model)
-    known, driven = Rates.of(equation), equation.of_kind(Driven)
-    rabi = [drive.strength_within(term.envelope, start, end) * equation.speed(term) for term in driven]
+    known, driven = Rates.of(equation), changing(equation)
+    rabi = [drive.strength_within(term.envelope, start, end) * term.speed for term in driven]
     bandwidth = max(drive.bandwidth(term.envelope) * (rate > 0) for term, rate in zip(driven, rabi, strict=True))
     ringing = fastest_line(equation) + rabi[0] + bandwidth + known.added / 2
-    fastest = known._replace(single=known.single / 4, added=known.added / 2).fastest(sum(rabi), bandwidth)
+    fastest = known._replace(
+        single=known.single / 4, added=known.added / 2, modes=known.modes * (equation.cavity_decay is None)
+    ).fastest(sum(rabi), bandwidth)
     return float(fastest), ringing + (0 if equation.guide else known.collective)
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from qsdmps.result.checker import Checker
     from qsdmps.result.twins import Twins
 
-_COUNTED = ("atom", "other_atom", "cut")
+_COUNTED = ("atom", "other_atom", "cut", "cavity")
 _STEP_ERROR = {"units": "1", "definition": "the error that a trajectory measured in its worst step"}
 
 
@@ -231,7 +231,7 @@ class Record:
         letters = list(atom_of(self.model).levels)
         labels: dict[str, Any] = {"level": letters, "band": list(equation_of(self.model).reservoir.bands)}
         if self.has_built_in("counts"):
-            labels["channel"] = equation_of(self.model).reservoir.labels
+            labels["channel"] = equation_of(self.model).channel_labels
         return LABELS | labels | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:

@@ -23,8 +23,6 @@ from qsdmps.methods.audit import UNSTABLE
 from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
-from qsdmps.model.base import equation_of
-from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, scale
 from qsdmps.result.bias import LIKELY, POSSIBLE, PROBABLE, SURE, Finding, Yardstick
 from qsdmps.result.ladder import MANY_VALUES, Ladder
@@ -172,7 +170,10 @@ class Check:
         return is_made and approximation not in self._left_alone
 
     def _is_mean_field(self, method: Method) -> bool:
-        return method.bond_limit(equation := self._pilot.job.problem.equation) == 1 < equation.n
+        return (
+            method.bond_limit(equation := self._pilot.job.problem.equation) == 1 < method.exact_bond(equation)
+            and not equation.is_independent
+        )
 
     def _tightened(self, method: Method, approximation: str) -> Method:
         if approximation == "bond" and self._is_mean_field(method):
@@ -208,10 +209,8 @@ class Check:
 
     def _is_full(self) -> bool:
         """Tell whether a bond of the pilot has reached a limit that could be raised."""
-        model, used = self._pilot.job.problem.model, self._own_record.require_samples()["bond_size"].max()
-        return used >= (limit := self._own.bond_limit(equation_of(model))) and limit < exact_bond(
-            model.n, equation_of(model).levels
-        )
+        equation, used = self._pilot.job.problem.equation, self._own_record.require_samples()["bond_size"].max()
+        return used >= (limit := self._own.bond_limit(equation)) and limit < self._own.exact_bond(equation)
 
     def _try_single_precision(self) -> None:
         """Switch to single precision when the trajectories have become dear. That is tried only once."""
@@ -364,7 +363,12 @@ class Check:
     def _rungs_from(self, start: Method, approximation: str) -> list[Method]:
         if (removed := APPROXIMATIONS[approximation].removed) is not None:
             return [start, _changed(start, **removed)]
-        return [start, finer := self._tightened(start, approximation), self._tightened(finer, approximation)]
+        finer = self._tightened(start, approximation)
+        return (
+            [start, finer, self._tightened(finer, approximation)]
+            if self._makes(approximation, finer)
+            else [start, finer]
+        )
 
     def _trimmed(self, rungs: list[Method], approximation: str) -> list[Method]:
         """A dear ladder takes one notch. One refinement can agree by chance, so a step needs many values for that."""

@@ -11,6 +11,7 @@ from qsdmps.methods.base import Method
 from qsdmps.model import catalog as models
 from qsdmps.model import ports
 from qsdmps.model.initial import Initial
+from qsdmps.model.optics import own_ports
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result
 from qsdmps.result.settings import Settings, is_state
@@ -79,7 +80,9 @@ def is_self_contained(settings: Settings) -> bool:
 
 def stored_names(settings: Settings) -> dict[str, bool]:
     """List the observables that a stored run was asked for, and tell whether each can be rebuilt from its name."""
-    known = selection.named(ports.checked(ports.from_settings(settings.get("ports", {})), settings["model"]["n"]))
+    known = selection.named(
+        own_ports(models.from_settings(settings["model"]), ports.from_settings(settings.get("ports", {})))
+    )
     added = delayed.NAMES if "delays" in settings else ()
     return {
         name: name in known and "fingerprint" not in entry

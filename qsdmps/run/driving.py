@@ -1,14 +1,12 @@
 """The drive of a run: it must be known at all of the run's times, and none of it should go unused."""
 
-from typing import cast
-
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.model import drive, sampling
-from qsdmps.model.base import Model, controls_of, equation_of, with_sampled_functions
+from qsdmps.model import drive
+from qsdmps.model.base import Model, equation_of, with_sampled_functions
 from qsdmps.model.drive import Pulse, Sampled
-from qsdmps.model.terms import Driven
+from qsdmps.model.terms import Driven, Resonator, Source
 from qsdmps.run.going_on import Earlier
 
 _NEGLIGIBLE = 1e-3  # of the area of a pulse
@@ -16,11 +14,15 @@ _NEGLIGIBLE = 1e-3  # of the area of a pulse
 
 def prepared(model: Model, times: np.ndarray, earlier: Earlier | None) -> Model:
     """The model with data in place of its functions of time. These are sampled up to the last of the times."""
-    model = with_sampled_functions(model, lambda name, function: sampling.sampled(function, times, name))
-    for term in equation_of(model).of_kind(Driven)[1:]:
+    model = with_sampled_functions(model, times)
+    equation = equation_of(model)
+    others: list[Driven | Resonator] = [*equation.of_kind(Driven)[1:], *equation.cavities]
+    for term in others:
         drive.require_known(term.envelope, float(times[-1]), term.name.split()[0])
-    for control in (control for control in controls_of(model) if isinstance(control.envelope, Pulse) and not earlier):
-        _review_start(cast(Pulse, control.envelope))
+    sent = [term.envelope for term in others if term.name in ("controls", "cavities")]
+    for envelope in [*sent, *(term.shape for term in equation.of_kind(Source))]:
+        if isinstance(envelope, Pulse) and not earlier:
+            _review_start(envelope)
     if isinstance(pulse := model.drive, Pulse):
         drive.require_known(pulse, float(times[-1]))
         if earlier is None:

@@ -10,6 +10,7 @@ from qsdmps.methods.stepping import DEFAULT_STEP
 from qsdmps.model.base import Model
 from qsdmps.model.free_space import FreeSpace
 from qsdmps.model.rates import Rates, bandwidth, fastest_rate, rabi_rate
+from qsdmps.model.terms import Delay
 
 _UNITS = {"years": 365 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 # Each is a number of steps and of seconds, both of which one trajectory must pass.
@@ -37,20 +38,22 @@ def _steps(method: Method, problem: Problem) -> float:
     equation, start, end = problem.equation, problem.initial.time, float(problem.times[-1])
     if (schedule := method.schedule(problem)) is not None:
         return schedule.total(problem.times, start)
-    return (turns(equation, end) - turns(equation, start) + (equation.cavity_decay or 0) * (end - start)) / DEFAULT_STEP
+    return (turns(equation, end) - turns(equation, start)) / DEFAULT_STEP
 
 
 def _cause(problem: Problem, steps: float) -> str:
     equation, span = problem.equation, float(problem.times[-1]) - problem.initial.time
     rates, sizes = Rates.of(equation), equation.scales
-    if steps > 100 * span * (fastest_rate(equation) + (equation.cavity_decay or 0)):
+    if steps > 100 * span * fastest_rate(equation) and equation.of_kind(Delay):
+        return "The steps must follow the shortest of the travel_times between two atoms. Give close atoms equal ones"
+    if steps > 100 * span * fastest_rate(equation):
         return f"The steps are far shorter than the model needs. {_UNITS_ADVICE}"
     causes = {
         "the coupling of the atoms": rates.collective,
         "an atom's own decay, detuning or local channels": rates.single,
         "the hamiltonian or the interaction": rates.added,
         "the drive, or another term that changes in time": max(2 * rabi_rate(equation), bandwidth(equation)),
-        "cavity_decay": equation.cavity_decay or 0.0,
+        "the cavities" if equation.cavity_decay is None else "cavity_decay": rates.modes,
     }
     cause = max(causes, key=causes.__getitem__)
     if causes[cause] == rates.collective and sizes.pair > 100 * sizes.gamma and equation.site.is_spin:

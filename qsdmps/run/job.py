@@ -26,7 +26,7 @@ from qsdmps.model.networks import Network, full_bonds
 from qsdmps.model.optics import own_ports, require_input
 from qsdmps.model.ports import to_settings as ports_to_settings
 from qsdmps.model.start import first_state
-from qsdmps.model.terms import ChainTerm
+from qsdmps.model.terms import ChainTerm, Resonator
 from qsdmps.result.result import Result, record_of
 from qsdmps.result.settings import Settings
 from qsdmps.run import driving, duration, limits, replay
@@ -73,7 +73,7 @@ class Job:
         `delays` are as `Delays.settings` gives them.
         """
         if not isinstance(model, Model):
-            raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
+            raise TypeError(f"model must be a Waveguide, FreeSpace, Emitters or Ensemble, got {checks.brief(model)}")
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as MPS() or QSDMF(), got {checks.brief(method)}")
         own = own_ports(model, ports)
@@ -134,6 +134,7 @@ class Job:
         is_closed = not (
             equation_of(model).scales.decay.any() or equation_of(model).local_count or equation_of(model).is_disordered
         )
+        is_closed &= all(isinstance(term, Resonator) and not term.decay for term in problem.equation.mode_terms)
         shows_noise = problem.needs("current") or problem.needs(BRANCHES) or self.earlier is not None
         return self.method.unravelling == "diffusion" and is_closed and not shows_noise
 
@@ -169,7 +170,7 @@ class Job:
             **({"time_step": None} if schedule is None else schedule.settings()),
             "state_bond_dim": self.method.bond_limit(problem.equation) if has_states else None,
             "random": self.is_random,
-            **({"ports": ports_to_settings(problem.ports)} if problem.ports else {}),
+            **({"ports": own} if (own := ports_to_settings(problem.ports)) else {}),
             **({} if problem.delays is None else {"delays": problem.delays.settings()}),
             **({} if problem.restart is None else {"restart": problem.restart}),
             **({} if self.time_unit is None else {"time_unit": self.time_unit}),

@@ -11,7 +11,6 @@ import psutil
 from qsdmps.methods.base import Method, Problem
 from qsdmps.methods.matrix import matrix_bytes
 from qsdmps.model.base import Model, equation_of
-from qsdmps.model.networks import exact_bond
 from qsdmps.result.ladder import Ladder
 from qsdmps.run.cores import control_groups
 
@@ -104,7 +103,7 @@ def hopeless(ladder: Ladder, name: str, excess: float) -> str | None:
     """Give a reason not to climb the bond's ladder, if its pace shows that no bond within reach would do."""
     model = ladder.top.model
     d = ladder.top.method.bond_limit(equation_of(model))
-    needed = min(d * 2 ** doublings(ladder, name, excess), exact_bond(model.n, equation_of(model).levels))
+    needed = min(d * 2 ** doublings(ladder, name, excess), ladder.top.method.exact_bond(equation_of(model)))
     if d < _JUDGED_FROM or needed <= LARGEST_BOND:
         return None
     return f"the bond dimension does not converge: at this pace, even {LARGEST_BOND} would not do"

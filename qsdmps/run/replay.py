@@ -28,7 +28,7 @@ def checked(noise: Any, method: Method, problem: Problem) -> np.ndarray | None:
         return None
     if not method.replays:
         raise ValueError(f"noise is for methods that follow a Brownian path, and {method!r} does not")
-    channels, dtype = problem.equation.reservoir.channel_count, detector_of(method).dtype
+    channels, dtype = problem.equation.channel_count, detector_of(method).dtype
     expected = f"{'real' if dtype is float else 'complex'} increments of shape (trajectories, steps, {channels})"
     increments = checks.array("noise", noise, expected, dtype)
     if increments.ndim != 3 or increments.shape[2] != channels or not increments.size:

@@ -20,7 +20,6 @@ from qsdmps.methods.schedule import step_counts
 from qsdmps.methods.stepping import Stepped
 from qsdmps.methods.tightening import APPROXIMATIONS, BY_PARAMETER
 from qsdmps.model.base import Model, equation_of
-from qsdmps.model.networks import exact_bond
 from qsdmps.result import display, timegrid, twins
 from qsdmps.result.bias import SURE
 from qsdmps.result.estimate import Estimate
@@ -163,11 +162,11 @@ class Convergence(Paired):
 
     def _next(self, observable: str, excess: float) -> float:
         """The setting whose change from the one before it should be so many times smaller, at the pace so far."""
-        model, finest = self._reference.model, self._values[-1]
+        finest = self._values[-1]
         if self._varied == "step":
             return finest / 2 ** math.ceil(math.log(excess, 4))
         doublings = min(max(math.ceil(limits.doublings(self._ladder, observable, excess)), 1), 2)
-        return min(finest * 2**doublings, exact_bond(model.n, equation_of(model).levels))
+        return min(finest * 2**doublings, self._exact_bond)
 
     def _shared_bias(self, name: str, inside: np.ndarray) -> tuple[float, str]:
         """The most by which the reference's twins are sure that it is off in what the study does not vary, and why."""
@@ -220,9 +219,12 @@ class Convergence(Paired):
             )
         return Estimate(*map(self._reference._labelled, (mean, stderr, error)))
 
+    @property
+    def _exact_bond(self) -> int:
+        return self._reference.method.exact_bond(equation_of(self._reference.model))
+
     def _reference_is_exact(self) -> bool:
-        model = self._reference.model
-        return self._dimension == "bond_dim" and self._values[-1] >= exact_bond(model.n, equation_of(model).levels)
+        return self._dimension == "bond_dim" and self._values[-1] >= self._exact_bond
 
     def _label(self, value: Any) -> str:
         return f"{'d' if self._dimension == 'bond_dim' else 'dt'} = {value:g}"

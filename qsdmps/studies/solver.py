@@ -31,7 +31,6 @@ from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, equation_of
-from qsdmps.model.networks import exact_bond
 from qsdmps.result import doubts, thinning
 from qsdmps.result.ladder import SLOWEST, Ladder, climb
 from qsdmps.result.result import record_of
@@ -55,6 +54,7 @@ _LONGEST_PILOT = 4 * 3600.0  # seconds by the cost formula, for the first trajec
 _NOISIER = 8  # in the variance
 _ZERO_FROM = 4096  # trajectories, from which a mean that does not stand out from its error counts as zero
 _BRIEF = 1.0  # seconds by the cost formula, up to which an exact method is always worth it
+_LARGE = {"precision": 0.25, "coupling": 0.25, "levels": 1.0, "delay": 1.0}  # of the allowed error, in a first change
 
 
 def exact_methods(model: Model) -> list[Method]:
@@ -72,12 +72,13 @@ def _recording(job: Job, names: list[str], method: Method) -> Job:
 
 def _name(method: Any) -> str:
     words = [f"bond_dim={method.bond_dim}", method.precision, f"step_parts={method.step_parts or 1}"]
+    words += [f"{name}={value}" for name in ("mode_levels", "delay_tolerance") if (value := getattr(method, name))]
     return ",".join(words + (["exact_coupling"] if method.mpo_tolerance == 0 else []))
 
 
 def _without_needless_cutoff(method: Any, model: Model) -> Method:
     """A bond that can hold any state is the top of its ladder."""
-    is_whole = method.bond_dim >= (whole := exact_bond(model.n, equation_of(model).levels))
+    is_whole = method.bond_dim >= (whole := method.exact_bond(equation_of(model)))
     return dataclasses.replace(method, bond_dim=whole, cutoff=None) if is_whole else method
 
 
@@ -146,7 +147,8 @@ class Solver:
         """One refinement of the step can agree with it by chance, so there are two from the start."""
         base, problem = self._as_stored(base), self._job.problem
         made, self._ladders = base.tightenings(problem), {"bond": [base], "step": [base]}
-        for approximation in ("step", "step", *(["bond"] if "bond" in made else [])):
+        for approximation in ("step", "step", *(name for name in ("bond", "levels", "delay") if name in made)):
+            self._ladders.setdefault(approximation, [base])
             self._ladders[approximation].append(self._above(approximation))
         for approximation in (name for name in ("precision", "coupling") if name in made):
             removed = APPROXIMATIONS[approximation].removed or {}
@@ -276,7 +278,7 @@ class Solver:
             return False
 
         is_faint, bond = doubts.about_faint_light(estimator.record), estimator.ladder("bond")
-        causes = [name for name in ("precision", "coupling") if is_large(estimator.ladder(name), 0.25)]
+        causes = [name for name, share in _LARGE.items() if is_large(estimator.ladder(name), share)]
         causes += ["precision"] if is_faint and "precision" in self._ladders else []
         is_rough = is_large(estimator.ladder("step"), 1) or (bond is not None and doubts.about_steps(bond.top))
         if is_rough and not limits.beyond_reach(self._above("step"), self._ladders["step"][0], self._job.problem):

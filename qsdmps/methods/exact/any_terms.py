@@ -15,7 +15,7 @@ class AnyTerms(NamedTuple):
     """Arrays go by trajectory, and end with an operator for each site. `factors` may have one for all.
 
     Attributes:
-        onsite: The terms of one atom in K. Those of two are `moves` and `factors`, as in `AnyPairs`.
+        onsite: The terms of one atom in K. Those of two are `moves`, `factors` and `levels`, as in `AnyPairs`.
         driven: X in the term f X + h.c., for each envelope f.
         collective: The jump operator of each channel is the sum of these over the sites.
         local: For each kind of local channel, the jump operators of the sites.
@@ -25,6 +25,8 @@ class AnyTerms(NamedTuple):
     onsite: np.ndarray
     moves: np.ndarray
     factors: np.ndarray
+    levels: np.ndarray
+    strides: np.ndarray
     driven: np.ndarray
     collective: np.ndarray
     local: np.ndarray
@@ -51,6 +53,8 @@ class AnyTerms(NamedTuple):
             onsite=onsite,
             moves=moves,
             factors=factors,
+            levels=(levels := sites.equation.dimensions),
+            strides=levels.prod() // levels.cumprod(),
             driven=driven,
             collective=collective,
             local=local,
@@ -63,10 +67,15 @@ class AnyTerms(NamedTuple):
 
 
 @helper
+def _add(op: AnyTerms, out: np.ndarray, operator: np.ndarray, psi: np.ndarray, j: int) -> None:
+    add_on_site(out, operator[: op.levels[j], : op.levels[j]], psi, op.strides[j])
+
+
+@helper
 def apply(op: AnyTerms, out: np.ndarray, psi: np.ndarray, shift: complex, k: int, ladder: Ladder, at: Window) -> None:
     for s in range(len(psi)):
         out[s] = shift * psi[s]
-    generate_any(AnyPairs(op.onsite[k], op.moves, op.factors[k % len(op.factors)]), out, psi)
+    generate_any(AnyPairs(op.onsite[k], op.moves, op.factors[k % len(op.factors)], op.levels), out, psi)
 
 
 @helper
@@ -79,7 +88,7 @@ def drive(
             for t in range(len(op.small)):
                 adjoint = (omega * op.driven[k, e, j, t, s]).conjugate() if has_adjoint else 0j
                 op.small[s, t] = -1j * (omega * op.driven[k, e, j, s, t] + adjoint)
-        add_on_site(out, op.small, psi, j)
+        _add(op, out, op.small, psi, j)
 
 
 @helper
@@ -98,11 +107,11 @@ def jump(op: AnyTerms, out: np.ndarray, psi: np.ndarray, channel: int, k: int, l
     out[:] = 0
     if channel < len(collective):
         for j in range(n):
-            add_on_site(out, collective[channel, j], psi, j)
+            _add(op, out, collective[channel, j], psi, j)
     else:
         kind, j = divmod(channel - len(collective), n)
         if op.local[k, kind, j].any():
-            add_on_site(out, op.local[k, kind, j], psi, j)
+            _add(op, out, op.local[k, kind, j], psi, j)
     return at
 
 

@@ -5,9 +5,8 @@ import numpy as np
 from qsdmps.model import drive
 from qsdmps.model.drive import Drive, Pulse
 from qsdmps.model.equation import Equation
-from qsdmps.model.rates import Rates, rabi_rate
+from qsdmps.model.rates import Rates, changing, rabi_rate
 from qsdmps.model.sampling import outline
-from qsdmps.model.terms import Driven
 
 _OUTLINE = 0.005  # of the size that the pulse has nearby
 
@@ -30,6 +29,6 @@ def inside(pulse: Drive, time: float, start: float, end: float) -> complex:
 
 def turns(equation: Equation, end: float) -> float:
     """The fastest rate, integrated up to `end`. A strong pulse counts only while it lasts."""
-    pulsed = (term for term in equation.of_kind(Driven) if isinstance(term.envelope, Pulse))
-    areas = sum(equation.speed(term) * drive.area(term.envelope, 0.0, end) for term in pulsed)
+    pulsed = (term for term in changing(equation) if isinstance(term.envelope, Pulse))
+    areas = sum(term.speed * drive.area(term.envelope, 0.0, end) for term in pulsed)
     return float(Rates.of(equation).fastest(rabi_rate(equation, is_steady=True))) * end + 2 * areas

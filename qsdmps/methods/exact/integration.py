@@ -73,7 +73,7 @@ def solve(
     from scipy.sparse import csr_matrix, diags_array
 
     qutip, equation, end = import_qutip(), problem.equation, float(problem.times[-1])
-    rate, begin = max(undriven_rate(equation) + (equation.cavity_decay or 0), 1 / (end or 1)), problem.initial.time
+    rate, begin = max(undriven_rate(equation), 1 / (end or 1)), problem.initial.time
     outputs = set(problem.times.tolist())
     corners = {t for own in pulses for t in breakpoints(own, end).tolist() if t > begin}
     count = math.ceil(max(seconds, rate * (end - begin) / _LONGEST, 1))

@@ -20,7 +20,7 @@ from qsdmps.model.equation import Equation
 from qsdmps.model.realization import import_qutip
 from qsdmps.model.sites import Sites
 from qsdmps.model.sparse import Matrix
-from qsdmps.model.terms import Cavities, ChainTerm
+from qsdmps.model.terms import Buffer, ChainTerm
 
 _PHOTON_TAIL = 1e-7  # a bound on the probability of more photons than the cavities can hold
 _SECONDS_PER_ENTRY = 2e-8  # of the Liouvillian, for the time in which the fastest decay takes its course
@@ -48,7 +48,7 @@ class MasterEquation(Method):
     """
 
     measures = MOMENTS | {OPERATORS, BRANCHES}
-    follows = (*Method.follows, ChainTerm, Cavities)
+    follows = (*Method.follows, ChainTerm, Buffer)
     holds_mixtures = True
     is_random = False
     replays = False
@@ -109,11 +109,11 @@ def _system(problem: Problem, sites: Sites, is_ordered: bool) -> OpenSystem:
 
 def _misfit(equation: Equation) -> str | None:
     """What keeps its atoms from being `Dipoles`, whatever else acts between them."""
-    return misfit(equation, (ChainTerm, Cavities))
+    return misfit(equation, (ChainTerm, Buffer))
 
 
 def _has_gain(equation: Equation) -> bool:
-    return bool(drive.strength(equation.drive.envelope) or misfit(equation, (Cavities,)) or is_pumped(equation))
+    return bool(drive.strength(equation.drive.envelope) or misfit(equation, (Buffer,)) or is_pumped(equation))
 
 
 def _mean_decay(equation: Equation) -> float:

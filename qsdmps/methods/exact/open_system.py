@@ -59,7 +59,11 @@ def _light(jumps: list[Matrix], problem: Problem) -> dict[str, list[Matrix]]:
 
 
 def _detectors(problem: Problem, sites: Sites) -> list[Detector]:
-    return [problem.detector(port._replace(has_input=False), sites, 0.0) for port in problem.all_ports]
+    return [
+        problem.detector(port._replace(has_input=False), sites, 0.0)
+        for port in problem.all_ports
+        if port.cavity is None
+    ]
 
 
 def any_atoms(problem: Problem, sites: Sites) -> OpenSystem:

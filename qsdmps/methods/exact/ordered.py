@@ -16,7 +16,7 @@ from qsdmps.model.distributions import PerAtom, Scipy, typical
 from qsdmps.model.guided import Guided
 from qsdmps.model.site import EXCITED
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Cavities, ChainTerm
+from qsdmps.model.terms import Buffer, ChainTerm
 
 _TOLERANCE = 1e-5  # radians: a spacing typed with nine digits is still a wavelength
 
@@ -26,7 +26,7 @@ def disorder(problem: Problem) -> str | None:
     equation, initial = problem.equation, problem.initial
     if (guide := equation.guide) is None:
         return "no waveguide"
-    if misfit(equation, (ChainTerm, Cavities)):
+    if misfit(equation, (ChainTerm, Buffer)):
         return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"

@@ -15,7 +15,7 @@ from qsdmps.methods.qsd.detection import Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
-from qsdmps.methods.qsd.lane_links import LinkPlan
+from qsdmps.methods.qsd.lane_links import LinkPlan, link_count
 from qsdmps.model.equation import Equation
 from qsdmps.model.networks import to_vector
 from qsdmps.model.rates import fastest_rate
@@ -31,6 +31,7 @@ class Dense(Diffusion):
         dt: The longest time step, as in `MPS`.
         detection: How the light is measured, as in `MPS`.
         step_parts: Into how many parts each step is divided, as in `MPS`.
+        mode_levels, delay_tolerance: How far cavities and travel times are followed, as in `MPS`.
 
     Examples:
         >>> import qsdmps as q
@@ -43,30 +44,38 @@ class Dense(Diffusion):
     _: KW_ONLY
     detection: Homodyne | None = None
     step_parts: int | None = None
+    mode_levels: int | None = None
+    delay_tolerance: float | None = None
 
-    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+    def evolve_chain(self, batch: Batch) -> Iterator[Snapshot]:
         return self.follow(_LaneVector(batch, self.field_plan(batch, 0.0)), batch)
 
     def cost(self, problem: Problem) -> float:
-        equation = problem.equation
+        equation = self.extended(problem.equation)
         size = equation.n * _amplitudes(equation) * (max(equation.n / 8, 1) if equation.has_matrices else 1)
         per_output = 2.5e-7 if problem.needs("pair_rates") and equation.reservoir.has_matrices else 1e-8
         stepping = self.steps(problem) * (1e-5 + 3e-9 * equation.levels * size)
         return stepping + len(problem.times) * (1e-4 + per_output * size)
 
     def workload(self, problem: Problem) -> Workload:
-        vectors = 11 + (0 if problem.equation.has_matrices else problem.equation.reservoir.channel_count)
-        return Workload(16.0 * vectors * lanes.width() * _amplitudes(problem.equation), lanes.width())
+        equation = self.extended(problem.equation)
+        vectors = 11 + (0 if equation.has_matrices else link_count(equation))
+        return Workload(16.0 * vectors * lanes.width() * _amplitudes(equation), lanes.width())
 
 
 def _amplitudes(equation: Equation) -> float:
-    return float(equation.levels) ** min(equation.n, 150)
+    return (
+        float(equation.dimensions[:150].prod(dtype=float))
+        if equation.has_modes
+        else float(equation.levels) ** min(equation.n, 150)
+    )
 
 
 class _LaneVector(LaneEngine, splitting.Engine):
     def __init__(self, batch: Batch, plan: FieldPlan) -> None:
         super().__init__(plan, np.arange(len(batch)), lanes.DOUBLE)
         self._psi = lanes.pack(to_vector(batch.first_tensors()))
+        self._levels = self.sites.equation.dimensions
         self._scratch, self._pairs = lanes.zeros((3, len(self._psi))), self._pair_terms()
         self._norm_bound = fastest_rate(batch.problem.equation) * batch.refinement * batch.sites.n / 4
         self.measure()
@@ -74,18 +83,25 @@ class _LaneVector(LaneEngine, splitting.Engine):
     def _pair_terms(self) -> dense_kernels.Pairs:
         if self.sites.equation.has_matrices:
             moves, factors = dense_kernels.pair_moves(self.sites)
-            return dense_kernels.AnyPairs(self.onsite, moves, self.pack(factors))
+            return dense_kernels.AnyPairs(self.onsite, moves, self.pack(factors), self._levels)
         links = LinkPlan(self.sites).packed(self.onsite, self.rows, lanes.DOUBLE)
-        return dense_kernels.RunningPairs(links, lanes.zeros((len(self._psi), len(links.opens))))
+        return dense_kernels.RunningPairs(links, lanes.zeros((len(self._psi), len(links.opens))), self._levels)
+
+    def opened_first(self) -> list[LaneArray]:
+        return [
+            self._pairs.factors[:, :1]
+            if isinstance(self._pairs, dense_kernels.AnyPairs)
+            else self._pairs.links.weights[0]
+        ]
 
     def measure(self) -> None:
-        dense_kernels.measure_atoms(self._psi, self.atoms)
+        dense_kernels.measure_atoms(self._psi, self._levels, self.atoms)
 
     def apply_kicks(self, gates: LaneArray) -> None:
         self.apply_gates(gates)
 
     def apply_gates(self, gates: LaneArray) -> None:
-        dense_kernels.apply_gates(self._psi, gates, self._scratch)
+        dense_kernels.apply_gates(self._psi, self._levels, gates, self._scratch)
 
     def apply_flow(self, h: float) -> None:
         parts = int(h * self._norm_bound / 2) + 1  # keeps the Taylor series stable on every state

@@ -1,6 +1,7 @@
 """The three flows of `splitting` on pⁿ amplitudes in lanes. Site 0 is the most significant digit of their index.
 
 The *stride* of a site is the distance between two amplitudes that differ by one level on that site alone.
+`levels` has their number for each site. Operators are as large as the largest, and a site takes their corner.
 `add_on_site` and `generate_any` also take plain complex numbers, as `Jumps` has them.
 """
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from qsdmps.compiled.blocks import multiply_add
 from qsdmps.compiled.jit import by_kind, helper, inline, kernel
-from qsdmps.compiled.lanes import LaneArray, abs2, conj, sqrt
+from qsdmps.compiled.lanes import LaneArray, abs2, conj, corner, sqrt
 from qsdmps.methods.qsd.lane_links import RunningLinks
 from qsdmps.methods.qsd.step_error import note_balance
 from qsdmps.model.pairs import from_both_sides
@@ -24,6 +25,7 @@ class RunningPairs(NamedTuple):
 
     links: RunningLinks
     opened: LaneArray
+    levels: np.ndarray
 
 
 class AnyPairs(NamedTuple):
@@ -35,6 +37,7 @@ class AnyPairs(NamedTuple):
     onsite: LaneArray
     moves: np.ndarray
     factors: LaneArray
+    levels: np.ndarray
 
 
 Pairs = RunningPairs | AnyPairs
@@ -52,9 +55,13 @@ def pair_moves(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
 
 
 @inline
-def _pair(size: int, j: int, k: int) -> tuple[int, int]:
-    """For two levels, the k-th pair of basis states that differ in site j alone."""
-    bit = size >> (j + 1)
+def _is_a_bit(levels: int, stride: int) -> bool:
+    return levels == 2 and stride & (stride - 1) == 0
+
+
+@inline
+def _pair(bit: int, k: int) -> tuple[int, int]:
+    """The k-th pair of basis states that differ in that bit alone."""
     first = 2 * k - (k & (bit - 1))
     return first, first + bit
 
@@ -70,18 +77,17 @@ def _normalize(psi: LaneArray) -> None:
 
 
 @helper
-def _measure(density: LaneArray, psi: LaneArray, j: int) -> None:
+def _measure(density: LaneArray, psi: LaneArray, stride: int) -> None:
     p = len(density)
-    if p == 2:
+    if _is_a_bit(p, stride):
         coherence, upper, lower = 0j, 0.0, 0.0
         for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
+            e, g = _pair(stride, k)
             coherence += conj(psi[g]) * psi[e]
             upper += abs2(psi[e])
             lower += abs2(psi[g])
         density[0, 0], density[0, 1], density[1, 0], density[1, 1] = upper, coherence, conj(coherence), lower
         return
-    stride = len(psi) // p ** (j + 1)
     for s in range(p):
         for t in range(s, p):
             total = 0j
@@ -92,9 +98,8 @@ def _measure(density: LaneArray, psi: LaneArray, j: int) -> None:
 
 
 @helper
-def add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) -> None:
+def add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, stride: int) -> None:
     p = len(operator)
-    stride = len(psi) // p ** (j + 1)
     for s in range(p):
         for t in range(p):
             factor = operator[s, t]
@@ -104,39 +109,39 @@ def add_on_site(out: LaneArray, operator: LaneArray, psi: LaneArray, j: int) -> 
 
 
 @helper
-def _transform(psi: LaneArray, gate: LaneArray, j: int, copy: LaneArray) -> None:
-    if len(gate) == 2:
+def _transform(psi: LaneArray, gate: LaneArray, stride: int, copy: LaneArray) -> None:
+    if _is_a_bit(len(gate), stride):
         first, second, third, fourth = gate[0, 0], gate[0, 1], gate[1, 0], gate[1, 1]
         for k in range(len(psi) // 2):
-            e, g = _pair(len(psi), j, k)
+            e, g = _pair(stride, k)
             psi[e], psi[g] = multiply_add(first * psi[e], second, psi[g]), multiply_add(third * psi[e], fourth, psi[g])
         return
     for i in range(len(psi)):
         copy[i], psi[i] = psi[i], 0
-    add_on_site(psi, gate, copy, j)
+    add_on_site(psi, gate, copy, stride)
 
 
 @kernel
-def measure_atoms(psi: LaneArray, atoms: LaneArray) -> None:
-    for j in range(len(atoms)):
-        _measure(atoms[j], psi, j)
+def measure_atoms(psi: LaneArray, levels: np.ndarray, atoms: LaneArray) -> None:
+    stride = len(psi)
+    for j, p in enumerate(levels):
+        stride //= p
+        _measure(corner(atoms[j], (p, p)), psi, stride)
 
 
 @kernel
-def apply_gates(psi: LaneArray, gates: LaneArray, scratch: LaneArray) -> None:
-    for j in range(len(gates)):
-        _transform(psi, gates[j], j, scratch[0])
+def apply_gates(psi: LaneArray, levels: np.ndarray, gates: LaneArray, scratch: LaneArray) -> None:
+    stride = len(psi)
+    for j, p in enumerate(levels):
+        stride //= p
+        _transform(psi, corner(gates[j], (p, p)), stride, scratch[0])
     _normalize(psi)
 
 
 @inline
 def _generate_on_site(pairs: RunningPairs, out: LaneArray, psi: LaneArray, j: int, first: int, stride: int) -> None:
     """For the p amplitudes from `first` on that differ in site j alone."""
-    (onsite, weights, levels, opens, closes), opened, p = (
-        pairs.links,
-        pairs.opened,
-        np.uintp(pairs.links.onsite.shape[1]),
-    )
+    (onsite, weights, levels, opens, closes), opened, p = pairs.links, pairs.opened, np.uintp(pairs.levels[j])
     for s in range(p):
         total = out[first + s * stride]
         for t in range(p):
@@ -145,21 +150,24 @@ def _generate_on_site(pairs: RunningPairs, out: LaneArray, psi: LaneArray, j: in
     for c in range(np.uintp(len(opens))):
         for e in range(closes[c, 0], closes[c, 1]):
             target, source = first + levels[e, 0] * stride, first + levels[e, 1] * stride
-            out[target] = multiply_add(out[target], weights[j, e], opened[source, c])
+            if max(levels[e, 0], levels[e, 1]) < p:
+                out[target] = multiply_add(out[target], weights[j, e], opened[source, c])
         for e in range(opens[c, 0], opens[c, 1]):
             target, source = first + levels[e, 0] * stride, first + levels[e, 1] * stride
-            opened[target, c] = multiply_add(opened[target, c], weights[j, e], psi[source])
+            if max(levels[e, 0], levels[e, 1]) < p:
+                opened[target, c] = multiply_add(opened[target, c], weights[j, e], psi[source])
 
 
 @helper
 def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray) -> None:
     """`opened[:, c]` is the running sum of link c's openings, applied to psi."""
-    size, p = np.uintp(len(psi)), np.uintp(pairs.links.onsite.shape[1])
+    size = np.uintp(len(psi))
     for i in range(size):
         for c in range(np.uintp(pairs.opened.shape[1])):
             pairs.opened[i, c] = 0
     stride = size
     for j in range(np.uintp(len(pairs.links.onsite))):
+        p = np.uintp(pairs.levels[j])
         stride //= p
         for block in range(np.uintp(0), size, p * stride):
             for first in range(block, block + stride):
@@ -168,16 +176,18 @@ def _generate_running(pairs: RunningPairs, out: LaneArray, psi: LaneArray) -> No
 
 @helper
 def generate_any(pairs: AnyPairs, out: LaneArray, psi: LaneArray) -> None:
-    onsite, p = pairs.onsite, pairs.onsite.shape[1]
-    for j in range(len(onsite)):
-        add_on_site(out, onsite[j], psi, j)
-        short = len(psi) // p ** (j + 1)
-        for i in range(j):
-            long = len(psi) // p ** (i + 1)
+    short = len(psi)
+    for j, p in enumerate(pairs.levels):
+        short, long = short // p, len(psi)
+        add_on_site(out, pairs.onsite[j, :p, :p], psi, short)
+        for i, q in enumerate(pairs.levels[:j]):
+            long //= q
             for k in range(len(pairs.moves)):
                 move, factor = pairs.moves[k], pairs.factors[k, i, j]
+                if max(move[0], move[2]) >= q or max(move[1], move[3]) >= p:
+                    continue
                 source, target = move[0] * long + move[1] * short, move[2] * long + move[3] * short
-                for outer in range(0, len(psi), p * long):
+                for outer in range(0, len(psi), q * long):
                     for middle in range(outer, outer + long, p * short):
                         for place in range(middle, middle + short):
                             out[place + target] += factor * psi[place + source]

@@ -89,7 +89,7 @@ class Quadratures(Heterodyne):
         return dataclasses.replace(observable, definition=definition, dtype=float) if is_record else observable
 
     def watching(self, plain: Sites) -> Sites:
-        squares = np.broadcast_to(self._factors**2, plain.equation.reservoir.channel_count)
+        squares = np.broadcast_to(self._factors**2, plain.equation.channel_count)
         return dataclasses.replace(plain, squares=tuple(squares.tolist()))
 
     def increments(self, brownian: np.ndarray) -> np.ndarray:
@@ -102,7 +102,7 @@ class Quadratures(Heterodyne):
     def obstacle(self, equation: Equation) -> str | None:
         if not equation.guide:
             return "measure a quadrature without a waveguide, whose channels it needs"
-        if self._factors.shape not in ((), (count := equation.reservoir.channel_count,)):
+        if self._factors.shape not in ((), (count := equation.channel_count,)):
             return f"take {self._factors.size} phases for the {count} channels of this model"
         return None
 

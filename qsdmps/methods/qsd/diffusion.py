@@ -1,6 +1,8 @@
 """What `MPS` and `Dense` share: they follow any `Equation` under any detection."""
 
 import dataclasses
+import math
+from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,19 +15,23 @@ from qsdmps.methods.qsd import splitting
 from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
 from qsdmps.methods.qsd.drift import Drift
 from qsdmps.methods.qsd.lane_field import FieldPlan
-from qsdmps.methods.schedule import trusted_step
+from qsdmps.methods.schedule import Schedule, trusted_step
 from qsdmps.methods.stepping import MOST_SHORTENING, Stepped
+from qsdmps.methods.truncating import Truncating
 from qsdmps.model.rates import Rates
+from qsdmps.model.terms import Buffer, Delay, OfModes, Source
 
+_ROW_SHARE = 0.5  # of the rate of the fastest mode in a row that the steps resolve, since it is nearly empty
 _HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
 
 
-class Diffusion(Stepped):
+class Diffusion(Truncating, Stepped):
     """A method with the field `detection`."""
 
     detection: Homodyne | None
 
-    measures = MOMENTS | {"entanglement", "current", "state", "operators", BRANCHES}
+    measures = MOMENTS | {"entanglement", "current", "state", "operators", "photons", BRANCHES}
+    follows = (*Stepped.follows, OfModes)
     unravelling = "diffusion"
 
     def __post_init__(self) -> None:
@@ -41,6 +47,9 @@ class Diffusion(Stepped):
         equation = problem.equation
         if problem.needs("current") and equation.reservoir.bath:
             return "record the current under a bath, whose own noise it does not follow"
+        passing = [term.name for term in equation.terms if isinstance(term, Buffer | Source | Delay)]
+        if problem.needs("current") and passing:
+            return f"record the current together with {passing[0]}"
         if problem.has_total_pair_rate and equation.reservoir.has_matrices and not equation.site.is_spin:
             return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
         return self.detector.obstacle(equation) or super().obstacle(problem)
@@ -50,17 +59,39 @@ class Diffusion(Stepped):
 
     def is_balanced(self, problem: Problem) -> bool:
         """Whether the light behind a thick chain needs a balanced `Drift`, which costs a little more."""
-        return problem.probe_steps.plain * float(super()._rates(problem).fastest()) < self.default_step
+        return problem.bare.probe_steps.plain * float(super()._rates(problem).fastest()) < self.default_step
 
     def _rates(self, problem: Problem) -> Rates:
         rates = super()._rates(problem)
-        probe = min(self.default_step / problem.probe_steps.balanced, MOST_SHORTENING * float(rates.fastest()))
+        probe = min(self.default_step / problem.bare.probe_steps.balanced, MOST_SHORTENING * float(rates.fastest()))
         return rates._replace(single=max(rates.single, probe))
+
+    def _row_rate(self, problem: Problem) -> float:
+        return _ROW_SHARE * max((float(abs(row.poles).max()) for row in self.rows(problem.equation)), default=0)
+
+    def _fastest(self, problem: Problem) -> float:
+        return max(super()._fastest(problem), self._row_rate(problem))
+
+    def schedule(self, problem: Problem) -> Schedule:
+        """The modes of a row divide the steps, so that runs with other rows share the undivided ones."""
+        schedule = super().schedule(problem)
+        if self.dt is not None or not (rate := self._row_rate(problem)):
+            return schedule
+        return schedule._replace(
+            parts=schedule.parts * math.ceil(self._longest_step(problem) * rate / self.default_step or 1)
+        )
+
+    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+        return self.with_modes(batch, self.evolve_chain)
+
+    @abstractmethod
+    def evolve_chain(self, batch: Batch) -> Iterator[Snapshot]:
+        """As `evolve`, for an equation in which all modes are sites."""
 
     def warm_ups(self, problem: Problem) -> list[Method]:
         """A miniature has fewer channels, and so fewer phases."""
         detection = self.detection and Homodyne()
-        return [dataclasses.replace(self, dt=None, step_parts=None, detection=detection)]  # type: ignore[call-arg]
+        return [dataclasses.replace(self, dt=None, step_parts=None, detection=detection, mode_levels=None)]  # type: ignore[call-arg]
 
     def drift(self, batch: Batch, tolerance: float | None) -> Drift:
         """The terms of the three flows under its detection."""
@@ -68,7 +99,7 @@ class Diffusion(Stepped):
 
     def field_plan(self, batch: Batch, tolerance: float | None) -> FieldPlan:
         """The same, as the compiled engines take them."""
-        return FieldPlan(self.drift(batch, tolerance), batch.problem.needs("current"))
+        return FieldPlan(self.drift(batch, tolerance), batch.problem.needs("current"), batch.shifts)
 
     def _trusted(self, problem: Problem) -> float:
         """A given `dt` stands."""

@@ -13,6 +13,10 @@ rotation that is left into U. Then C leaves weakly driven dipoles alone, and the
 A local channel c diffuses like the light, with a Brownian path for each atom, so that no part of it is a rare event.
 It adds c dW to N, and −½ c†c + ⟨c⟩* c to C. A Hermitian one is instead a random phase, exp(−i c dW) with a real dW,
 since measuring it would give the trajectories' weights heavy tails.
+
+The drift of modes is balanced, and their detunings are centred in the same way. Then N and C are the same for a and for
+b = a − α, with any number α, and U only displaces a. So an engine holds b, and moves α in its place. After each half of
+U it also moves ⟨b⟩ into α, so that b holds only the fluctuations of the light, and a few levels do.
 """
 
 from typing import NamedTuple
@@ -54,7 +58,7 @@ class Drift:
 
     def __init__(self, sites: Sites, tolerance: float | None, is_balanced: bool = False) -> None:
         self.sites, self.tolerance = sites, tolerance
-        self.energies, self.driven = sites.energies, sites.driven
+        self.energies, self.driven = sites.atom_energies, sites.driven
         self.mean_field: Field = sites.pair_terms(lambda coupling: coupling.mean_field)
         self.emission = _emission(sites)
         self.local: list[LocalKick] = []
@@ -70,10 +74,14 @@ class Drift:
         linked = [] if tolerance is None else sites.pair_terms(lambda coupling: coupling.linked(tolerance))
         centring = pairs.from_both_sides(term.scaled(-1) for term in linked)
         alone = [term.swapped() for term in damping]
-        if is_balanced:
+        if is_balanced or sites.equation.has_modes:
             own_field = [term.scaled(-0.5) for term in pairs.merged(sites.pair_terms(lambda c: c.own_decay) + lost)]
             self.mean_field = [*self.mean_field, *own_field]
             alone += [part for term in own_field for part in (term.scaled(-1), term.adjoint())]
+        for term in sites.equation.mode_energies:
+            self.decay.append(term.part(-1j))
+            self.mean_field = [*self.mean_field, term.scaled(-1j)]
+            alone += [term.scaled(1j), term.swapped().scaled(1j)]
         self.feedback: Field = [*pairs.merged(alone), *centring]
 
 

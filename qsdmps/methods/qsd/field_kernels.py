@@ -5,8 +5,10 @@ A `Flow` gives the generator G_j of each site in three passes. All numbers that 
     the state  ──reads──▶  rows of means  ──sums, products──▶  rows of factors  ──writes──▶  the entries of G
 
 Only those entries of G are formed that can differ from 0, for a block of sites that stays in the processor's cache.
+Atoms and modes have different entries. So each kind of site has a `Flow` of its own, and they all share the rows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +36,9 @@ class Flow(NamedTuple):
         writes: (row, entry of G, envelope, whether the row and the envelope are conjugated).
         starts, columns: The entries of row s of G are those from starts[s] to starts[s + 1], in these columns.
         order: That of the series for exp G.
+        runs: (first site, number of sites) for each block of the sites of its kind.
+        levels: Those of these sites.
+        shifts: In the flow U of modes that have a frame, α of each site. Otherwise it is empty.
         block: Scratch, with a row for each entry of G and two for each level.
     """
 
@@ -51,7 +56,14 @@ class Flow(NamedTuple):
     starts: np.ndarray
     columns: np.ndarray
     order: int
+    runs: np.ndarray
+    levels: int
+    shifts: LaneArray
     block: LaneArray
+
+
+Kinds = tuple[Flow, ...]
+"""One flow for each kind of site. The atoms come first."""
 
 
 class Pure(NamedTuple):
@@ -90,14 +102,24 @@ def _clear(rows: LaneArray, first: int, beyond: int, size: int) -> None:
             rows[row, j] = 0
 
 
+@inline
+def _run(flow: Flow, r: int) -> range:
+    return range(flow.runs[r, 0], flow.runs[r, 0] + flow.runs[r, 1])
+
+
 @helper
-def _read(state: Atoms, flow: Flow) -> None:
-    rows, n = flow.rows, np.uintp(flow.rows.shape[1])
-    _clear(rows, np.intp(0), flow.means, n)
-    for e in range(len(flow.reads)):
-        row, s, t, value = flow.reads[e, 0], flow.reads[e, 1], flow.reads[e, 2], flow.read_values[e]
-        for j in range(n):
-            rows[row, j] = multiply_add(rows[row, j], value, _entry(state, j, t, s))
+def _read(state: Atoms, kinds: Kinds) -> None:
+    rows = kinds[0].rows
+    _clear(rows, np.intp(0), kinds[0].means, np.uintp(rows.shape[1]))
+    for flow in kinds:
+        for e in range(len(flow.reads)):
+            row, s, t, value = flow.reads[e, 0], flow.reads[e, 1], flow.reads[e, 2], flow.read_values[e]
+            for r in range(len(flow.runs)):
+                for j in _run(flow, r):
+                    rows[row, j] = multiply_add(rows[row, j], value, _entry(state, j, t, s))
+                if len(flow.shifts) and s + t == 1:  # ⟨a⟩ = α + ⟨b⟩
+                    for j in _run(flow, r):
+                        rows[row, j] += value * (flow.shifts[j] if t else conj(flow.shifts[j]))
 
 
 @helper
@@ -160,7 +182,7 @@ def _evolve_two_levels(vectors: LaneArray, block: LaneArray, first: int, size: i
         even = 1 + square * (1 / 2 + square * (1 / 24 + square * (1 / 720 + square * (1 / 40320))))
         odd = 1 + square * (1 / 6 + square * (1 / 120 + square * (1 / 5040 + square * (1 / 362880))))
         half, upper, lower, j = odd * half, odd * upper, odd * lower, first + b
-        for c in range(np.uintp(vectors.shape[2])):
+        for c in range(np.uintp(min(vectors.shape[2], 2))):
             e, g = vectors[j, 0, c], vectors[j, 1, c]
             vectors[j, 0, c] = multiply_add((even + half) * e, upper, g)
             vectors[j, 1, c] = multiply_add((even - half) * g, lower, e)
@@ -188,11 +210,11 @@ def _add_row(out: LaneArray, base: LaneArray, x: LaneArray, flow: Flow, s: int, 
 @helper
 def _evolve(vectors: LaneArray, flow: Flow, first: int, size: int) -> None:
     """Apply exp G of the block, up to a factor. Horner's rule sums its series, which ends early if G is nilpotent."""
-    block, p, entries = flow.block, np.uintp(vectors.shape[1]), np.uintp(len(flow.columns))
+    block, p, entries = flow.block, np.uintp(flow.levels), np.uintp(len(flow.columns))
     if p == 2 and flow.order > 1:
         _evolve_two_levels(vectors, block, first, size)
         return
-    for c in range(np.uintp(vectors.shape[2])):
+    for c in range(np.uintp(min(vectors.shape[2], flow.levels))):
         given, old, new = vectors[first:, :, c].T, block[entries:], block[entries + p :]
         for order in range(flow.order, 0, -1):
             for s in range(p):
@@ -201,11 +223,6 @@ def _evolve(vectors: LaneArray, flow: Flow, first: int, size: int) -> None:
         for s in range(p * np.uintp(flow.order > 0)):
             for b in range(size):
                 given[s, b] = old[s, b]
-
-
-@inline
-def _block_size(flow: Flow, first: int) -> np.uintp:
-    return min(BLOCK, np.uintp(flow.rows.shape[1]) - first)
 
 
 @helper
@@ -224,36 +241,62 @@ def _predict(state: Atoms, flow: Flow, first: int, size: int) -> None:
 
 
 @helper
+def _move_frames(state: Atoms, flow: Flow, first: int, size: int) -> None:
+    """U only displaces a mode, so α takes that. In its place, the block gets the displacement that moves ⟨b⟩ into α.
+
+    Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+    """
+    block, p = flow.block, np.uintp(flow.levels)
+    for b in range(size):
+        j, mean = first + b, 0 * block[0, 0]
+        for s in range(np.uintp(1), p):
+            mean = multiply_add(mean, math.sqrt(s), _entry(state, j, s, s - np.uintp(1)))
+        mean = mean * (1 / sqrt(1 + flow.levels * abs2(mean)))
+        for s in range(p):
+            for e in range(flow.starts[s], flow.starts[s + np.uintp(1)]):
+                t = flow.columns[e]
+                if s == 1 and t == 0:
+                    flow.shifts[j] += block[e, b] + mean
+                block[e, b] = (math.sqrt(t) * (t == s + 1)) * conj(mean) - (math.sqrt(s) * (s == t + 1)) * mean
+
+
+@helper
 def _leave_as_it_is(state: Atoms, flow: Flow) -> None:
     pass
 
 
 @helper
 def _reset_gates(state: Mixed, flow: Flow) -> None:
-    gates = state.vectors
-    for j in range(np.uintp(len(gates))):
-        for s in range(np.uintp(gates.shape[1])):
-            for t in range(np.uintp(gates.shape[1])):
-                gates[j, s, t] = 1.0 if s == t else 0.0
+    gates, p = state.vectors, np.uintp(flow.levels)
+    for r in range(len(flow.runs)):
+        for j in _run(flow, r):
+            for s in range(p):
+                for t in range(p):
+                    gates[j, s, t] = 1.0 if s == t else 0.0
+
+
+@inline
+def _turn_atom(gate: LaneArray, atom: LaneArray, line: LaneArray, p: int) -> None:
+    """ρ ← gate ρ gate†."""
+    for is_second in (False, True):
+        for t in range(p):
+            for s in range(p):
+                line[s] = conj(atom[t, s]) if is_second else atom[s, t]
+            for s in range(p):
+                total = 0j
+                for u in range(p):
+                    total = multiply_add(total, gate[s, u], line[u])
+                if is_second:
+                    atom[t, s] = conj(total)
+                else:
+                    atom[s, t] = total
 
 
 @helper
 def _turn_atoms(state: Mixed, flow: Flow) -> None:
-    """ρ ← gate ρ gate†."""
-    gates, atoms, line, p = state.vectors, state.atoms, flow.block[:, 0], np.uintp(state.atoms.shape[1])
-    for j in range(np.uintp(len(gates))):
-        for is_second in (False, True):
-            for t in range(p):
-                for s in range(p):
-                    line[s] = conj(atoms[j, t, s]) if is_second else atoms[j, s, t]
-                for s in range(p):
-                    total = 0j
-                    for u in range(p):
-                        total = multiply_add(total, gates[j, s, u], line[u])
-                    if is_second:
-                        atoms[j, t, s] = conj(total)
-                    else:
-                        atoms[j, s, t] = total
+    for r in range(len(flow.runs)):
+        for j in _run(flow, r):
+            _turn_atom(state.vectors[j], state.atoms[j], flow.block[:, 0], np.uintp(flow.levels))
 
 
 @helper
@@ -270,97 +313,111 @@ def _normalize(state: Pure, flow: Flow) -> None:
 
 _before_a_flow = by_kind({Pure: _leave_as_it_is, Mixed: _reset_gates})
 _after_a_turn = by_kind({Pure: _leave_as_it_is, Mixed: _turn_atoms})
-_after_a_kick = by_kind({Pure: _normalize, Mixed: _leave_as_it_is})
+_after_any_gates = by_kind({Pure: _normalize, Mixed: _leave_as_it_is})
 
 
 @helper
 def _exponentiate(state: Atoms, flow: Flow, time: float, envelopes: np.ndarray) -> None:
-    for first in range(np.uintp(0), np.uintp(flow.rows.shape[1]), BLOCK):
-        _write(flow, first, _block_size(flow, first), time, envelopes)
-        _evolve(state.vectors, flow, first, _block_size(flow, first))
+    for r in range(len(flow.runs)):
+        _write(flow, flow.runs[r, 0], flow.runs[r, 1], time, envelopes)
+        _evolve(state.vectors, flow, flow.runs[r, 0], flow.runs[r, 1])
 
 
 @kernel
-def kick(state: Atoms, flow: Flow, increments: LaneArray, one: np.ndarray, is_first: bool, is_last: bool) -> None:
+def kick(state: Atoms, kinds: Kinds, increments: LaneArray, one: np.ndarray, is_first: bool, is_last: bool) -> None:
     """One factor of N. The increments of a local channel stand in its row already. `one` is an array of a single 1."""
-    if is_first:
-        _before_a_flow(state, flow)
-    for e in range(len(flow.reads)):
-        flow.rows[flow.reads[e, 0], flow.reads[e, 1]] = increments[flow.reads[e, 2]]
-    _respond(flow)
-    _exponentiate(state, flow, 1.0, one)
+    shared = kinds[0]
+    for e in range(len(shared.reads)):
+        shared.rows[shared.reads[e, 0], shared.reads[e, 1]] = increments[shared.reads[e, 2]]
+    _respond(shared)
+    for flow in kinds:
+        if is_first:
+            _before_a_flow(state, flow)
+        _exponentiate(state, flow, 1.0, one)
     if is_last:
-        _after_a_kick(state, flow)
-
-
-@kernel
-def rotate(state: Atoms, flow: Flow, tau: float, envelopes: np.ndarray, worst: LaneArray, turns_atoms: bool) -> None:
-    """U over the time τ, with the field at its midpoint. `envelopes` end with a 1, for the terms that have none."""
-    n, fourth_powers = np.uintp(flow.rows.shape[1]), 0.0
-    _read(state, flow)
-    _respond(flow)
-    for first in range(np.uintp(0), n, BLOCK):
-        _write(flow, first, _block_size(flow, first), tau / 2, envelopes)
-        _predict(state, flow, first, _block_size(flow, first))
-    _respond(flow)
-    _before_a_flow(state, flow)
-    for first in range(np.uintp(0), n, BLOCK):
-        _write(flow, first, _block_size(flow, first), tau, envelopes)
-        _evolve(state.vectors, flow, first, _block_size(flow, first))
-        for b in range(_block_size(flow, first)):
-            angle_squared = 0 * flow.block[0, b].real
-            for e in range(np.uintp(len(flow.columns))):
-                angle_squared += 0.5 * abs2(flow.block[e, b])
-            fourth_powers += angle_squared * angle_squared
-    if turns_atoms:
-        _after_a_turn(state, flow)
-    note_turn(worst, fourth_powers / n)
+        _after_any_gates(state, shared)
 
 
 @helper
-def _correlate_at_once(state: Pure, flow: Flow, h: float, one: np.ndarray) -> None:
-    _exponentiate(state, flow, h, one)
-    _normalize(state, flow)
+def _fourth_powers(flow: Flow, size: int) -> Lanes:
+    """Of the angles by which the block turns its sites."""
+    total = 0 * flow.block[0, 0].real
+    for b in range(size):
+        angle_squared = 0 * flow.block[0, b].real
+        for e in range(np.uintp(len(flow.columns))):
+            angle_squared += 0.5 * abs2(flow.block[e, b])
+        total += angle_squared * angle_squared
+    return total
+
+
+@kernel
+def rotate(state: Atoms, kinds: Kinds, tau: float, envelopes: np.ndarray, worst: LaneArray, turns_atoms: bool) -> None:
+    """U over the time τ, with the field at its midpoint. `envelopes` end with a 1, for the terms that have none."""
+    fourth_powers = 0.0
+    _read(state, kinds)
+    _respond(kinds[0])
+    for flow in kinds:
+        for r in range(len(flow.runs)):
+            _write(flow, flow.runs[r, 0], flow.runs[r, 1], tau / 2, envelopes)
+            _predict(state, flow, flow.runs[r, 0], flow.runs[r, 1])
+    _respond(kinds[0])
+    for kind, flow in enumerate(kinds):
+        _before_a_flow(state, flow)
+        for r in range(len(flow.runs)):
+            first, size = flow.runs[r, 0], flow.runs[r, 1]
+            _write(flow, first, size, tau, envelopes)
+            if len(flow.shifts):
+                _move_frames(state, flow, first, size)
+            _evolve(state.vectors, flow, first, size)
+            if kind == 0:
+                fourth_powers += _fourth_powers(flow, size)
+        if turns_atoms:
+            _after_a_turn(state, flow)
+    note_turn(worst, fourth_powers / kinds[0].rows.shape[1])
 
 
 @helper
 def _hand_over(state: Mixed, flow: Flow, h: float, one: np.ndarray) -> None:
     """G itself goes into `vectors`, for the engine to add to its links."""
-    for first in range(np.uintp(0), np.uintp(flow.rows.shape[1]), BLOCK):
-        _write(flow, first, _block_size(flow, first), 1.0, one)
+    for r in range(len(flow.runs)):
+        first, size = flow.runs[r, 0], flow.runs[r, 1]
+        _write(flow, first, size, 1.0, one)
         for s in range(np.uintp(len(flow.starts) - 1)):
             for e in range(flow.starts[s], flow.starts[s + np.uintp(1)]):
-                for b in range(_block_size(flow, first)):
+                for b in range(size):
                     state.vectors[first + b, s, flow.columns[e]] = flow.block[e, b]
 
 
-_correlate = by_kind({Pure: _correlate_at_once, Mixed: _hand_over})
+_correlate = by_kind({Pure: _exponentiate, Mixed: _hand_over})
 
 
 @kernel
 def open_correlation(
-    state: Atoms, flow: Flow, change: LaneArray, integrals: LaneArray, h: float, lead: float, one: np.ndarray
+    state: Atoms, kinds: Kinds, change: LaneArray, integrals: LaneArray, h: float, lead: float, one: np.ndarray
 ) -> None:
     """The terms of C on one site, at the means plus lead · change. `change` is left holding the means themselves."""
-    rows = flow.rows
-    _read(state, flow)
-    for row in range(np.uintp(flow.means)):
+    rows = kinds[0].rows
+    _read(state, kinds)
+    for row in range(np.uintp(len(change))):
         for j in range(np.uintp(rows.shape[1])):
             rows[row, j], change[row, j] = rows[row, j] + lead * change[row, j], rows[row, j]
     for row in range(np.uintp(len(integrals))):
         for j in range(np.uintp(rows.shape[1])):
             integrals[row, j] += h * rows[row, j]
-    _respond(flow)
-    _correlate(state, flow, h, one)
+    _respond(kinds[0])
+    for flow in kinds:
+        _correlate(state, flow, h, one)
+    _after_any_gates(state, kinds[0])
 
 
 @kernel
-def close_correlation(state: Atoms, flow: Flow, change: LaneArray) -> None:
+def close_correlation(state: Atoms, kinds: Kinds, change: LaneArray) -> None:
     """Turn `change` from the means before the flow C into what it did to them."""
-    _read(state, flow)
-    for row in range(np.uintp(flow.means)):
-        for j in range(np.uintp(flow.rows.shape[1])):
-            change[row, j] = flow.rows[row, j] - change[row, j]
+    rows = kinds[0].rows
+    _read(state, kinds)
+    for row in range(np.uintp(len(change))):
+        for j in range(np.uintp(rows.shape[1])):
+            change[row, j] = rows[row, j] - change[row, j]
 
 
 @kernel

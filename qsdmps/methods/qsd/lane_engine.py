@@ -4,7 +4,7 @@ A lane is one slot of a vector register of the processor. Each holds one traject
 """
 
 from abc import abstractmethod
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class LaneEngine(Flows):
         self.sites, self.rows, self._field = plan.drift.sites, rows, LaneField(plan, rows, layout)
         self.atoms, kicks, self._turns, self.onsite = self.zeros((4, self.sites.n, *[self.sites.levels] * 2))
         self._kicked, self._turned, self._correlated = (Mixed(a, self.atoms) for a in (kicks, self._turns, self.onsite))
-        self.worst = self._field.worst
+        self.worst, self._plan = self._field.worst, plan
 
     @abstractmethod
     def measure(self) -> None: ...
@@ -47,6 +47,20 @@ class LaneEngine(Flows):
     @abstractmethod
     def apply_flow(self, h: float) -> None:
         """exp h(links + onsite), and normalise."""
+
+    @abstractmethod
+    def opened_first(self) -> list[LaneArray]:
+        """Views of the factors of all terms that link the first site to another."""
+
+    @cached_property
+    def _of_source(self) -> list[tuple[LaneArray, np.ndarray]]:
+        return [(factors, lanes.unpack(factors)) for factors in self.opened_first()]
+
+    def weigh_source(self, leak: complex) -> None:
+        """No light comes back to the source, so each of its links starts with a."""
+        self._plan.weigh_source(leak)
+        for factors, plain in self._of_source:
+            lanes.fill(factors, leak * plain)
 
     def kick(self, noise: Noise) -> None:
         self._field.kick(self._kicked, noise)
@@ -69,6 +83,9 @@ class LaneEngine(Flows):
 
     def light(self) -> np.ndarray:
         return self._field.light()
+
+    def shifts(self) -> np.ndarray:
+        return lanes.unpack(self._field.shifts)
 
     def step_error(self) -> np.ndarray:
         return step_error.combined(lanes.unpack(self.worst))

@@ -2,7 +2,7 @@
 
     Σ_c Σ_{i<j} opens_ci closes_cj
 
-Each of those operators is a few entries |s⟩⟨t|, with a weight on each site.
+Each of those operators is a few entries |s⟩⟨t|, with a weight on each site. That is 0 where the site lacks s or t.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from qsdmps.compiled import lanes
 from qsdmps.compiled.lanes import LaneArray, Layout
 from qsdmps.methods.qsd.splitting import Rows
+from qsdmps.model.equation import Equation
 from qsdmps.model.site import Entries, by_entry
 from qsdmps.model.sites import Sites
 
@@ -49,11 +50,16 @@ class LinkPlan:
         self._tables = levels, spans[::2].copy(), spans[1::2].copy()
         self._weights = np.zeros((len(sites), sites.n, len(levels)), complex)
         for place, weights in enumerate(weights for end in ends for weights in end.values()):
-            self._weights[..., place] = weights
+            self._weights[..., place] = weights * (levels[place].max() < sites.equation.dimensions)
 
     def packed(self, onsite: LaneArray, rows: Rows, layout: Layout) -> RunningLinks:
         """For those trajectories of the batch."""
         return RunningLinks(onsite, lanes.pack(self._weights[rows], layout), *self._tables)
+
+
+def link_count(equation: Equation) -> int:
+    """About how many running links cross a bond, for estimates. A cavity has two, unless the exchange has those too."""
+    return equation.channel_count + len(equation.bare.cavities)
 
 
 def packed_jumps(jumps: Entries, rows: Rows, layout: Layout) -> tuple[LaneArray, np.ndarray]:

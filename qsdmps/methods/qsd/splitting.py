@@ -25,7 +25,9 @@ from qsdmps.measure.state import State
 from qsdmps.methods.base import Batch
 from qsdmps.methods.qsd.detection import Heterodyne
 from qsdmps.methods.schedule import Schedule
-from qsdmps.methods.stepping import stretches
+from qsdmps.methods.stepping import Stretch, stretches
+from qsdmps.model import drive
+from qsdmps.model.terms import Source
 
 Tensors = list[np.ndarray]
 """A left-canonical MPS with the legs (trajectory, left, right, physical). One trajectory may stand for all."""
@@ -60,6 +62,7 @@ class Step(NamedTuple):
         envelopes: Those of each half of the step.
         thirds: It is there for a long step, which some trajectories may have to take in thirds. It gives the noise from
             the middle of the step to the middles of its first and last third, with the shape (trajectory, 2, channel).
+        leaks: If there is a source, the mean of its `leak` over the step and over the kick.
     """
 
     h: float
@@ -67,6 +70,7 @@ class Step(NamedTuple):
     envelopes: np.ndarray
     noise: Noise
     thirds: Callable[[], np.ndarray] | None = None
+    leaks: np.ndarray | None = None
 
 
 class Stepper(ABC):
@@ -80,6 +84,10 @@ class Stepper(ABC):
         """∫ ⟨L_k⟩ dt so far of the first two channels, which on a waveguide are right and left."""
 
     @abstractmethod
+    def shifts(self) -> np.ndarray:
+        """See `Snapshot`."""
+
+    @abstractmethod
     def step_error(self) -> np.ndarray:
         """That of each trajectory's worst step so far. See `step_error`."""
 
@@ -89,7 +97,11 @@ class Flows(Stepper):
 
     def advance(self, step: Step) -> None:
         if step.h:
+            if step.leaks is not None:
+                self.weigh_source(step.leaks[0])
             self.drift(step.h, step.lead, step.envelopes)
+        if step.leaks is not None:
+            self.weigh_source(step.leaks[1])
         self.kick(step.noise)
 
     def drift(self, h: float, lead: float, envelopes: np.ndarray) -> None:
@@ -97,6 +109,10 @@ class Flows(Stepper):
         self.rotate(h / 2, envelopes[0], True)
         self.correlate(h, lead)
         self.rotate(h / 2, envelopes[1], False)
+
+    @abstractmethod
+    def weigh_source(self, leak: complex) -> None:
+        """From now on, the operator a of the source stands for that multiple of it."""
 
     @abstractmethod
     def kick(self, noise: Noise) -> None:
@@ -128,6 +144,13 @@ def _thirds(batch: Batch, detector: Heterodyne, start: float, h: float) -> np.nd
     return detector.increments(reached[:, ::2] - reached[:, 1:2])
 
 
+def _leaks(source: Source, stretch: Stretch) -> np.ndarray:
+    """Those of each step. A given `dt` may be too long for the end of a pulse, and must not turn unstable there."""
+    spans = np.stack([stretch.starts[:, None] + stretch.lengths[:, None] * [0, 1], stretch.kicked], axis=1)
+    means = drive.average(source.leak, spans[..., 0], spans[..., 1])
+    return means / np.sqrt(source.photons * abs(means) ** 2 * np.diff(spans)[..., 0]).clip(1)
+
+
 def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyne, long: float) -> Iterator[Snapshot]:
     """Take the engine from the start of the batch through its output times. Steps beyond that length are `long`."""
     equation, previous = batch.problem.equation, 0.0
@@ -136,11 +159,14 @@ def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyn
     longest = int(np.clip(_LOCAL_ENTRIES // max(paths, 1), 16, 256))
     for stretch in stretches(pieces, batch.paths, longest, batch.local_paths):
         envelopes = np.stack([stretch.means(envelope) for envelope in (*equation.envelopes, 1)], axis=-1)
+        leaks = [None] * len(envelopes) if (source := equation.bare.source) is None else _leaks(source, stretch)
+        local = equation.spread(stretch.local) if equation.local_count else stretch.local
         for i, h in enumerate(stretch.lengths.tolist()):
-            noise = Noise(detector.increments(stretch.increments[:, i]), stretch.local[i], order)
+            noise = Noise(detector.increments(stretch.increments[:, i]), local[i], order)
             thirds = partial(_thirds, batch, detector, stretch.starts[i], h) if h > long else None
-            engine.advance(Step(h, lead(h, previous), envelopes[i], noise, thirds))
+            engine.advance(Step(h, lead(h, previous), envelopes[i], noise, thirds, leaks[i]))
             previous, order = h or previous, order[::-1]
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
-            yield Snapshot(engine.state(), current, step_error=engine.step_error)
+            shifts = engine.shifts() if equation.has_modes else None
+            yield Snapshot(engine.state(), current, step_error=engine.step_error, shifts=shifts)

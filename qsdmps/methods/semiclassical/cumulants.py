@@ -18,7 +18,7 @@ from qsdmps.model import drive
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.equation import Equation
 from qsdmps.model.rates import undriven_rate
-from qsdmps.model.terms import Cavities
+from qsdmps.model.terms import Buffer
 
 _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
 
@@ -61,7 +61,7 @@ class Cumulants(Method):
         vars(self).update(order=int(self.order))
 
     def misfit(self, equation: Equation) -> str | None:
-        return misfit(equation, (Cavities,))
+        return misfit(equation, (Buffer,))
 
     def obstacle(self, problem: Problem) -> str | None:
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)

@@ -26,7 +26,8 @@ from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
 from qsdmps.methods.stepping import Stepped
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.equation import Equation
-from qsdmps.model.terms import Cavities
+from qsdmps.model.rates import Rates
+from qsdmps.model.terms import Buffer
 
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 
@@ -44,6 +45,10 @@ class _Wigner(Stepped):
 
     def obstacle(self, problem: Problem) -> str | None:
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)
+
+    def _rates(self, problem: Problem) -> Rates:
+        """The fields of `cavity_decay` are integrated exactly."""
+        return super()._rates(problem)._replace(modes=0.0)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         kind = GuideEnsemble if batch.problem.equation.guide else MatrixEnsemble
@@ -93,7 +98,7 @@ class DTWA(_Wigner):
     step_parts: int | None = field(default=None, kw_only=True)
 
     def misfit(self, equation: Equation) -> str | None:
-        return misfit(equation, (Cavities,))
+        return misfit(equation, (Buffer,))
 
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
         return _CORNERS[(4 * stream.random(n)).astype(int)]

@@ -29,6 +29,7 @@ class SparseBlocks(NamedTuple):
     Attributes:
         onsite: The terms of C on one site.
         starts: The output p·place + level of site j sums the entries from starts[j, output] to the next start.
+            Here p is the number of levels of that site.
         sources: The input, p·place + level, of each entry.
         factors: Its value.
         carried: Scratch, with a matrix for each input and p more.
@@ -42,7 +43,7 @@ class SparseBlocks(NamedTuple):
 
 
 def both_ways(
-    operators: Sequence[Links], onsite: LaneArray, size: int, layout: Layout
+    operators: Sequence[Links], onsite: LaneArray, levels: np.ndarray, size: int, layout: Layout
 ) -> list[tuple[np.ndarray, SparseBlocks]]:
     """`blocks` and `terms` of `tdvp`, for the chain and for its mirror image, with bonds up to that size.
 
@@ -55,19 +56,25 @@ def both_ways(
         for place, block in zip(lane, own, strict=True):
             place[: len(block), : block.shape[1]] = block
     carried = lanes.matrices((p * most + p,), size, layout)
-    forward, backward = (_sparse(ordered, layout) for ordered in (padded, padded[:, ::-1].swapaxes(2, 3)))
+    forward, backward = _sparse(padded, levels, layout), _sparse(padded[:, ::-1].swapaxes(2, 3), levels[::-1], layout)
     return [
         (blocks, SparseBlocks(onsite, *forward, carried)),
         (blocks[::-1].copy(), SparseBlocks(onsite[::-1], *backward, carried)),
     ]
 
 
-def _sparse(padded: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray, LaneArray]:
-    count, n, width = *padded.shape[:2], padded.shape[2] * padded.shape[4]
-    rows = padded.transpose(0, 1, 3, 4, 2, 5).reshape(count, n * width, width)
-    is_used: np.ndarray = np.asarray(rows.any(axis=0))
-    starts = np.append(0, is_used.sum(axis=1).cumsum())[np.add.outer(width * np.arange(n), np.arange(width + 1))]
-    return starts.astype(np.uintp), is_used.nonzero()[1].astype(np.uintp), lanes.pack(rows[:, is_used], layout)
+def _sparse(padded: np.ndarray, levels: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray, LaneArray]:
+    (n, most), p = padded.shape[1:3], padded.shape[4]
+    rows, is_there = padded.transpose(0, 1, 3, 4, 2, 5), np.arange(p) < levels[:, None]
+    is_used = rows.any(axis=0) & is_there[:, None, :, None, None] & is_there[:, None, None, None]
+    places, own = np.divmod(np.arange(most * p + 1), levels[:, None])
+    outputs = most * p * np.arange(n)[:, None] + np.minimum(p * places + own, most * p)
+    starts, (site, _, _, place, level) = np.append(0, is_used.sum(axis=(3, 4)).cumsum())[outputs], is_used.nonzero()
+    return (
+        starts.astype(np.uintp),
+        (levels[site] * place + level).astype(np.uintp),
+        lanes.pack(rows[:, is_used], layout),
+    )
 
 
 @inline

@@ -57,17 +57,19 @@ def padded(tensors: list[np.ndarray], bonds: np.ndarray, weight: float = PADDING
     return result
 
 
-def with_room(needed: Any, limits: np.ndarray, levels: int = 2) -> Any:
-    """Sizes (trajectory, bond) with the spare directions. No bond is more than `levels` times its neighbour.
+def with_room(needed: Any, limits: np.ndarray, levels: int | np.ndarray = 2) -> Any:
+    """Sizes (trajectory, bond) with the spare directions. No bond passes the next by more than the `levels` between.
 
     `needed` may be on any backend. So the rounds are counted in advance, and no number has to come back from there.
     """
     from autoray import do
 
     sizes = do("minimum", needed + SPARE, do("asarray", limits, like=needed))
+    between = np.append(np.broadcast_to(levels, len(limits) - 1), 1)
+    sides = [(way, do("asarray", np.roll(between, max(way, 0)), like=needed)) for way in (1, -1)]
     for _ in range(int(limits.max()).bit_length()):
-        neighbours = do("maximum", do("roll", sizes, 1, 1), do("roll", sizes, -1, 1))
-        sizes = do("maximum", sizes, (neighbours + levels - 1) // levels)
+        for way, p in sides:
+            sizes = do("maximum", sizes, (do("roll", sizes, way, 1) + p - 1) // p)
     return sizes
 
 
@@ -89,13 +91,13 @@ class Cutoff:
 
 
 def _bond_size(state: State) -> np.ndarray:
-    return state.bond_sizes().max(axis=1)
+    return state.chain.bond_sizes().max(axis=1)
 
 
 def _missed_weight(snapshot: Snapshot, moment: Moment) -> np.ndarray:
     """A bond that is as large as the shorter side of the chain allows misses nothing."""
-    state = snapshot.state
-    is_partial = state.bond_sizes() < full_bonds(state.sites.n, 2**62, state.sites.levels)
+    state = snapshot.state.chain
+    is_partial = state.bond_sizes() < full_bonds(state.sites.n, 2**62, state.sites.equation.dimensions)
     if not is_partial.any() or moment.time == 0:  # the initial state is held exactly
         return np.zeros(len(is_partial))
     return state.last_weight(is_partial) * is_partial.any(axis=1)

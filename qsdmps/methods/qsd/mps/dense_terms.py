@@ -34,7 +34,7 @@ class DenseTerms:
         self.local = [(self._put(sites.matrices([kick[:2]])), kick.is_real) for kick in drift.local]
         self.generator: list[Any] | None = None
         if operators is not None:
-            tensors = _alike(operators)
+            tensors = [w[..., :p, :p] for w, p in zip(_alike(operators), sites.equation.dimensions, strict=True)]
             self.generator = list(map(self._put, tensors))
             self._corners = [backend.put(np.outer(np.eye(w.shape[1])[0], np.eye(w.shape[2])[-1])) for w in tensors]
 
@@ -75,10 +75,18 @@ class DenseTerms:
             total = total + factors[:, :, None, None] * first
         return total
 
-    def with_onsite(self, onsite: Any) -> list[Any]:
-        """The generator plus an operator on each site. Such a term leads from "nothing yet" straight to "done"."""
-        parts = enumerate(zip(self.generator or (), self._corners, strict=True))
-        return [w + corner[:, :, None, None] * onsite[:, j, None, None] for j, (w, corner) in parts]
+    def with_onsite(self, onsite: Any, leak: complex) -> list[Any]:
+        """The generator plus an operator on each site. Such a term leads from "nothing yet" straight to "done".
+
+        The links that the first site opens get the factor `leak`.
+        """
+        first, *others = self.generator or []
+        if leak != 1:
+            first = first * self._backend.put(np.array([1, *[leak] * (first.shape[2] - 2), 1])[:, None, None])
+        parts = enumerate(zip([first, *others], self._corners, strict=True))
+        return [
+            w + own[:, :, None, None] * onsite[:, j, None, None, : w.shape[3], : w.shape[3]] for j, (w, own) in parts
+        ]
 
 
 def _alike(operators: list[Links]) -> list[np.ndarray]:

@@ -14,6 +14,7 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
 from qsdmps.methods.qsd.diffusion import Diffusion
+from qsdmps.methods.qsd.lane_links import link_count
 from qsdmps.methods.qsd.mps import bonds, product
 from qsdmps.methods.qsd.mps.groups import Groups
 from qsdmps.methods.qsd.mps.lane_chain import LaneChain
@@ -24,7 +25,7 @@ from qsdmps.methods.qsd.mps.parting import PartingGroups
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Rows, Tensors
 from qsdmps.model import links
-from qsdmps.model.networks import exact_bond, full_bonds
+from qsdmps.model.networks import full_bonds
 from qsdmps.model.rates import Rates
 from qsdmps.model.sites import Sites
 
@@ -65,7 +66,7 @@ class Choice(ABC):
 
     @property
     def largest_bond(self) -> int:
-        return min(self.ansatz.bond_dim, exact_bond(self.problem.equation.n, self.problem.equation.levels))
+        return min(self.ansatz.bond_dim, self.method.exact_bond(self.problem.equation))
 
     @property
     def steps(self) -> float:
@@ -129,7 +130,7 @@ class Sweeping(Choice):
     @property
     def plan(self) -> bonds.BondPlan:
         equation = self.problem.equation
-        return bonds.BondPlan(full_bonds(equation.n, self.ansatz.bond_dim, equation.levels), self.ansatz.cutoff)
+        return bonds.BondPlan(full_bonds(equation.n, self.ansatz.bond_dim, equation.dimensions), self.ansatz.cutoff)
 
     @property
     def operator(self) -> Operator:
@@ -138,7 +139,7 @@ class Sweeping(Choice):
     def series(self, batch: Batch) -> Series:
         """No step counts as short in cat-like states, or if it had to be refined."""
         equation = self.problem.equation
-        if equation.scales.ringing > 1 or batch.refinement > 1:
+        if equation.scales.ringing > 1 or equation.has_modes or batch.refinement > 1:
             return Series()
         return Series.of(equation.n, float(Rates.of(equation, self.method.fluctuation(self.problem)).fastest()))
 
@@ -152,7 +153,7 @@ class Sweeping(Choice):
     def link_counts(self) -> np.ndarray | int:
         """The links at each bond after the first, in a typical trajectory. Running ones are the same on any chain."""
         if is_running(equation := self.problem.equation):
-            return equation.reservoir.channel_count
+            return link_count(equation)
         return self.operator.counts(Sites.draw(equation, 0, [0]))[0, 1:]
 
     def pair_rate_seconds(self) -> float:
@@ -199,7 +200,7 @@ class Compiled(Sweeping):
     def cost(self) -> float:
         equation, outputs, counts = self.problem.equation, len(self.problem.times), self.link_counts()
         d, steps = self.plan.typical_sizes()[1:], self.steps
-        sites = (1e-7 + 8e-8 * d**2 + 1.3e-8 * d**3) * equation.levels / 2 * (counts + 2) / 4
+        sites = (1e-7 + 8e-8 * d**2 + 1.3e-8 * d**3) * equation.dimensions / 2 * (counts + 2) / 4
         if not is_running(equation):
             sites = sites + 1e-9 * (counts * d) ** 2
         sweep = 5e-6 + float(sites.sum()) * (1 + self.problem.has_all_pairs * equation.n * outputs / (15 * steps))

@@ -46,10 +46,13 @@ class Groups(Engine):
     def advance(self, step: Step) -> None:
         """Each group takes the whole step while its state is in the processor's cache."""
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
-            engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1)), step.thirds))
+            engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1)), *step[4:]))
 
     def light(self) -> np.ndarray:
         return self._seats.joined(engine.light() for engine in self._engines)
+
+    def shifts(self) -> np.ndarray:
+        return self._seats.joined(engine.shifts() for engine in self._engines)
 
     def step_error(self) -> np.ndarray:
         return self._seats.joined(engine.step_error() for engine in self._engines)

@@ -12,7 +12,7 @@ from qsdmps.model.sites import Sites
 
 
 class Rule(NamedTuple):
-    """The numbers of a `Cutoff`, and the operator that counts an atom's excitations."""
+    """The numbers of a `Cutoff`, and the operator that counts the excitations of each site."""
 
     cutoff: float
     rounding: float
@@ -24,7 +24,9 @@ class Rule(NamedTuple):
     def of(cls, cutoff: float | None, layout: Layout, sites: Sites) -> "Rule | None":
         if cutoff is None:
             return None
-        return cls(cutoff, plain.Cutoff(cutoff, layout.scalar).rounding, np.array(sites.number, complex, order="C"))
+        return cls(
+            cutoff, plain.Cutoff(cutoff, layout.scalar).rounding, np.array(sites.equation.numbers, complex, order="C")
+        )
 
 
 @inline
@@ -38,7 +40,7 @@ def _allowed(atoms: LaneArray, brightest: LaneArray, rule: Rule) -> Lanes:
     """See `Cutoff.allowed`."""
     present = 0 * brightest[0]
     for j in range(len(atoms)):
-        present += one_site.expectation(rule.number, atoms[j]).real
+        present += one_site.expectation(rule.number[j], atoms[j]).real
     present = -_larger(-present, 0 * present - 1)
     brightest[0] = _larger(brightest[0], present)
     light = _larger(present, rule.dark * brightest[0])
@@ -59,11 +61,11 @@ def _needed(density: LaneArray, size: int, allowed: Lanes) -> Lanes:
 
 
 @helper
-def _raise(sizes: LaneArray, levels: int) -> None:
-    """Until no bond is more than `levels` times the next."""
+def _raise(sizes: LaneArray, levels: np.ndarray) -> None:
+    """Until no bond is more than the next times the `levels` of the site between them."""
     for j in range(1, len(sizes) - 1):
-        while any_lane(sizes[j - 1] - levels * sizes[j]):
-            sizes[j] += below(levels * sizes[j], sizes[j - 1])
+        while any_lane(sizes[j - 1] - levels[j - 1] * sizes[j]):
+            sizes[j] += below(levels[j - 1] * sizes[j], sizes[j - 1])
 
 
 @helper
@@ -81,6 +83,7 @@ def _extremes(size: Lanes) -> tuple[int, int]:
 @kernel
 def resize(
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     ranks: LaneArray,
     limits: LaneArray,
@@ -98,8 +101,8 @@ def resize(
     for j in range(len(bonds)):
         kept[j] = ranks[j]
         ranks[j] = -_larger(-_needed(densities[j], bonds[j], allowed) - rule.spare, -limits[j])
-    _raise(ranks, tensors.shape[1])
-    _raise(ranks[::-1], tensors.shape[1])
+    _raise(ranks, levels)
+    _raise(ranks[::-1], levels[::-1])
     sound = 1  # so many of the first directions of a bond are as they should be in every lane
     for j in range(1, len(bonds)):
         shrinks = below(ranks[j], kept[j])
@@ -108,5 +111,5 @@ def resize(
         for row in range(bonds[j - 1]):
             for column in range(sound if row < rows else 0, bonds[j]):
                 inside = below(row, kept[j - 1]) * below(column, kept[j])
-                for s in range(tensors.shape[1]):
+                for s in range(levels[j - 1]):
                     tensors[j - 1, s, row, column] *= inside

@@ -42,7 +42,9 @@ class LaneChain(Chain):
         return self._joined(padded)
 
     def _tensor(self, j: int) -> np.ndarray:
-        return self._unpacked(lambda engine: engine.site(j), j, j + 1)
+        values = self._unpacked(lambda engine: engine.site(j), j, j + 1)
+        missing = self.sites.levels - values.shape[1]
+        return np.pad(values, [(0, 0), (0, missing), (0, 0), (0, 0)]) if missing else values
 
     def _density(self, bond: int) -> np.ndarray:
         return self._unpacked(lambda engine: engine.density(bond), bond, bond)

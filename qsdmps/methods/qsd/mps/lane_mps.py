@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from qsdmps.measure.state import spectrum
 from qsdmps.methods.audit import STEP_ERROR_LIMIT, UNSTABLE
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
-from qsdmps.methods.qsd.lane_links import LinkPlan, packed_jumps
+from qsdmps.methods.qsd.lane_links import LinkPlan, RunningLinks, packed_jumps
 from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
 from qsdmps.methods.qsd.splitting import Noise, Rows, Step, Tensors
@@ -62,7 +62,8 @@ class Shared:
 class LaneMPS(LaneEngine):
     """`tensors` is always left-canonical, and runs along the chain in the direction of the last sweep.
 
-    So do `ranks`, the bond sizes of each trajectory, and `bonds`, the largest of them. They never pass `limits`.
+    So do the `levels` of the sites, the bond sizes `ranks` of each trajectory, and `bonds`, the largest of them. They
+    never pass `limits`.
 
     Attributes:
         mirrored: Whether the last sweep ran from right to left.
@@ -72,9 +73,9 @@ class LaneMPS(LaneEngine):
     def __init__(self, shared: Shared, scalar: type, tensors: Tensors, rows: Rows, lane: Lane | None = None) -> None:
         """It starts from those `rows` of the batch's `tensors`, or takes over a `lane` of another engine."""
         super().__init__(shared.fields, rows, layout := Layout(scalar, len(rows)))
-        sites, plan, self.mirrored = self.sites, shared.plan, False
-        n, p = sites.n, sites.levels
-        self.limits, self._shared, self._layout = plan.limits, shared, layout
+        sites, plan, self.mirrored = self.sites, shared.plan, lane is not None and lane.mirrored
+        n, p, self._shared, self._layout = sites.n, sites.levels, shared, layout
+        self.limits, self.levels = (self.along(own).copy() for own in (plan.limits, sites.equation.dimensions))
         self.is_taken, limit = np.ones(layout.lanes, bool), int(self.limits.max())
         self._largest = bonds.largest_in_lanes(limit, plan.cutoff) if layout.lanes > 1 else limit
         sizes = lane.ranks if lane else [1, *(a.shape[2] for a in tensors)]
@@ -108,7 +109,7 @@ class LaneMPS(LaneEngine):
         return Lane(self._carried(self.bonds.max()), place, self.ranks[place], self.mirrored)
 
     def _take_over(self, lane: Lane) -> None:
-        size, self.mirrored = self.bonds.max(), lane.mirrored
+        size = self.bonds.max()
         for target, source in zip(
             self._carried(size), [lane.arrays[0][..., :size, :size], *lane.arrays[1:]], strict=True
         ):
@@ -181,13 +182,19 @@ class LaneMPS(LaneEngine):
         """`blocks` and `terms` of `tdvp`, for the chain and for its mirror image."""
         if not is_running(self.sites.equation):
             operators = self._shared.operator.each(self.sites, self.rows)
-            return any_terms.both_ways(operators, self.onsite, self._size, self._layout)
+            return any_terms.both_ways(operators, self.onsite, self.sites.equation.dimensions, self._size, self._layout)
         terms = self._shared.links.packed(self.onsite, self.rows, self._layout)
         blocks = np.full(self.sites.n + 1, len(terms.opens) + 1)
         return [(blocks, terms), (blocks, terms.mirrored())]
 
+    def opened_first(self) -> list[LaneArray]:
+        forward, backward = (terms for _, terms in self._operators)
+        if isinstance(forward, any_terms.SparseBlocks) and isinstance(backward, any_terms.SparseBlocks):
+            return [forward.factors[: forward.starts[0, -1]], backward.factors[backward.starts[-1, 0] :]]
+        return [cast(RunningLinks, forward).weights[0]]
+
     def site(self, j: int) -> LaneArray:
-        return self.tensors[j, :, : self.bonds[j], : self.bonds[j + 1]]
+        return self.tensors[j, : self.levels[j], : self.bonds[j], : self.bonds[j + 1]]
 
     def density(self, bond: int) -> LaneArray:
         return self.densities[bond, : self.bonds[bond], : self.bonds[bond]]
@@ -197,7 +204,9 @@ class LaneMPS(LaneEngine):
         return by_site[::-1] if self.mirrored else by_site
 
     def measure(self) -> None:
-        sweeps.measure_spins(self.tensors, self.bonds, self.along(self.atoms), self.densities, self._scratch)
+        sweeps.measure_spins(
+            self.tensors, self.levels, self.bonds, self.along(self.atoms), self.densities, self._scratch
+        )
 
     def apply_gates(self, gates: LaneArray) -> None:
         self._due = self.along(gates)
@@ -211,24 +220,25 @@ class LaneMPS(LaneEngine):
         """With a cutoff, directions that go are zeroed. The QR sweep of the kick then fills in the new ones."""
         if self._rule is not None:
             sizes, weights = (self.bonds, self._ranks, self._limits), (self.densities, self.atoms, self._brightest)
-            lane_bonds.resize(self.tensors, *sizes, *weights, self._rule, self._kept)
+            lane_bonds.resize(self.tensors, self.levels, *sizes, *weights, self._rule, self._kept)
         both = self._turns_due(), self.along(gates)
-        sweeps.kick(self.tensors, self.bonds, *both, self._ranks, self._scratch, self._spare)
+        sweeps.kick(self.tensors, self.levels, self.bonds, *both, self._ranks, self._scratch, self._spare)
 
     def apply_flow(self, h: float) -> None:
         operator, order = self._operators[self.mirrored], self._shared.series.order(h)
         tdvp.build_environments(
-            self._environments, self.tensors, self.bonds, self._turns_due(), *operator, self._scratch
+            self._environments, self.tensors, self.levels, self.bonds, self._turns_due(), *operator, self._scratch
         )
         self._mirror()
         memory = (self._behind, self._scratch, self._spare, self.worst)
-        state = (self._environments[::-1], self.tensors, self.bonds)
+        state = (self._environments[::-1], self.tensors, self.levels, self.bonds)
         tdvp.sweep(*state, *self._operators[self.mirrored], h, order, self._ranks, *memory)
 
     def _mirror(self) -> None:
-        """`build_environments` has transposed the matrices of a lone trajectory. The limits are symmetric."""
+        """`build_environments` has transposed the matrices of a lone trajectory."""
         self.tensors = self.tensors[::-1] if self._layout.lanes == 1 else self.tensors[::-1].swapaxes(2, 3)
         self.bonds, self._ranks, self.mirrored = self.bonds[::-1].copy(), self._ranks[::-1], not self.mirrored
+        self.levels, self.limits, self._limits = self.levels[::-1].copy(), self.limits[::-1], self._limits[::-1]
 
     @cached_property
     def _own_light(self) -> tuple[LaneArray, np.ndarray]:
@@ -239,26 +249,32 @@ class LaneMPS(LaneEngine):
         """With scratch for an environment."""
         couplings = self.sites.all_couplings
         operators = [couplings[k].rate_links for k in (self.rows if couplings[1:] else [0])]
-        found = any_terms.both_ways(operators, self.zeros(self.onsite.shape), self._size, self._layout)
+        found = any_terms.both_ways(
+            operators, self.zeros(self.onsite.shape), self.sites.equation.dimensions, self._size, self._layout
+        )
         return found, self._matrices(int(found[0][0].max()))
 
     def decay_rate(self) -> np.ndarray:
         """For a coupling that is a matrix."""
         (operators, behind), mean = self._rate_operators, self.zeros((1,))
-        tdvp.expectation(mean, self.tensors, self.bonds, *operators[self.mirrored], behind, self._scratch)
+        tdvp.expectation(mean, self.tensors, self.levels, self.bonds, *operators[self.mirrored], behind, self._scratch)
         return lanes.unpack(mean)[:, 0].real
 
     def pair_moments(self, bra: int, ket: int) -> np.ndarray:
         moments, opened = self.zeros((self.sites.n, self.sites.n, *self.atoms.shape[1:])), self._matrices(self.sites.n)
-        sweeps.measure_pairs(moments, self.tensors, self.bonds, bra, ket, self.densities, opened, self._scratch)
+        sweeps.measure_pairs(
+            moments, self.tensors, self.levels, self.bonds, bra, ket, self.densities, opened, self._scratch
+        )
         return lanes.unpack(moments)
 
     def rates(self, jumps: Entries | None = None) -> np.ndarray:
         """Those of the atoms' own light, or else of other jump operators that are given like `Sites.jumps`."""
-        weights, levels = self._own_light if jumps is None else packed_jumps(jumps, self.rows, self._layout)
+        weights, entries = self._own_light if jumps is None else packed_jumps(jumps, self.rows, self._layout)
         rates = self.zeros((weights.shape[1],), float)
         memory = self._shared.matrices("rates", rates.shape, self._size, self._layout), self._scratch
-        sweeps.measure_rates(rates, self.tensors, self.bonds, self.along(weights), levels, self.densities, *memory)
+        sweeps.measure_rates(
+            rates, self.tensors, self.levels, self.bonds, self.along(weights), entries, self.densities, *memory
+        )
         return lanes.unpack(rates)
 
     def neighbours(self, j: int) -> np.ndarray:

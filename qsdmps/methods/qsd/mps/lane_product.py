@@ -25,12 +25,8 @@ class LaneProduct(Flows):
     """One group of lanes. It starts from `amplitudes` with the shape (trajectory, site, level)."""
 
     def __init__(self, plan: FieldPlan, rows: Rows, layout: Layout, amplitudes: np.ndarray) -> None:
-        self._field, self._sites, self._rows, self._layout = (
-            LaneField(plan, rows, layout),
-            plan.drift.sites,
-            rows,
-            layout,
-        )
+        self._plan, self._sites, self._rows, self._layout = plan, plan.drift.sites, rows, layout
+        self._field = LaneField(plan, rows, layout)
         self.atoms = Pure(lanes.pack(amplitudes[..., None].astype(complex), layout))
 
     def kick(self, noise: Noise) -> None:
@@ -45,6 +41,12 @@ class LaneProduct(Flows):
 
     def light(self) -> np.ndarray:
         return self._field.light()
+
+    def weigh_source(self, leak: complex) -> None:
+        self._plan.weigh_source(leak)
+
+    def shifts(self) -> np.ndarray:
+        return lanes.unpack(self._field.shifts)
 
     def step_error(self) -> np.ndarray:
         return step_error.combined(lanes.unpack(self._field.worst))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self, cast
 import numpy as np
 
 from qsdmps import checks
-from qsdmps.measure.observables import BRANCHES, Observable
+from qsdmps.measure.observables import BRANCHES, NO_DIPOLE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.qsd.detection import Homodyne
@@ -20,7 +20,9 @@ from qsdmps.methods.stepping import MOST_SHORTENING
 from qsdmps.methods.tightening import rounded
 from qsdmps.model import drive
 from qsdmps.model.equation import Equation
-from qsdmps.model.rates import Rates
+from qsdmps.model.extended import Truncation
+from qsdmps.model.rates import Rates, rabi_rate
+from qsdmps.model.sites import Sites
 from qsdmps.model.terms import ChainTerm, Local
 
 _OF_PAIRS = ("pair_rates", "pairs", BRANCHES)  # as `Observable.needs`
@@ -67,6 +69,10 @@ class MPS(Diffusion):
             "torch" or "cupy". A device may follow, as in "torch:cuda".
         step_parts: Into how many parts each step is divided, as a power of two. This is how `result.method` says which
             steps a run has chosen.
+        mode_levels: The levels of each `Cavity` that does not name its own, and of the modes that stand for
+            `travel_times`. If you leave it out, the run chooses it.
+        delay_tolerance: About how far the rows of modes for `travel_times` may move a population. A smaller one makes
+            them longer. If you leave it out, the run chooses it.
 
     Examples:
         The atoms start without entanglement, and gain some as they decay.
@@ -87,6 +93,8 @@ class MPS(Diffusion):
     detection: Homodyne | None = None
     backend: str = "numpy"
     step_parts: int | None = None
+    mode_levels: int | None = None
+    delay_tolerance: float | None = None
 
     follows = (*Diffusion.follows, ChainTerm)
     _alone_from: ClassVar[int] = 64  # with such bonds from the start, a lone trajectory keeps up with the lanes
@@ -123,11 +131,17 @@ class MPS(Diffusion):
     def obstacle(self, problem: Problem) -> str | None:
         if self.bond_dim and problem.initial.bond_dim > self.bond_dim:
             return f"hold an initial state of bond dimension {problem.initial.bond_dim}: raise bond_dim or compress it"
+        if self.bond_dim == 1 and (reason := _beyond_mean_field(problem)):
+            return reason
         return super().obstacle(problem)
+
+    def truncation(self) -> Truncation:
+        """In mean field, a mode stays in the vacuum of its frame."""
+        return super().truncation()._replace(levels=2) if self.bond_dim == 1 else super().truncation()
 
     def tightenings(self, problem: Problem) -> dict[str, dict[str, Any]]:
         """Mean field stays mean field, since that is what its user has asked for."""
-        d, n, found = self.limit, problem.equation.n, super().tightenings(problem)
+        d, n, found = self.limit, self.extended(problem.equation).n, super().tightenings(problem)
         if self.precision == "single":
             found["precision"] = {"precision": "double"}
         if self.bond_limit(problem.equation) == 1:
@@ -135,7 +149,7 @@ class MPS(Diffusion):
         if problem.equation.has_matrices and n > 2 and self.mpo_tolerance != 0:
             tolerance = rounded((self.mpo_tolerance or first_tolerance(problem)) / 100)
             found["coupling"] = {"mpo_tolerance": tolerance if tolerance >= _FINEST_COUPLING else 0.0}
-        cutoff, whole = self.cutoff if n > 2 else None, super().bond_limit(problem.equation)
+        cutoff, whole = self.cutoff if n > 2 else None, self.exact_bond(problem.equation)
         if cutoff:
             found["cutoff"] = {"cutoff": rounded(cutoff / 100) if cutoff > _FINEST_CUTOFF else None}
         if cutoff or d < whole:
@@ -156,9 +170,11 @@ class MPS(Diffusion):
         return super().left_open() | {name for name, value in given.items() if value is None}
 
     def guessed(self, problem: Problem, is_checked: bool = True) -> Self:
-        method = super().guessed(problem)
+        method = super().guessed(problem, is_checked)
+        if self.bond_dim is None and problem.initial.bond_dim == 1 and problem.equation.is_independent:
+            return replace(method, bond_dim=1)
         if self.bond_dim is None:
-            (d, cutoff), whole = _FIRST if is_checked else _GENEROUS, super().bond_limit(problem.equation)
+            (d, cutoff), whole = _FIRST if is_checked else _GENEROUS, method.exact_bond(problem.equation)
             while d < problem.initial.bond_dim:
                 d, cutoff = 2 * d, rounded(cutoff / _CUTOFF_PER_DOUBLING)
             is_exact = whole <= max(_ALWAYS_EXACT, 0 if is_checked else d)
@@ -182,15 +198,16 @@ class MPS(Diffusion):
         return None if self.bond_dim == 1 else bonds.doubt(mean)  # mean field has no entropy by its very ansatz
 
     def bond_limit(self, equation: Equation) -> int:
-        return min(self.limit, super().bond_limit(equation))
+        return min(self.limit, self.exact_bond(equation))
 
     def _engine(self, problem: Problem) -> Choice:
         """The form of the equation chooses it."""
-        equation, kind = problem.equation, cast(type[Choice], Compiled)
+        problem = problem.under(equation := self.extended(problem.equation))
+        kind = cast(type[Choice], Compiled)
         if self.engine == "quimb":
             kind = Quimb
         elif self.bond_limit(equation) == 1 and not equation.of_kind(ChainTerm):
-            is_plain = self.detection is None and not self.is_balanced(problem)
+            is_plain = self.detection is None and not equation.has_modes and not self.is_balanced(problem)
             kind = DipoleProduct if is_plain and product.fits(equation) else Product
         precision = self.precision or "double"
         ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, self._alone_from)
@@ -198,7 +215,7 @@ class MPS(Diffusion):
 
     def _rates(self, problem: Problem) -> Rates:
         """A sweep turns about 10⁻⁸ of an excitation into pairs, and that goes as h⁶. The real ones must stand out."""
-        rates, equation = super()._rates(problem), problem.equation
+        rates, equation = super()._rates(problem), problem.bare.equation
         strength = drive.strength(equation.drive.envelope) * equation.speed(equation.drive)
         if not (strength and any(map(problem.needs, _OF_PAIRS))) or self.bond_limit(equation) == 1 or equation.n == 2:
             return rates
@@ -207,7 +224,7 @@ class MPS(Diffusion):
         shortened = min(faintness ** (1 / 3), MOST_SHORTENING) * Rates.of(equation).fastest()
         return rates._replace(single=max(rates.single, float(shortened))) if faintness > 1 else rates
 
-    def evolve(self, batch: Batch) -> Iterator[Snapshot]:
+    def evolve_chain(self, batch: Batch) -> Iterator[Snapshot]:
         return self._engine(batch.problem).evolve(batch)
 
     def warm_ups(self, problem: Problem) -> list[Method]:
@@ -232,6 +249,23 @@ class MPS(Diffusion):
 
     def cost(self, problem: Problem) -> float:
         return self._engine(problem).cost()
+
+
+def _beyond_mean_field(problem: Problem) -> str | None:
+    """Mean field needs a field. Without one, an excited atom and an empty cavity never share their quantum."""
+    equation, initial = problem.equation, problem.initial
+    if equation.source:
+        return "follow a Fock pulse, which has no mean field"
+    is_watched = (equation.cavity_decay is None and equation.scales.decay.any()) or equation.local_count
+    is_moved = rabi_rate(equation) or any(own.envelope != 0 for own in equation.cavities) or equation.of_kind(ChainTerm)
+    if not equation.cavities or is_watched or is_moved or initial.mixture is not None:
+        return None
+    atoms = Sites.draw(equation, 0, [0]).take(0)
+    states, turning = initial.product(atoms), atoms.matrices(atoms.energies)
+    dipoles = np.einsum("js,st,jt->j", states.conj(), atoms.lowering, states)
+    if abs(dipoles).max() > NO_DIPOLE or (turning * (1 - np.eye(atoms.levels))).any():
+        return None
+    return "start in mean field, since the cavities are empty and the atoms have no dipole"
 
 
 class _Alone(MPS):

@@ -46,13 +46,13 @@ class Operator(NamedTuple):
 
     def each(self, sites: Sites, rows: np.ndarray) -> list[Links]:
         """The links of each of those trajectories, or of one that stands for them all."""
-        added = [links.scaled(links.of_term(term.operator), -1j) for term in sites.equation.of_kind(ChainTerm)]
-        differ = sites.equation.draws_matrices or not sites.equation.reservoir.has_matrices
+        added = [links.scaled(term, -1j) for term in sites.equation.term_links()]
+        differ = sites.equation.draws_matrices or sites.equation.has_modes or not sites.equation.reservoir.has_matrices
         return [links.joined(sites.links(k, self.tolerance), *added) for k in rows[: None if differ else 1].tolist()]
 
     def counts(self, sites: Sites) -> np.ndarray:
         """How many links cross each bond, with the shape (trajectory, bond). One trajectory may stand for all."""
-        added = sum(links.counts(links.of_term(term.operator)) for term in sites.equation.of_kind(ChainTerm))
+        added = sum(map(links.counts, sites.equation.term_links()))
         return np.array([coupling.link_counts(self.tolerance, sites.n) for coupling in sites.all_couplings]) + added
 
     def diagnostic(self) -> Observable:
@@ -60,4 +60,4 @@ class Operator(NamedTuple):
         return Observable("links", DIAGNOSTIC, "1", definition, on_state(self._most_links), timed=False)
 
     def _most_links(self, state: State) -> np.ndarray:
-        return np.resize(self.counts(state.sites).max(axis=1), len(state.sites))
+        return np.resize(self.counts(state.chain.sites).max(axis=1), len(state.sites))

@@ -35,7 +35,7 @@ class QuimbChain(Chain):
         if (name, place) not in self._fetched:
             values = to_numpy(self._arrays[name][place])
             self._fetched[name, place] = full = np.zeros((len(values), *legs), complex)
-            full[:, : values.shape[1], ..., : values.shape[-1]] = values
+            full[*map(slice, values.shape)] = values
         return self._fetched[name, place]
 
     def _tensor(self, j: int) -> np.ndarray:

@@ -33,7 +33,9 @@ class Quimb(Sweeping):
         sweeps = self.largest_bond > 1 or bool(self.problem.equation.of_kind(ChainTerm))
         drift = self.method.drift(batch, self.operator.tolerance if sweeps else None)
         terms = DenseTerms(drift, self.operator.each(drift.sites, np.arange(len(batch))) if sweeps else None, backend)
-        engine = QuimbMPS(batch.sites, terms, self.plan, self.series(batch), backend, self.first_tensors(batch))
+        engine = QuimbMPS(
+            batch.sites, terms, self.plan, self.series(batch), backend, self.first_tensors(batch), batch.shifts
+        )
         is_fixed = self.ansatz.cutoff is None
         yield from self.method.follow(engine if is_fixed else QuimbGroups(engine, self._counts, backend), batch)
 

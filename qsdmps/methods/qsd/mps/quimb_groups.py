@@ -7,6 +7,7 @@ that compiles meets only a few shapes. The arrays stay on the backend. Only the 
 
 from collections.abc import Iterator
 from copy import copy
+from itertools import pairwise
 
 import numpy as np
 from autoray import do, to_numpy
@@ -25,13 +26,12 @@ class QuimbGroups(Engine):
         self._whole, self._counts, self._place = whole, counts, backend.place
 
     def advance(self, step: Step) -> None:
-        groups = list(self._groups())
+        groups, before = list(self._groups()), copy(self._whole)
         largest = max(size for size, _ in groups)
-        for size, rows in groups:
-            group = self._taken(self._place(rows), size)
+        for turn, (size, rows) in enumerate(groups):
+            group = _taken(before, self._place(rows), size)
             group.advance(step._replace(noise=step.noise.take(rows)))
-            self._put_back(group, rows, largest)
-        self._whole.mirrored = group.mirrored
+            self._put_back(group, rows, largest, is_first=turn == 0)
 
     def _groups(self) -> Iterator[tuple[int, Rows]]:
         """A size has room for what the next kick may add. Trajectories are repeated to fill the last group of each."""
@@ -41,26 +41,23 @@ class QuimbGroups(Engine):
             members, count = np.flatnonzero(chosen == size), self._counts[size]
             yield from ((size, rows) for rows in np.resize(members, (-(-len(members) // count), count)))
 
-    def _taken(self, rows: Array, size: int) -> QuimbMPS:
-        whole, group, bonds = self._whole, copy(self._whole), self._whole.limits.clip(max=size).tolist()
-        group.terms = whole.terms.take(rows)
-        group.psi = [_picked(a, rows, bonds=(bonds[j], bonds[j + 1])) for j, a in enumerate(whole.psi)]
-        group.densities = [_picked(a, rows, bonds=(d, d)) for a, d in zip(whole.densities, bonds, strict=True)]
-        vars(group).update({name: _picked(getattr(whole, name), rows) for name in whole.CARRIED})
-        return group
-
-    def _put_back(self, group: QuimbMPS, rows: Rows, size: int) -> None:
-        """The limits are symmetric, so a group that has swept to the other end still fits."""
-        whole, bonds = self._whole, self._whole.limits.clip(max=size).tolist()
+    def _put_back(self, group: QuimbMPS, rows: Rows, size: int, is_first: bool) -> None:
+        """A sweep turns the chain round. So the first group lays the whole out anew, and the others fill it in."""
+        whole, bonds = self._whole, group.limits.clip(max=size).tolist()
         seats = np.full(len(whole.ranks), -1)
         seats[rows] = np.arange(len(rows))
         seats = self._place(seats)
-        for j, a in enumerate(group.psi):
-            whole.psi[j] = _merged(whole.psi[j], a, seats, bonds=(bonds[j], bonds[j + 1]))
-        for j, a in enumerate(group.densities):
-            whole.densities[j] = _merged(whole.densities[j], a, seats, bonds=(bonds[j], bonds[j]))
-        for name in whole.CARRIED:
-            setattr(whole, name, _merged(getattr(whole, name), getattr(group, name), seats))
+
+        def placed(old: Array, new: Array, bonds: tuple[int, int] | None = None) -> Array:
+            return _picked(new, seats, bonds=bonds) if is_first else _merged(old, new, seats, bonds=bonds)
+
+        whole.psi = list(map(placed, whole.psi, group.psi, pairwise(bonds)))
+        whole.densities = list(map(placed, whole.densities, group.densities, zip(bonds, bonds, strict=True)))
+        vars(whole).update({name: placed(getattr(whole, name), getattr(group, name)) for name in whole.CARRIED})
+        whole.mirrored, whole.limits, whole.levels = group.mirrored, group.limits, group.levels
+
+    def shifts(self) -> np.ndarray:
+        return self._whole.shifts()
 
     def light(self) -> np.ndarray:
         return self._whole.light()
@@ -70,6 +67,15 @@ class QuimbGroups(Engine):
 
     def state(self) -> State:
         return self._whole.state()
+
+
+def _taken(whole: QuimbMPS, rows: Array, size: int) -> QuimbMPS:
+    group, bonds = copy(whole), whole.limits.clip(max=size).tolist()
+    group.terms = whole.terms.take(rows)
+    group.psi = [_picked(a, rows, bonds=(bonds[j], bonds[j + 1])) for j, a in enumerate(whole.psi)]
+    group.densities = [_picked(a, rows, bonds=(d, d)) for a, d in zip(whole.densities, bonds, strict=True)]
+    vars(group).update({name: _picked(getattr(whole, name), rows) for name in whole.CARRIED})
+    return group
 
 
 def _fitted(array: Array, bonds: tuple[int, int] | None) -> Array:

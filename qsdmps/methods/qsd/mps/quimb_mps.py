@@ -9,6 +9,8 @@ The contractions name their legs alike:
     x y  the left bond of the bra and of the ket        q r  the right bond        v w  the two bonds of an MPO
 """
 
+from typing import Any
+
 import numpy as np
 from autoray import do, to_numpy
 
@@ -19,9 +21,11 @@ from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
 from qsdmps.methods.qsd.mps.quimb_chain import QuimbChain
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Engine, Flows, Noise, Tensors
+from qsdmps.model.site import annihilation, leak_factors
 from qsdmps.model.sites import Sites
 
 _ORDER = 9  # of the series of an exponential, which is then exact to 10⁻¹⁰ up to the norm 0.45
+_MODE_ORDER = 16  # the same if there are modes, whose displacements reach the norm 2
 
 
 class QuimbMPS(Flows, Engine):
@@ -32,13 +36,23 @@ class QuimbMPS(Flows, Engine):
         atoms: The density matrix of each atom, with the legs (k, site, s, t).
         densities: For each bond, the density matrix of all that lies before it.
         ranks: How many directions of each bond a trajectory uses, with the legs (k, bond). The others hold zeros.
+        limits, levels: The largest size of each bond, and the levels of each site, in the order of `psi`.
+
+    Operators on single sites are as large as the largest site, and hold zeros for the levels that a site lacks.
     """
 
-    CARRIED = ("atoms", "ranks", "_change", "_emitted", "_imbalance", "_turn", "_brightest")
+    CARRIED = ("atoms", "ranks", "_change", "_emitted", "_imbalance", "_turn", "_brightest", "_shifts")
     """The arrays beside `psi` and `densities` that a trajectory takes from step to step. See `quimb_groups`."""
 
     def __init__(
-        self, sites: Sites, terms: DenseTerms, plan: bonds.BondPlan, series: Series, backend: Backend, tensors: Tensors
+        self,
+        sites: Sites,
+        terms: DenseTerms,
+        plan: bonds.BondPlan,
+        series: Series,
+        backend: Backend,
+        tensors: Tensors,
+        shifts: np.ndarray | None,
     ) -> None:
         self._sites, self.terms, self.limits, self._series, self._put = sites, terms, plan.limits, series, backend.put
         count, p, d = len(sites), sites.levels, plan.limits.max()
@@ -46,10 +60,15 @@ class QuimbMPS(Flows, Engine):
         self.ranks = backend.place(np.tile([1, *(a.shape[2] for a in tensors)], (count, 1)))
         self.mirrored, self.densities, self._identity = False, [self._put(np.ones((count, 1, 1)))], self._put(np.eye(p))
         self._change = self._emitted = self._put(np.zeros((count, sites.n, p, p)))
+        self._shifts = self._put(np.zeros((count, sites.n)) if shifts is None else shifts)
+        self.levels, self._has_modes, self._leak = sites.equation.dimensions, sites.equation.has_modes, 1 + 0j
+        self._entries = self._entry_factors(1)
+        self._annihilation, self._is_framed = self._put(annihilation(p)), self._put(sites.equation.is_framed).real
+        self._is_atom = self._put(sites.equation.spread(np.ones(sites.equation.bare.n))).real
         self._imbalance = self._turn = self._brightest = self._put(np.zeros(count)).real
         self._cutoff = None if plan.cutoff is None else bonds.Cutoff(plan.cutoff, backend.scalar)
         if self._cutoff is not None:
-            self._number, self._directions = self._put(sites.number), backend.place(np.arange(d))
+            self._number, self._directions = self._put(sites.equation.numbers), backend.place(np.arange(d))
             self._faint = self._put(np.random.default_rng(0).normal(0, self._cutoff.padding, (d, p, d, 2)) @ [1, 1j])
         self._measure()
 
@@ -58,12 +77,25 @@ class QuimbMPS(Flows, Engine):
         """The number 1 as a matrix, which is the density at the end of the chain."""
         return self.densities[-1]
 
+    def _entry_factors(self, leak: complex) -> Array:
+        """The factor (site, s, t) of each entry of a generator. It is 0 if the site lacks it. See `leak_factors`."""
+        levels = np.arange(self._sites.levels)
+        factors = (np.maximum.outer(levels, levels) < self._sites.equation.dimensions[:, None, None]) + 0j
+        factors[0] *= leak_factors(leak, levels[:, None], levels)
+        return self._put(factors)
+
+    def weigh_source(self, leak: complex) -> None:
+        self._leak, self._entries = complex(leak), self._entry_factors(leak)
+
+    def _field(self, terms: list[Any], atoms: Array) -> Array:
+        return self.terms.field(terms, atoms * self._entries.conj())
+
     def kick(self, noise: Noise) -> None:
         if self._cutoff is not None:
             self._resize(self._cutoff)
         gates = self._identity
         for channel in noise.order:
-            gates = self._exponential(self._noise_term(noise, channel)) @ gates
+            gates = self._exponential(self._entries * self._noise_term(noise, channel)) @ gates
         self._transform(gates)
 
     def _noise_term(self, noise: Noise, channel: int | None) -> Array:
@@ -78,30 +110,50 @@ class QuimbMPS(Flows, Engine):
     def rotate(self, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
         terms, atoms = self.terms, self.atoms
         alone = -1j * (terms.energies / 2 + contract("e,kejst->kjst", self._put(envelopes[:-1]), terms.driven))
-        early = _skew(alone + terms.field(terms.mean_field, atoms))
-        middle = atoms + tau / 2 * (early @ atoms - atoms @ early)
-        turns = self._traceless(tau * _skew(alone + terms.field(terms.mean_field, middle)))
-        self._apply_unitaries(self._exponential(turns))
-        angles_squared = do("sum", abs(turns) ** 2, axis=(2, 3)) / 2
+        shifted = atoms + self._as_density(self._shifts) if self._has_modes else atoms
+        early = _skew(self._entries * (alone + self._field(terms.mean_field, shifted)))
+        middle = shifted + tau / 2 * (early @ atoms - atoms @ early)
+        turns = self._traceless(tau * _skew(self._entries * (alone + self._field(terms.mean_field, middle))))
+        angles_squared = self._is_atom * do("sum", abs(turns) ** 2, axis=(2, 3)) / 2
         self._turn = do("maximum", self._turn, do("mean", angles_squared**2, axis=1))
+        self._apply_unitaries(self._exponential(self._move_frames(turns) if self._has_modes else turns))
+
+    def _as_density(self, shifts: Array) -> Array:
+        """What adds α to ⟨a⟩, and α* to ⟨a†⟩, of each site."""
+        half = shifts[:, :, None, None] * (self._identity[:, 1:2] * self._identity[:1])
+        return half + _dagger(half)
+
+    def _move_frames(self, turns: Array) -> Array:
+        """U only displaces a mode, so α takes that. In its place, the mode gets the displacement that moves ⟨b⟩ into α.
+
+        Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+        """
+        means = self._is_framed * contract("st,kjts->kj", self._annihilation, self.atoms)
+        means = means / (1 + self._put(self._sites.equation.dimensions).real * abs(means) ** 2) ** 0.5
+        self._shifts = self._shifts + means + self._is_framed * turns[:, :, 1, 0]
+        back = _skew(self._entries * means.conj()[:, :, None, None] * self._annihilation)
+        return back + (1 - self._is_framed)[:, None, None] * turns
 
     def correlate(self, h: float, lead: float) -> None:
         """Its pair terms are centred on the means, since `rotate` has supplied what they do in mean field."""
         terms, before = self.terms, self.atoms
         centre = before + lead * self._change
-        onsite = terms.decay + terms.field(terms.feedback, centre)
+        onsite = self._entries * (terms.decay + self._field(terms.feedback, centre))
         if terms.generator is None:
             self._transform(self._exponential(h * onsite))
         else:
-            self._sweep(terms.with_onsite(onsite), h)
+            self._sweep(terms.with_onsite(onsite, self._leak), h)
             self._measure()
         self._change, self._emitted = self.atoms - before, self._emitted + h * centre
 
     def light(self) -> np.ndarray:
-        light = np.zeros((len(self._sites), self._sites.equation.reservoir.channel_count), complex)
+        light = np.zeros((len(self._sites), self._sites.equation.channel_count), complex)
         for channels, operator, weights in self.terms.emission:
             light[:, channels] += to_numpy(contract("kcj,st,kjts->kc", weights, operator, self._emitted))
         return light[:, :2]
+
+    def shifts(self) -> np.ndarray:
+        return to_numpy(self._shifts).astype(complex)
 
     def step_error(self) -> np.ndarray:
         return step_error.combined(np.stack([to_numpy(self._imbalance), to_numpy(self._turn)], axis=1).astype(float))
@@ -110,14 +162,16 @@ class QuimbMPS(Flows, Engine):
         return QuimbChain(self._sites, self.limits, self.psi, self.densities, self.atoms, self.ranks, self.mirrored)
 
     def _along(self, by_site: Array) -> list[Array]:
-        """An array (k, site, ...) as a list in the order of `psi`."""
-        return [by_site[:, j] for j in range(self._sites.n)][:: -1 if self.mirrored else 1]
+        """An operator for each site as a list in the order of `psi`, each with the levels of its site."""
+        levels = enumerate(self._sites.equation.dimensions.tolist())
+        return [by_site[:, j, :p, :p] for j, p in levels][:: -1 if self.mirrored else 1]
 
     def _measure(self) -> None:
         atoms, densities = [], [self._one]
         for a in reversed(self.psi):
             atom, density = _traced(a, densities[-1])
-            atoms.append(atom)
+            missing = (0, self._sites.levels - a.shape[2])
+            atoms.append(do("pad", atom, [(0, 0), missing, missing]) if missing[1] else atom)
             densities.append(density)
         self.atoms, self.densities = do("stack", atoms[:: 1 if self.mirrored else -1], axis=1), densities[::-1]
 
@@ -128,9 +182,9 @@ class QuimbMPS(Flows, Engine):
 
     def _exponential(self, generators: Array) -> Array:
         """By its Taylor series, which every backend can do for a whole stack of small matrices."""
-        generators = self._traceless(generators)
-        series = self._identity + generators / _ORDER
-        for order in range(_ORDER - 1, 0, -1):
+        generators, highest = self._traceless(generators), _MODE_ORDER if self._has_modes else _ORDER
+        series = self._identity + generators / highest
+        for order in range(highest - 1, 0, -1):
             series = self._identity + generators @ series / order
         return series
 
@@ -167,6 +221,7 @@ class QuimbMPS(Flows, Engine):
             ahead.append(_extended(ahead[-1], a, w))
         self.psi, mpo, ahead = _reversed(self.psi, (0, 3, 2, 1)), _reversed(mpo, (0, 2, 1, 3, 4)), ahead[::-1]
         self.ranks, self.mirrored = do("flip", self.ranks, (1,)), not self.mirrored
+        self.limits, self.levels = self.limits[::-1], self.levels[::-1]
 
         behind, bond, growth, means = self._one[..., None], self._one, 1.0, []
         for j, w in enumerate(mpo):
@@ -183,11 +238,11 @@ class QuimbMPS(Flows, Engine):
         Directions that go or are new get arbitrary columns in the tensor before their bond, and rows of zeros in the
         one after it. So they carry no weight, and the next `_transform` makes them orthonormal.
         """
-        excitations = contract("st,kjts->k", self._number, self.atoms).real
+        excitations = contract("jst,kjts->k", self._number, self.atoms).real
         self._brightest = do("maximum", self._brightest, excitations)
         allowed = cutoff.allowed(excitations, self._brightest)
         needed = do("stack", [_needed(density, allowed) for density in self.densities], axis=1)
-        ranks = bonds.with_room(needed, self.limits, self._sites.levels)
+        ranks = bonds.with_room(needed, self.limits, self.levels)
         kept, self.ranks = do("minimum", ranks, self.ranks), ranks
         self.psi = [_cut(a, self._directions, kept[:, j : j + 2], self._faint) for j, a in enumerate(self.psi)]
 
@@ -205,8 +260,10 @@ def _needed(density: Array, allowed: Array) -> Array:
 @fused
 def _cut(a: Array, directions: Array, kept: Array, faint: Array) -> Array:
     """`kept` has the sizes (k, 2) of the two bonds. Later rows become zero, and later columns are those of `faint`."""
-    (_, left, _, right), is_kept = a.shape, directions < kept[:, :, None]
-    return do("where", is_kept[:, 1, None, None, :right], a, faint[:left, :, :right]) * is_kept[:, 0, :left, None, None]
+    (_, left, p, right), is_kept = a.shape, directions < kept[:, :, None]
+    return (
+        do("where", is_kept[:, 1, None, None, :right], a, faint[:left, :p, :right]) * is_kept[:, 0, :left, None, None]
+    )
 
 
 @fused

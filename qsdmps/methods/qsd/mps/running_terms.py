@@ -47,17 +47,21 @@ def _link(
     if len(a) == 1:
         return
     weights, levels, first, last = terms.weights[j], terms.levels, terms.opens[c, 0], terms.closes[c, 0]
+    top = np.uintp(len(a) - 1)  # an entry beyond this level has the weight 0
     for e in range(last + np.uintp(1), terms.closes[c, 1]):
-        add_scaled(out[levels[e, 0]], weights[e], linked[levels[e, 1]])
+        if max(levels[e, 0], levels[e, 1]) <= top:
+            add_scaled(out[levels[e, 0]], weights[e], linked[levels[e, 1]])
     opening, closing, given, finished, running = weights[first], weights[last], strips(a), strips(out), strips(linked)
-    s, t, u, v = levels[first, 0], levels[first, 1], levels[last, 0], levels[last, 1]
+    s, t = min(levels[first, 0], top), min(levels[first, 1], top)
+    u, v = min(levels[last, 0], top), min(levels[last, 1], top)
     for row in range(given.shape[1]):
         for column in range(given.shape[2]):
             closed = multiply_add(finished[u, row, column], closing, running[v, row, column])
             running[s, row, column] = multiply_add(running[s, row, column], opening, given[t, row, column])
             finished[u, row, column] = closed
     for e in range(first + np.uintp(1), terms.opens[c, 1]):
-        add_scaled(linked[levels[e, 0]], weights[e], a[levels[e, 1]])
+        if max(levels[e, 0], levels[e, 1]) <= top:
+            add_scaled(linked[levels[e, 0]], weights[e], a[levels[e, 1]])
 
 
 @shared

@@ -1,8 +1,8 @@
 """Compiled passes along a chain of MPS tensors: gates, the noise kick, and what is measured at every step.
 
-`tensors[j, s]` is the matrix of site j for its level s; only its corner `bonds[j] × bonds[j + 1]` is used, and lane k
-fills just `ranks[j] × ranks[j + 1]` of that. Every sweep runs in one direction. For the other,
-the caller passes mirrored views.
+`tensors[j, s]` is the matrix of site j for its level s < `levels[j]`. Only its corner `bonds[j] × bonds[j + 1]` is
+used, and lane k fills just `ranks[j] × ranks[j + 1]` of that. Every sweep runs in one direction. For the other, the
+caller passes mirrored views.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ from qsdmps.methods.qsd import one_site
 
 
 @view
-def site(tensors: LaneArray, bonds: np.ndarray, j: int) -> LaneArray:
-    return corner(tensors[j], (bonds[j], bonds[j + 1]))
+def site(tensors: LaneArray, levels: np.ndarray, bonds: np.ndarray, j: int) -> LaneArray:
+    return corner(tensors[j], (levels[j], bonds[j], bonds[j + 1]))
 
 
 @view
@@ -69,6 +69,7 @@ def turn(a: LaneArray, turns: LaneArray, j: int, scratch: LaneArray) -> None:
 @kernel
 def kick(
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     turns: LaneArray,
     gates: LaneArray,
@@ -80,7 +81,7 @@ def kick(
     carry = scratch[1, 0]
     carry[0, 0] = 1
     for j in range(len(tensors)):
-        a = site(tensors, bonds, j)
+        a = site(tensors, levels, bonds, j)
         kicked, r = like(scratch[0], a), square(carry, bonds[j + 1])
         multiply(kicked, square(carry, bonds[j]), a, TRIANGULAR)
         turn(kicked, turns, j, scratch[2])
@@ -91,7 +92,12 @@ def kick(
 
 @kernel
 def measure_spins(
-    tensors: LaneArray, bonds: np.ndarray, atoms: LaneArray, densities: LaneArray, scratch: LaneArray
+    tensors: LaneArray,
+    levels: np.ndarray,
+    bonds: np.ndarray,
+    atoms: LaneArray,
+    densities: LaneArray,
+    scratch: LaneArray,
 ) -> None:
     """The density matrix of each atom of a left-canonical state, and that of all that lies left of each bond.
 
@@ -99,7 +105,7 @@ def measure_spins(
     """
     densities[len(tensors), 0, 0] = 1
     for j in range(len(tensors) - 1, -1, -1):
-        a = site(tensors, bonds, j)
+        a = site(tensors, levels, bonds, j)
         weighted = _weighted(scratch[0], a, densities, j + 1)
         close(flipped(single(densities[j:], bonds[j])), flipped(a), flipped(weighted), HERMITIAN)
         _set_atom(atoms[j], a, weighted)
@@ -109,27 +115,30 @@ def measure_spins(
 def measure_rates(
     rates: LaneArray,
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     weights: LaneArray,
-    levels: np.ndarray,
+    entries: np.ndarray,
     densities: LaneArray,
     blocks: LaneArray,
     scratch: LaneArray,
 ) -> None:
     """⟨L_k†L_k⟩ of a left-canonical state, given the densities of `measure_spins`.
 
-    L_k has the entry |s⟩⟨t| with (s, t) = levels[e] on site j with the factor weights[j, k, e]. `blocks[k]` is the part
+    L_k has the entry |s⟩⟨t| with (s, t) = entries[e] on site j with the factor weights[j, k, e]. `blocks[k]` is the part
     of L_k on the sites left of j, in their basis.
     """
     for k in range(len(rates)):
         blocks[k, 0, 0], rates[k] = 0, 0
     for j in range(len(tensors)):
-        a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
+        a, left, right = site(tensors, levels, bonds, j), bonds[j], bonds[j + 1]
         weighted, moved = _weighted(scratch[1], a, densities, j + 1), like(scratch[2], a)
         for k in range(len(rates)):
             multiply(moved, square(blocks[k], left), a, SET)
-            for e in range(len(levels)):  # what has been added for the earlier entries counts as coming before this one
-                s, t, factor = levels[e, 0], levels[e, 1], weights[j, k, e]
+            for e in range(len(entries)):  # what earlier entries have added counts as coming before this one
+                s, t, factor = entries[e, 0], entries[e, 1], weights[j, k, e]
+                if max(s, t) >= np.uintp(len(a)):
+                    continue
                 rates[k] += 2 * (conj(factor) * inner(weighted[t], moved[s])).real
                 rates[k] += abs2(factor) * inner(a[t], weighted[t]).real
                 add_scaled(moved[s], factor, a[t])
@@ -140,6 +149,7 @@ def measure_rates(
 def measure_pairs(
     out: LaneArray,
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     bra: int,
     ket: int,
@@ -152,7 +162,7 @@ def measure_pairs(
     `opened[i]` is the operator of site i in the basis of the sites left of j.
     """
     for j in range(len(tensors)):
-        a, left, right = site(tensors, bonds, j), bonds[j], bonds[j + 1]
+        a, left, right = site(tensors, levels, bonds, j), bonds[j], bonds[j + 1]
         moved, closed = _weighted(scratch[0], a, densities, j + 1), square(scratch[1:], left)
         for u in range(len(a)):
             for v in range(len(a)):
@@ -163,7 +173,8 @@ def measure_pairs(
                     out[i, j, u, v] = inner(closed[u, v], square(opened[i], left))
             multiply(moved, square(opened[i], left), a, SET)
             close(single(opened[i:], right), a, moved, bra == ket)
-        close(single(opened[j:], right), a[bra : bra + 1], a[ket : ket + 1], GENERAL)
+        if max(bra, ket) < len(a):
+            close(single(opened[j:], right), a[bra : bra + 1], a[ket : ket + 1], GENERAL)
 
 
 @kernel
@@ -173,12 +184,12 @@ def measure_neighbours(
     """out[s, t, u, v] = ⟨s t|ρ|u v⟩ of two neighbouring sites, which have that `bond` of `densities` on their right."""
     weighted, both = (
         _weighted(scratch[0], second, densities, bond),
-        corner(scratch[1:], (first.shape[1], second.shape[2])),
+        corner(scratch[1:], (len(second), first.shape[1], second.shape[2])),
     )
     for s in range(len(first)):
         multiply(both[0], first[s], weighted, SET)
         for u in range(len(first)):
             multiply(both[1], first[u], second, SET)
-            for t in range(len(first)):
-                for v in range(len(first)):
+            for t in range(len(second)):
+                for v in range(len(second)):
                     out[s, t, u, v] = inner(both[1, v], both[0, t])

@@ -146,6 +146,7 @@ _mirror = by_lanes(_as_it_is, _transposed)
 def build_environments(
     environments: LaneArray,
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     turns: LaneArray,
     blocks: np.ndarray,
@@ -159,7 +160,7 @@ def build_environments(
     """
     _clear(environments[0])
     for j in range(len(tensors)):
-        a = site(tensors, bonds, j)
+        a = site(tensors, levels, bonds, j)
         turn(a, turns, j, scratch[0])
         if j < len(tensors) - 1:
             left, new = _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1)
@@ -171,6 +172,7 @@ def build_environments(
 def expectation(
     out: LaneArray,
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     blocks: np.ndarray,
     terms: SparseBlocks,
@@ -181,7 +183,7 @@ def expectation(
     _clear(behind)
     for j in range(len(tensors)):
         left, new = _at(behind, bonds, blocks, j), _at(behind, bonds, blocks, j + 1)
-        _extend(terms, j, new, site(tensors, bonds, j), left, scratch)
+        _extend(terms, j, new, site(tensors, levels, bonds, j), left, scratch)
     out[0] = behind[0, 0, 0]
 
 
@@ -189,6 +191,7 @@ def expectation(
 def sweep(
     environments: LaneArray,
     tensors: LaneArray,
+    levels: np.ndarray,
     bonds: np.ndarray,
     blocks: np.ndarray,
     terms: Terms,
@@ -211,7 +214,7 @@ def sweep(
     growth, first, mean = carry[0, 0].real, carry[0, 0], carry[0, 0]
     _clear(behind)
     for j in range(len(tensors)):
-        a, before, after = site(tensors, bonds, j), bonds[j], bonds[j + 1]
+        a, before, after = site(tensors, levels, bonds, j), bonds[j], bonds[j + 1]
         left = _at(behind, bonds, blocks, j)
         around = (left, _at(environments[j], bonds, blocks, j), _at(environments[j + 1], bonds, blocks, j + 1))
         centre, bond = like(scratch[2], a), square(carry, after)
