@@ -12,6 +12,7 @@ subtrees:
       - file: docs/atoms
       - file: docs/interactions
       - file: docs/light
+      - file: docs/counting
       - file: docs/analysis
       - file: docs/running
       - file: docs/methods

@@ -4,6 +4,8 @@ from . import theory as theory
 from ._version import __version__ as __version__
 from .analysis.correlations import g2 as g2
 from .analysis.correlations import g2_two_time as g2_two_time
+from .analysis.counting import counting_statistics as counting_statistics
+from .analysis.counting import waiting_times as waiting_times
 from .analysis.entanglement import pair_entanglement as pair_entanglement
 from .analysis.entanglement import spin_squeezing as spin_squeezing
 from .analysis.radiation import far_field as far_field

@@ -41,7 +41,7 @@ TABLES = {
 OTHERS = (
     *(main_job.fast_errors, main_job.observables, main_job.pulse, errors.twins, errors.solving),
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
-    *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve),
+    *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve, other_methods.clicks),
     *(running.store, running.large_store, running.multilevel, running.ordering, other_methods.steady_delays),
     *(
         builds.builds,

@@ -1,6 +1,8 @@
 """The speed of DTWA, quantum jumps and the cumulants."""
 
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from experiments.benchmarks.timing import (
     best,
     disordered,
     faster,
+    in_turns,
     peak_memory,
     run,
     side_by_side,
@@ -39,6 +42,40 @@ def jumps() -> Iterator[Row]:
         repeats=2,
     )
     yield faster("Trajectory of `Jumps`, n = 12; QuTiP's `mcsolve`", ours / 200, peer / 10, 5)
+
+
+def _processor_seconds(function: Callable[[], Any], trajectories: int) -> float:
+    start = time.process_time()
+    function()
+    return (time.process_time() - start) / trajectories
+
+
+def clicks() -> Iterator[Row]:
+    """Both record the time and the channel of each photon. For ordered atoms, QuTiP is given the total spin too."""
+    import qutip
+
+    def total_spin(n: int, drive: float) -> tuple[Any, list[Any], Any]:
+        """The right counter sees the field of the drive too, so half of the drive's term comes from its jumps."""
+        lower = qutip.jmat(n / 2, "-")
+        jumps = [(lower + 1j * drive) / 2**0.5, lower / 2**0.5]
+        return drive / 4 * (lower + lower.dag()), jumps, qutip.basis(n + 1, 0)
+
+    apart = q.Waveguide(10, phases=disordered(10).draw(1).positions)
+    cases = {
+        "10 disordered atoms": (apart, (*apart.draw(1).to_qutip(), qutip.basis([2] * 10, [0] * 10)), 1, 200, 10),
+        "60 ordered atoms": (q.Waveguide(60), total_spin(60, 0), 0.3, 4000, 20),
+        "1000 ordered atoms": (q.Waveguide(1000), total_spin(1000, 0), 0.02, 200, 1),
+        "60 ordered atoms, Ω = 60γ": (q.Waveguide(60, drive=60), total_spin(60, 60), 0.3, 50, 2),
+        "1000 ordered atoms, Ω = 1000γ": (q.Waveguide(1000, drive=1000), total_spin(1000, 1000), 0.005, 4, 1),
+    }
+    for name, (model, (hamiltonian, jumps, start), end, many, few) in cases.items():
+        keywords = {"method": q.Jumps(), "observables": ["clicks"], "seed": 1, "workers": 1, "progress": False}
+        q.simulate(model, [end], trajectories=1, **keywords)
+        ours = partial(q.simulate, model, [end], trajectories=many, **keywords)
+        solver = qutip.MCSolver(hamiltonian, jumps, options={"progress_bar": "", "nsteps": 10**6})
+        peer = partial(solver.run, start, [0, end], few, seeds=1)
+        seconds = in_turns(partial(_processor_seconds, ours, many), partial(_processor_seconds, peer, few))
+        yield faster(f"Clicks of a trajectory, {name}; QuTiP's `mcsolve`", *seconds, None)
 
 
 def steady_delays() -> Iterator[Row]:

@@ -59,6 +59,11 @@ def _stored(n: int) -> Any:
     return q.load(folder)
 
 
+def _counted(n: int, model: Callable[[int], Any]) -> Any:
+    result = _run(n, q.Jumps(), model, observables=["population", "clicks"])
+    return q.counting_statistics(result), q.waiting_times(result)
+
+
 _RUNS: dict[str, tuple[Callable[[int], Any], int, int]] = {
     "The default call": (lambda n: repr(q.simulate(_guide(n), _TIMES, **_ALONE)), 3, 9),
     "MPS(5)": (_run, 5, 45),
@@ -68,6 +73,9 @@ _RUNS: dict[str, tuple[Callable[[int], Any], int, int]] = {
     "QSDMF": (partial(_run, method=q.QSDMF()), 5, 900),
     "Dense": (partial(_run, method=q.Dense()), 5, 11),
     "Jumps": (partial(_run, method=q.Jumps()), 5, 11),
+    "Clicks of Jumps": (partial(_counted, model=_guide), 5, 11),
+    "Clicks of ordered atoms": (partial(_counted, model=q.Waveguide), 5, 900),
+    "Clicks of driven ordered atoms": (partial(_counted, model=lambda n: q.Waveguide(n, drive=n)), 5, 45),
     "MasterEquation": (partial(_run, method=q.MasterEquation(), trajectories=1), 3, 7),
     "Dicke": (partial(_run, method=q.Dicke(), model=q.Waveguide, trajectories=1), 5, 900),
     "DTWA": (partial(_run, method=q.DTWA()), 5, 900),

@@ -95,15 +95,19 @@ def centres(name: str, edges: np.ndarray, attrs: dict[str, str]) -> xr.DataArray
     return xr.DataArray((edges[1:] + edges[:-1]) / 2, dims=name, name=name, attrs=attrs)
 
 
+def ratio(counts: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Divide two sums over blocks, which are the first axis. Returns the ratio and its standard error."""
+    blocks, share = len(counts), counts.sum(axis=0) / totals.sum(axis=0)
+    scatter = ((counts - totals * share) ** 2).sum(axis=0) * blocks / (blocks - 1 or np.nan)
+    return share, np.sqrt(scatter) / totals.sum(axis=0)
+
+
 def density(counts: np.ndarray, *axes: xr.DataArray) -> Estimate:
-    """Normalise counts (block, ...) on even bins. The error is that of a ratio of two sums over blocks."""
-    blocks, totals = len(counts), counts.reshape(len(counts), -1).sum(axis=1)
-    share = counts.sum(axis=0) / totals.sum()
-    scatter = ((counts - np.multiply.outer(totals, share)) ** 2).sum(axis=0) * blocks / (blocks - 1 or np.nan)
+    """Normalise counts (block, ...) on even bins."""
+    parts = ratio(counts, counts.sum(axis=tuple(range(1, counts.ndim)), keepdims=True))
     area = np.prod([float(axis[1] - axis[0]) for axis in axes])
     coords = {axis.name: axis for axis in axes}
-    parts = (share / area, np.sqrt(scatter) / totals.sum() / area)
-    return Estimate(*(xr.DataArray(part, coords, list(coords), "probability_density") for part in parts))
+    return Estimate(*(xr.DataArray(part / area, coords, list(coords), "probability_density") for part in parts))
 
 
 def of_samples(columns: list[np.ndarray], edges: list[np.ndarray]) -> np.ndarray:

@@ -122,12 +122,18 @@ def plot(file: Path, /, output: Path | None = None, overwrite: bool = False, **s
     print(f"Wrote {output}")
 
 
-@_command("overwrite", output=Flag(values.path, "By default, a CSV file beside the file."))
-def export(file: Path, /, output: Path | None = None, overwrite: bool = False) -> None:
-    """Write means and errors as CSV."""
-    result, output = qsdmps.load(file), output or _beside(file, ".csv")
-    writing.require_writable(output, overwrite)
-    result.to_csv(output, overwrite=overwrite)
+@_command(
+    "overwrite",
+    output=Flag(values.path, "By default, a CSV file beside the file."),
+    clicks=Flag(values.switch, "Write a row for each click instead."),
+)
+def export(file: Path, /, output: Path | None = None, overwrite: bool = False, clicks: bool = False) -> None:
+    """Write means and errors, or the clicks of a run, as CSV."""
+    result: Any = qsdmps.load(file)
+    writing.require_writable(output := output or _beside(file, ".clicks.csv" if clicks else ".csv"), overwrite)
+    if clicks and not isinstance(result, qsdmps.Result):
+        raise ValueError(f"--clicks needs one run, and the file holds a {type(result).__name__}")
+    result.to_csv(output, overwrite=overwrite, **({"clicks": True} if clicks else {}))
     print(f"Wrote {output}")
 
 
@@ -180,6 +186,31 @@ def g2(run: Any, ports: list[str] | None = None) -> Any:
 def spectrum(run: Any, **flags: Any) -> Any:
     """The spectrum of the light, from the recorded current."""
     return qsdmps.spectrum(run, **flags)
+
+
+def _channel(name: str, value: Any) -> str | int:
+    """Read a label, or an index."""
+    return int(word) if (word := values.word(name, str(value))).isdecimal() else word
+
+
+_CHANNELS = Words(values.list_of(_channel), "The channels whose clicks count, such as right. By default, all do.")
+
+
+@_analysis("window", channel=_CHANNELS, minus=Words(values.list_of(_channel), "Channels whose clicks are subtracted."))
+def counting(run: Any, channel: Any = None, minus: Any = None, **flags: Any) -> Any:
+    """The distribution of the number of clicks, with its mean and Mandel's Q."""
+    if minus and (not channel or {*channel} & {*minus}):
+        raise ValueError("--minus needs other channels to subtract from, as in --channel right --minus left")
+    weights = dict.fromkeys(channel, 1) | dict.fromkeys(minus, -1) if minus else channel
+    return qsdmps.counting_statistics(run, weights, **flags)
+
+
+@_analysis("window", channel=_CHANNELS, bins=Words(values.list_of(values.real), "Their number, or their edges."))
+def waiting_times(run: Any, bins: list[float] | None = None, **flags: Any) -> Any:
+    """The density of the time from one click to the next."""
+    if bins is not None:
+        flags["bins"] = bins[0] if len(bins) == 1 else bins
+    return qsdmps.waiting_times(run, **flags)
 
 
 @_analysis(name=Flag(values.text, "The matrix. [default: mutual_information_matrix]"))

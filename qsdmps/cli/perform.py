@@ -59,7 +59,8 @@ def carry_out(function: Callable[..., Any], description: Description) -> None:
         if key in description:
             print(f"Wrote {description[key]}")
     is_kept = "store" in description or description.get("output", Path("none.csv")).suffix.lower() != ".csv"
-    if not is_kept and time.monotonic() - began > _WORTH_KEEPING:
+    has_clicks = "clicks" in description.get("observables", ())  # neither the summary nor a table of means shows them
+    if not is_kept and (has_clicks or time.monotonic() - began > _WORTH_KEEPING):
         print(f"The whole result is {output.rescue(result, Path(), 'qsdmps-result')}")
 
 

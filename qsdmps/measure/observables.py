@@ -76,8 +76,13 @@ class Observable:
 
     @property
     def is_state(self) -> bool:
-        """Whether it is the state itself, which has no mean."""
+        """Whether it is the state itself."""
         return self.dims == ("entry",)
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether it can be averaged over trajectories, as states and clicks cannot."""
+        return self.dims not in (("entry",), ("click",))
 
     def settings(self) -> dict[str, Any]:
         dims = ["time"] * self.timed + list(self.dims)

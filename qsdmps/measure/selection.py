@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsdmps import checks
-from qsdmps.measure import fingerprint, operators, stored_states
+from qsdmps.measure import clicks, fingerprint, operators, stored_states
 from qsdmps.measure.observables import (
     BUILT_IN,
     DEFAULTS,
@@ -67,9 +67,11 @@ _NAMED = BUILT_IN | {
     name: Observable(name, STATE, "1", _LAYOUT, partial(_rows, np.ones(0)), ("entry",), (1,), timed=name == STATE)
     for name in (STATE, FINAL_STATE)
 }
-_COUNTS_BEHIND_A_DRIVE = dataclasses.replace(
-    BUILT_IN["counts"], definition="the photons counted so far; on the right, those of α + L_R", has_input=True
-)
+_NAMED[clicks.NAME] = clicks.OBSERVABLE
+_COUNTED_BEHIND_A_DRIVE = {
+    name: dataclasses.replace(_NAMED[name], definition=f"{words}; on the right, those of α + L_R", has_input=True)
+    for name, words in (("counts", "the photons counted so far"), (clicks.NAME, clicks.OBSERVABLE.definition))
+}
 
 
 class _ByName(dict[str, Observable]):
@@ -141,8 +143,8 @@ def select(value: Any, measures: frozenset[str], model: Model, ports: tuple[Port
         require_two_levels(f"the observable {name!r}", model)
     if of_pairs and chosen.get("atom_state") is BUILT_IN["atom_state"]:
         raise ValueError(f"{of_pairs[0]} and atom_state both name their dimensions row and column: record one of them")
-    if chosen.get("counts") is BUILT_IN["counts"] and equation_of(model).guide and model.drive != 0:
-        chosen["counts"] = _COUNTS_BEHIND_A_DRIVE
+    if equation_of(model).guide and model.drive != 0:
+        chosen |= {name: o for name, o in _COUNTED_BEHIND_A_DRIVE.items() if chosen.get(name) is _NAMED[name]}
     p = equation_of(model).levels
     sizes = {
         "level_population": (p,),

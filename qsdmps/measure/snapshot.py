@@ -9,6 +9,9 @@ import numpy as np
 from qsdmps.measure.state import State
 from qsdmps.model.base import Model
 
+Clicks = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""For each click, in any order: its row in the batch, its time, and the index of its channel."""
+
 
 class Snapshot(NamedTuple):
     """A method gives those parts that its `measures` promise.
@@ -20,6 +23,7 @@ class Snapshot(NamedTuple):
         delayed: At the end of a run for steady light, `delayed.means`.
         step_error: Gives that of each trajectory so far.
         violation: How far the state is from any physical one, if the method can leave those.
+        clicks: Gives all clicks since the start of this batch. A method that measures "counts" gives both.
     """
 
     state: State
@@ -29,6 +33,7 @@ class Snapshot(NamedTuple):
     delayed: dict[str, np.ndarray] | None = None
     step_error: Callable[[], np.ndarray] | None = None
     violation: float | None = None
+    clicks: Callable[[], Clicks] | None = None
 
 
 class Moment(NamedTuple):

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 Values = TypeVar("Values", bound="xr.Dataset | xr.DataArray")
 
+_HISTOGRAMS = [("probability", "count")], [("probability_density", "waiting_time")]  # a variable and its dimension
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Generic[Values]):
@@ -114,6 +116,7 @@ class Estimate(Generic[Values]):
         Returns:
             The Matplotlib figure.
         """
+        from qsdmps.plot.counting import plot_histogram
         from qsdmps.plot.radiation import plot_far_field
         from qsdmps.plot.run import plot_run
 
@@ -123,6 +126,9 @@ class Estimate(Generic[Values]):
         names = [checks.choice("variable", name, map(str, mean)) for name in asked]
         if names == ["far_field"] and {*mean.dims} - {"time"} == {"direction"}:
             return plot_far_field(mean["far_field"], error["far_field"])
+        if (arrays := [(name, *mean[name].dims) for name in names if mean[name].ndim]) in _HISTOGRAMS:
+            numbers = {name: estimate_files.in_words(mean[name], error[name]) for name in names if not mean[name].ndim}
+            return plot_histogram(mean[arrays[0][0]], error[arrays[0][0]], numbers)
         return plot_run(mean[names], error[names], "")
 
     def _at(self, time: float) -> Estimate:

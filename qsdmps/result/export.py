@@ -1,4 +1,4 @@
-"""Means and errors as a CSV table."""
+"""Means and errors, or clicks, as a CSV table."""
 
 from __future__ import annotations
 
@@ -29,13 +29,20 @@ def write_csv(
     A further dimension goes into the column's name, as in `excitation[atom=3]`. Each column of means is followed by
     its `_stderr` and its `_error`.
     """
+    errors = {"_stderr": stderr, "_error": error}
+    _write(path, _distinct(list(_columns(mean, errors, _up_to_time(mean) if rows is None else rows))), overwrite)
+
+
+def write_list(path: disk.PathLike, table: xr.Dataset, overwrite: bool) -> None:
+    """Write a Dataset of one dimension, with a column for each variable."""
+    _write(path, [(str(name), values.values.tolist()) for name, values in table.items()], overwrite)
+
+
+def _write(path: disk.PathLike, table: list[Column], overwrite: bool) -> None:
     path = disk.as_path("path", path)
     disk.require_writable(path, overwrite)
     disk.warn_if_misnamed(path, "CSV")
-    errors = {"_stderr": stderr, "_error": error}
-    names, columns = zip(
-        *_distinct(list(_columns(mean, errors, _up_to_time(mean) if rows is None else rows))), strict=True
-    )
+    names, columns = zip(*table, strict=True)
     text = io.StringIO()
     lines = [names, *zip(*columns, strict=True)]
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in lines)

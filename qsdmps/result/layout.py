@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
 
 from qsdmps.late import xr
+from qsdmps.measure import clicks
 from qsdmps.methods import audit
 from qsdmps.result import doubts, files
 from qsdmps.result.estimator import Estimator
@@ -17,6 +19,10 @@ from qsdmps.result.statistics import Arrays, Moments
 from qsdmps.result.twins import Twins
 
 _TWINS = "_twins"
+_NUMBER_OF_CLICKS = {
+    "units": "1",
+    "definition": "how many of the entries of the group clicks belong to this trajectory",
+}
 
 
 def pack(estimator: Estimator) -> files.Contents:
@@ -28,9 +34,12 @@ def pack(estimator: Estimator) -> files.Contents:
         "stderr": record.labelled(estimator.stderr),
         "error": record.labelled(estimator.error),
         "diagnostics": record.diagnostics(),
-        "samples": record.by_trajectory(record.samples or {}),
+        "samples": record.by_trajectory({k: v for k, v in (record.samples or {}).items() if v.dtype != object}),
         audit.KEY: xr.Dataset({name: ("trajectory", values) for name, values in audit.columns(record.audit).items()}),
     }
+    if record.has_built_in(clicks.NAME):
+        groups["samples"][clicks.NAME] = "trajectory", record.require_clicks()[0], _NUMBER_OF_CLICKS
+        groups[clicks.NAME] = record.clicks(labelled=False).assign_attrs(channels=json.dumps(record.channel_labels))
     if record.samples is None:
         groups["squares"] = record.labelled(record.moments.squares)
         groups["blocks"] = record.labelled(record.moments.block_sums, "_block" if "block" in groups[""] else "block")
@@ -57,7 +66,11 @@ def unpack(contents: files.Contents) -> Record:
 
     notes, entries = settings.pop("twins", None), audit.from_columns(contents.groups[audit.KEY])
     if "squares" not in contents.groups:
-        record = Record(settings, indices, entries, arrays("samples"))
+        samples = arrays("samples")
+        if (table := contents.groups.get(clicks.NAME)) is not None:
+            columns = samples[clicks.NAME], table["time"].values, table["channel"].values
+            samples[clicks.NAME] = clicks.by_trajectory(*columns)
+        record = Record(settings, indices, entries, samples)
     else:
         diagnostics = {k: v for k, v in arrays("diagnostics").items() if settings["observables"][k]["diagnostic"]}
         moments = Moments(sum(counts), arrays("") | diagnostics, arrays("squares"), arrays("blocks"))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qsdmps.late import xr
+from qsdmps.measure import clicks
 from qsdmps.measure.observables import BUILT_IN, FINAL_STATE, LABELS, STATE, Observable
 from qsdmps.methods import audit, catalog
 from qsdmps.methods.base import Method, Problem
@@ -16,7 +17,7 @@ from qsdmps.model import catalog as models
 from qsdmps.model.atom import number
 from qsdmps.model.base import Model, atom_of, equation_of
 from qsdmps.model.initial import Initial
-from qsdmps.result.settings import Settings, is_state, series
+from qsdmps.result.settings import Settings, has_mean, series
 from qsdmps.result.statistics import Arrays, Moments
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Record:
         self.trajectories = sum(map(len, indices.values()))
         if moments is None:
             assert samples is not None
-            averaged = {name: values for name, values in samples.items() if not is_state(settings, name)}
+            averaged = {name: values for name, values in samples.items() if has_mean(settings, name)}
             moments = Moments.of(averaged, series(settings)) if averaged else Moments(self.trajectories, {}, {}, {})
         self.moments = moments
 
@@ -88,6 +89,29 @@ class Record:
         if self.samples is None:
             raise ValueError("this run kept only means and errors: run it with keep_samples=True to have the samples")
         return self.samples
+
+    def require_clicks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the number of clicks in each trajectory, and the time and the index of the channel of each click."""
+        if not self.has_built_in(clicks.NAME):
+            raise ValueError('the clicks were not recorded: add "clicks" to observables, in a run that counts photons')
+        return clicks.flattened(self.require_samples()[clicks.NAME])
+
+    @property
+    def channel_labels(self) -> list[Any]:
+        """The names of the channels in which photons are counted."""
+        return equation_of(self.model).reservoir.labels
+
+    def clicks(self, labelled: bool = True) -> xr.Dataset:
+        """List all clicks, one trajectory after another. A channel is given by its label, or else by its index."""
+        sizes, times, channels = self.require_clicks()
+        columns = {
+            "trajectory": ("click", np.repeat(self.numbers, sizes)),
+            "time": ("click", times, {"units": self.unit("time")}),
+            "channel": ("click", np.array(self.channel_labels)[channels] if labelled else channels),
+        }
+        if labelled and len(self.indices) > 1:
+            columns["seed"] = ("click", np.repeat(self.seeds.tolist(), sizes))
+        return xr.Dataset(columns, attrs={"definition": self.settings["observables"][clicks.NAME]["definition"]})
 
     def is_timed(self, name: str) -> bool:
         """Tell whether the first dimension of that observable is the time."""
@@ -182,9 +206,9 @@ class Record:
         return checked
 
     def physical(self, arrays: Arrays) -> Arrays:
-        """Leave out the arrays of the states and of the diagnostics."""
+        """Leave out the arrays of the states, the clicks and the diagnostics."""
         described = self.settings["observables"]
-        hidden = {name for name, entry in described.items() if entry["diagnostic"] or is_state(self.settings, name)}
+        hidden = {name for name in described if described[name]["diagnostic"] or not has_mean(self.settings, name)}
         return {name: values for name, values in arrays.items() if name not in hidden}
 
     def last_states(self) -> np.ndarray | None:
@@ -231,7 +255,7 @@ class Record:
         letters = list(atom_of(self.model).levels)
         labels: dict[str, Any] = {"level": letters, "band": list(equation_of(self.model).reservoir.bands)}
         if self.has_built_in("counts"):
-            labels["channel"] = equation_of(self.model).reservoir.labels
+            labels["channel"] = self.channel_labels
         return LABELS | labels | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qsdmps import checks
 from qsdmps.disk import PathLike
 from qsdmps.late import xr
 from qsdmps.measure.observables import STATE
@@ -177,6 +178,21 @@ class Result(Curves):
             raise ValueError('the last states were not recorded: add "final_state" to observables')
         return self._states(rows, np.where(self.times[-1] > 0, self._record.seeds, -1))
 
+    @cached_property
+    def clicks(self) -> xr.Dataset:
+        """Every photon that was counted, if the run recorded "clicks".
+
+        It has the `trajectory`, the `time` and the `channel` of each `click`, sorted by trajectory and then by time. If
+        runs of several seeds were merged, it has the `seed` too. A trajectory without a click does not appear.
+
+        Examples:
+            >>> import qsdmps as q
+            >>> result = q.simulate(q.Waveguide(2), [20], method=q.Jumps(), observables=["clicks"], trajectories=3)
+            >>> result.clicks["trajectory"].values.tolist()
+            [0, 0, 1, 1, 2, 2]
+        """
+        return self._record.clicks()
+
     def _states(self, rows: np.ndarray, seeds: np.ndarray) -> States:
         return States(
             rows,
@@ -286,12 +302,16 @@ class Result(Curves):
         """
         files.write(path, layout.pack(self._estimator), overwrite)
 
-    def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def to_csv(self, path: PathLike, *, overwrite: bool = False, clicks: bool = False) -> None:
         """Write the means and their errors as a table for a spreadsheet, with one row for each time.
 
-        A file that exists is replaced only with `overwrite=True`.
+        With `clicks=True`, or if the run recorded clicks and nothing with a mean, there is a row for each click
+        instead. A file that exists is replaced only with `overwrite=True`.
         """
-        export.write_csv(path, self.mean, self.stderr, self.error, overwrite)
+        if checks.flag("clicks", clicks) or (self._record.has_built_in("clicks") and not self.mean):
+            export.write_list(path, self.clicks, overwrite)
+        else:
+            export.write_csv(path, self.mean, self.stderr, self.error, overwrite)
 
     def __repr__(self) -> str:
         return display.as_text(*self._summary())

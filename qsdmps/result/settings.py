@@ -161,6 +161,6 @@ def series(settings: Settings) -> list[str]:
     return [name for name, entry in _physical(settings).items() if entry["dims"] == ["time"]]
 
 
-def is_state(settings: Settings, name: str) -> bool:
-    """Tell whether that recorded observable is the state itself, which has no mean."""
-    return settings["observables"][name]["dims"][-1:] == ["entry"]
+def has_mean(settings: Settings, name: str) -> bool:
+    """Tell whether that recorded observable can be averaged over trajectories, as states and clicks cannot."""
+    return settings["observables"][name]["dims"][-1:] not in (["entry"], ["click"])

@@ -15,7 +15,7 @@ from qsdmps.model.dipoles import is_pumped, misfit
 from qsdmps.result import scale
 from qsdmps.result.record import Record
 
-_UNSEEN = 3  # values in a sample: with so many expected, 5 % of all samples have none
+UNSEEN = 3  # values in a sample: with so many expected, 5 % of all samples have none
 _FEWEST = 30  # trajectories from which a tail can be judged
 _OUTLIER = 4  # standard deviations: the largest deviation of a run that has kept no samples
 _ENTRIES = 2**22  # of the samples that are sorted at once
@@ -93,11 +93,11 @@ def outlier(record: Record, name: str) -> np.ndarray:
         span = np.log(
             np.maximum(_within_reach(record, name, abs(mean) + size, limit) / np.where(is_real, size, np.inf), 1)
         )
-        size = size * np.maximum(_UNSEEN * span * exprel((1 - np.minimum(exponent, 1e3)) * span), 1)
+        size = size * np.maximum(UNSEEN * span * exprel((1 - np.minimum(exponent, 1e3)) * span), 1)
     if not _has_jumps(record) or record.settings["observables"][name]["diagnostic"]:
         return size
     has_begun = (record.times > record.start).reshape(-1, *[1] * (mean.ndim - 1)) if record.is_timed(name) else True
-    return np.maximum(size, _UNSEEN * limit * has_begun)
+    return np.maximum(size, UNSEEN * limit * has_begun)
 
 
 def is_too_small(record: Record) -> bool:

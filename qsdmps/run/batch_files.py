@@ -12,11 +12,13 @@ from qsdmps import disk
 from qsdmps.formats import stores
 from qsdmps.formats.header import header, version_of
 from qsdmps.late import h5py
+from qsdmps.measure import clicks
 from qsdmps.run.recording import Samples
 
 Piece = tuple[np.ndarray, Samples]  # trajectory indices, and their samples
 
 _PATTERN = re.compile(r"batch-(\d+)-(\d+)-([0-9a-f]{16})\.h5")
+_CLICKS = ("_click_numbers", "_click_times", "_click_channels")  # the arrays of `clicks.flattened`
 
 
 class Name(NamedTuple):
@@ -50,7 +52,10 @@ def write(folder: Path, run_id: str, piece: Piece) -> Path:
     with h5py.File(buffer, "w") as file:
         file.attrs.update(header("batch"), run_id=run_id)
         for name, values in {"trajectory": indices, **samples}.items():
-            file[name] = values
+            if values.dtype == object:
+                file.update(zip(_CLICKS, clicks.flattened(values), strict=True))
+            else:
+                file[name] = values
     path = folder / f"batch-{indices[0]:09d}-{indices[-1]:09d}-{_digest(buffer.getbuffer())}.h5"
     if not disk.holds(path, buffer.getbuffer()):
         disk.write(path, buffer.getbuffer())
@@ -64,4 +69,6 @@ def read(name: Name) -> tuple[str, Piece] | None:
         return None
     with h5py.File(io.BytesIO(content), "r") as file:
         samples = stores.batch(version_of(name.path, dict(file.attrs)), {key: file[key][()] for key in file})
+        if _CLICKS[0] in samples:
+            samples[clicks.NAME] = clicks.by_trajectory(*map(samples.pop, _CLICKS))
         return file.attrs["run_id"], (samples.pop("trajectory"), samples)

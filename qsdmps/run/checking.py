@@ -13,7 +13,7 @@ from qsdmps.model import ports
 from qsdmps.model.initial import Initial
 from qsdmps.result.record import Record
 from qsdmps.result.result import Result
-from qsdmps.result.settings import Settings, is_state
+from qsdmps.result.settings import Settings, has_mean
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.stopping import Indices
@@ -31,7 +31,7 @@ class Finished(Run):
                 f"{record.method!r} has no approximation that a twin could tighten: compare() it with another"
             )
         if not record.physical(record.moments.mean):
-            raise ValueError("twins compare means, and this run has recorded only states")
+            raise ValueError("twins compare means, and this run has recorded only states or clicks")
         if job is None or job.seed not in record.indices:
             job = _rebuilt_job(record)
         job = job.as_stored(record.settings).with_method(record.method)
@@ -95,7 +95,7 @@ def _rebuilt_job(record: Record) -> Job:
             "twins of this run need its noise or its first states, which a file does not hold: "
             "repeat its call with check=True"
         )
-    names = [name for name, known in stored_names(settings).items() if known and not is_state(settings, name)]
+    names = [name for name, known in stored_names(settings).items() if known and has_mean(settings, name)]
     if not names:
         raise ValueError("a file does not hold your own observables, and this run has no others: repeat its call")
     return stored_job(settings, names)

@@ -10,12 +10,13 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.formats.marks import LOCAL_EVENTS, OUTDATED
-from qsdmps.measure import stored_states
+from qsdmps.measure import clicks, stored_states
 from qsdmps.methods.base import Method, Problem, Starts
 from qsdmps.model.base import Model, atom_of, equation_of, to_settings
 from qsdmps.model.initial import Continuation, Initial
 from qsdmps.result.record import Record
 from qsdmps.result.settings import first_difference
+from qsdmps.run.recording import Samples, are_finite
 
 _SUMMED = ("current", "counts")
 
@@ -60,7 +61,9 @@ class Earlier:
     def require_usable(self, problem: Problem, method: Method, seed: int) -> None:
         if seed != self.seed:
             raise ValueError(f"a run that goes on keeps the seed {self.seed}: leave seed out, got {seed}")
-        for name in filter(problem.needs, _SUMMED):
+        if problem.needs("counts") and (labels := self.record.channel_labels) != problem.equation.reservoir.labels:
+            raise ValueError(f"photons are counted from t = 0, so the channels must stay {checks.brief(labels)}")
+        for name in (observable.name for observable in problem.observables if observable.needs in _SUMMED):
             if not self.record.has_built_in(name):
                 raise ValueError(f"{name} is summed from t = 0, so the run given as initial must have recorded it too")
             if reason := self.record.settings["observables"][name].get(OUTDATED):
@@ -88,6 +91,13 @@ class Earlier:
             samples[name][places, -1] if record.has_built_in(name) else np.zeros((len(places), 0)) for name in _SUMMED
         )
         return Starts(rows[places], current, counts, record.audit[places])
+
+    def with_earlier_clicks(self, trajectories: np.ndarray, samples: Samples) -> Samples:
+        """Put the clicks of this run before those that the same trajectories have recorded since, if they have."""
+        if (later := samples.get(clicks.NAME)) is None or later.dtype != object:
+            return samples
+        earlier = self.record.require_samples()[clicks.NAME][np.searchsorted(self.record.numbers, trajectories)]
+        return samples | {clicks.NAME: np.add(earlier, later, out=later.copy(), where=are_finite(later))}
 
 
 def restart(given: Any, initial: Initial, seed: int) -> int | None:

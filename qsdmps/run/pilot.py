@@ -30,11 +30,11 @@ _GROWTH = 0.7  # under a cutoff, the bonds in use grow about as this power of th
 def comparable(job: Job, also: Iterable[str] = ()) -> Job:
     """Cut a job down to the observables whose means can be compared between bond dimensions, and add `also`.
 
-    States have no mean, so the usual observables stand in for them.
+    States and clicks have no mean, so the usual observables stand in for them.
     """
     problem, model = job.problem, job.problem.model
-    kept = [o for o in problem.observables if o.needs != DIAGNOSTIC and not o.is_state and _keeps_its_shape(o, job)]
-    if any(observable.is_state for observable in problem.observables):
+    kept = [o for o in problem.observables if o.needs != DIAGNOSTIC and o.has_mean and _keeps_its_shape(o, job)]
+    if not all(observable.has_mean for observable in problem.observables):
         also = [*also, *selection.defaults(job.method.usual, model)]
     if added := [name for name in also if all(name != observable.name for observable in problem.observables)]:
         kept += selection.select(added, job.method.usual, model)

@@ -14,7 +14,10 @@ from qsdmps.model.base import miniature
 from qsdmps.model.initial import Initial
 
 Samples = dict[str, np.ndarray]
-"""For each observable, an array (trajectory, time, ...). Under `audit.KEY`, an entry for each trajectory."""
+"""For each observable, an array (trajectory, time, ...), or as in `measure.clicks`.
+
+Under `audit.KEY`, there is an entry for each trajectory.
+"""
 
 _WARM: set[tuple[Method, str]] = set()  # what this process has already compiled
 _RETRIES = 4
@@ -33,6 +36,13 @@ def put(samples: Samples, name: str, place: Any, values: np.ndarray) -> None:
         else:
             values = values.real
     samples[name][place] = values
+
+
+def are_finite(values: np.ndarray) -> np.ndarray:
+    """Tell for each trajectory whether its record is sound. One that has overflowed has NaN in place of its clicks."""
+    if values.dtype == object:
+        return np.array([isinstance(clicks, bytes) for clicks in values], bool)
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
 
 
 def record(method: Method, batch: Batch) -> Samples:
@@ -75,7 +85,7 @@ def _carry_over(method: Method, batch: Batch, starts: Starts, samples: Samples) 
     entries = samples[audit.KEY]
     entries["revision"] = np.minimum(entries["revision"], starts.audit["revision"])
     entries["step_error"] = np.fmax(entries["step_error"], starts.audit["step_error"])
-    if batch.problem.needs("counts"):
+    if any(observable.name == observable.needs == "counts" for observable in batch.problem.observables):
         samples["counts"] += starts.counts[:, None]
     if batch.problem.needs("current"):
         brownian = batch.paths.at(np.array([batch.problem.initial.time]))[:, 0]

@@ -20,7 +20,7 @@ from qsdmps.result.statistics import BLOCKS
 from qsdmps.run import limits, stopping
 from qsdmps.run.collect import MomentCollector, SampleCollector
 from qsdmps.run.job import Job
-from qsdmps.run.recording import Samples
+from qsdmps.run.recording import Samples, are_finite
 from qsdmps.run.store import Request, Store
 
 _BATCH_SECONDS = 0.5
@@ -68,9 +68,9 @@ class Run:
         self.is_part = isinstance(trajectories, range)
         self.head_start: Record | None = None
         self.keeps_samples = checks.flag("keep_samples", keep_samples)
-        states = [observable.name for observable in job.problem.observables if observable.is_state]
-        if states and not keep_samples:
-            raise ValueError(f'keep_samples=False cannot go with the observable "{states[0]}", which has no mean')
+        raw = [observable.name for observable in job.problem.observables if not observable.has_mean]
+        if raw and not keep_samples:
+            raise ValueError(f'keep_samples=False cannot go with the observable "{raw[0]}", which has no mean')
         self._target = None if target is None else stopping.Target.of(target, job)
         self.indices = stopping.Indices.of(trajectories, job, timed or target is not None)
         self._is_open = target is not None or self.indices.is_unlimited
@@ -84,7 +84,7 @@ class Run:
             "target": None if self._target is None else self._target.errors,
             "keep_samples": self.keeps_samples,
         } | ({"is_default": True} if self._may_grow else {})
-        self._may_drop = may_drop_samples and keep_samples and not states
+        self._may_drop = may_drop_samples and keep_samples and not raw
         limits.require_room(job.problem, self.first_round, keep_samples, self._may_drop)
         self.cost = job.cost
         self.store: Store | None = None
@@ -230,6 +230,8 @@ class Run:
 
     def add(self, indices: np.ndarray, samples: Samples) -> None:
         """Take in a finished batch. Its sound trajectories are kept even if another one is an error."""
+        if self.job.earlier is not None:
+            samples = self.job.earlier.with_earlier_clicks(indices, samples)
         if not self.job.is_repeated:
             return self._add(indices, samples)
         missing = self.indices.at(np.flatnonzero(~self._have))
@@ -239,7 +241,7 @@ class Run:
     def _add(self, indices: np.ndarray, samples: Samples) -> None:
         """A twin that has turned non-finite is kept as it is, and later left out of the pairs."""
         checked = {} if self.is_twin else {name: values for name, values in samples.items() if name != audit.KEY}
-        finite: dict[str, Any] = {name: np.isfinite(a).all(axis=tuple(range(1, a.ndim))) for name, a in checked.items()}
+        finite = {name: are_finite(values) for name, values in checked.items()}
         is_sound = np.logical_and.reduce([np.ones(len(indices), bool), *finite.values()])
         if is_sound.any():
             self._collect(*(piece := (indices[is_sound], _rows(samples, is_sound))))

@@ -109,7 +109,7 @@ class Target:
         recorded = {
             observable.name: observable
             for observable in job.problem.observables
-            if not observable.is_state and observable.needs != DIAGNOSTIC
+            if observable.has_mean and observable.needs != DIAGNOSTIC
         }
         names = [checks.choice("recorded observable in target", name, list(recorded)) for name in value]
         return cls({name: _checked_error(value[name], recorded[name], job.problem.times) for name in names})

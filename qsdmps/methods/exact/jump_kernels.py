@@ -7,7 +7,9 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.methods.exact.ladder import Ladder, Window, below, links, lower, rescale, spins, states
-from qsdmps.methods.exact.no_jump import Ramp, Terms, jump, jump_rates, step
+from qsdmps.methods.exact.no_jump import ORDER, Ramp, Terms, follow, jump, jump_rates, step
+
+NO_CLICK = -1  # in place of a channel
 
 
 class Walkers(NamedTuple):
@@ -20,6 +22,8 @@ class Walkers(NamedTuple):
     uniforms: np.ndarray  # (trajectory, jump, 2): for the channel of a jump, and for the hazard after it
     used: np.ndarray  # how many rows of `uniforms`
     counts: np.ndarray  # the jumps so far in each collective channel
+    click_times: np.ndarray  # (trajectory, jump), for the jumps that have used those rows of `uniforms`
+    click_channels: np.ndarray  # the same; a local jump leaves NO_CLICK
 
 
 class Scratch(NamedTuple):
@@ -54,7 +58,7 @@ def _segment(knots: np.ndarray, time: float) -> int:
 
 @helper
 def _add_input(out: np.ndarray, psi: np.ndarray, field: complex, ladder: Ladder, at: Window, filled: Window) -> Window:
-    """out += field·psi, where `out` has the window `filled` and psi the whole window `at`. Returns the new window."""
+    """out += field·psi, where `out` has the window `filled` and psi the window `at`. Returns the new window."""
     for s in range(ladder.starts[filled[1] + 1], ladder.starts[at[1] + 1]):
         out[s] = 0
     for s in states(ladder, at):
@@ -66,7 +70,7 @@ def _add_input(out: np.ndarray, psi: np.ndarray, field: complex, ladder: Ladder,
 def _jump(
     walkers: Walkers, u: float, field: complex, op: Terms, k: int, ladder: Ladder, work: Scratch, is_driven: bool
 ) -> None:
-    """The uniform number u picks the channel, and the first also sees `field`. A drive keeps the window whole."""
+    """The uniform number u picks the channel, and the first also sees `field`. Under a drive, the window stays."""
     psi, at, out = walkers.psi[k], _window(walkers, k), work.terms[0]
     jump_rates(op, work.rates, out, psi, k, ladder, at)
     if field != 0j:
@@ -83,6 +87,7 @@ def _jump(
         after = _add_input(out, psi, field, ladder, at, after)
     if chosen < walkers.counts.shape[1]:
         walkers.counts[k, chosen] += 1
+        walkers.click_times[k, walkers.used[k]], walkers.click_channels[k, walkers.used[k]] = walkers.clocks[k], chosen
     if is_driven:
         psi[:] = 0
     else:
@@ -105,8 +110,10 @@ def advance(
             steps, now = steps - 1, walkers.clocks[k]
             i = _segment(drive.knots, now)
             stop, ramp = min(end, drive.knots[i + 1]), Ramp(drive.amplitudes[i], drive.slopes[i], now - drive.knots[i])
+            at = follow(op, walkers.psi[k], _window(walkers, k), ORDER, is_driven)
+            walkers.windows[k, 0], walkers.windows[k, 1] = at
             taken, walkers.hazards[k] = step(
-                walkers.psi[k], stop - now, walkers.hazards[k], ramp, op, k, ladder, _window(walkers, k), work.terms
+                walkers.psi[k], stop - now, walkers.hazards[k], ramp, op, k, ladder, at, work.terms
             )
             walkers.clocks[k] = now + taken if taken < stop - now else stop
             if walkers.hazards[k] == 0:

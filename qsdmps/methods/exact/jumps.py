@@ -4,21 +4,26 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
+from qsdmps.measure.state import State
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, Workload
-from qsdmps.methods.exact import jump_kernels
+from qsdmps.methods.exact import jump_kernels, ordered
 from qsdmps.methods.exact.any_terms import AnyTerms
 from qsdmps.methods.exact.breakpoints import turns
-from qsdmps.methods.exact.jump_kernels import Scratch, Segments, Walkers
-from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, single_sector
+from qsdmps.methods.exact.click_log import ClickLog
+from qsdmps.methods.exact.jump_kernels import NO_CLICK, Scratch, Segments, Walkers
+from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, without_links
 from qsdmps.methods.exact.ladder_state import OnLadder
 from qsdmps.methods.exact.no_jump import ORDER, Terms
 from qsdmps.methods.exact.spin_terms import SpinTerms
+from qsdmps.methods.exact.symmetric_kets import SymmetricKets
+from qsdmps.methods.exact.symmetric_terms import SymmetricTerms
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
 from qsdmps.model import drive, sampling
 from qsdmps.model.dipoles import is_pumped, misfit
@@ -45,9 +50,13 @@ class Jumps(Method):
     a drive, two-level atoms with a fixed number of excitations need only the amplitudes with that number. Other atoms
     and baths take all amplitudes, which holds about 11 atoms of three levels.
 
-    It can record the `counts` in each channel. Under a drive on a waveguide, the right channel is then the transmitted
-    light α + L_R, and each of its photons is a jump. It also records entropies if you name them, but these are not
-    those of `MPS`, since each way of watching the light leaves another entanglement.
+    Equal two-level atoms that are a multiple of half a wavelength apart, and that all start alike, need only their
+    n + 1 symmetric states. Then thousands fit, also under a drive. That does not hold with local channels, or if the
+    run records states, correlations in time, or operators or ports of your own.
+
+    It can record the `counts` in each channel, and the `clicks` with their times. Under a drive on a waveguide, the
+    right channel is then the transmitted light α + L_R, and each of its photons is a jump. It also records entropies if
+    you name them, but these are not those of `MPS`, since each way of watching the light leaves another entanglement.
 
     Examples:
         In each trajectory, a lone atom is either excited or not.
@@ -61,6 +70,7 @@ class Jumps(Method):
     measures = MOMENTS | {STATE, OPERATORS, BRANCHES, "entanglement", "counts"}
     replays = False
     unravelling = "jumps"
+    _uses_symmetry: ClassVar[bool] = True
 
     @property
     def usual(self) -> frozenset[str]:
@@ -74,33 +84,43 @@ class Jumps(Method):
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         problem, sites, equation = batch.problem, batch.sites, batch.problem.equation
-        operators, ladder, psi, window = (_on_the_ladder if _fits(equation) else _on_all_states)(batch)
+        is_symmetric = self._uses_symmetry and _is_symmetric(problem)
+        basis = _on_symmetric_states if is_symmetric else _on_the_ladder if _fits(equation) else _on_all_states
+        operators, ladder, psi, window = basis(batch)
         segments, is_driven = _segments(equation.envelopes), drive.strength(equation.drive.envelope) > 0
-        streams, channels = (
-            batch.streams(Stream.JUMPS),
-            _channels(equation) + equation.n * (3 if _fits(equation) else equation.local_count),
-        )
+        local_kinds = 0 if is_symmetric else 3 if _fits(equation) else equation.local_count
+        streams, channels = batch.streams(Stream.JUMPS), _channels(equation) + equation.n * local_kinds
         walkers = _walkers(batch, psi, window, streams)
         work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
-        steps = int(_LINK_STEPS / (_links(problem) + 20)) + 1
+        steps = int(_LINK_STEPS / ((_width(problem) if is_symmetric else _links(problem)) + 20)) + 1
+        log = ClickLog(walkers) if any("click" in observable.dims for observable in problem.observables) else None
+        has_pairs = any(map(problem.needs, ("pairs", "coherence", "entanglement")))
         for time in problem.times.tolist():
             while walkers.clocks.min() < time:
-                for k in np.flatnonzero(walkers.used == _JUMPS_DRAWN):
+                spent = np.flatnonzero(walkers.used == _JUMPS_DRAWN)
+                if log is not None and len(spent):
+                    log.collect()
+                for k in spent:
                     streams[k].random(out=walkers.uniforms[k])
                     walkers.used[k] = 0
                 jump_kernels.advance(walkers, time, operators, segments, is_driven, ladder, work, steps)
-            state = OnLadder(sites, walkers, ladder, work.terms) if _fits(equation) else Vector(sites, psi)
-            yield Snapshot(state, counts=walkers.counts)
+            if is_symmetric:
+                state: State = SymmetricKets(sites, psi, walkers.windows, has_pairs)
+            else:
+                state = OnLadder(sites, walkers, ladder, work.terms) if _fits(equation) else Vector(sites, psi)
+            yield Snapshot(state, counts=walkers.counts, clicks=None if log is None else log.so_far)
 
     def warm_ups(self, problem: Problem) -> list[Method]:
-        return [self]
+        return [self if _is_symmetric(problem) else _WithoutSymmetry()]
 
     def cost(self, problem: Problem) -> float:
+        if _is_symmetric(problem):
+            return _symmetric_cost(problem)
         equation, top, end = problem.equation, _top(problem), float(problem.times[-1])
         links = _links(problem)
         local = equation.n * sum(map(equation.speed, equation.of_kind(Local)))
         steps = len(problem.times) + len(_segments(equation.envelopes).knots) + turns(equation, end) + local * end
-        steps += abs(_input(problem)) ** 2 * drive.energy(equation.drive.envelope, problem.initial.time, end)
+        steps += abs(_input(problem)) ** 2 * _energy(problem)
         # A decay from above half filling passes quickly through the largest sectors.
         share = 1 if _fills_all_sectors(equation) or 2 * top < equation.n else 1 / math.sqrt(1 + 2 * equation.n)
         pairs = problem.needs("pair_rates") * equation.n * _channels(equation)
@@ -114,6 +134,8 @@ class Jumps(Method):
         )
 
     def workload(self, problem: Problem) -> Workload:
+        if _is_symmetric(problem):
+            return _symmetric_workload(problem)
         n, top, size = problem.equation.n, _top(problem), _states(problem)
         if size >= 2**32:  # more than a link can name
             return Workload(1e4 * size)
@@ -126,6 +148,49 @@ class Jumps(Method):
         if not _fits(problem.equation):  # `Vector` works on copies
             memory += 16.0 * size * capacity * (3 + n * problem.needs("coherence"))
         return Workload(memory + matrix_bytes(problem.equation, capacity), groups=capacity)
+
+
+class _WithoutSymmetry(Jumps):
+    """Stands in on the miniature of a model, which may be ordered although the problem itself is not."""
+
+    _uses_symmetry = False
+
+
+def _is_symmetric(problem: Problem) -> bool:
+    """Whether its trajectories stay in the symmetric states, and all that it records can be read from those."""
+    equation = problem.equation
+    needs_all_states = problem.needs(STATE) or problem.needs(BRANCHES) or problem.initial.continuation is not None
+    return _fits(equation) and not (equation.local_count or needs_all_states) and ordered.disorder(problem) is None
+
+
+def _width(problem: Problem) -> float:
+    """Roughly how many symmetric states the window of a trajectory has."""
+    (fewest, most), n = excitation_range(problem), problem.equation.n
+    return 1 if fewest == most and not _fills_all_sectors(problem.equation) else min(n + 1, 2 * ORDER + 6 * n**0.5)
+
+
+def _symmetric_cost(problem: Problem) -> float:
+    """Below saturation the atoms scatter |Ω|²/γ photons in a unit of time, and above it γn²/4 at most."""
+    equation, end, width = problem.equation, float(problem.times[-1]), _width(problem)
+    n, outputs, decay = equation.n, len(problem.times), float(equation.scales.decay[0])
+    scattered = min(_energy(problem) / (equation.scales.gamma or math.inf), decay * n * n / 4 * end)
+    steps = outputs + len(_segments(equation.envelopes).knots) + excitation_range(problem)[1] + scattered
+    steps += abs(_input(problem)) ** 2 * _energy(problem) + (turns(equation, end) if width > 1 else 0)
+    entropy = 1e-4 + 2e-9 * n * n + (1e-10 * n**3 if width > 1 else 0)
+    measuring = 2e-8 * n * (1 + n * problem.has_all_pairs) + problem.needs("entanglement") * entropy
+    return 3e-5 + steps * (4e-7 + 3e-8 * width) + outputs * measuring
+
+
+def _symmetric_workload(problem: Problem) -> Workload:
+    n = problem.equation.n
+    each = 400.0 * n + 600.0 * n * n * problem.has_all_pairs
+    capacity = int(np.clip(2**25 / each, 1, 256))
+    return Workload(400.0 * n + each * capacity + 30.0 * n * n * problem.needs("entanglement"), groups=capacity)
+
+
+def _energy(problem: Problem) -> float:
+    """∫|Ω|² dt of the drive during the run."""
+    return drive.energy(problem.equation.drive.envelope, problem.initial.time, float(problem.times[-1]))
 
 
 def _input(problem: Problem) -> complex:
@@ -202,8 +267,17 @@ def _segments(pulses: tuple[drive.Drive, ...]) -> Segments:
     return Segments(np.append(starts, np.inf), amplitudes, slopes)
 
 
+def _on_symmetric_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
+    """The terms, the basis, the first states and their window, for a problem that `_is_symmetric`."""
+    problem, sites = batch.problem, batch.sites
+    terms = SymmetricTerms.of(sites, drive.strength(problem.equation.drive.envelope), _input(problem))
+    first = ordered.initial_amplitudes(problem, sites.take(0))
+    low, top = np.flatnonzero(first)[[0, -1]].tolist()
+    return terms, without_links(np.arange(sites.n + 2)), np.tile(first, (len(batch), 1)), (low, top)
+
+
 def _on_the_ladder(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
-    """The terms, the basis, the first states and their window, for two levels in a vacuum."""
+    """The same for any two-level atoms in a vacuum."""
     problem, strength = batch.problem, drive.strength(batch.problem.equation.drive.envelope)
     ladder = ladder_of(problem.equation.n, _top(problem))
     window = (0, problem.equation.n) if strength else excitation_range(problem)
@@ -221,7 +295,7 @@ def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     strengths = list(map(drive.strength, batch.problem.equation.envelopes))
     found = AnyTerms.of(sites, strengths, excitations, _input(batch.problem))
     psi = np.array(np.broadcast_to(vectors, (len(batch), len(excitations))), complex, order="C")
-    return found, single_sector(len(excitations)), psi, (0, 0)
+    return found, without_links(np.array([0, len(excitations)])), psi, (0, 0)
 
 
 def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.random.Generator]) -> Walkers:
@@ -233,4 +307,6 @@ def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.ran
         uniforms=np.empty((len(batch), _JUMPS_DRAWN, 2)),
         used=np.full(len(batch), _JUMPS_DRAWN, np.int64),
         counts=np.zeros((len(batch), _channels(batch.problem.equation))),
+        click_times=np.zeros((len(batch), _JUMPS_DRAWN)),
+        click_channels=np.full((len(batch), _JUMPS_DRAWN), NO_CLICK, np.int32),
     )

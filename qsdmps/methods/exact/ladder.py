@@ -39,9 +39,9 @@ def ladder_of(n: int, top: int) -> Ladder:
     return ladder
 
 
-def single_sector(size: int) -> Ladder:
-    """For a basis that is not sorted. It has no links, and its one window is (0, 0)."""
-    return Ladder(np.array([0, size]), np.zeros(1, np.uint64), *np.empty((2, 0), np.uint32))
+def without_links(starts: np.ndarray) -> Ladder:
+    """Make the sectors of a basis whose terms need no links. One that is not sorted is a single sector."""
+    return Ladder(starts, np.zeros(1, np.uint64), *np.empty((2, 0), np.uint32))
 
 
 @kernel

@@ -9,6 +9,7 @@ The physics is in the `Terms`, each kind of which has these functions for trajec
     weights      out = factor·psi, and returns its `Weights`
     jump_rates   the rate of each channel: the collective ones, and then the local ones by (kind, site)
     jump         out = the jump operator of a channel times psi, up to a factor, and returns the window of `out`
+    follow       the window for the next step, if it moves between jumps too
 
 A counter behind driven atoms sees the field α = `input`·Ω of the drive too. Its jump operator is then α + L, and the
 drive's part of K, which is α*L − αL†, becomes −αL† − |α|²/2. So `drive` then leaves out the half that lowers the atoms.
@@ -20,22 +21,32 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import by_kind, helper, inline
-from qsdmps.methods.exact import any_terms, spin_terms
+from qsdmps.methods.exact import any_terms, spin_terms, symmetric_terms
 from qsdmps.methods.exact.any_terms import AnyTerms
 from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled, states
 from qsdmps.methods.exact.spin_terms import SpinTerms
+from qsdmps.methods.exact.symmetric_terms import SymmetricTerms
 
-Terms = SpinTerms | AnyTerms
+Terms = SpinTerms | AnyTerms | SymmetricTerms
 
 ORDER = 20
 _TOLERANCE = 1e-8  # the size of each of the last two terms; the first one left out is far smaller
 _LONGEST = 1e4  # times the shortest time of the model: a step in which the terms cannot overflow
 _FAINTEST = 1e-100  # a weight that still gets all its digits
 
+_MODULES = {SpinTerms: spin_terms, AnyTerms: any_terms, SymmetricTerms: symmetric_terms}
 _apply, _drive, _weights, jump_rates, jump = (
-    by_kind({SpinTerms: getattr(spin_terms, name), AnyTerms: getattr(any_terms, name)})
+    by_kind({kind: getattr(module, name) for kind, module in _MODULES.items()})
     for name in ("apply", "drive", "weights", "jump_rates", "jump")
 )
+
+
+@helper
+def _stay(op: Terms, psi: np.ndarray, at: Window, margin: int, is_driven: bool) -> Window:
+    return at
+
+
+follow = by_kind({kind: getattr(module, "follow", _stay) for kind, module in _MODULES.items()})
 
 
 class Ramp(NamedTuple):
