@@ -68,11 +68,13 @@ def clicks() -> Iterator[Row]:
         "60 ordered atoms, Ω = 60γ": (q.Waveguide(60, drive=60), total_spin(60, 60), 0.3, 50, 2),
         "1000 ordered atoms, Ω = 1000γ": (q.Waveguide(1000, drive=1000), total_spin(1000, 1000), 0.005, 4, 1),
     }
+    # With its default tolerance in time, mcsolve fails to find the jumps of a burst.
+    options = {"progress_bar": "", "nsteps": 10**6, "norm_steps": 100, "norm_t_tol": 1e-10}
     for name, (model, (hamiltonian, jumps, start), end, many, few) in cases.items():
         keywords = {"method": q.Jumps(), "observables": ["clicks"], "seed": 1, "workers": 1, "progress": False}
         q.simulate(model, [end], trajectories=1, **keywords)
         ours = partial(q.simulate, model, [end], trajectories=many, **keywords)
-        solver = qutip.MCSolver(hamiltonian, jumps, options={"progress_bar": "", "nsteps": 10**6})
+        solver = qutip.MCSolver(hamiltonian, jumps, options=options)
         peer = partial(solver.run, start, [0, end], few, seeds=1)
         seconds = in_turns(partial(_processor_seconds, ours, many), partial(_processor_seconds, peer, few))
         yield faster(f"Clicks of a trajectory, {name}; QuTiP's `mcsolve`", *seconds, None)
