@@ -17,6 +17,7 @@ from qsdmps.model.networks import exact_bond
 from qsdmps.model.terms import Delay
 
 _FIRST_LEVELS, _GENEROUS_LEVELS = 4, 6
+_BEYOND_ANY_BOND = 100  # sites
 _PARAMETERS = {"levels": "mode_levels", "delay": "delay_tolerance"}
 
 
@@ -40,8 +41,10 @@ class Truncating(Method):
         return extended.extended(equation.bare, self.truncation())
 
     def exact_bond(self, equation: Equation) -> int:
+        if equation.n > _BEYOND_ANY_BOND or not equation.has_modes:
+            return super().exact_bond(equation.bare)
         chain = self.extended(equation)
-        return exact_bond(chain.n, chain.dimensions) if isinstance(chain, Extended) else super().exact_bond(equation)
+        return exact_bond(chain.n, chain.dimensions)
 
     def rows(self, equation: Equation) -> tuple[delays.Stretch, ...]:
         return extended.rows(equation.bare, self.truncation().delay_tolerance)

@@ -64,11 +64,7 @@ class Dense(Diffusion):
 
 
 def _amplitudes(equation: Equation) -> float:
-    return (
-        float(equation.dimensions[:150].prod(dtype=float))
-        if equation.has_modes
-        else float(equation.levels) ** min(equation.n, 150)
-    )
+    return float(equation.dimensions.prod(dtype=float)) if equation.n < 150 else 2.0**150
 
 
 class _LaneVector(LaneEngine, splitting.Engine):

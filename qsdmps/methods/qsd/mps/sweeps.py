@@ -125,8 +125,8 @@ def measure_rates(
 ) -> None:
     """⟨L_k†L_k⟩ of a left-canonical state, given the densities of `measure_spins`.
 
-    L_k has the entry |s⟩⟨t| with (s, t) = entries[e] on site j with the factor weights[j, k, e]. `blocks[k]` is the part
-    of L_k on the sites left of j, in their basis.
+    L_k has the entry |s⟩⟨t| with (s, t) = entries[e] on site j with the factor weights[j, k, e]. `blocks[k]` is the
+    part of L_k on the sites left of j, in their basis.
     """
     for k in range(len(rates)):
         blocks[k, 0, 0], rates[k] = 0, 0
