@@ -22,7 +22,7 @@ EXPORTED = """
     load merge multilevel order_parameters recover scan simulate spectrum spin_ordering theory
     Emitters FreeSpace by_distance far_field lattice pair_entanglement spin_squeezing
     solve Atom Homodyne Transition atoms Beam Cloud one_excitation steady_light Control PowerLaw
-    counting_statistics waiting_times
+    counting_statistics waiting_times Cavity Ensemble Fock
 """
 RETURNED = [Comparison, Convergence, Model, Modes, Multilevel, Peak, Realization, Scan, Solution, SpinOrdering, Verdict]
 RETURNED += [SteadyLight]

@@ -123,7 +123,7 @@ def g2(result: Curves) -> Estimate[xr.Dataset]:
     """
     require_curves(result)
     estimator, sources = result._estimator, _usable_sources(result)
-    record, is_all = estimator.as_run, equation_of(result.model).reservoir.labels == ["right", "left"]
+    record, is_all = estimator.as_run, equation_of(result.model).channel_labels == ["right", "left"]
     needed = {name: record.moments.block_sums[name] for parts in sources.values() for name in parts}
 
     def ratios(mean: Arrays) -> np.ndarray:

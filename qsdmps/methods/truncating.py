@@ -34,6 +34,7 @@ class Truncating(Method):
             vars(self).update(delay_tolerance=checks.real("delay_tolerance", self.delay_tolerance, 1e-12, 1))
 
     def truncation(self) -> Truncation:
+        """How far it follows the modes, with a first guess for what is left open."""
         return Truncation(self.mode_levels or _FIRST_LEVELS, self.delay_tolerance or delays.FIRST_TOLERANCE)
 
     def extended(self, equation: Equation) -> Equation:
@@ -47,6 +48,7 @@ class Truncating(Method):
         return exact_bond(chain.n, chain.dimensions)
 
     def rows(self, equation: Equation) -> tuple[delays.Stretch, ...]:
+        """The stretches of the guide that it follows as rows of modes."""
         return extended.rows(equation.bare, self.truncation().delay_tolerance)
 
     def obstacle(self, problem: Problem) -> str | None:

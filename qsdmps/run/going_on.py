@@ -61,7 +61,7 @@ class Earlier:
     def require_usable(self, problem: Problem, method: Method, seed: int) -> None:
         if seed != self.seed:
             raise ValueError(f"a run that goes on keeps the seed {self.seed}: leave seed out, got {seed}")
-        if problem.needs("counts") and (labels := self.record.channel_labels) != problem.equation.reservoir.labels:
+        if problem.needs("counts") and (labels := self.record.channel_labels) != problem.equation.channel_labels:
             raise ValueError(f"photons are counted from t = 0, so the channels must stay {checks.brief(labels)}")
         for name in (observable.name for observable in problem.observables if observable.needs in _SUMMED):
             if not self.record.has_built_in(name):

@@ -239,7 +239,7 @@ def test_the_commands_check_a_run_a_file_and_a_store(tmp_path, monkeypatch, caps
 
 @pytest.mark.parametrize(
     "name",
-    [q.bulk_asymmetry(1), *(name for name in BUILT_IN if name != "counts")],
+    [q.bulk_asymmetry(1), *(name for name in BUILT_IN if name not in ("counts", "photons"))],
     ids=lambda name: getattr(name, "name", name),
 )
 def test_every_observable_can_have_twins(name):

@@ -97,9 +97,8 @@ def test_the_compiled_cutoff_gives_the_sizes_of_the_plain_one(n, light, seed):
     ranks, most, kept = lanes.pack(np.array([[limits] * 3], float))
     tensors, bonds, number = lanes.pack(np.ones((1, n, 2, 7, 7), complex)), limits.copy(), np.diag([1, 0j])
     state = lanes.pack(weights[..., None] * np.eye(7, dtype=complex)), lanes.pack(excitation[..., None, None] * number)
-    lane_bonds.resize(
-        tensors, bonds, ranks, most, *state, lanes.zeros((1,), float), lane_bonds.Rule(1e-4, 0.0, number), kept
-    )
+    rule = lane_bonds.Rule(1e-4, 0.0, np.array([number] * n))
+    lane_bonds.resize(tensors, np.full(n, 2), bonds, ranks, most, *state, lanes.zeros((1,), float), rule, kept)
     assert (lanes.unpack(ranks) == expected).all() and (bonds == expected.max(axis=0)).all()
     for j in range(n):
         left = lanes.unpack(tensors)[:, j, 0, : bonds[j], : bonds[j + 1]].real.sum(axis=(1, 2))
