@@ -122,14 +122,14 @@ def _orthonormalize(
 
 @inline
 def _in_lanes(q: LaneArray, r: LaneArray, a: LaneArray, ranks: LaneArray, spare: LaneArray) -> None:
-    fresh = spare[0, :, : a.shape[1]]
+    fresh = spare[0, : len(a), : a.shape[1]]
     _orthonormalize(flipped(q.T), r, flipped(a.T), ranks, fresh, fresh)
 
 
 @inline
 def _alone(q: LaneArray, r: LaneArray, a: LaneArray, ranks: LaneArray, spare: LaneArray) -> None:
     given, found = flipped(a.T), flipped(q.T)
-    columns = spare[:, :, : strips(given).shape[2]]
+    columns = spare[:, : len(a), : strips(given).shape[2]]
     for k in range(len(r)):
         scale(columns[k], 1.0, given[k])
     _orthonormalize(columns, r, columns, ranks, columns[len(r)], given[0])

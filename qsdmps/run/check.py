@@ -94,7 +94,7 @@ class Check:
         self._own, self._open = run.job.method, set(run.job.asked.left_open()) - self._left_alone
         self._notes: Notes = {"ladders": {}, "stops": {}}
         self._methods: dict[str, Method] = {}
-        self._at_own_bond: set[str] = set()  # the approximations for which a small bond no longer stands in
+        self._at_own_bond = {"levels", "delay"}  # the approximations for which a small bond does not stand in
         self._has_tried_single = False
         self._bond_ladder: Ladder | None = None
         self._above = 0  # rungs of the bond's ladder above the run's own, whatever they cost
@@ -203,7 +203,7 @@ class Check:
     def _order(self) -> list[str]:
         """Bonds grow by a little in each step. So where they have room, long steps may be what holds them back."""
         first = (
-            ["precision", "step"] if "cutoff" in self._open and self._makes("cutoff") and not self._is_full() else []
+            ["precision", "levels", "step"] if "cutoff" in self._open and self._makes("cutoff") and not self._is_full() else []
         )
         return list(dict.fromkeys([*first, *APPROXIMATIONS]))
 

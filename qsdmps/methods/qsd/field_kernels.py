@@ -244,19 +244,21 @@ def _predict(state: Atoms, flow: Flow, first: int, size: int) -> None:
 def _move_frames(state: Atoms, flow: Flow, first: int, size: int) -> None:
     """U only displaces a mode, so α takes that. In its place, the block gets the displacement that moves ⟨b⟩ into α.
 
-    Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+    Any displacement is a change of the frame. So a large one is left in part, and its series stays exact. In few levels, a
+    displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away once the top level fills.
     """
     block, p = flow.block, np.uintp(flow.levels)
     for b in range(size):
         j, mean = first + b, 0 * block[0, 0]
         for s in range(np.uintp(1), p):
             mean = multiply_add(mean, math.sqrt(s), _entry(state, j, s, s - np.uintp(1)))
-        mean = mean * (1 / sqrt(1 + flow.levels * abs2(mean)))
+        commutator = 1 - flow.levels * _entry(state, j, p - np.uintp(1), p - np.uintp(1)).real
+        mean = mean * (commutator / sqrt(1 + flow.levels * abs2(mean) * commutator * commutator))
         for s in range(p):
             for e in range(flow.starts[s], flow.starts[s + np.uintp(1)]):
                 t = flow.columns[e]
                 if s == 1 and t == 0:
-                    flow.shifts[j] += block[e, b] + mean
+                    flow.shifts[j] += block[e, b] + commutator * mean
                 block[e, b] = (math.sqrt(t) * (t == s + 1)) * conj(mean) - (math.sqrt(s) * (s == t + 1)) * mean
 
 

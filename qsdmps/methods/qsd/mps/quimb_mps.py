@@ -126,12 +126,15 @@ class QuimbMPS(Flows, Engine):
     def _move_frames(self, turns: Array) -> Array:
         """U only displaces a mode, so α takes that. In its place, the mode gets the displacement that moves ⟨b⟩ into α.
 
-        Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+        Any displacement is a change of the frame. So a large one is left in part, and its series stays exact. In few levels,
+        a displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away.
         """
-        means = self._is_framed * contract("st,kjts->kj", self._annihilation, self.atoms)
+        b = self._entries * self._annihilation[None, None]
+        commutators = contract("jst,kjts->kj", (b @ _dagger(b) - _dagger(b) @ b)[0], self.atoms).real
+        means = self._is_framed * commutators * contract("jst,kjts->kj", b[0], self.atoms)
         means = means / (1 + self._put(self._sites.equation.dimensions).real * abs(means) ** 2) ** 0.5
-        self._shifts = self._shifts + means + self._is_framed * turns[:, :, 1, 0]
-        back = _skew(self._entries * means.conj()[:, :, None, None] * self._annihilation)
+        self._shifts = self._shifts + commutators * means + self._is_framed * turns[:, :, 1, 0]
+        back = _skew(means.conj()[:, :, None, None] * b)
         return back + (1 - self._is_framed)[:, None, None] * turns
 
     def correlate(self, h: float, lead: float) -> None:
