@@ -13,12 +13,13 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
 from qsdmps.methods.exact.averages import Averages
 from qsdmps.methods.exact.breakpoints import breakpoints, inside, turns
+from qsdmps.methods.semiclassical.cavities import WithCavities
 from qsdmps.methods.semiclassical.hierarchy import Hierarchy
 from qsdmps.model import drive
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.equation import Equation
 from qsdmps.model.rates import undriven_rate
-from qsdmps.model.terms import Buffer
+from qsdmps.model.terms import Resonator
 
 _DIVERGED = 10.0  # a component of a Bloch vector, which cannot exceed 1
 
@@ -48,7 +49,7 @@ class Cumulants(Method):
 
     order: int
 
-    measures = frozenset({"rates", "excitation", "dipoles", "coherence", "pairs"})
+    measures = frozenset({"rates", "excitation", "dipoles", "coherence", "pairs", "photons"})
     is_random = is_exact = False
     replays = False
 
@@ -61,7 +62,7 @@ class Cumulants(Method):
         vars(self).update(order=int(self.order))
 
     def misfit(self, equation: Equation) -> str | None:
-        return misfit(equation, (Buffer,))
+        return misfit(equation, (Resonator,))
 
     def obstacle(self, problem: Problem) -> str | None:
         return "start from an entangled state" if problem.initial.bond_dim > 1 else super().obstacle(problem)
@@ -72,9 +73,8 @@ class Cumulants(Method):
         state, times = hierarchy.start(problem.initial.product(sites)), problem.times
         if times[0] == 0:
             yield _snapshot(batch, hierarchy, state)
-        for start, end in pairwise(
-            np.unique([0, *breakpoints(problem.equation.drive.envelope, times[-1]), times[-1]]).tolist()
-        ):
+        stops = [time for envelope in _drives(problem.equation) for time in breakpoints(envelope, times[-1])]
+        for start, end in pairwise(np.unique([0, *stops, times[-1]]).tolist()):
             solver = _solver(hierarchy, problem.equation, state, start, end)
             while solver.status == "running":
                 if solver.step() or not abs(solver.y[: 3 * sites.n]).max() < _DIVERGED:
@@ -104,9 +104,24 @@ class Cumulants(Method):
         return Workload((200.0 if self.order == 2 else 100.0) * (3.0 * problem.equation.n + 4) ** self.order)
 
 
+class _Closed(WithCavities, Averages):
+    """The values of `Hierarchy.averages`."""
+
+    def photons(self) -> np.ndarray:
+        return self._values["photons"][None]
+
+    def inflow(self) -> np.ndarray:
+        return self._values["inflow"][None]
+
+
+def _drives(equation: Equation) -> list[Any]:
+    """The envelope of the atoms' drive, and then that of each cavity."""
+    return [equation.drive.envelope, *(cavity.envelope for cavity in equation.cavities)]
+
+
 def _snapshot(batch: Batch, hierarchy: Hierarchy, state: np.ndarray) -> Snapshot:
     """An atom's density matrix has the eigenvalues (1 ± |Bloch vector|)/2, and the lower one must not be negative."""
-    atoms = Averages(batch.sites, hierarchy.averages(state))
+    atoms = _Closed(batch.sites, hierarchy.averages(state))
     lengths = np.hypot(2 * atoms.excitation() - 1, 2 * abs(atoms.dipoles()))
     return Snapshot(atoms, violation=max(float(lengths.max() - 1) / 2, 0))
 
@@ -114,10 +129,13 @@ def _snapshot(batch: Batch, hierarchy: Hierarchy, state: np.ndarray) -> Snapshot
 def _solver(hierarchy: Hierarchy, equation: Equation, state: np.ndarray, start: float, end: float) -> Any:
     from scipy.integrate import DOP853
 
+    envelopes = _drives(equation)
+
     def derivative(time: float, state: np.ndarray) -> np.ndarray:
-        return hierarchy.derivative(state, inside(equation.drive.envelope, time, start, end))
+        of_atoms, *of_cavities = (inside(own, time, start, end) if own != 0 else 0 for own in envelopes)
+        return hierarchy.derivative(state, of_atoms, of_cavities)
 
     # A weak drive moves the atoms by less than the error control notices.
-    rate = undriven_rate(equation) if drive.strength(equation.drive.envelope) else 0
+    rate = undriven_rate(equation) if any(map(drive.strength, envelopes)) else 0
     longest = 4 / rate if rate else np.inf
     return DOP853(derivative, start, state, end, max_step=longest, rtol=1e-8, atol=1e-9)

@@ -2,9 +2,9 @@
 
 Products of operators on one atom are reduced before they become classical, so rates and pair rates are exact at t = 0.
 
-Each cavity's field and its integral over a step are drawn from their exact joint law. The rate comes from an estimator
-that has the mean of the instantaneous flow but not its noise, which grows as √κ. For a large κ the spins tend to those
-without cavities, path by path.
+For `cavity_decay`, each field and its integral over a step are drawn from their exact joint law. The rate comes from an
+estimator that has the mean of the instantaneous flow but not its noise, which grows as √κ. For a large κ the spins tend
+to those without cavities, path by path.
 
 Loss, pump and dephasing move a spin to its exact mean, and a random move takes it back to the sphere. That move keeps
 the mean of (sᶻ)² at 1 as far as the sphere allows.
@@ -21,13 +21,14 @@ from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
+from qsdmps.methods.semiclassical.cavities import direct
 from qsdmps.methods.semiclassical.guide_ensemble import GuideEnsemble
 from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
 from qsdmps.methods.stepping import Stepped
 from qsdmps.model.dipoles import misfit
 from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates
-from qsdmps.model.terms import Buffer
+from qsdmps.model.terms import Resonator
 
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 
@@ -48,14 +49,15 @@ class _Wigner(Stepped):
 
     def _rates(self, problem: Problem) -> Rates:
         """The fields of `cavity_decay` are integrated exactly."""
-        return super()._rates(problem)._replace(modes=0.0)
+        rates = super()._rates(problem)
+        return rates if direct(problem.equation) else rates._replace(modes=0.0)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         kind = GuideEnsemble if batch.problem.equation.guide else MatrixEnsemble
         return kind(batch, self._sample).evolve(self.schedule_of(batch))
 
     def cost(self, problem: Problem) -> float:
-        n, extras = problem.equation.n, problem.equation.local_count or problem.equation.cavity_decay
+        n, extras = problem.equation.n, problem.equation.local_count or problem.equation.cavities
         steps = self.steps(problem) * (2 if extras else 1)
         return (
             3e-5 + matrix_seconds(problem.equation, steps) + 6e-8 * n + (steps + len(problem.times)) * (1e-6 + 2e-9 * n)
@@ -80,8 +82,8 @@ class DTWA(_Wigner):
 
     Here G = Γ + 2iJ is the coupling, and :math:`L_k = \sum_j \ell_{kj} \sigma^-_j`. An excited atom starts at one of
     the four points (±1, ±1, 1), at random. Only means over trajectories have a physical meaning. On a waveguide, the
-    work of a step grows as n. With `cavity_decay`, two classical fields carry the light. They are integrated exactly,
-    so the step need not resolve 1/κ.
+    work of a step grows as n. A cavity is a classical field with the noise of its vacuum. Those of `cavity_decay` are
+    integrated exactly, so the step need not resolve their 1/κ.
 
     Args:
         dt: The longest time step, as in `MPS`. The default steps do not grow after the burst.
@@ -97,8 +99,10 @@ class DTWA(_Wigner):
     dt: float | None = None
     step_parts: int | None = field(default=None, kw_only=True)
 
+    measures = MOMENTS | {"photons"}
+
     def misfit(self, equation: Equation) -> str | None:
-        return misfit(equation, (Buffer,))
+        return misfit(equation, (Resonator,))
 
     def _sample(self, stream: np.random.Generator, n: int) -> np.ndarray:
         return _CORNERS[(4 * stream.random(n)).astype(int)]

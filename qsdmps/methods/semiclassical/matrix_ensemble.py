@@ -1,4 +1,4 @@
-"""Classical spins whose coupling is a matrix: the step of `spin_kernels` in O(n²), without cavities."""
+"""Classical spins whose coupling is a matrix: the step of `spin_kernels` in O(n²)."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from qsdmps.methods.base import Batch
 from qsdmps.methods.guide import halfway
 from qsdmps.methods.matrix import apply
 from qsdmps.methods.semiclassical.ensemble import Classical, Ensemble, Sampler
-from qsdmps.methods.semiclassical.spin_kernels import Spins, Steps, precessed, relax
+from qsdmps.methods.semiclassical.spin_kernels import Modes, Spins, Steps, exchange, precessed, relax
 
 
 class MatrixEnsemble(Ensemble):
@@ -27,15 +27,15 @@ class MatrixEnsemble(Ensemble):
     def _advance(self, h: float, edges: np.ndarray, increments: np.ndarray) -> None:
         steps = self._steps(h, edges, increments)
         for group in range(len(self.spins.m)):
-            _advance(self.spins, steps, group, *self._matrices[group % len(self._matrices)], self._scratch)
+            _advance(self.spins, self.modes, steps, group, *self._matrices[group % len(self._matrices)], self._scratch)
 
     def _state(self) -> Classical:
-        return Classical(self._batch.sites, self.spins)
+        return Classical(self._batch.sites, self.spins, self.modes)
 
 
 @kernel
 def _advance(
-    spins: Spins, steps: Steps, g: int, coupling: np.ndarray, absorption: np.ndarray, scratch: LaneArray
+    spins: Spins, modes: Modes, steps: Steps, g: int, coupling: np.ndarray, absorption: np.ndarray, scratch: LaneArray
 ) -> None:
     """The steps of group g. `coupling` is G with Γ_jj on its diagonal, and `absorption` is ℓ†."""
     m, z, w, detunings, h = spins.m[g], spins.z[g], spins.w[g], spins.detunings[g], steps.h
@@ -43,6 +43,8 @@ def _advance(
     for i in range(len(steps.drives)):
         if is_local:
             relax(spins, g)
+        if len(modes.kept):
+            exchange(spins, modes, g, i, h)
         apply(outside, 0.5**0.5 / h, absorption, steps.increments[g, i])
         apply(b, 0.5, coupling, m)
         for j in range(len(m)):
@@ -51,5 +53,7 @@ def _advance(
         apply(b, 0.5, coupling, middle)
         for j in range(len(m)):
             m[j], z[j] = precessed(m[j], z[j], b[j] + outside[j], detunings[j], h)
+        if len(modes.kept):
+            exchange(spins, modes, g, i, h)
         if is_local:
             relax(spins, g)

@@ -4,7 +4,8 @@
 
 These are Stratonovich equations, and the sum includes l = j. A step turns each spin about the field at its midpoint.
 
-A cavity holds back some of the light. With U_k = √κ α_k and L_k = Σ_j ℓ_kj m_j, it obeys
+The direct cavities of `cavities` act for half a step on either side of that. A buffer holds back some of the light.
+With U_k = √κ α_k and L_k = Σ_j ℓ_kj m_j, it obeys
 
     dU_k = (κ/2)(L_k − U_k) dt + κ dW_k / √2,
 
@@ -44,8 +45,18 @@ class Spins(NamedTuple):
     coins: LaneArray  # uniform numbers, whose binary digits are tossed one after another
 
 
-class Cavities(NamedTuple):
-    """Arrays have the shape (group of lanes, channel).
+class Modes(NamedTuple):
+    """The direct cavities during some steps of one length h."""
+
+    fields: LaneArray  # (group, cavity): α
+    feeds: LaneArray  # (group, cavity, site): f
+    inputs: LaneArray  # (group, step, cavity): the mean of what drive and noise add to dα/dt
+    kept: np.ndarray  # (cavity,): the factor of α after h/4
+    gains: np.ndarray  # the factor with which a constant source has added to it by then
+
+
+class Buffers(NamedTuple):
+    """The two cavities of `cavity_decay`. Arrays have the shape (group of lanes, channel).
 
     The flow into a cavity is Re(U* L), but that is noisy as √κ. By Itô's rule its mean follows the source
     |L|² + (2/κ) Re(U* dL/dt) with the lag 2/κ. `flows` is that lagging source: it has the same mean and is quiet.
@@ -54,7 +65,7 @@ class Cavities(NamedTuple):
     fields: LaneArray  # U
     flows: LaneArray
     sources: LaneArray
-    kappa: float  # 0 without cavities
+    kappa: float  # 0 without buffers
 
 
 class Steps(NamedTuple):
@@ -108,24 +119,24 @@ def _lagged(lag: tuple[float, float, float], value: Lanes, first: Lanes, last: L
 
 
 @inline
-def _outside(cavities: Cavities, steps: Steps, g: int, i: int, k: int, start: Lanes, middle: Lanes) -> Pair:
+def _outside(buffers: Buffers, steps: Steps, g: int, i: int, k: int, start: Lanes, middle: Lanes) -> Pair:
     """The mean field from outside in channel k during step i, and U at its end, given L at its start and middle."""
-    noise, field = _ROOT_HALF * steps.increments[g, i, k], cavities.fields[g, k]
-    if not cavities.kappa:
+    noise, field = _ROOT_HALF * steps.increments[g, i, k], buffers.fields[g, k]
+    if not buffers.kappa:
         return noise / steps.h, field
-    after = _lagged(steps.lag, field, start, 2 * middle - start) + cavities.kappa * _ROOT_HALF * steps.filtered[g, i, k]
-    return (noise - (after - field) / cavities.kappa) / steps.h, after
+    after = _lagged(steps.lag, field, start, 2 * middle - start) + buffers.kappa * _ROOT_HALF * steps.filtered[g, i, k]
+    return (noise - (after - field) / buffers.kappa) / steps.h, after
 
 
 @helper
 def _rotate(
-    spins: Spins, cavities: Cavities, steps: Steps, guide: Guide, g: int, i: int, totals: Pair, middle: LaneArray
+    spins: Spins, buffers: Buffers, steps: Steps, guide: Guide, g: int, i: int, totals: Pair, middle: LaneArray
 ) -> Pair:
     """Step i of group g, without the local channels. Takes and returns the total light."""
     m, z, w, detunings, h = spins.m[g], spins.z[g], spins.w[g], spins.detunings[g], steps.h
     start = guide.root_right * totals[0], guide.root_left * totals[1]
-    right = _outside(cavities, steps, g, i, 0, start[0], start[0])[0]
-    left = _outside(cavities, steps, g, i, 1, start[1], start[1])[0]
+    right = _outside(buffers, steps, g, i, 0, start[0], start[0])[0]
+    left = _outside(buffers, steps, g, i, 1, start[1], start[1])[0]
     light, standing = _incoming(guide, totals, steps.drives[i], right, left), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], m[j])
@@ -133,14 +144,43 @@ def _rotate(
         standing = add_dipole(standing, w[j], middle[j])
     totals = radiated(standing)
 
-    right, cavities.fields[g, 0] = _outside(cavities, steps, g, i, 0, start[0], guide.root_right * totals[0])
-    left, cavities.fields[g, 1] = _outside(cavities, steps, g, i, 1, start[1], guide.root_left * totals[1])
+    right, buffers.fields[g, 0] = _outside(buffers, steps, g, i, 0, start[0], guide.root_right * totals[0])
+    left, buffers.fields[g, 1] = _outside(buffers, steps, g, i, 1, start[1], guide.root_left * totals[1])
     light, standing = _incoming(guide, totals, steps.drives[i], right, left), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], middle[j])
         m[j], z[j] = precessed(m[j], z[j], b, detunings[j], h)
         standing = add_dipole(standing, w[j], m[j])
     return radiated(standing)
+
+
+@inline
+def _with_modes(b: Lanes, modes: Modes, g: int, j: int) -> Lanes:
+    """Add the field of the direct cavities on atom j to b."""
+    for k in range(len(modes.kept)):
+        b = b + conj(modes.feeds[g, k, j]) * modes.fields[g, k]
+    return b
+
+
+@helper
+def _fill(modes: Modes, m: LaneArray, g: int, i: int) -> None:
+    """The direct cavities over a quarter of step i, while the dipoles m stand still."""
+    for k in range(len(modes.kept)):
+        source = modes.inputs[g, i, k]
+        for j in range(len(m)):
+            source = source + modes.feeds[g, k, j] * m[j]
+        modes.fields[g, k] = modes.kept[k] * modes.fields[g, k] + modes.gains[k] * source
+
+
+@helper
+def exchange(spins: Spins, modes: Modes, g: int, i: int, h: float) -> Pair:
+    """Half of step i between the spins and the direct cavities, as a leapfrog. Returns the total light."""
+    m, z = spins.m[g], spins.z[g]
+    _fill(modes, m, g, i)
+    for j in range(len(m)):
+        m[j], z[j] = precessed(m[j], z[j], _with_modes(0 * m[j], modes, g, j), 0 * z[j], h / 2)
+    _fill(modes, m, g, i)
+    return total_light(spins.w[g], m)
 
 
 @inline
@@ -182,43 +222,48 @@ def relax(spins: Spins, g: int) -> Pair:
 
 
 @helper
-def _sources(spins: Spins, cavities: Cavities, guide: Guide, g: int, totals: Pair, drive: complex) -> Pair:
-    """See `Cavities`."""
-    m, z, w, fields = spins.m[g], spins.z[g], spins.w[g], cavities.fields[g]
+def _sources(spins: Spins, buffers: Buffers, modes: Modes, guide: Guide, g: int, totals: Pair, drive: complex) -> Pair:
+    """See `Buffers`."""
+    m, z, w, fields = spins.m[g], spins.z[g], spins.w[g], buffers.fields[g]
     right, left = guide.root_right * totals[0], guide.root_left * totals[1]
     light, change = _incoming(guide, totals, drive, (fields[0] - right) / 2, (fields[1] - left) / 2), no_light(w)
     for j in range(len(w)):
         b, light = _field(guide, light, w[j], m[j])
+        b = _with_modes(b, modes, g, j)
         change = add_dipole(change, w[j], z[j] * b - make_complex(spins.damping[g, j], spins.detunings[g, j]) * m[j])
     change = radiated(change)
     return (
-        abs2(right) + 2 / cavities.kappa * guide.root_right * (conj(fields[0]) * change[0]).real,
-        abs2(left) + 2 / cavities.kappa * guide.root_left * (conj(fields[1]) * change[1]).real,
+        abs2(right) + 2 / buffers.kappa * guide.root_right * (conj(fields[0]) * change[0]).real,
+        abs2(left) + 2 / buffers.kappa * guide.root_left * (conj(fields[1]) * change[1]).real,
     )
 
 
 @kernel
-def start_sources(spins: Spins, cavities: Cavities, guide: Guide, drive: complex) -> None:
+def start_sources(spins: Spins, buffers: Buffers, modes: Modes, guide: Guide, drive: complex) -> None:
     for g in range(len(spins.m)):
         totals = total_light(spins.w[g], spins.m[g])
-        cavities.sources[g, 0], cavities.sources[g, 1] = _sources(spins, cavities, guide, g, totals, drive)
+        buffers.sources[g, 0], buffers.sources[g, 1] = _sources(spins, buffers, modes, guide, g, totals, drive)
 
 
 @unrolled_kernel
-def advance(spins: Spins, cavities: Cavities, steps: Steps, guide: Guide, middle: LaneArray) -> None:
+def advance(spins: Spins, buffers: Buffers, modes: Modes, steps: Steps, guide: Guide, middle: LaneArray) -> None:
     is_local = spins.coins.shape[1] > 0
     for g in range(len(spins.m)):
         totals = total_light(spins.w[g], spins.m[g])
         for i in range(len(steps.drives)):
             if is_local:
                 totals = relax(spins, g)
-            totals = _rotate(spins, cavities, steps, guide, g, i, totals, middle)
+            if len(modes.kept):
+                totals = exchange(spins, modes, g, i, steps.h)
+            totals = _rotate(spins, buffers, steps, guide, g, i, totals, middle)
+            if len(modes.kept):
+                totals = exchange(spins, modes, g, i, steps.h)
             if is_local:
                 totals = relax(spins, g)
-            if cavities.kappa:
-                for k, source in enumerate(_sources(spins, cavities, guide, g, totals, steps.final_drives[i])):
-                    cavities.flows[g, k] = _lagged(steps.lag, cavities.flows[g, k], cavities.sources[g, k], source)
-                    cavities.sources[g, k] = source
+            if buffers.kappa:
+                for k, source in enumerate(_sources(spins, buffers, modes, guide, g, totals, steps.final_drives[i])):
+                    buffers.flows[g, k] = _lagged(steps.lag, buffers.flows[g, k], buffers.sources[g, k], source)
+                    buffers.sources[g, k] = source
 
 
 @kernel
