@@ -53,7 +53,9 @@ def _flattened(table: dict[str, Any], parent: str = "") -> Iterator[tuple[str, A
     for written, value in table.items():
         key = values.key_name(written)
         if isinstance(value, dict) and not parent and (key in _TABLES or key not in _READERS):
-            yield from _flattened(value, checks.choice("table", key, [*_TABLES, "over", "target", "ports"]))
+            yield from _flattened(
+                value, checks.choice("table", key, [*_TABLES, "over", "target", "ports", "cavities", "source"])
+            )
         else:
             yield parent if key == "name" and parent in ("method", "study") else key, value
 

@@ -31,12 +31,24 @@ class Study(NamedTuple):
 
 def _grid(name: str, value: Any) -> dict[str, list[Any]]:
     entries = values.assignments(name, value, "n=10,20,50")
+    readers = {key: flag.read for key, flag in MODEL.items() if key not in _NEVER_SCANNED}
+    readers |= dict.fromkeys(OF_CAVITIES, real)
     for key in entries:
-        checks.choice("keyword in over", key, (key for key in MODEL if key not in _NEVER_SCANNED))
-    return {key: [MODEL[key].read(key, item) for item in given] for key, given in entries.items()}
+        checks.choice("keyword in over", key, readers)
+    return {key: [readers[key](key, item) for item in given] for key, given in entries.items()}
 
 
-_NEVER_SCANNED = ("drive_until", "atom", "controls", "cloud", "positions", "decay_matrix", "exchange_matrix")
+OF_CAVITIES = {f"cavities_{key}": key for key in ("coupling", "decay", "detuning", "drive")}  # what only a scan sets
+_NEVER_SCANNED = (
+    "ensemble",
+    "drive_until",
+    "atom",
+    "controls",
+    "cloud",
+    "positions",
+    "decay_matrix",
+    "exchange_matrix",
+)
 _per_atom, _array = or_file(made_by("Uniform", "Normal")), or_file(numbers)
 
 _ATOMS = {
@@ -58,10 +70,21 @@ _ATOMS = {
     "atom": Flag(made_by("atoms"), 'lambda, v, ladder, transmon or zeeman, with parameters: "lambda(rates=[2,1])".'),
     "interaction": Flag(or_file(made_by("PowerLaw")), "powerlaw(strength, exponent), or a file with the matrix V."),
     "controls": Flag(made_by("Control"), 'Fields on single atoms, such as "control([1,0,0], pulse([0,1],[3,3]))".'),
+    "cavities": Flag(
+        values.arguments_of("Cavity", "cavity(0.5, decay=4)", "coupling", "drive"),
+        'One or more of "cavity(coupling, decay, detuning=0, drive=0)". The coupling is given like the phases, and the '
+        "drive may be a pulse or a file. A scan can go over cavities_decay and the like.",
+    ),
+    "source": Flag(
+        values.arguments_of("Fock", "fock(1, pulse([0,2],[1,1]))", "shape"),
+        'So many photons from the left, such as "fock(1, pulse([0,2],[1,1]))". The shape may be a file.',
+    ),
+    "travel_times": Flag(_array, "The time that light takes from the left end to each atom: a list or a file."),
     "bath_photons": Flag(real, "The mean number of photons N of the thermal or squeezed light in a waveguide."),
     "bath_pairs": Flag(numbers, "M, with which that light is squeezed. It may be complex."),
 }
 _GEOMETRY = {
+    "ensemble": Flag(switch, "Atoms without places or a waveguide, which share only --cavities or an --interaction."),
     "lattice": Flag(
         word, "In free space: chain, ring, square, triangular or cubic, with --spacing and --n or --shape."
     ),
@@ -92,6 +115,8 @@ METHOD = {
     "backend": Flag(word, "The array library of the engine quimb, such as jax. [default: numpy]"),
     "detection": Flag(made_by("Homodyne", heterodyne=lambda: None), "heterodyne (default) or homodyne(phase=0)."),
     "mpo_tolerance": Flag(real, "Without a waveguide: how much of the coupling the correlations may neglect."),
+    "mode_levels": Flag(integer, "The levels of each cavity or other mode. By default the run chooses them."),
+    "delay_tolerance": Flag(real, "The error allowed in following --travel-times. By default the run chooses it."),
     "order": Flag(integer, "The order of cumulants: 2 or 3."),
 }
 TIMES = {
@@ -135,7 +160,10 @@ STUDY = {
     "methods": Words(list_of(word), "Such as qsdmf,mps:8,cumulants:2,jumps. The last is the reference."),
     "at": Flag(values.moment, 'One time, or "peak".'),
     "after": Flag(real, "The time from which on the state is steady. By default the run finds it."),
-    "port": Flag(word, "right, left, transmitted, or one of --ports. By default the only one of those, or else right."),
+    "port": Flag(
+        word,
+        "right, left, transmitted, cavity0, or one of --ports. By default the only one of those, else right or cavity0.",
+    ),
     "second_order": Flag(switch, "Whether to find g2. [default: yes]"),
 }
 SHARED = {  # by all commands that compute, under the headings of their help

@@ -11,7 +11,9 @@ XYZ = "an XYZ file is usually in ångström"
 _NAMES = {
     **{axis: f"((position|pos|r)[ _]?)?{axis}" for axis in "xyz"},
     "time": "t|time",
-    "drive": "drive|pulse|amplitude|rabi|omega|ω|re|real",
+    "travel_times": "(travel[ _-]?)?time|delay|t|tau|τ",
+    "coupling": "(cavity[ _])?coupling|g",
+    "drive": "drive|pulse|shape|amplitude|rabi|omega|ω|re|real",
     "imag": "im|imag|imaginary",
 }
 _WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
@@ -83,19 +85,23 @@ def factor(heading: str, titles: Sequence[str], name: str, time_unit: str | None
             advice = "Give lengths as --positions with --wavelength. A number may be written like 0.5pi"
             raise ValueError(f"its heading {words!r} speaks of {kind}, but phases are in radians. {advice}")
         return 1.0
-    wanted = {"time": "a time", "couplings": None}.get(name, "a frequency")
+    if name == "shape":  # it is normalised, so only a square matters
+        if re.search(_WORD.format("power|intensity|counts|[munμ]?w|db"), plain(heading).lower()):
+            raise ValueError(f"its heading {heading!r} speaks of a power, and a shape is an amplitude: give its root")
+        return 1.0
+    wanted = {"time": "a time", "travel_times": "a time", "couplings": None}.get(name, "a frequency")
     kind, words = _stated(heading, titles, (wanted,) if wanted else ())
     if kind is None or (kind == "the decay rate" and wanted):
         return 1.0
     if kind != wanted:
         raise ValueError(f"its heading {words!r} speaks of {kind}, which {name} cannot be")
-    size, power = (1.0, _seconds(words)) if name == "time" else _per_second(words, name)
+    size, power = (1.0, _seconds(words)) if wanted == "a time" else _per_second(words, name)
     if (unit := _SECONDS.get(plain(time_unit or "").lower())) is None:
         known = "s, ms, us, ns, ps or fs"
         raise ValueError(
             f"its heading {words!r} has a unit: give that of all other times and rates as --time-unit {known}"
         )
-    return size * 10.0 ** (power - unit if name == "time" else power + unit)
+    return size * 10.0 ** (power - unit if wanted == "a time" else power + unit)
 
 
 def _seconds(words: str) -> int:

@@ -42,7 +42,7 @@ def _upright(found: Table, names: Sequence[str]) -> Table:
 
 
 def per_atom(path: Path, name: str, n: int | None = None, time_unit: str | None = None) -> list[float]:
-    """The numbers for the model's keyword `name`."""
+    """The numbers for the model's keyword `name`, or for the `coupling` of a cavity."""
     with _reading(path, name) as found:
         values, heading, where = _one_column(found, name, n)
         if not headings.names(heading, name) and any(headings.names(heading, other) for other in PER_ATOM):
@@ -59,7 +59,7 @@ def _one_column(found: Table, name: str, n: int | None) -> tuple[np.ndarray, str
         has_label = len(first.cells) > 2 and re.fullmatch(r"[^\W\d]\D*", first.cells[0])
         turned = found.transposed(is_labelled=bool(has_label) and not table.is_meant_as_a_number(first.cells[0]))
     column = _only_column(turned, name)
-    values, heading = turned.numbers([column])[:, 0], turned.heading(column)
+    values, heading = turned.numbers([column], may_be_complex=name == "coupling")[:, 0], turned.heading(column)
     if first.written == "0" and not heading and all("." in cell for cell in turned.column(column)[1:]):
         if n is None and len(values) > 1:
             checks.warn("the first 0 is read as a value: remove it if it is the header of pandas", UserWarning)
@@ -149,8 +149,11 @@ def _without_labels(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def pulse(path: Path, time_unit: str | None = None) -> "qsdmps.Pulse":
-    """Times and Rabi frequencies. Those may be complex, or have a column for their imaginary part or their phase."""
+def pulse(path: Path, time_unit: str | None = None, is_shape: bool = False) -> "qsdmps.Pulse":
+    """Times and Rabi frequencies. Those may be complex, or have a column for their imaginary part or their phase.
+
+    The amplitudes of the shape of a source have no unit.
+    """
     with _reading(path, "drive", "time", is_wide=True) as found:
         found = _upright(found, ["time", "drive"])
         places = {name: k for name in ("time", "drive", "imag", "phases") if (k := found.named(name)) is not None}
@@ -162,11 +165,13 @@ def pulse(path: Path, time_unit: str | None = None) -> "qsdmps.Pulse":
             places |= dict(zip(missing, others, strict=True))
         columns = {"imag": np.zeros(1), "phases": np.zeros(1)}
         for name, k in places.items():
-            factor = headings.factor(found.heading(k), found.titles, name, time_unit)
+            kind = "shape" if is_shape and name in ("drive", "imag") else name
+            factor = headings.factor(found.heading(k), found.titles, kind, time_unit)
             columns[name] = factor * found.numbers([k], may_be_complex=name == "drive")[:, 0]
         times, amplitudes = columns["time"], (columns["drive"] + 1j * columns["imag"]) * np.exp(1j * columns["phases"])
         if len(early := np.flatnonzero(np.diff(times) <= 0)):
             raise ValueError(f"the time in {found.rows[early[0] + 1]} is not later than the one before")
         where = ", ".join(f"{name} in column {k + 1}" for name, k in places.items())
-        _report("drive", path, f"{where}, up to the Rabi frequency {abs(amplitudes).max():.10g}", times, "times")
+        name, size = ("shape", "amplitude") if is_shape else ("drive", "Rabi frequency")
+        _report(name, path, f"{where}, up to the {size} {abs(amplitudes).max():.10g}", times, "times")
         return qsdmps.Pulse(times, amplitudes)

@@ -1,5 +1,6 @@
 """From a description to its model. Which flags go with a model follows from the keywords of its class."""
 
+import dataclasses
 import inspect
 import math
 from collections.abc import Callable
@@ -13,10 +14,12 @@ import qsdmps
 from qsdmps import checks
 from qsdmps.cli import measured
 from qsdmps.cli.description import Description
-from qsdmps.cli.flags import MODEL, PER_ATOM
+from qsdmps.cli.flags import MODEL, OF_CAVITIES, PER_ATOM
 from qsdmps.model.base import Model
 
 _EXAMPLE = {"n": 8, "theta": 2 * math.pi}
+_CLASSES = {"cavities": qsdmps.Cavity, "source": qsdmps.Fock}  # their flags give the arguments
+_FOR_EACH_ATOM = (*PER_ATOM, "travel_times", "coupling")
 _DIMENSIONS = {"chain": 1, "ring": 1, "square": 2, "triangular": 2, "cubic": 3}
 
 
@@ -40,6 +43,7 @@ _MODELS: dict[str, tuple[Any, Callable[..., list[Any]]]] = {
     "positions": (qsdmps.FreeSpace, lambda positions: [positions]),
     "cloud": (qsdmps.FreeSpace, lambda cloud, n, min_distance=0: [qsdmps.Cloud(n, cloud, min_distance=min_distance)]),
     "decay_matrix": (qsdmps.Emitters, lambda decay_matrix, exchange_matrix=0: [decay_matrix, exchange_matrix]),
+    "ensemble": (qsdmps.Ensemble, lambda ensemble, n: [n]),
     "n": (qsdmps.Waveguide, lambda n: [n]),
 }
 
@@ -67,21 +71,29 @@ def _kind(keys: set[str]) -> str:
 
 def loaded(key: str, value: Any, n: int | None, description: Description) -> Any:
     """The value of a model's keyword, with the content of a file in place of its path."""
+    if key in _CLASSES:
+        if isinstance(value, list):
+            return [loaded(key, entry, n, description) for entry in value]
+        return _CLASSES[key](**{name: loaded(name, entry, n, description) for name, entry in value.items()})
     if not isinstance(value, Path):
         return value
     if not value.exists():
-        expected = "a finite number, a list, uniform(width), normal(std)" if key in PER_ATOM else "finite numbers"
+        drawn = dict.fromkeys((*PER_ATOM, "coupling"), "a finite number, a list, uniform(width), normal(std)")
+        expected = (drawn | {"shape": "pulse(times, amplitudes)"}).get(key, "finite numbers")
         raise ValueError(f"{key} must be {expected} or a file, got {str(value)!r}, and there is no such file")
     time_unit = description.get("time_unit")
-    if key in PER_ATOM:
+    if key in _FOR_EACH_ATOM:
         return measured.per_atom(value, key, n, time_unit)
     if key == "positions":
         return measured.positions(value, "wavelength" in {*description, *description.get("over", ())}, n)
-    return measured.pulse(value, time_unit) if key == "drive" else measured.matrix(value, key, time_unit)
+    if key in ("drive", "shape"):
+        return measured.pulse(value, time_unit, is_shape=key == "shape")
+    return measured.matrix(value, key, time_unit)
 
 
 def _given(description: Description, n: int | None) -> dict[str, Any]:
-    return {key: loaded(key, description[key], n, description) for key in MODEL if key in description}
+    keys = (key for key in MODEL if key in description and (key != "ensemble" or description[key]))
+    return {key: loaded(key, description[key], n, description) for key in keys}
 
 
 def _with_disorder(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -98,7 +110,7 @@ def changed(model: Model, description: Description) -> Model:
 
 
 def described(description: Description) -> Any:
-    """The model. For a scan without a waveguide, it is a function that makes the model of each point."""
+    """The model. For a scan without a waveguide or over a part of the cavities, it is a function of each point."""
     scanned = description.get("over", {})
     n = checks.integer("n", description["n"], 1) if "n" in description else None
     given = _along_a_guide(_given(description, n) or ({} if scanned else dict(_EXAMPLE)), {*scanned})
@@ -111,10 +123,22 @@ def described(description: Description) -> Any:
         given["drive"] = qsdmps.Pulse(
             [0, checks.positive("drive_until", given.pop("drive_until"))], [given["drive"]] * 2
         )
-    if (kind := _kind({*given, *scanned})) != "n":
-        return partial(_built, kind, **given) if scanned else _built(kind, **given)
-    sizes = [len(given[key]) for key in PER_ATOM if isinstance(given.get(key), list)] + scanned.get("n", [])
-    return _built(kind, **{"n": sizes[0] if sizes else _EXAMPLE["n"]} | given)
+    kind, of_cavities = _kind({*given, *scanned} - OF_CAVITIES.keys()), scanned.keys() & OF_CAVITIES
+    if of_cavities and "cavities" not in given:
+        raise ValueError(f"a scan over {min(of_cavities)} needs --cavities")
+    if kind in ("n", "ensemble"):
+        given = {"n": [*_lengths(given), *scanned.get("n", []), _EXAMPLE["n"]][0]} | given
+    return partial(_built, kind, **given) if of_cavities or (scanned and kind != "n") else _built(kind, **given)
+
+
+def _lengths(given: dict[str, Any]) -> list[int]:
+    """Those of the lists that have a number for each atom."""
+    lists = [*map(given.get, _FOR_EACH_ATOM), *(cavity.coupling for cavity in _cavities(given))]
+    return [len(values) for values in lists if isinstance(values, list | np.ndarray)]
+
+
+def _cavities(keywords: dict[str, Any]) -> list[Any]:
+    return found if isinstance(found := keywords.get("cavities", []), list) else [found]
 
 
 def _built(kind: str, **keywords: Any) -> Model:
@@ -124,6 +148,8 @@ def _built(kind: str, **keywords: Any) -> Model:
         raise ValueError(f"{as_flag(kind)} needs {as_flag(missing[0])}")
     arguments = leading(**{key: keywords.pop(key) for key in parameters if key in keywords})
     keywords.pop("n", None)
+    if changes := {name: keywords.pop(key) for key, name in OF_CAVITIES.items() if key in keywords}:
+        keywords["cavities"] = [dataclasses.replace(cavity, **changes) for cavity in _cavities(keywords)]
     if "beam" in keywords:
         keywords["beam"] = qsdmps.Beam(keywords["beam"], direction=keywords.pop("drive_direction", (0, 0, 1)))
     built = model(*arguments, **_with_disorder(keywords))

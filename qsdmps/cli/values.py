@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -67,8 +68,15 @@ def path(name: str, value: Any) -> Path:
 def items(value: Any) -> list[Any]:
     """A list, whose text entries may hold several values with commas between them."""
     entries = value if isinstance(value, list) else [value]
-    split = (re.split(r",(?![^([]*[])])", entry) if isinstance(entry, str) else [entry] for entry in entries)
+    split = (_outside_brackets(entry) if isinstance(entry, str) else [entry] for entry in entries)
     return [item.strip() if isinstance(item, str) else item for group in split for item in group if item != ""]
+
+
+def _outside_brackets(text: str) -> list[str]:
+    """Split at the commas that no bracket encloses."""
+    depths = accumulate((sign in "([") - (sign in ")]") for sign in text)
+    commas = [place for place, depth in enumerate(depths) if text[place] == "," and depth <= 0]
+    return [text[before + 1 : after] for before, after in pairwise([-1, *commas, len(text)])]
 
 
 def list_of(reader: Reader) -> Reader:
@@ -87,7 +95,8 @@ def numbers(name: str, value: Any) -> Any:
 def made_by(*public: str, **others: Callable[..., Any]) -> Reader:
     """A reader of numbers, and of calls such as `ladder`, `normal(1, mean=2)` or a TOML table with a `name`.
 
-    The calls are those of the `public` classes of qsdmps, of the functions of a public module, or of the `others`.
+    The calls are those of the `public` classes of qsdmps, of the functions of a public module, or of the `others`. A
+    table needs no name if there is only one.
     """
 
     def read(name: str, value: Any) -> Any:
@@ -102,10 +111,34 @@ def made_by(*public: str, **others: Callable[..., Any]) -> Reader:
                 return _called(name, Call(kind, [], {}), known)
             case dict(table):
                 by_name = {key_name(key): entry for key, entry in table.items()}
-                return _called(name, Call(text(f"the name of {name}", by_name.pop("name", None)), [], by_name), known)
+                named = by_name.pop("name", min(known) if len(known) == 1 else None)
+                return _called(name, Call(text(f"the name of {name}", named), [], by_name), known)
             case Call() as call:
                 return _called(name, call, known)
         return numbers(name, value)
+
+    return read
+
+
+def arguments_of(public: str, example: str, *files: str) -> Reader:
+    """A reader of calls of that class, which gives the arguments of each. Those named in `files` may be a `Path`."""
+    form = f"written like {example}, with quotes around the name of a file"
+
+    def read(name: str, value: Any) -> Any:
+        signature = inspect.signature(getattr(qsdmps, public))
+
+        def bound(*by_place: Any, **by_name: Any) -> dict[str, Any]:
+            given = signature.bind(*by_place, **by_name).arguments
+            named = {key: given[key] for key in files if isinstance(given.get(key), str)}
+            if any(re.search(" [/-] ", file) and file not in str(value) for file in named.values()):
+                raise _expected(name, form, value)
+            return given | {key: path(key, file) for key, file in named.items()}
+
+        bound.__signature__ = signature  # type: ignore[attr-defined]
+        calls = found if isinstance(found := expressions.value(value), list) else [found]
+        if not all(isinstance(expressions.value(call), Call | dict) for call in calls):
+            raise _expected(name, form, value)
+        return made_by(**{public.lower(): bound})(name, found)
 
     return read
 
