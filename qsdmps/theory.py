@@ -2,7 +2,8 @@ r"""Closed forms and bounds from the paper of Zhang, Malz and Rabl, to draw besi
 
 The argument `atoms` is a `Waveguide`, or one realization of it from `model.draw(seed, k)`. For a model with `Uniform`
 or `Normal` phases, a function gives the average over the positions. That is the average at the model's n, or with
-`large_n=True` the paper's leading order for many atoms. All assume equal couplings and no chirality.
+`large_n=True` the paper's leading order for many atoms. All assume equal couplings and no chirality, and
+refuse `cavities`, a `source` and `travel_times`.
 
 The bounds count the light of the dipoles alone. The true rate of a product state is higher by up to γn, so for a few
 atoms the peak can exceed them. Below, :math:`\xi_j` is the position of atom j, and :math:`\varphi_j` is the phase of
@@ -17,8 +18,11 @@ import numpy as np
 
 from qsdmps import checks
 from qsdmps.analysis.fits import Fit, fit_scaling
+from qsdmps.model.base import equation_of
 from qsdmps.model.distributions import Distribution, Normal, Uniform
+from qsdmps.model.equation import Equation
 from qsdmps.model.realization import Realization
+from qsdmps.model.terms import Buffer
 from qsdmps.model.waveguide import Waveguide
 
 __all__ = [
@@ -33,6 +37,12 @@ __all__ = [
     "product_bound",
     "weak_disorder_bound",
 ]
+
+
+def _require_no_modes(equation: Equation) -> None:
+    """The paper has the cavities of `cavity_decay`, and no other modes."""
+    if others := [term.name for term in equation.mode_terms if not isinstance(term, Buffer)]:
+        raise ValueError(f"the paper's theory does not hold for a model with {others[0]}")
 
 
 class _Array(NamedTuple):
@@ -55,8 +65,9 @@ class _Array(NamedTuple):
             )
             atoms = atoms.replace(phases=middle).draw(0)
         equation = atoms._sites.equation
-        if not (equation.guide and equation.site.is_spin) or equation.reservoir.bath:
+        if not (equation.guide and equation.site.is_spin) or equation.reservoir.bath or equation.reservoir.is_dark:
             raise ValueError("the paper's theory holds for a Waveguide alone, with atoms of two levels in a vacuum")
+        _require_no_modes(equation)
         if equation.guide.chirality or (atoms.couplings != 1).any():
             raise ValueError("the paper's theory holds for couplings=1 and chirality=0")
         return cls(equation.guide.gamma * equation.guide.atom.transitions[0].rate, atoms._sites.positions, scatter)
@@ -257,6 +268,7 @@ def burst_times(model: Waveguide, points: int = 41) -> np.ndarray:
     """
     if not isinstance(model, Waveguide) or not model.gamma:
         raise ValueError(f"model must be a Waveguide with gamma above 0, got {checks.brief(model)}")
+    _require_no_modes(equation_of(model))
     delay = 1.0 if model.cavity_decay is None else 1 + model.gamma * model.n / model.cavity_decay
     end = 2.5 * delay * (np.log(model.n) + 1) / (model.gamma * model.n)
     return np.linspace(0, end, checks.integer("points", points, 2))

@@ -23,8 +23,8 @@ def far_field(result: Curves, directions: ArrayLike) -> Estimate[xr.DataArray]:
         I(\mathbf{u}) = \frac{3\gamma}{8\pi} \big( 1 - \lvert \mathbf{u} \cdot \mathbf{e} \rvert^2 \big)
         \sum_{ij} e^{ik \mathbf{u} \cdot (\mathbf{r}_i - \mathbf{r}_j)} \langle \sigma^+_i \sigma^-_j \rangle
 
-    Over the whole sphere this sums to `decay_rate`. The light of a drive itself is not in it. Its `plot()` is a polar
-    one if the directions lie in a plane.
+    Over the whole sphere this sums to `decay_rate`, less the flow into cavities. The light of a drive itself is not in
+    it. Its `plot()` is a polar one if the directions lie in a plane.
 
     Args:
         result: A run or a solution of a `FreeSpace` model that recorded "coherence".

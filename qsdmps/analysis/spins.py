@@ -15,6 +15,7 @@ from qsdmps.measure.state import State
 from qsdmps.model.base import equation_of, require_guide
 from qsdmps.model.guided import LEFT, RIGHT
 from qsdmps.model.sites import Sites
+from qsdmps.model.terms import Delay
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.result import Result, record_of
 
@@ -70,6 +71,11 @@ def _contrast(right: Any, left: Any) -> Any:
 
 
 def bulk_contrast(boundary: int, state: State) -> np.ndarray:
+    if state.sites.equation.of_kind(Delay):
+        raise ValueError(
+            "with travel_times, the light does not follow from the Bloch vectors of one moment: record rate_right and "
+            "rate_left, and take the asymmetry without a boundary"
+        )
     if 2 * boundary >= state.sites.n:
         raise ValueError(f"boundary must leave some of the {state.sites.n} atoms, got {boundary} at each end")
     inside = np.pad(np.ones(state.sites.n - 2 * boundary), boundary)

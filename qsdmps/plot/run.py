@@ -62,7 +62,8 @@ def _curves(panel: Axes, curves: dict[str, tuple[xr.DataArray, xr.DataArray]]) -
 
 
 def _is_numeric(coordinate: xr.DataArray) -> bool:
-    return coordinate.dtype.kind in "iuf"
+    """The number of a cavity is only its name."""
+    return coordinate.dtype.kind in "iuf" and coordinate.name != "cavity"
 
 
 def _curve(panel: Axes, mean: xr.DataArray, error: xr.DataArray, index: int, **line: Any) -> None:

@@ -1,8 +1,8 @@
 """The figures of the studies."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,24 @@ class Values(Protocol):
     def error(self) -> Any: ...
 
 
-def _rows_of_panels(rows: int, names: Collection[str], title: str) -> tuple[Figure, list[Axes]]:
+class _Series(NamedTuple):
+    """An observable that is one number at each time, or the part of one that belongs to a cavity."""
+
+    name: str
+    cavity: int | None = None
+
+    def of(self, data: xr.Dataset) -> xr.DataArray:
+        if self.cavity is None:
+            return data[self.name]
+        return data[self.name].isel(cavity=self.cavity, drop=True).rename(f"{self.name} in cavity {self.cavity}")
+
+
+def _series(names: Iterable[str], mean: xr.Dataset) -> list[_Series]:
+    cavities = {name: range(mean.sizes["cavity"]) if "cavity" in mean[name].dims else [None] for name in names}
+    return [_Series(name, cavity) for name, each in cavities.items() for cavity in each]
+
+
+def _rows_of_panels(rows: int, names: list[_Series], title: str) -> tuple[Figure, list[Axes]]:
     if not names:
         raise ValueError("there is nothing to plot: record an observable that is one number at each time")
     return style.panels(rows * len(names), title, columns=len(names))
@@ -33,20 +50,21 @@ def plot_paired(
     estimate: Values, bias: Values, names: list[str], labels: list[str], reference: int, title: str, trend: Any
 ) -> Figure:
     """A `trend` has the bias of each observable in per cent, over the values of a convergence study."""
-    figure, axes = _rows_of_panels(2 if trend is None else 3, names, title)
-    time = estimate.mean["time"]
-    for name, top, bottom in zip(names, axes, axes[len(names) :], strict=False):
+    time, shown = estimate.mean["time"], _series(names, estimate.mean)
+    figure, axes = _rows_of_panels(2 if trend is None else 3, shown, title)
+    for series, top, bottom in zip(shown, axes, axes[len(shown) :], strict=False):
+        mean, error, difference, noise = map(series.of, (estimate.mean, estimate.error, bias.mean, bias.error))
         for place, text in enumerate(labels):
-            style.band(top, time, estimate.mean[name][place].real, estimate.error[name][place], place, label=text)
+            style.band(top, time, mean[place].real, error[place], place, label=text)
             if place != reference:
-                style.band(bottom, time, bias.mean[name][place].real, bias.error[name][place], place)
+                style.band(bottom, time, difference[place].real, noise[place], place)
         bottom.axhline(0, color="black", linewidth=0.6)
-        top.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name]))
-        bottom.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name].rename("difference")))
+        top.set(xlabel=style.label(time), ylabel=style.label(mean))
+        bottom.set(xlabel=style.label(time), ylabel=style.label(mean.rename("difference")))
         bottom.set_title(f"against {labels[reference]}", fontsize="medium")
     axes[0].legend(frameon=False)
-    for name, panel in zip(names, axes[2 * len(names) :], strict=False):
-        _trend(panel, trend, name)
+    for series, panel in zip(shown, axes[2 * len(shown) :], strict=False):
+        _trend(panel, trend, series.name)
     return style.finished(figure)
 
 
@@ -72,14 +90,14 @@ def plot_multilevel(estimate: Values, names: list[str], levels: xr.Dataset, titl
 
 
 def plot_solution(estimate: Values, budget: xr.Dataset, allowed: dict[str, float], title: str) -> Figure:
-    figure, axes = _rows_of_panels(2, allowed, title)
-    time = estimate.mean["time"]
-    for (name, limit), top, bottom in zip(allowed.items(), axes, axes[len(allowed) :], strict=False):
-        draw(top, estimate.mean[name].real, estimate.error[name])
-        parts = budget[name].where(np.isfinite(budget[name]), 0)
+    time, shown = estimate.mean["time"], _series(allowed, estimate.mean)
+    figure, axes = _rows_of_panels(2, shown, title)
+    for series, top, bottom in zip(shown, axes, axes[len(shown) :], strict=False):
+        draw(top, series.of(estimate.mean).real, series.of(estimate.error))
+        parts = series.of(budget).where(np.isfinite, 0)
         bottom.stackplot(time, parts, labels=parts["source"].values, colors=style.COLORS)
-        bottom.axhline(limit, color="black", linestyle="--", linewidth=0.8, label="tolerance")
-        bottom.set(xlabel=style.label(time), ylabel=style.label(estimate.mean[name].rename("error")))
+        bottom.axhline(allowed[series.name], color="black", linestyle="--", linewidth=0.8, label="tolerance")
+        bottom.set(xlabel=style.label(time), ylabel=style.label(series.of(estimate.mean).rename("error")))
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return style.finished(figure)
 
@@ -94,18 +112,19 @@ def _points(panel: Axes, x: list[Any], mean: np.ndarray, error: np.ndarray, inde
 
 
 def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list[Any]], title: str) -> Figure:
-    figure, axes = _rows_of_panels(len(rows), names, title)
+    shown = _series(names, next(iter(rows.values())).mean)
+    figure, axes = _rows_of_panels(len(rows), shown, title)
     first, *others = grid
-    for panel, ((when, estimate), name) in zip(axes, product(rows.items(), names), strict=True):
+    for panel, ((when, estimate), series) in zip(axes, product(rows.items(), shown), strict=True):
         for index, places in enumerate(product(*(range(len(grid[dim])) for dim in others))):
             where = dict(zip(others, places, strict=True))
             values = (grid[dim][place] for dim, place in where.items())
             text = ", ".join(
                 f"{dim} = {f'{v:.4g}' if isinstance(v, float) else v}" for dim, v in zip(where, values, strict=True)
             )
-            mean, error = (part[name].isel(where).values for part in (estimate.mean, estimate.error))
+            mean, error = (series.of(part).isel(where).values for part in (estimate.mean, estimate.error))
             _points(panel, grid[first], mean, error, index, style.plain(text))
-        panel.set(xlabel=first, ylabel=style.label(estimate.mean[name]))
+        panel.set(xlabel=first, ylabel=style.label(series.of(estimate.mean)))
         panel.set_title(when, fontsize="medium")
     if others:
         axes[0].legend(frameon=False)

@@ -38,11 +38,15 @@ def plain(text: str) -> str:
 
 
 def label(variable: Any) -> str:
-    """An axis label for an xarray variable. γ₀ is the unit in which the model's rates are given: γ, by default."""
+    """An axis label for an xarray variable. γ₀ is the unit in which the model's rates are given: γ, by default.
+
+    A model without any γ marks its variables with `unit_of_rates`, and they show no such unit.
+    """
     name, unit = str(variable.name), variable.attrs.get("units", "1")
     name = variable.attrs.get("symbol", name if _is_latex(name) else plain(name.replace("_", " ")))
     shown = _UNITS.get(unit) or plain(unit.replace("^2", "²").replace("^0.5", "$^{1/2}$"))
-    return name if unit in ("1", "unknown") else f"{name} [{shown}]"
+    is_bare = unit in ("1", "unknown") or (unit in _UNITS and "unit_of_rates" in variable.attrs)
+    return name if is_bare else f"{name} [{shown}]"
 
 
 def moment(time: Any) -> str:

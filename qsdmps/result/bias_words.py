@@ -56,7 +56,10 @@ def _described(record: Record, found: Finding) -> str:
 
 def _cause(record: Record, approximation: str) -> str:
     has_cutoff = approximation == "bond" and record.settings["method"].get("cutoff")
-    return APPROXIMATIONS[approximation].words + (" or the cutoff" if has_cutoff else "")
+    words, parameter = APPROXIMATIONS[approximation][:2]
+    if approximation in ("levels", "delay"):  # their words do not tell the parameter
+        return f"{words} ({parameter}={record.settings['method'].get(parameter)})"
+    return words + (" or the cutoff" if has_cutoff else "")
 
 
 def _advice(record: Record, approximation: str, stop: str | None) -> str:
@@ -93,7 +96,8 @@ def about_errors(*estimators: Estimator) -> str:
 
 def _left_out(estimator: Estimator) -> str:
     record = bond.top if (bond := estimator.ladder("bond")) else estimator.record
-    method, model = record.method, record.model
+    method, equation = record.method, equation_of(record.model)
     if not method.unravelling:
         return "" if method.is_exact else f". It lacks the error of {type(method).__name__} itself"
-    return ". It lacks the error of mean field itself" if method.bond_limit(equation_of(model)) == 1 < model.n else ""
+    is_mean_field = method.bond_limit(equation) == 1 < method.exact_bond(equation) and not equation.is_independent
+    return ". It lacks the error of mean field itself" if is_mean_field else ""

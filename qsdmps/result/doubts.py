@@ -68,7 +68,7 @@ def about_range(record: Record) -> str | None:
     means, errors = record.moments.mean, record.moments.stderr()
     names = [
         *(_PROBABILITIES if record.model.atom is None else ()),
-        *(() if equation_of(record.model).cavities else _RATES),
+        *(("photons",) if equation_of(record.model).cavities else _RATES),
     ]
     has_errors = record.trajectories >= 30 or not record.is_random
     for name in (name for name in names if record.has_built_in(name) and has_errors):
@@ -86,9 +86,9 @@ def about_range(record: Record) -> str | None:
 
 def _is_probed(record: Record) -> bool:
     """Whether faint light is what the run is about. Atoms that were never excited, or have decayed, are simply dark."""
-    is_driven = (
-        drive.strength_within(equation_of(record.model).drive.envelope, 0, record.times[-1]) * record.times[-1] > 0
-    )
+    equation, end = equation_of(record.model), record.times[-1]
+    envelopes = equation.drive.envelope, *(cavity.envelope for cavity in equation.cavities)
+    is_driven = any(drive.strength_within(envelope, 0, end) * end > 0 for envelope in envelopes)
     return bool(is_driven or 0 < record.first_excitation().max() < 0.01)
 
 

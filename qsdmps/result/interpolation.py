@@ -6,12 +6,23 @@ import numpy as np
 
 from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
+from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates, changing, fastest_line
+from qsdmps.model.terms import Buffer
 from qsdmps.result.timegrid import polynomial_weights, stencil, weights_at
 
 _FEWEST = 5  # output times, from which the values themselves show how well a cubic fits
 _ROUGH = 0.01  # of the values nearby; a curve that a cubic misses by more may hide anything between its outputs
 _BURST = 2.5  # times (ln n + 1) over the collective rate; a burst is over by then
+
+
+def rate_into_cavities(equation: Equation) -> float:
+    """The collective rate of the atoms' decay into `cavities`: 4Σ|g|²/κ into a bad one, and 2√Σ|g|² into a good one."""
+    total = 0.0
+    for cavity in (cavity for cavity in equation.cavities if not isinstance(cavity, Buffer)):
+        if squares := equation.n * float((abs(equation.typical(cavity.weights)) ** 2).mean()):
+            total += 4 * squares / (cavity.decay + 2 * squares**0.5)
+    return total
 
 
 def rates(model: Model, start: float, end: float) -> tuple[float, float]:
@@ -21,9 +32,8 @@ def rates(model: Model, start: float, end: float) -> tuple[float, float]:
     rabi = [drive.strength_within(term.envelope, start, end) * term.speed for term in driven]
     bandwidth = max(drive.bandwidth(term.envelope) * (rate > 0) for term, rate in zip(driven, rabi, strict=True))
     ringing = fastest_line(equation) + rabi[0] + bandwidth + known.added / 2
-    fastest = known._replace(
-        single=known.single / 4, added=known.added / 2, modes=known.modes * (equation.cavity_decay is None)
-    ).fastest(sum(rabi), bandwidth)
+    modes = 0.0 if all(isinstance(cavity, Buffer) for cavity in equation.cavities) else known.modes
+    fastest = known._replace(single=known.single / 4, added=known.added / 2, modes=modes).fastest(sum(rabi), bandwidth)
     return float(fastest), ringing + (0 if equation.guide else known.collective)
 
 
@@ -65,9 +75,8 @@ def obstacle(model: Model, start: float, times: np.ndarray, after: int, rough: l
     fastest, ringing = rates(model, first, last)
     if (last - first) * fastest <= (np.pi if len(times) >= _FEWEST else 1) * (1 + 1e-9):
         return None
-    is_early = (first - start) * Rates.of(equation_of(model)).collective < _BURST * (math.log(model.n) + 1) * (
-        model.n > 1
-    )
+    collective = Rates.of(equation_of(model)).collective + rate_into_cavities(equation_of(model))
+    is_early = model.n > 1 and (first - start) * collective < _BURST * (math.log(model.n) + 1)
     if is_early or len(times) < _FEWEST or (last - first) * ringing > np.pi:
         return f"the atoms can change within a time of {1 / fastest:.2g}"
     return f"{rough[0]} changes too much from one to the next" if rough else None
@@ -77,6 +86,7 @@ def through_the_burst(model: Model, times: np.ndarray) -> np.ndarray:
     """Even output times, with more among the first ones if they would not resolve a burst that starts there."""
     collective, gap = Rates.of(equation_of(model)).collective, times[1] - times[0]
     rate = collective / (1 + collective / (equation_of(model).cavity_decay or math.inf))
+    rate += rate_into_cavities(equation_of(model))
     if (parts := math.ceil(gap * rate - 1e-6)) <= 1 or model.n == 1:
         return times
     places = np.arange(math.ceil(2 * _BURST * (math.log(model.n) + 1) / rate / gap * parts))

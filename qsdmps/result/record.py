@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from qsdmps.result.checker import Checker
     from qsdmps.result.twins import Twins
 
-_COUNTED = ("atom", "other_atom", "cut", "cavity")
+_COUNTED = ("atom", "other_atom", "cut")
 _STEP_ERROR = {"units": "1", "definition": "the error that a trajectory measured in its worst step"}
 
 
@@ -157,6 +157,21 @@ class Record:
         """Tell whether that observable was recorded, and is not a user's own under the same name."""
         return name in self.settings["observables"] and "fingerprint" not in self.settings["observables"][name]
 
+    def is_void(self, name: str) -> bool:
+        """Tell whether that observable is zero in this model whatever happens, so that no figure needs it."""
+        equation = equation_of(self.model)
+        void = [f"rate_cavity{k}" for k, cavity in enumerate(equation.cavities) if not cavity.decay]
+        if equation.reservoir.is_dark and not equation.cavities:
+            void.append("decay_rate")
+        if equation.is_independent and self._initial.bond_dim == 1:
+            void += ["entropy", "mutual_information"]
+        return name in void and self.has_built_in(name)
+
+    @property
+    def has_peak(self) -> bool:
+        """Whether a summary shows the peak of the decay rate."""
+        return self.has_built_in("decay_rate") and not self.is_void("decay_rate") and len(self.times) > 2
+
     @property
     def seeds(self) -> np.ndarray:
         """The seed of each trajectory."""
@@ -233,12 +248,13 @@ class Record:
 
     def labelled(self, arrays: Arrays, *leading: str) -> xr.Dataset:
         """Give each array the dimensions, coordinates and units of its observable, after the `leading` dimensions."""
-        variables = {}
+        variables, has_gamma = {}, not equation_of(self.model).reservoir.is_dark
+        scale = {} if has_gamma else {"unit_of_rates": "any"}  # a figure then names no γ
         for name, values in arrays.items():
             entry = self.settings["observables"][name]
-            attrs = {"units": self.unit(entry["units"]), "definition": entry["definition"]}
+            attrs = {"units": self.unit(entry["units"]), "definition": entry["definition"]} | scale
             variables[name] = ([*leading, *entry["dims"]], values, attrs)
-        dataset = xr.Dataset(variables, {"time": ("time", self.times, {"units": self.unit("time")})})
+        dataset = xr.Dataset(variables, {"time": ("time", self.times, {"units": self.unit("time")} | scale)})
         labels = {dim: np.arange(size) + (dim == "cut") for dim, size in dataset.sizes.items() if dim in _COUNTED}
         if "later_time" in dataset.dims:
             dataset = dataset.assign_coords(later_time=("later_time", self.times, {"units": self.unit("time")}))
@@ -254,15 +270,16 @@ class Record:
         """The names along those dimensions that have any."""
         letters = list(atom_of(self.model).levels)
         labels: dict[str, Any] = {"level": letters, "band": list(equation_of(self.model).reservoir.bands)}
+        labels["cavity"] = list(range(len(equation_of(self.model).cavities)))
         if self.has_built_in("counts"):
             labels["channel"] = self.channel_labels
         return LABELS | labels | (dict.fromkeys(("row", "column"), letters) if self.has_built_in("atom_state") else {})
 
     def curves(self) -> dict[str, tuple[str, tuple[int, ...]]]:
-        """List the series, levels and bands that a summary shows, each as its observable and its place there."""
+        """List the series, levels, bands and cavities of a summary, each as its observable and its place there."""
         found: dict[str, tuple[str, tuple[int, ...]]] = {name: (name, ()) for name in series(self.settings)}
         for name, entry in self.settings["observables"].items():
-            if entry["dims"] in (["time", "level"], ["time", "band"]):
+            if entry["dims"] in (["time", "level"], ["time", "band"], ["time", "cavity"]):
                 found |= {f"{name}[{label}]": (name, (k,)) for k, label in enumerate(self._labels[entry["dims"][1]])}
         return found
 

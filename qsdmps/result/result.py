@@ -287,9 +287,8 @@ class Result(Curves):
         """
         from qsdmps.plot.run import plot_run
 
-        names = (
-            [observables] if isinstance(observables, str) else list(self.mean if observables is None else observables)
-        )
+        usual = [name for name in self.mean if not self._estimator.record.is_void(str(name))] or self.mean
+        names = [observables] if isinstance(observables, str) else list(usual if observables is None else observables)
         self._require(*map(str, names))
         shown = self._estimate if at is None else self.at(at)
         title = f"{display.title_of(self.model)}\n{self.method!r}, {self._count()}"

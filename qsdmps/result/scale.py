@@ -8,6 +8,7 @@ import numpy as np
 
 from qsdmps.measure.observables import BUILT_IN
 from qsdmps.model.base import Model, equation_of
+from qsdmps.result.interpolation import rate_into_cavities
 from qsdmps.result.record import Record
 
 _ROUNDING = 1e-13  # of the size that an observable has in this run
@@ -19,7 +20,8 @@ _RATES = ("decay_rate", "reflected", "rate_left", "rate_right")
 
 
 def _one_atoms_rate(model: Model) -> float:
-    return float(equation_of(model).scales.decay.mean()) or equation_of(model).scales.gamma
+    equation = equation_of(model)
+    return float(equation.scales.decay.mean()) + rate_into_cavities(equation) / model.n or equation.scales.gamma
 
 
 def excitations(record: Record) -> np.ndarray | None:

@@ -38,7 +38,7 @@ def values(result: Curves) -> display.Rows:
     """The peak, and each observable at the end. Those that are curves are shown near the peak too."""
     record, times, rows = result._estimator.record, result.times, []
     shown = {len(times) - 1: "at the end"}
-    if result._has_built_in("decay_rate") and len(times) > 2:
+    if record.has_peak:
         rows += [("peak rate", peak_in_words(result))] + ([("note", result._peak_doubt)] if result._peak_doubt else [])
         shown = {int(abs(times - result._peak.time).argmin()): "near the peak"} | shown
     if curves := record.curves():
@@ -54,6 +54,8 @@ def values(result: Curves) -> display.Rows:
 
 
 def at_the_end(result: Curves, name: str) -> str:
+    if name not in result.mean:  # at a point of a scan that has fewer cavities
+        return "none"
     mean, error = (part[name].isel(time=-1, missing_dims="ignore") for part in (result.mean, result.error))
     return estimate_files.in_words(mean, error, _MOST_ENTRIES)
 

@@ -182,9 +182,8 @@ class Convergence(Paired):
         inside, shares = timegrid.inside(self._reference.times, question.get("window")), {}
         for name in names:
             ladders = (dataclasses.replace(self._ladder, place=place) for place in range(len(self._values)))
-            bounds = np.array(
-                [np.broadcast_to(ladder.bound(name, True), inside.shape)[inside].max() for ladder in ladders]
-            )
+            shape = self._reference.mean[name].shape
+            bounds = np.array([np.broadcast_to(ladder.bound(name, True), shape)[inside].max() for ladder in ladders])
             shares[name] = self._dimension, 100 * bounds / (abs(self._reference.mean[name].values[inside]).max() or 1)
         return xr.Dataset(shares, {self._dimension: self._values}, {"tolerance": 100 * question.get("tolerance", 0.01)})
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.measure.observables import DIMENSIONS
-from qsdmps.model.base import Model, equation_of, keywords
+from qsdmps.model.base import Model, keywords
 from qsdmps.model.distributions import Normal, Scipy, Uniform, is_scipys, per_atom
 
 Grid = dict[str, list[Any]]
@@ -33,7 +33,7 @@ def checked(over: Any, model: Any) -> Grid:
         if isinstance(model, Model):
             if name == "n" and name not in keywords(model):
                 raise ValueError(f"n follows from the {keywords(model)[0]}: pass a function of n as the model")
-            checks.choice("keyword in over", name, keywords(model) + ["theta"] * bool(equation_of(model).guide))
+            checks.choice("keyword in over", name, keywords(model) + ["theta"] * ("phases" in keywords(model)))
         elif not str(name).isidentifier() or name in (*DIMENSIONS, "t", "rate"):
             raise ValueError(f"over needs names for the model function's arguments that are not taken, got {name!r}")
         if isinstance(values, str) or not isinstance(values, Iterable):
@@ -132,6 +132,8 @@ def stacked(grid: Grid, parts: list[xr.Dataset | None]) -> xr.Dataset:
     """Make one Dataset over the grid from one for each point. What a point lacks is NaN."""
     blank = xr.full_like(next(part for part in parts if part is not None), np.nan)
     level: list[Any] = [blank if part is None else part for part in parts]
+    axes = {dim: part[dim].variable for part in level for dim in part.indexes}
+    level = [part.assign_coords({dim: axes[dim] for dim in axes.keys() - part.coords.keys()}) for part in level]
     for name, values in reversed(grid.items()):
         along, size = xr.DataArray(values, dims=name, name=name), len(values)
         level = [xr.concat(level[k : k + size], along, join="outer") for k in range(0, len(level), size)]

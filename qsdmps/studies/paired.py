@@ -180,7 +180,7 @@ class Paired(Study):
         rows = [("model", repr(self._reference.model)), ("reference", repr(self._reference.method))]
         name = next(map(str, self._chosen(None) or self.mean), None)
         for place, (value, run) in enumerate(self.results.items()):
-            if run._has_built_in("decay_rate") and len(run.times) > 2:
+            if run._estimator.record.has_peak:
                 top = {key: float(values[place]) for key, values in self._peaks.items()}
                 text = f"peak rate {display.with_error(top['rate'], top['rate_error'])}"
                 bias = f", bias {display.with_error(top['bias'], 2 * top['bias_stderr'])}"

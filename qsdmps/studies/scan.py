@@ -248,7 +248,7 @@ class Scan(Study):
     def _summary(self) -> tuple[str, display.Rows]:
         """Make a row for each point, with the peak and the values at the last time."""
         first, names = self._finished[0], (self._chosen(None) or list(map(str, self._example.mean)))[:_MOST_SHOWN]
-        has_peak = "decay_rate" in names and first._has_built_in("decay_rate") and len(first.times) > 2
+        has_peak = "decay_rate" in names and first._estimator.record.has_peak
         names = [name for name in names if not (has_peak and name == "decay_rate")]
         ends = {float(run.times[-1]) for run in self._finished}
         when = f"at t = {min(ends):g}" if len(ends) == 1 else "at the end"

@@ -91,10 +91,11 @@ class Study(ABC):
 
     def _chosen(self, observables: str | Sequence[str] | None) -> list[str]:
         """List the time series to show: those asked for, or all but the two parts of the decay rate."""
-        recorded = [str(name) for name, values in self._example.mean.items() if values.dims == ("time",)]
+        means, record = self._example.mean.items(), self._example._estimator.record
+        recorded = [str(name) for name, values in means if values.dims in (("time",), ("time", "cavity"))]
         if observables is None:
             parts = ("rate_right", "rate_left") if "decay_rate" in recorded else ()
-            return [name for name in recorded if name not in parts]
+            return [name for name in recorded if name not in parts and not record.is_void(name)]
         names = [observables] if isinstance(observables, str) else list(observables)
         self._example._require(*names)
         if others := [name for name in names if name not in recorded]:
