@@ -162,7 +162,7 @@ STUDY = {
     "after": Flag(real, "The time from which on the state is steady. By default the run finds it."),
     "port": Flag(
         word,
-        "right, left, transmitted, cavity0, or one of --ports. By default the only one of those, else right or cavity0.",
+        "right, left, transmitted, cavity0, or one of --ports. By default the only one of those, right or cavity0.",
     ),
     "second_order": Flag(switch, "Whether to find g2. [default: yes]"),
 }

@@ -45,8 +45,12 @@ def per_atom(path: Path, name: str, n: int | None = None, time_unit: str | None 
     """The numbers for the model's keyword `name`, or for the `coupling` of a cavity."""
     with _reading(path, name) as found:
         values, heading, where = _one_column(found, name, n)
-        if not headings.names(heading, name) and any(headings.names(heading, other) for other in PER_ATOM):
+        is_other = any(headings.names(heading, other) for other in PER_ATOM)
+        is_count = re.fullmatch("atom|site|index", heading, re.IGNORECASE) and (np.diff(values) == 1).all()
+        if not headings.names(heading, name) and (is_other or is_count):
             raise ValueError(f"its only numbers stand under {heading!r}: head them {name!r} if they are meant")
+        if name == "coupling" and any(re.search(r"(?<![a-z])im(ag\w*)?\b", own.lower()) for own in found.header):
+            raise ValueError("it has a column of imaginary parts: write each coupling in one cell, like 1+2j")
         factor = headings.factor(heading, found.titles, name, time_unit)
         _report(name, path, where, factor * values, "values", factor)
         return (factor * values).tolist()

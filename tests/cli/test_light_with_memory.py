@@ -16,6 +16,8 @@ FILES = {
     "data/pulse.csv": "t,real,imag\n0,0,0\n1,2,0\n2,0,1\n",
     "data/shape.csv": "time (ps),amplitude (a.u.)\n0,0\n1000,2\n2000,1j\n",
     "data/power.csv": "time,intensity\n0,0\n1,2\n",
+    "data/atoms.csv": "atom\n0\n1\n",
+    "data/parts.csv": "g,imag\n1,0.5\n2,0.25\n",
     "data/delays.csv": "loss,travel time (ps)\n0.5,0\n0.25,300\n",
 }
 
@@ -108,6 +110,8 @@ def test_the_default_times_resolve_a_burst_into_a_cavity():
         ("--source 'fock(1, gauss)'", "shape must be pulse(times, amplitudes) or a file"),
         ("--source 'fock(1, pulse([0,1],[0,0]))'", "must have a norm"),
         ("""--source "fock(1, 'data/power.csv')" """, "a shape is an amplitude"),
+        ("--travel-times data/atoms.csv", "its only numbers stand under 'atom'"),
+        ("""--cavities "cavity('data/parts.csv')" """, "like 1+2j"),
         ("--travel-times 1,0", "must not fall"),
         ("--ensemble --theta 1", "--theta does not go with --ensemble"),
         ("--ensemble --travel-times 0,1", "--travel-times does not go with --ensemble"),
