@@ -61,8 +61,10 @@ class Truncating(Method):
             )
         if problem.needs(STATE) or problem.initial.continuation is not None:
             return f"store, go on from or hand out a state together with {equation.mode_terms[0].name}"
-        if problem.has_total_pair_rate and equation.reservoir.has_matrices:
-            return "record 'pair_rate' together with cavities, unless the atoms are on a waveguide"
+        if problem.has_total_pair_rate and equation.cavities and equation.cavities[0].name == "cavities":
+            return (
+                "sum 'pair_rate' over the ports of a model with cavities: name two, as in 'pair_rate_cavity0_cavity0'"
+            )
         return super().obstacle(problem)
 
     def _has_open_levels(self, equation: Equation) -> bool:

@@ -203,7 +203,9 @@ class Check:
     def _order(self) -> list[str]:
         """Bonds grow by a little in each step. So where they have room, long steps may be what holds them back."""
         first = (
-            ["precision", "levels", "step"] if "cutoff" in self._open and self._makes("cutoff") and not self._is_full() else []
+            ["precision", "levels", "step"]
+            if "cutoff" in self._open and self._makes("cutoff") and not self._is_full()
+            else []
         )
         return list(dict.fromkeys([*first, *APPROXIMATIONS]))
 
@@ -294,6 +296,8 @@ class Check:
             tighter = _changed(tighter, cutoff=self.run.job.asked.settings()["cutoff"])
         elif approximation == "bond" and not self._is_full():
             tighter = _changed(tighter, bond_dim=self._own.settings()["bond_dim"])
+        elif approximation == "levels" and "bond" in self._open and isinstance(tighter, MPS):
+            tighter = tighter.roomy(self._pilot.job.problem)
         if reason := self._obstacle(tighter):
             self._stop(approximation, reason)
             return False

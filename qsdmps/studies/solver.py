@@ -19,7 +19,7 @@ import math
 import time
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -79,7 +79,8 @@ def _name(method: Any) -> str:
 def _without_needless_cutoff(method: Any, model: Model) -> Method:
     """A bond that can hold any state is the top of its ladder."""
     is_whole = method.bond_dim >= (whole := method.exact_bond(equation_of(model)))
-    return dataclasses.replace(method, bond_dim=whole, cutoff=None) if is_whole else method
+    bond = method.bond_dim if equation_of(model).has_modes else whole  # more levels may need the room
+    return dataclasses.replace(method, bond_dim=bond, cutoff=None) if is_whole else method
 
 
 def _first_method(problem: Problem, tolerance: float) -> Method:
@@ -87,7 +88,7 @@ def _first_method(problem: Problem, tolerance: float) -> Method:
     method: Method = MPS(_FIRST_BOND, cutoff=_FIRST_CUTOFF, precision="single" if is_single else "double")
     while method.bond_limit(problem.equation) < problem.initial.bond_dim:
         method = method.tightened(problem, "bond")
-    return _without_needless_cutoff(method, problem.model)
+    return cast(MPS, _without_needless_cutoff(method, problem.model)).roomy(problem)
 
 
 class Solver:
@@ -284,7 +285,7 @@ class Solver:
         if is_rough and not limits.beyond_reach(self._above("step"), self._ladders["step"][0], self._job.problem):
             causes.append("step")
         if causes:
-            self._start_from(self._ladders[causes[0]][1])
+            self._start_from(cast(MPS, self._ladders[causes[0]][1]).roomy(self._job.problem))
         return bool(causes)
 
     def _has_cleared_step(self, solution: Solution) -> bool:

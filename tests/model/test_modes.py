@@ -18,7 +18,9 @@ QUIET = {"seed": 1, "workers": 1}
 PHOTON = q.Fock(1, q.Pulse([0, 0.5, 1], [0, 1, 0.5j]))
 SPREAD = {"phases": q.Uniform(2 * np.pi), "chirality": 0.3}
 PATHS = {
-    "cavities": q.Waveguide(3, **SPREAD, loss=0.2, cavities=[q.Cavity(q.Normal(0.3, mean=1), 2, drive=1, levels=3)] * 2),
+    "cavities": q.Waveguide(
+        3, **SPREAD, loss=0.2, cavities=[q.Cavity(q.Normal(0.3, mean=1), 2, drive=1, levels=3)] * 2
+    ),
     "cavity_decay": q.Waveguide(3, **SPREAD, cavity_decay=3, dephasing=0.2),
     "a source and a blockade": q.Waveguide(3, **SPREAD, source=PHOTON, drive=0.5, interaction=2 * np.ones((3, 3))),
     "travel times": q.Waveguide(2, spacing=1, chirality=1, travel_times=[0, 0.3], drive=1, source=PHOTON),
@@ -29,7 +31,8 @@ ENGINES = [q.MPS(32), q.MPS(64), q.MPS(32, cutoff=1e-12), q.MPS(32, cutoff=1e-12
 
 
 def agrees(run, name, exact):
-    return (abs(run.mean[name] - exact) <= 4 * run.stderr[name] + 0.01 * abs(exact).max() + 1e-8).all()
+    floor = 1e-4 * name.startswith("pair_rate")  # a lone photon has no pairs at all
+    return (abs(run.mean[name] - exact) <= 4 * run.stderr[name] + 0.01 * abs(exact).max() + floor).all()
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -46,16 +49,18 @@ def test_both_engines_follow_dense_path_by_path(name):
     names = ["excitation", "decay_rate", "entropy_profile", "mutual_information_matrix", "coherence", "atom_state"]
     names += ["photons", "pair_rate_cavity0_cavity0"] if model.cavities else ["pair_rate_right_left"]
     keywords = {"observables": names, "trajectories": 2, **QUIET}
-    dense = q.simulate(model, [0.2, 0.5], method=q.Dense(mode_levels=3), **keywords).samples
+    dense = q.simulate(model, [0.2, 0.5], method=q.Dense(mode_levels=3, step_parts=2), **keywords).samples
     for method in ENGINES:
-        method = q.MPS(**vars(method) | {"mode_levels": 3, "mpo_tolerance": 0})
+        method = q.MPS(**vars(method) | {"mode_levels": 3, "step_parts": 2, "mpo_tolerance": 0})
         samples = q.simulate(model, [0.2, 0.5], method=method, **keywords).samples
         assert max(float(abs(samples[own] - dense[own]).max()) for own in names) < 1e-3, method
 
 
 def test_a_trajectory_that_leaves_its_lanes_keeps_its_modes_and_its_bits():
     model, keywords = q.Waveguide(8, phases=q.Uniform(6), cavity_decay=8), {"observables": ["photons"], **QUIET}
-    parting, staying = (q.simulate(model, [0.6], method=q.MPS(d, cutoff=1e-9), trajectories=4, **keywords) for d in (32, 31))
+    parting, staying = (
+        q.simulate(model, [0.6], method=q.MPS(d, cutoff=1e-9), trajectories=4, **keywords) for d in (32, 31)
+    )
     assert parting.diagnostics["bond_size"].min() > 12
     assert np.allclose(parting.samples["photons"], staying.samples["photons"], atol=2e-3)
     alone = q.simulate(model, [0.6], method=q.MPS(32, cutoff=1e-9), trajectories=range(2, 3), **keywords)
@@ -79,9 +84,14 @@ def test_a_weak_probe_of_a_hundred_atoms_in_a_cavity_follows_the_linear_equation
 
 
 def test_a_term_and_an_operator_of_the_users_act_on_the_atoms_alone():
-    ising, keywords = qtn.MPO_ham_ising(3, j=4, bx=2), {"trajectories": 2, "observables": [{"zz": qtn.MPO_ham_ising(3)}]}
+    ising, keywords = (
+        qtn.MPO_ham_ising(3, j=4, bx=2),
+        {"trajectories": 2, "observables": [{"zz": qtn.MPO_ham_ising(3)}]},
+    )
     plain = q.Ensemble(3, hamiltonian=ising)
-    runs = [q.simulate(own, [1], **keywords, **QUIET) for own in (plain, plain.replace(cavities=q.Cavity(0, 1, drive=1)))]
+    runs = [
+        q.simulate(own, [1], **keywords, **QUIET) for own in (plain, plain.replace(cavities=q.Cavity(0, 1, drive=1)))
+    ]
     assert runs[1].mean["zz"].item() == pytest.approx(runs[0].mean["zz"].item(), abs=1e-3)
 
 
@@ -106,7 +116,9 @@ def test_a_function_keeps_its_norm_if_the_run_ends_before_it():
 def test_two_excited_atoms_with_a_delay_follow_time_bins():
     """The values are those of QwaveMPS 1.0.2, extrapolated in its step."""
     model = q.Waveguide(2, travel_times=[0, 0.5])
-    run = q.simulate(model, [0.5, 1, 2], method=q.MPS(6, mode_levels=3), observables=["population"], trajectories=512, **QUIET)
+    run = q.simulate(
+        model, [0.5, 1, 2], method=q.MPS(6, mode_levels=3), observables=["population"], trajectories=512, **QUIET
+    )
     assert agrees(run, "population", np.array([0.6065, 0.3666, 0.1536]))
 
 
@@ -114,7 +126,9 @@ def test_a_weak_pulse_reaches_each_chiral_atom_after_its_travel_time():
     pulse, times = (lambda t: 1e-3 * np.exp(-((t - 3) ** 2))), np.array([3.0, 4, 5])
     keywords = {"initial": "g", "method": q.QSDMF(), "observables": ["excitation", "transmitted"], "trajectories": 2}
     plain = q.Waveguide(2, chirality=1, drive=pulse)
-    late = q.simulate(plain.replace(travel_times=[0.5, 1.5]), np.union1d(times + 0.5, times + 1.5), **keywords, **QUIET).mean
+    late = q.simulate(
+        plain.replace(travel_times=[0.5, 1.5]), np.union1d(times + 0.5, times + 1.5), **keywords, **QUIET
+    ).mean
     prompt = q.simulate(plain, times, **keywords, **QUIET).mean
     for name, atom, delay in (("excitation", 0, 0.5), ("excitation", 1, 1.5), ("transmitted", ..., 1.5)):
         expected = prompt[name].values[:, atom]
@@ -151,18 +165,23 @@ def test_a_run_chooses_the_levels_that_a_slow_cavity_needs():
     """Eight atoms hand it nearly all their quanta, and no mean field carries them."""
     model, keywords = q.Ensemble(8, cavities=q.Cavity(1)), {"observables": ["photons"], "trajectories": 4, **QUIET}
     run, whole = (q.simulate(model, [0.4, 0.8], method=own, **keywords) for own in (q.MPS(), q.Dense(mode_levels=9)))
+    early = q.simulate(model, [0.4], **keywords)  # four levels and a bond of four would hide each other's error here
+    assert np.allclose(early.mean["photons"], whole.mean["photons"][:1], rtol=0.02)
     assert run.method.mode_levels > 6 and np.allclose(run.mean["photons"], whole.mean["photons"], rtol=0.02)
     again = q.simulate(model, [0.4, 0.8], method=run.method, **keywords)
     assert (again.samples["photons"] == run.samples["photons"]).all()
 
 
-def test_the_steady_light_of_a_cavity_is_the_same_by_branches_as_by_its_pairs():
-    model = q.Ensemble(1, loss=1, cavities=q.Cavity(2, 3, drive=1))
-    light = q.steady_light(model, [0, 0.3], after=6, port="cavity0", method=q.MPS(2, mode_levels=6), trajectories=64, **QUIET)
-    names = ["rate_cavity0", "pair_rate_cavity0_cavity0"]
-    run = q.simulate(model, [6], method=q.Dense(mode_levels=6), observables=names, trajectories=256, **QUIET)
-    at_once, g2 = (run.mean[names[1]] / run.mean[names[0]] ** 2).item(), light.g2()
-    assert at_once > 5 and abs(g2.mean[0] - at_once) < 4 * g2.stderr[0] + 0.15 * at_once
+@pytest.mark.parametrize("method", [q.MPS(2, mode_levels=6), q.MPS(2, mode_levels=6, engine="quimb")], ids=repr)
+def test_a_branch_keeps_the_frame_of_its_cavity(method):
+    model, times = q.Ensemble(1, loss=1, cavities=q.Cavity(2, 3, drive=3)), [0.4, 0.5]
+    keywords = {"observables": ["two_time_cavity0_cavity0", "pair_rate_cavity0_cavity0"], "trajectories": 4, **QUIET}
+    found, dense = (
+        q.simulate(model, times, method=own, **keywords).samples for own in (method, q.Dense(mode_levels=6))
+    )
+    rates = found["two_time_cavity0_cavity0"].values
+    assert np.allclose(rates.diagonal(0, 1, 2), found["pair_rate_cavity0_cavity0"]) and rates[:, 0, 1].min() > 0
+    assert np.allclose(rates, dense["two_time_cavity0_cavity0"], rtol=1e-3)
 
 
 @pytest.mark.parametrize(

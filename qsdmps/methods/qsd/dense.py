@@ -17,6 +17,7 @@ from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.qsd.lane_links import LinkPlan, link_count
 from qsdmps.model.equation import Equation
+from qsdmps.model.extended import Extended
 from qsdmps.model.networks import to_vector
 from qsdmps.model.rates import fastest_rate
 
@@ -74,6 +75,10 @@ class _LaneVector(LaneEngine, splitting.Engine):
         self._levels = self.sites.equation.dimensions
         self._scratch, self._pairs = lanes.zeros((3, len(self._psi))), self._pair_terms()
         self._norm_bound = fastest_rate(batch.problem.equation) * batch.refinement * batch.sites.n / 4
+        if isinstance(chain := self.sites.equation, Extended):
+            self._norm_bound += sum(
+                (own.levels - 1) * (own.decay / 2 + abs(own.detuning)) for own in chain.reservoir.modes
+            )
         self.measure()
 
     def _pair_terms(self) -> dense_kernels.Pairs:

@@ -21,7 +21,6 @@ from qsdmps.methods.truncating import Truncating
 from qsdmps.model.rates import Rates
 from qsdmps.model.terms import Buffer, Delay, OfModes, Source
 
-_ROW_SHARE = 0.5  # of the rate of the fastest mode in a row that the steps resolve, since it is nearly empty
 _HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
 
 
@@ -66,16 +65,22 @@ class Diffusion(Truncating, Stepped):
         probe = min(self.default_step / problem.bare.probe_steps.balanced, MOST_SHORTENING * float(rates.fastest()))
         return rates._replace(single=max(rates.single, probe))
 
-    def _row_rate(self, problem: Problem) -> float:
-        return _ROW_SHARE * max((float(abs(row.poles).max()) for row in self.rows(problem.equation)), default=0)
+    def _mode_rate(self, problem: Problem) -> float:
+        """What its levels and rows ask of the steps. The series of C must stay stable on every level."""
+        if not problem.equation.has_modes:
+            return 0.0
+        levels, cavities = self.truncation().levels, problem.equation.bare.cavities
+        rates = [abs(own.decay / 2 + 1j * own.detuning) * ((own.levels or levels) - 1) / 4 for own in cavities]
+        rates += [-2 * row.poles.real.min() * max((levels - 1) / 5, 1) for row in self.rows(problem.equation)]
+        return float(max(rates, default=0))
 
     def _fastest(self, problem: Problem) -> float:
-        return max(super()._fastest(problem), self._row_rate(problem))
+        return max(super()._fastest(problem), self._mode_rate(problem))
 
     def schedule(self, problem: Problem) -> Schedule:
-        """The modes of a row divide the steps, so that runs with other rows share the undivided ones."""
+        """Fast modes divide the steps, so that runs with other levels and rows share the undivided ones."""
         schedule = super().schedule(problem)
-        if self.dt is not None or not (rate := self._row_rate(problem)):
+        if self.dt is not None or not (rate := self._mode_rate(problem)):
             return schedule
         return schedule._replace(
             parts=schedule.parts * math.ceil(self._longest_step(problem) * rate / self.default_step or 1)

@@ -244,8 +244,9 @@ def _predict(state: Atoms, flow: Flow, first: int, size: int) -> None:
 def _move_frames(state: Atoms, flow: Flow, first: int, size: int) -> None:
     """U only displaces a mode, so α takes that. In its place, the block gets the displacement that moves ⟨b⟩ into α.
 
-    Any displacement is a change of the frame. So a large one is left in part, and its series stays exact. In few levels, a
-    displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away once the top level fills.
+    Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+    In few levels, a displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away once the
+    top level fills.
     """
     block, p = flow.block, np.uintp(flow.levels)
     for b in range(size):

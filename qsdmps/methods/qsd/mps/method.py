@@ -164,6 +164,15 @@ class MPS(Diffusion):
             return None
         return replace(self, bond_dim=d, cutoff=self.cutoff and min(rounded(self.cutoff * _CUTOFF_PER_DOUBLING), 0.1))
 
+    def roomy(self, problem: Problem) -> Self:
+        """The method with a bond of at least twice the levels of its modes, for a run that chooses both.
+
+        Otherwise each would hide the error of the other: k photons need both k + 1 levels and a bond of k + 1.
+        """
+        if "levels" not in self.tightenings(problem):
+            return self
+        return replace(self, bond_dim=max(self.limit, 2 * self.truncation().levels))
+
     def left_open(self) -> frozenset[str]:
         given = {"bond": self.bond_dim, "coupling": self.mpo_tolerance, "precision": self.precision}
         given["cutoff"] = self.bond_dim or self.cutoff
@@ -179,7 +188,7 @@ class MPS(Diffusion):
                 d, cutoff = 2 * d, rounded(cutoff / _CUTOFF_PER_DOUBLING)
             is_exact = whole <= max(_ALWAYS_EXACT, 0 if is_checked else d)
             own = self.cutoff if is_exact or self.cutoff is not None else cutoff
-            method = replace(method, bond_dim=whole if is_exact else min(d, whole), cutoff=own)
+            method = replace(method, bond_dim=whole if is_exact else min(d, whole), cutoff=own).roomy(problem)
         if self.mpo_tolerance is None and "coupling" in method.tightenings(problem):
             method = replace(method, mpo_tolerance=first_tolerance(problem))
         return method

@@ -126,8 +126,8 @@ class QuimbMPS(Flows, Engine):
     def _move_frames(self, turns: Array) -> Array:
         """U only displaces a mode, so α takes that. In its place, the mode gets the displacement that moves ⟨b⟩ into α.
 
-        Any displacement is a change of the frame. So a large one is left in part, and its series stays exact. In few levels,
-        a displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away.
+        Any displacement is a change of the frame. So a large one is left in part, and its series stays exact.
+        In few levels, a displacement by x moves ⟨b⟩ only by x ⟨[b, b†]⟩. α takes just that, or it would run away.
         """
         b = self._entries * self._annihilation[None, None]
         commutators = contract("jst,kjts->kj", (b @ _dagger(b) - _dagger(b) @ b)[0], self.atoms).real
@@ -200,7 +200,10 @@ class QuimbMPS(Flows, Engine):
         """Act on site after site with any gate, and restore the canonical form and the norm on the way."""
         bond = self._one
         for j, gate in enumerate(self._along(gates)):
-            bond, _ = self._settle(j, _gated(gate, _absorbed(bond, self.psi[j])))
+            centre = _gated(gate, _absorbed(bond, self.psi[j]))
+            if self._cutoff is not None:
+                centre = _filled(centre, self._directions, self.ranks[:, j], self._faint)
+            bond, _ = self._settle(j, centre)
         self._measure()
 
     def _settle(self, j: int, centre: Array) -> tuple[Array, Array]:
@@ -238,8 +241,8 @@ class QuimbMPS(Flows, Engine):
     def _resize(self, cutoff: bonds.Cutoff) -> None:
         """Drop what weighs less than the cutoff, and make room to grow.
 
-        Directions that go or are new get arbitrary columns in the tensor before their bond, and rows of zeros in the
-        one after it. So they carry no weight, and the next `_transform` makes them orthonormal.
+        Directions that go or are new get zeros on both sides of their bond. So they carry no weight, and the next
+        `_transform` makes up arbitrary ones in their place.
         """
         excitations = contract("jst,kjts->k", self._number, self.atoms).real
         self._brightest = do("maximum", self._brightest, excitations)
@@ -247,7 +250,7 @@ class QuimbMPS(Flows, Engine):
         needed = do("stack", [_needed(density, allowed) for density in self.densities], axis=1)
         ranks = bonds.with_room(needed, self.limits, self.levels)
         kept, self.ranks = do("minimum", ranks, self.ranks), ranks
-        self.psi = [_cut(a, self._directions, kept[:, j : j + 2], self._faint) for j, a in enumerate(self.psi)]
+        self.psi = [_cut(a, self._directions, kept[:, j : j + 2]) for j, a in enumerate(self.psi)]
 
 
 @fused
@@ -261,12 +264,18 @@ def _needed(density: Array, allowed: Array) -> Array:
 
 
 @fused
-def _cut(a: Array, directions: Array, kept: Array, faint: Array) -> Array:
-    """`kept` has the sizes (k, 2) of the two bonds. Later rows become zero, and later columns are those of `faint`."""
-    (_, left, p, right), is_kept = a.shape, directions < kept[:, :, None]
-    return (
-        do("where", is_kept[:, 1, None, None, :right], a, faint[:left, :p, :right]) * is_kept[:, 0, :left, None, None]
-    )
+def _cut(a: Array, directions: Array, kept: Array) -> Array:
+    """`kept` has the sizes (k, 2) of the two bonds. Later rows and columns become zero."""
+    (_, left, _, right), is_kept = a.shape, directions < kept[:, :, None]
+    return a * is_kept[:, 1, None, None, :right] * is_kept[:, 0, :left, None, None]
+
+
+@fused
+def _filled(centre: Array, directions: Array, rank: Array, faint: Array) -> Array:
+    """Its empty columns get those of `faint`, within that size of the left bond."""
+    _, left, p, right = centre.shape
+    is_empty = do("sum", abs(centre), axis=(1, 2))[:, None, None] == 0
+    return centre + is_empty * (directions[:left, None, None] < rank[:, None, None, None]) * faint[:left, :p, :right]
 
 
 @fused
