@@ -10,6 +10,7 @@ subtrees:
       - file: docs/experiment
       - file: docs/geometry
       - file: docs/atoms
+      - file: docs/cavities
       - file: docs/interactions
       - file: docs/light
       - file: docs/counting

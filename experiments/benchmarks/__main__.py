@@ -17,6 +17,7 @@ from experiments.benchmarks import (
     geometry,
     gpu,
     main_job,
+    modes,
     other_methods,
     page,
     running,
@@ -34,8 +35,17 @@ TABLES = {
         main_job.plain_loop,
         other_methods.jumps,
         other_methods.dtwa,
+        modes.delay,
     ),
-    "factors": (atoms.atoms, terms.terms, geometry.free_space, atoms.quimb_engine, running.workers, running.start_up),
+    "factors": (
+        atoms.atoms,
+        terms.terms,
+        modes.cavity_step,
+        geometry.free_space,
+        atoms.quimb_engine,
+        running.workers,
+        running.start_up,
+    ),
 }
 """The benchmarks behind each table of docs/performance.md."""
 OTHERS = (
@@ -70,7 +80,8 @@ def line(row: Row) -> str:
 
 
 def hardware() -> str:
-    names = ["numpy", "numba", "quimb", "qutip"] + ["physics-tenpy"] * bool(find_spec("tenpy"))
+    peers = {"physics-tenpy": "tenpy", "QwaveMPS": "QwaveMPS"}
+    names = ["numpy", "numba", "quimb", "qutip", *(name for name, module in peers.items() if find_spec(module))]
     packages = ", ".join(f"{name} {version(name)}" for name in names)
     return f"{processor()}, {lanes.width()} doubles in a register. Python {platform.python_version()}, {packages}."
 
