@@ -22,7 +22,7 @@ def cavity_step() -> Iterator[Row]:
 
 
 def _time_bins(bins: int, bond: int) -> np.ndarray:
-    """The populations by QwaveMPS, with so many bins in the delay. A second photon in a bin would cost a hundredfold."""
+    """The populations by QwaveMPS, with so many bins in the delay. Two photons in a bin would cost a hundredfold."""
     import QwaveMPS as qw
 
     step, rates = _DELAY / bins, dict.fromkeys(("gamma_l", "gamma_r", "gamma_l2", "gamma_r2"), 0.5)

@@ -123,6 +123,10 @@ def climb(rungs: Sequence[Record], thinnings: Sequence[Thinning | None] = ()) ->
         yield (candidates := candidates if thinning is None else candidates.thinned(below, thinning))
 
 
+def _stands_out(term: Term, name: str) -> bool:
+    return bool(np.linalg.norm(term.mean(name)) > 2 * np.linalg.norm(term.stderr(name)))
+
+
 def _ratio(lower: Term, upper: Term, name: str) -> float:
     """Single trajectories tell it best, unless pairs drift apart by chance. The means then give an upper limit."""
     before, last = lower.size(name), upper.size(name)
@@ -235,8 +239,16 @@ class Ladder:
         return all(name in rung.settings["observables"] for rung in rungs for name in names)
 
     def ratios(self, name: str) -> list[float]:
-        """The factors by which the change has shrunk at each rung from the third on."""
-        return [_ratio(lower, upper, name) for lower, upper in pairwise(self.terms)]
+        """The factors by which the change has shrunk at each rung from the third on.
+
+        Under a tight bond, pairs drift apart by chance however short their steps are. The mean still converges, at
+        least in proportion to the step. So a solution believes a slower pace only of a change that stands out.
+        """
+        is_known = self.approximation == "step" and self.place is None
+        return [
+            min(_ratio(lower, upper, name), 1 / 2 if is_known and not _stands_out(upper, name) else np.inf)
+            for lower, upper in pairwise(self.terms)
+        ]
 
     def reach(self, name: str) -> float:
         """How many times the change of the top rung may still be to come, if they shrink geometrically.

@@ -303,14 +303,17 @@ class Solver:
         return True
 
     def _bias_shares(self, solution: Solution, allowed: dict[str, float]) -> dict[str, dict[str, np.ndarray]]:
-        """For each ladder and observable, the share of the allowed error that its bias takes beyond doubt."""
+        """For each ladder and observable, the share of the allowed error that its bias takes beyond doubt.
+
+        A bond nearly always has a bias. The others mostly have none, so theirs must stand out further from its noise.
+        """
         ladders = (ladder for ladder in solution._estimator.ladders if ladder.terms)
-        return {
-            ladder.approximation: {
-                name: ((bias := ladder.bias(name)).size - bias.noise).clip(0) / unit for name, unit in allowed.items()
-            }
-            for ladder in ladders
-        }
+
+        def sure(ladder: Ladder, name: str) -> np.ndarray:
+            bias = ladder.bias(name)
+            return (bias.size - (1 if ladder.approximation == "bond" else 2.5) * bias.noise).clip(0)
+
+        return {own.approximation: {name: sure(own, name) / unit for name, unit in allowed.items()} for own in ladders}
 
     def _has_climbed(self, solution: Solution, allowed: dict[str, float]) -> bool:
         """Add a rung to the ladder with the largest bias, if the biases leave too little for sampling.
