@@ -8,7 +8,7 @@ import xarray as xr
 
 from qsdmps import checks
 from qsdmps.model import drive
-from qsdmps.model.base import equation_of
+from qsdmps.model.base import cavities_of, equation_of
 from qsdmps.model.optics import has_ports, own_ports, require_ports, rightward
 from qsdmps.model.ports import STANDARD
 from qsdmps.result.curves import Curves, require_curves
@@ -44,7 +44,8 @@ def _sources(record: Record) -> dict[str, tuple[str, ...]]:
         f"g2_{a}_{b}": (f"pair_rate_{a}_{b}", _rate_at(a, record), _rate_at(b, record))
         for a, b in dict.fromkeys([*_PAIRS, *product(_ports(record), repeat=2)])
     }
-    sources["g2_total"] = ("pair_rate", "decay_rate", "decay_rate")
+    if not cavities_of(record.model):  # the flow into a cavity is in the decay rate, and not in the pair rate
+        sources["g2_total"] = ("pair_rate", "decay_rate", "decay_rate")
     return {name: parts for name, parts in sources.items() if record.has_built_in(parts[0])}
 
 
@@ -58,15 +59,15 @@ def _ratios(sources: dict[str, tuple[str, ...]], is_all: bool, mean: Arrays) -> 
 
 
 def _is_lit(result: Curves) -> bool:
-    """Whether, at some output time, a detector to the right of the atoms would see the drive too.
+    """Whether, at some output time, a detector to the right of the atoms would see the drive or the source too.
 
     A pulse that ends at an output time is over.
     """
     model = result.model
     is_open = has_ports(model) and equation_of(model).cavity_decay is None and bool(rightward(model)[0])
-    return is_open and bool(
-        drive.amplitude(equation_of(model).drive.envelope, np.nextafter(result.times, np.inf)).any()
-    )
+    source, times = equation_of(model).source, np.nextafter(result.times, np.inf)
+    pulses = [equation_of(model).drive.envelope, *([source.mode] if source else [])]
+    return is_open and any(drive.amplitude(pulse, times).any() for pulse in pulses)
 
 
 def _usable_sources(result: Curves) -> dict[str, tuple[str, ...]]:
@@ -74,6 +75,8 @@ def _usable_sources(result: Curves) -> dict[str, tuple[str, ...]]:
     found = _sources(record)
     usable = {name: parts for name, parts in found.items() if all(map(record.has_built_in, parts))}
     needed = NEEDED if has_ports(result.model) else ["decay_rate", "pair_rate"]
+    if equation_of(result.model).reservoir.is_dark:
+        needed = ["rate_cavity0", "pair_rate_cavity0_cavity0"]
     lacking = sorted({part for parts in found.values() for part in parts if not record.has_built_in(part)})
     if not usable:
         advice = f"pass observables={needed}"
@@ -110,6 +113,7 @@ def g2(result: Curves) -> Estimate[xr.Dataset]:
             For any model, "decay_rate" and "pair_rate" give `g2_total`.
             For two ports, "rate_right", "rate_left" and "pair_rate_right_left" give `g2_right_left`, and so on.
             So "transmitted" and "pair_rate_transmitted_transmitted" give `g2_transmitted_transmitted`.
+            A model with `cavities` has ports such as "cavity0", and no `g2_total`.
 
     Returns:
         An `Estimate` of two Datasets over `time`. They hold `g2_<a>_<b>` for each pair rate that the run recorded

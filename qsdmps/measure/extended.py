@@ -29,11 +29,14 @@ class ExtendedState(AnyLevels):
     """`sites` are those of the atoms, and `chain` is the state on the sites of the `Extended` equation.
 
     A mode's operator is a = α + b. The chain holds b, and `shifts` have α with the shape (trajectory, site).
+    The field of a source is its a times `leak`, which by default is the value of `Source.leak`.
     """
 
-    def __init__(self, sites: Sites, chain: State, time: float, shifts: np.ndarray | None) -> None:
+    def __init__(
+        self, sites: Sites, chain: State, time: float, shifts: np.ndarray | None, leak: complex | None = None
+    ) -> None:
         super().__init__(sites)
-        self._chain, self._time, self._shifts = chain, time, shifts
+        self._chain, self._time, self._shifts, self._leak = chain, time, shifts, leak
         self._equation = cast(Extended, chain.sites.equation)
         self._layout, self._places = self._equation.reservoir, self._equation.reservoir.atom_sites
 
@@ -60,7 +63,8 @@ class ExtendedState(AnyLevels):
         else:
             jumps = {key: self._layout.spread(weights, 1) for key, weights in detector.jumps.items()}
         if detector.has_input and (source := self.sites.equation.source):
-            jumps = _summed(jumps, self._of_mode(0, complex(drive.amplitude(source.leak, self._time))))
+            leak = complex(drive.amplitude(source.leak, self._time)) if self._leak is None else self._leak
+            jumps = _summed(jumps, self._of_mode(0, leak))
         return self._shifted(jumps, detector.field)
 
     def _nothing(self) -> Entries:

@@ -55,7 +55,7 @@ class _Tree:
         """The trajectory itself starts anew with each window, so that it meets the same random events as its forks."""
         batch, problem = self._batch, self._batch.problem
         if delays.unknowns:
-            yield steady.SteadyState(batch).snapshot()
+            yield steady.state(self._method, batch).snapshot(batch)
             return
         port, windows = problem.detector(delays.port, batch.sites, problem.times[-1]), []
         (snapshot,) = deque(self._followed(dataclasses.replace(batch, problem=_up_to(problem, problem.times[:1]))), 1)
@@ -74,7 +74,7 @@ def _up_to(problem: Problem, times: np.ndarray) -> Problem:
 def cost(method: Method, problem: Problem) -> float:
     """As `Method.cost`, with the branches."""
     if problem.delays is not None and problem.delays.unknowns:
-        return steady.seconds(problem.delays.unknowns)
+        return steady.cost(method, problem)
     equation, outputs, plain = problem.equation, len(problem.times), method.cost(problem)
     if not problem.needs(BRANCHES):
         return plain

@@ -58,7 +58,7 @@ def changing(equation: Equation) -> list[Changing]:
     equation = equation.bare
     found = [Changing(term.envelope, equation.speed(term)) for term in equation.of_kind(Driven)]
     for cavity in (cavity for cavity in equation.cavities if cavity.envelope != 0):
-        strongest, together = _couplings(equation, cavity)
+        strongest, together = couplings(equation, cavity)
         width = max(abs(cavity.decay / 2 + 1j * cavity.detuning), together)
         found.append(Changing(cavity.envelope, strongest and strongest / width))
     if source := equation.source:
@@ -66,7 +66,7 @@ def changing(equation: Equation) -> list[Changing]:
     return found
 
 
-def _couplings(equation: Equation, cavity: Resonator) -> tuple[float, float]:
+def couplings(equation: Equation, cavity: Resonator) -> tuple[float, float]:
     """The largest |g_j| of a cavity, and √Σ|g_j|²."""
     if isinstance(cavity, Buffer):
         squares = cavity.decay * equation.scales.decay / 8
@@ -78,7 +78,7 @@ def _couplings(equation: Equation, cavity: Resonator) -> tuple[float, float]:
 def _cavity_rate(equation: Equation) -> float:
     if not (cavities := equation.cavities):
         return 0.0
-    strongest, together = np.transpose([_couplings(equation, cavity) for cavity in cavities])
+    strongest, together = np.transpose([couplings(equation, cavity) for cavity in cavities])
     alone = max(cavity.decay / 2 + abs(cavity.detuning) for cavity in cavities)
     return float(max(2 * np.linalg.norm(together) + alone, 8 * strongest.max()))
 

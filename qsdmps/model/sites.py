@@ -190,13 +190,20 @@ class Sites:
         """That of `jumps`."""
         return sum(self.equation.reservoir.bands.values())
 
+    def is_excited(self, first: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Whether an atom is not at rest in each level, with the shape (site, level). `first` is where each starts.
+
+        At rest are the levels that cannot emit. If an atom starts in one of those, then just that one is.
+        """
+        is_dark, first = abs(self.equation.site.transitions).sum(axis=(0, 1)) == 0, np.reshape(first, (-1, 1))
+        return np.where(is_dark[first], np.arange(self.levels) != first, ~is_dark)
+
     def excitations(self, start: np.ndarray) -> np.ndarray:
         """For each of the pⁿ basis states, how many atoms are not at rest. Integrators keep the digits of each number.
 
-        At rest are the levels that cannot emit. If an atom is mostly in one of those at the `start`, then just that
-        one is. `start` holds the amplitude or the probability of each basis state.
+        `start` holds the amplitude or the probability of each basis state.
         """
-        is_dark, counts = abs(self.equation.site.transitions).sum(axis=(0, 1)) == 0, np.zeros(1, int)
-        for first in np.unravel_index(abs(start).argmax(), [self.levels] * self.n):
-            counts = np.add.outer(counts, np.arange(self.levels) != first if is_dark[first] else ~is_dark).ravel()
+        counts = np.zeros(1, int)
+        for is_excited in self.is_excited(np.array(np.unravel_index(abs(start).argmax(), [self.levels] * self.n))):
+            counts = np.add.outer(counts, is_excited).ravel()
         return counts

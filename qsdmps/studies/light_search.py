@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from qsdmps.measure import forks
-from qsdmps.methods.exact import ordered
-from qsdmps.methods.exact.steady import SteadyState
+from qsdmps.methods.exact import ordered, steady
 from qsdmps.model.atom import ground_level, number
 from qsdmps.model.base import atom_of, equation_of
 from qsdmps.model.initial import Initial
@@ -35,7 +34,6 @@ _FEWEST, _USUAL, _MOST = 8, 32, 512  # scouts
 _SECONDS = 10.0  # of the cost formula: what one run of scouts may take, unless it is short
 _SHORT = 64.0  # lifetimes of an atom
 _OCTAVES, _IN_AN_OCTAVE = 8, 8  # output times
-_DRAWS = 4  # of the disorder, by which the master equation is judged
 
 
 class Timing(NamedTuple):
@@ -72,13 +70,13 @@ class Timing(NamedTuple):
 def solved(job: Job, given: Timing) -> Timing:
     """Complete the timing from the steady states of a job that solves for them."""
     memory, first, last = 0.0, math.inf, 0.0
-    for draw in range(_DRAWS if job.is_random else 1):
-        state = SteadyState(job.batch(np.array([draw])))
+    for draw in range(steady.DRAWS if job.is_random else 1):
+        state = steady.state(job.method, job.batch(np.array([draw])))
         if not state.has_settled:
             raise ValueError("these atoms relax too slowly for their steady state to be told from rounding")
         times, gaps = state.approach().course()
         memory = max(memory, times[abs(gaps).max(axis=0) > _CLOSE].max(initial=0) / state.unit)
-        for times, (curve,) in (own.course() for own in state.correlations() if given.delays is None):
+        for times, (curve,) in (own.course() for own in state.correlations if given.delays is None):
             size = abs(curve).max()
             first = min(first, times[abs(curve - curve[0]) >= 0.1 * size][0] / state.unit if size else math.inf)
             last = max(last, times[abs(curve) > _FAINT * min(size, 1)].max(initial=1) / state.unit)

@@ -31,6 +31,7 @@ from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, equation_of
+from qsdmps.model.terms import Delay
 from qsdmps.result import doubts, thinning
 from qsdmps.result.ladder import SLOWEST, Ladder, climb
 from qsdmps.result.result import record_of
@@ -58,8 +59,11 @@ _LARGE = {"precision": 0.25, "coupling": 0.25, "levels": 1.0, "delay": 1.0}  # o
 
 
 def exact_methods(model: Model) -> list[Method]:
-    """The methods that give the means of that model in one run, and that are installed."""
-    if equation_of(model).is_disordered:
+    """The methods that give the means of that model in one run, and that are installed.
+
+    With travel times they err too, and only the ladders of trajectories count that.
+    """
+    if equation_of(model).is_disordered or equation_of(model).of_kind(Delay):
         return []
     return [Dicke(), MasterEquation()] if importlib.util.find_spec("qutip") else [Dicke()]
 

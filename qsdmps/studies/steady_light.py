@@ -24,11 +24,12 @@ from qsdmps.model.atom import ground_level
 from qsdmps.model.base import Model, atom_of, equation_of
 from qsdmps.model.optics import own_ports, require_ports
 from qsdmps.model.ports import STANDARD
-from qsdmps.model.rates import fastest_rate
+from qsdmps.model.rates import changing, fastest_rate
 from qsdmps.result import bias_words, display, export, fourier, light_doubts
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.light import Function, LightSamples
 from qsdmps.result.result import Result, record_of
+from qsdmps.run.compute import one_thread
 from qsdmps.run.job import Job
 from qsdmps.run.run import Run
 from qsdmps.run.runner import Runner
@@ -262,7 +263,7 @@ def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
 
 
 def _require_constant(model: Model, start: float, end: float) -> None:
-    for pulse in (own for own in equation_of(model).envelopes if isinstance(own, drive.Pulse)):
+    for pulse in (term.envelope for term in changing(equation_of(model)) if isinstance(term.envelope, drive.Pulse)):
         values = drive.amplitude(pulse, [start, *pulse.times[(pulse.times > start) & (pulse.times < end)], end])
         if abs(values - values[0]).max() > _STEADY * abs(values).max():
             raise ValueError(
@@ -275,7 +276,7 @@ class _Call:
 
     def __init__(self, setup: Setup, model: Model, port: Any, second_order: Any, is_default: bool) -> None:
         self._setup, self._model, given, atom = setup, model, setup.keywords, atom_of(model)
-        self._is_default, self._may_solve = is_default, is_default or given["method"] == MasterEquation()
+        self._is_default, self._may_solve = is_default, is_default or isinstance(given["method"], MasterEquation)
         if given["keep_samples"] is False:
             raise ValueError("steady_light takes its errors from the samples, so keep_samples must be True")
         name, self._ports = _chosen_port(model, port, given["ports"])
@@ -287,7 +288,7 @@ class _Call:
     def run(self, timing: Timing, is_draft: bool = False) -> Run:
         """It has so many windows that reaching the steady state is a small part of its cost. A draft is never run."""
         unknowns, values = timing.unknowns if self._may_solve else None, timing.record()
-        method = MasterEquation() if unknowns else self._setup.keywords["method"]
+        method = MasterEquation() if unknowns and self._is_default else self._setup.keywords["method"]
         rounds = math.ceil((timing.after or 0) / (2 * values[-1])) if method.is_random else 1
         windows = 0 if unknowns else np.clip(forks.TURNS * rounds, forks.TURNS, _MOST_WINDOWS)
         times = timing.after + values[-1] * np.arange(windows + 1)
@@ -307,21 +308,26 @@ class _Call:
 
     def timing(self, given: Timing) -> Timing:
         """Check the arguments on a draft. Then solve for the steady state where that is possible, or else search."""
-        is_timed = any(isinstance(own, drive.Pulse) or callable(own) for own in equation_of(self._model).envelopes)
+        equation = equation_of(self._model)
+        envelopes = *equation.envelopes, *(cavity.envelope for cavity in equation.cavities)
+        is_timed = bool(equation.source) or any(isinstance(own, drive.Pulse) or callable(own) for own in envelopes)
         if is_timed and given.after is None:
             raise ValueError("a model that changes in time needs after, a time from which on it is constant and steady")
         begin = float(self._initial.times[-1]) if isinstance(self._initial, Result) else 0.0
-        moment = 1 / (fastest_rate(equation_of(self._model)) or 1) if not is_timed else 0.1 * (given.after or 1)
+        moment = 1 / (fastest_rate(equation) or 1) if not is_timed else 0.1 * (given.after or 1)
         draft = Timing(begin + moment if given.after is None else given.after, given.delays or [moment])
         if self._may_solve and not is_timed:
-            with suppress(ValueError):  # the other way may do what this one cannot, or else says what is wrong
+            with suppress(ValueError), one_thread():  # the other way may do more, or else says what is wrong
                 run = self.run(draft._replace(after=0.0, unknowns=1), is_draft=True)
-                if not self._is_default or MasterEquation().cost(run.job.problem) < _SECONDS_TO_BUILD:
-                    count = steady.unknowns(run.job.batch(np.arange(1)))
-                    is_quick = not self._is_default or run.first_round * steady.seconds(count) <= _SECONDS_TO_SOLVE
-                    given = given._replace(unknowns=count if is_quick and count <= _MOST_UNKNOWNS else None)
+                if not self._is_default or run.job.method.cost(run.job.problem) < _SECONDS_TO_BUILD:
+                    most = _MOST_UNKNOWNS
+                    while self._is_default and most and run.first_round * steady.seconds(most) > _SECONDS_TO_SOLVE:
+                        most -= 1
+                    state = steady.state(run.job.method, run.job.batch(np.arange(1)), most)
+                    given = given._replace(unknowns=state.unknowns)
         if given.unknowns:
-            return light_search.solved(run.job, given)
+            with one_thread():  # as in the run, which takes these states over
+                return light_search.solved(run.job, given)
         run, keywords = self.run(draft, is_draft=True), self._setup.keywords
         half = keywords["time_limit"] and keywords["time_limit"] / 2
         with Runner(keywords["workers"], keywords["executor"], keywords["progress"], half) as runner:
@@ -349,8 +355,8 @@ def steady_light(
             spectrum and the linewidth do not depend on them.
         after: The time from which on the state is taken to be steady. None finds one, and one that is too early gets a
             warning. A model that changes in time needs it.
-        port: Where the light is detected: "right", "left" or "transmitted" on a waveguide or with a beam, or the name
-            of one of the `ports`. A direction or `{"weights": c}` will do as well.
+        port: Where the light is detected: "right", "left" or "transmitted" on a waveguide or with a beam, "cavity0" for
+            the first cavity, or the name of one of the `ports`. A direction or `{"weights": c}` will do as well.
         method: `MasterEquation`, `MPS`, `QSDMF`, `Dense` or `Jumps`. None takes the first where it can be solved
             quickly, and otherwise the default of `simulate`.
         second_order: Whether to find g². Leaving it out saves up to a third of the time.
@@ -369,7 +375,7 @@ def steady_light(
         0.0
     """
     if not isinstance(model, Model):
-        raise TypeError(f"model must be a Waveguide, FreeSpace or Emitters, got {checks.brief(model)}")
+        raise TypeError(f"model must be a Waveguide, FreeSpace, Emitters or Ensemble, got {checks.brief(model)}")
     if not (method is None or isinstance(method, Method)):
         raise TypeError(f"method must be a method such as MPS(bond_dim=8), got {checks.brief(method)}")
     given: dict[str, Any] = {} if delays is None else {"delays": _checked_delays(delays)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import helper
-from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled
+from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled, states
 from qsdmps.methods.qsd.dense_kernels import AnyPairs, add_on_site, generate_any, pair_moves
 from qsdmps.model.site import from_entries
 from qsdmps.model.sites import Sites
@@ -94,7 +94,7 @@ def drive(
 @helper
 def weights(op: AnyTerms, out: np.ndarray, psi: np.ndarray, factor: float, ladder: Ladder, at: Window) -> Weights:
     none = one = more = 0.0
-    for s in range(len(psi)):
+    for s in states(ladder, at):
         out[s] = value = scaled(factor, psi[s])
         size, count = value.real**2 + value.imag**2, op.excitations[s]
         none, one, more = none + size * (count == 0), one + size * (count == 1), more + size * (count == 2)

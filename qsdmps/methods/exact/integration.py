@@ -8,13 +8,13 @@ each block is evolved in units of its own size. Time is counted in units of the 
 import heapq
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsdmps.methods.base import Problem
 from qsdmps.methods.exact.breakpoints import breakpoints, inside
 from qsdmps.model import drive
+from qsdmps.model.equation import Equation
 from qsdmps.model.rates import undriven_rate
 from qsdmps.model.realization import import_qutip
 from qsdmps.model.sparse import Matrix
@@ -59,25 +59,38 @@ def _reachable(clock: float) -> float:
     return float((np.float64(clock).view(np.int64) & ~1).view(np.float64))
 
 
+class Stops(NamedTuple):
+    """The `times` at which the integrator stops after it has set out at `begin`. It starts anew at the `corners`."""
+
+    begin: float
+    times: Iterator[float]
+    corners: set[float]
+    rate: float  # in whose units it counts the time
+
+
+def stops(equation: Equation, pulses: list[Any], begin: float, outputs: np.ndarray, seconds: float) -> Stops:
+    """`seconds` is how long it may take. Stops about a second apart let Ctrl-C through."""
+    end = float(outputs[-1])
+    rate = max(undriven_rate(equation), 1 / (end or 1))
+    corners = {t for own in pulses for t in breakpoints(own, end).tolist() if t > begin}
+    count = math.ceil(max(seconds, rate * (end - begin) / _LONGEST, 1))
+    even = (begin + (end - begin) * k / count for k in range(1, count))
+    return Stops(begin, heapq.merge(sorted({*outputs.tolist(), *corners}), even), corners, rate)
+
+
 def solve(
-    problem: Problem, generators: list[Matrix], pulses: list[Any], rho: np.ndarray, blocks: np.ndarray, seconds: float
-) -> Iterator[np.ndarray]:
-    """The entries `rho` at each output time. They form no matrix, so QuTiP evolves them as a vector under iℒ.
+    stops: Stops, generators: list[Matrix], pulses: list[Any], rho: np.ndarray, blocks: np.ndarray
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Each stop, with the entries `rho` there. They form no matrix, so QuTiP evolves them as a vector under iℒ.
 
     Args:
-        generators: Those of `open_system.generators`.
+        generators: Those of a `Start`.
         pulses: The envelopes of those that depend on time.
         blocks: 3 × the excitations of each entry's column + those of its row, both counted up to 2.
-        seconds: How long it may take. Stops about a second apart let Ctrl-C through.
     """
     from scipy.sparse import csr_matrix, diags_array
 
-    qutip, equation, end = import_qutip(), problem.equation, float(problem.times[-1])
-    rate, begin = max(undriven_rate(equation), 1 / (end or 1)), problem.initial.time
-    outputs = set(problem.times.tolist())
-    corners = {t for own in pulses for t in breakpoints(own, end).tolist() if t > begin}
-    count = math.ceil(max(seconds, rate * (end - begin) / _LONGEST, 1))
-    stops = heapq.merge(sorted(outputs | corners), (begin + (end - begin) * k / count for k in range(1, count)))
+    qutip, (begin, times, corners, rate) = import_qutip(), stops
     sizes, units, span = _Sizes(generators, blocks), np.zeros(_BLOCKS), [begin, begin]
 
     def amplitude(pulse: Any, clock: float) -> complex:
@@ -96,7 +109,7 @@ def solve(
         return qutip.SESolver(qutip.QobjEvo(terms, compress=False), options=_OPTIONS)
 
     must_start = True
-    for stop in stops:
+    for stop in times:
         span[:] = span[1], stop
         must_start |= span[0] in corners
         if stop - span[0] > 1e-13 * stop:  # the integrator cannot take a step of a few bits
@@ -107,6 +120,4 @@ def solve(
             if must_start:
                 solver.start(qutip.Qobj((rho / scales)[:, None]), rate * span[0])
             rho, must_start = solver.step(_reachable(rate * stop)).full()[:, 0] * scales, False
-        if stop in outputs:
-            outputs.remove(stop)
-            yield rho
+        yield stop, rho

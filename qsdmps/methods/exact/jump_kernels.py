@@ -7,7 +7,7 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
 from qsdmps.methods.exact.ladder import Ladder, Window, below, links, lower, rescale, spins, states
-from qsdmps.methods.exact.no_jump import ORDER, Ramp, Terms, follow, jump, jump_rates, step
+from qsdmps.methods.exact.no_jump import ORDER, Ramp, Terms, follow, jump, jump_rates, overflows, photons_in, step
 
 NO_CLICK = -1  # in place of a channel
 
@@ -37,6 +37,17 @@ class Segments(NamedTuple):
     knots: np.ndarray
     amplitudes: np.ndarray
     slopes: np.ndarray
+    to_come: np.ndarray  # at each knot, the share of a source that is left; its envelope is the last. Or else empty
+
+
+@helper
+def _ramp(drive: Segments, i: int, now: float) -> Ramp:
+    elapsed, source, gain = now - drive.knots[i], -1, 0.0
+    if len(drive.to_come):
+        source = drive.slopes.shape[1] - 1
+        left = drive.to_come[i] - photons_in(drive.amplitudes[i, source], drive.slopes[i, source], elapsed)
+        gain = left**-0.5 if left > 0 else 0.0
+    return Ramp(drive.amplitudes[i], drive.slopes[i], elapsed, source, gain)
 
 
 @inline
@@ -101,20 +112,25 @@ def advance(
 ) -> None:
     """Take the trajectories towards `end`, in that many steps at most. One that runs out of random numbers waits.
 
-    A pause falls between two steps, so it changes no bit of a trajectory.
+    So does one whose window has outgrown the ladder. A pause falls between two steps, so it changes no bit.
     """
     for k in range(len(walkers.psi)):
         while walkers.clocks[k] < end and walkers.used[k] < walkers.uniforms.shape[1]:
             if steps == 0:
                 return
+            if walkers.windows[k, 1] + 1 >= len(ladder.starts):
+                break
             steps, now = steps - 1, walkers.clocks[k]
             i = _segment(drive.knots, now)
-            stop, ramp = min(end, drive.knots[i + 1]), Ramp(drive.amplitudes[i], drive.slopes[i], now - drive.knots[i])
+            stop, ramp = min(end, drive.knots[i + 1]), _ramp(drive, i, now)
             at = follow(op, walkers.psi[k], _window(walkers, k), ORDER, is_driven)
             walkers.windows[k, 0], walkers.windows[k, 1] = at
-            taken, walkers.hazards[k] = step(
-                walkers.psi[k], stop - now, walkers.hazards[k], ramp, op, k, ladder, at, work.terms
-            )
+            taken, hazard = step(walkers.psi[k], stop - now, walkers.hazards[k], ramp, op, k, ladder, at, work.terms)
+            if overflows(op, walkers.psi[k], k, ladder, at):
+                rescale(walkers.psi[k], work.terms[0], 1.0, ladder, at)
+                walkers.windows[k, 1] += 1
+                continue
+            walkers.hazards[k] = hazard
             walkers.clocks[k] = now + taken if taken < stop - now else stop
             if walkers.hazards[k] == 0:
                 uniforms = walkers.uniforms[k, walkers.used[k]]

@@ -2,42 +2,48 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qsdmps.measure.observables import BRANCHES, MOMENTS, OPERATORS, STATE
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.state import State
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Method, Problem, Workload
-from qsdmps.methods.exact import jump_kernels, ordered
+from qsdmps.methods.exact import extent, jump_kernels, kets, ordered
 from qsdmps.methods.exact.any_terms import AnyTerms
 from qsdmps.methods.exact.breakpoints import turns
 from qsdmps.methods.exact.click_log import ClickLog
+from qsdmps.methods.exact.extent import Bounded, Bounds
 from qsdmps.methods.exact.jump_kernels import NO_CLICK, Scratch, Segments, Walkers
+from qsdmps.methods.exact.kets import KetStart
 from qsdmps.methods.exact.ladder import Ladder, Window, amplitudes, excitation_range, ladder_of, without_links
 from qsdmps.methods.exact.ladder_state import OnLadder
 from qsdmps.methods.exact.no_jump import ORDER, Terms
+from qsdmps.methods.exact.on_basis import unframed
+from qsdmps.methods.exact.open_system import OpenSystem
+from qsdmps.methods.exact.sparse_terms import SparseTerms
 from qsdmps.methods.exact.spin_terms import SpinTerms
 from qsdmps.methods.exact.symmetric_kets import SymmetricKets
 from qsdmps.methods.exact.symmetric_terms import SymmetricTerms
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
-from qsdmps.model import drive, sampling
+from qsdmps.model import drive, fock, sampling
 from qsdmps.model.dipoles import is_pumped, misfit
 from qsdmps.model.equation import Equation
 from qsdmps.model.networks import to_vector
 from qsdmps.model.streams import Stream
-from qsdmps.model.terms import Local
+from qsdmps.model.terms import Local, Source
 
 _JUMPS_DRAWN = 64  # at a time
 _LINK_STEPS = 5 * 10**6  # in one call of the kernel: a fraction of a second
 
 
 @dataclass(frozen=True, repr=False)
-class Jumps(Method):
+class Jumps(Bounded):
     r"""Exact trajectories in which photons are counted. For about 20 atoms, or many more with few excitations.
 
     .. math::
@@ -54,9 +60,16 @@ class Jumps(Method):
     n + 1 symmetric states. Then thousands fit, also under a drive. That does not hold with local channels, or if the
     run records states, correlations in time, or operators or ports of your own.
 
-    It can record the `counts` in each channel, and the `clicks` with their times. Under a drive on a waveguide, the
-    right channel is then the transmitted light α + L_R, and each of its photons is a jump. It also records entropies if
-    you name them, but these are not those of `MPS`, since each way of watching the light leaves another entanglement.
+    Cavities and a source of photons are exact too, since each trajectory adds levels to a mode before they fill. Only a
+    `Cavity` that names its `levels` keeps those, and it warns if the top one fills.
+
+    It can record the `counts` in each channel, and the `clicks` with their times. The output of each cavity is a
+    channel. Under a drive or a source on a waveguide, the right channel is the transmitted light α + L_R, and each of
+    its photons is a jump. It also records entropies if you name them, but these are not those of `MPS`, since each way
+    of watching the light leaves another entanglement.
+
+    Args:
+        delay_tolerance: How closely `travel_times` are followed, as in `MPS`. They are its one approximation.
 
     Examples:
         In each trajectory, a lone atom is either excited or not.
@@ -67,7 +80,10 @@ class Jumps(Method):
         [0.0, 1.0]
     """
 
-    measures = MOMENTS | {STATE, OPERATORS, BRANCHES, "entanglement", "counts"}
+    _: KW_ONLY
+    delay_tolerance: float | None = None
+
+    measures = MOMENTS | {STATE, OPERATORS, BRANCHES, "entanglement", "counts", "photons"}
     replays = False
     unravelling = "jumps"
     _uses_symmetry: ClassVar[bool] = True
@@ -80,40 +96,61 @@ class Jumps(Method):
     def obstacle(self, problem: Problem) -> str | None:
         if problem.needs("counts") and problem.equation.reservoir.bath:
             return "count photons under a bath, whose own light it does not follow"
+        is_pulsed = isinstance(problem.equation.drive.envelope, drive.Pulse)
+        if problem.needs("counts") and problem.equation.source and is_pulsed:
+            return "count photons behind both a source and a drive that changes in time"
         return super().obstacle(problem)
+
+    def is_ordered(self, problem: Problem) -> bool:
+        return not (problem.equation.local_count or problem.needs("entanglement") or ordered.disorder(problem))
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         problem, sites, equation = batch.problem, batch.sites, batch.problem.equation
+        if equation.has_modes:
+            yield from self._with_modes(batch)
+            return
         is_symmetric = self._uses_symmetry and _is_symmetric(problem)
         basis = _on_symmetric_states if is_symmetric else _on_the_ladder if _fits(equation) else _on_all_states
         operators, ladder, psi, window = basis(batch)
-        segments, is_driven = _segments(equation.envelopes), drive.strength(equation.drive.envelope) > 0
         local_kinds = 0 if is_symmetric else 3 if _fits(equation) else equation.local_count
-        streams, channels = batch.streams(Stream.JUMPS), _channels(equation) + equation.n * local_kinds
-        walkers = _walkers(batch, psi, window, streams)
-        work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
-        steps = int(_LINK_STEPS / ((_width(problem) if is_symmetric else _links(problem)) + 20)) + 1
-        log = ClickLog(walkers) if any("click" in observable.dims for observable in problem.observables) else None
+        walk = _Walk(batch, psi, window, _segments(equation.envelopes), _channels(equation) + equation.n * local_kinds)
+        is_driven, links = drive.strength(equation.drive.envelope) > 0, (_width if is_symmetric else _links)(problem)
         has_pairs = any(map(problem.needs, ("pairs", "coherence", "entanglement")))
         for time in problem.times.tolist():
-            while walkers.clocks.min() < time:
-                spent = np.flatnonzero(walkers.used == _JUMPS_DRAWN)
-                if log is not None and len(spent):
-                    log.collect()
-                for k in spent:
-                    streams[k].random(out=walkers.uniforms[k])
-                    walkers.used[k] = 0
-                jump_kernels.advance(walkers, time, operators, segments, is_driven, ladder, work, steps)
+            while walk.walkers.clocks.min() < time:
+                walk.towards(time, operators, ladder, is_driven, links)
             if is_symmetric:
-                state: State = SymmetricKets(sites, psi, walkers.windows, has_pairs)
+                state: State = SymmetricKets(sites, psi, walk.walkers.windows, has_pairs)
             else:
-                state = OnLadder(sites, walkers, ladder, work.terms) if _fits(equation) else Vector(sites, psi)
-            yield Snapshot(state, counts=walkers.counts, clicks=None if log is None else log.so_far)
+                state = (
+                    OnLadder(sites, walk.walkers, ladder, walk.work.terms) if _fits(equation) else Vector(sites, psi)
+                )
+            yield walk.snapshot(state)
+
+    def _with_modes(self, batch: Batch) -> Iterator[Snapshot]:
+        """The basis grows whenever a trajectory waits for more photons."""
+        problem = batch.problem
+        system, psi, windows, fullest = unframed(batch.fork) or _first_kets(batch, self.first_bounds(problem))
+        segments, fullest = _segments(system.envelopes, system.source), fullest.copy()
+        walk = _Walk(batch, np.array(psi, order="C"), windows, segments, len(system.jumps))
+        terms = SparseTerms.of(system, _input(problem), fullest)
+        for time in problem.times.tolist():
+            while walk.walkers.clocks.min() < time:
+                starts = np.searchsorted(system.basis.photons, np.arange(system.basis.photons[-1] + 2))
+                walk.towards(time, terms, without_links(starts), True, len(terms.values))
+                if walk.walkers.windows.max() > system.basis.photons[-1]:
+                    system = system.larger(batch, partial(_bytes_with_modes, problem, len(batch)))
+                    terms = SparseTerms.of(system, _input(problem), fullest)
+                    walk.widen(len(system.basis))
+            now = KetStart(system, walk.walkers.psi, walk.walkers.windows, fullest)
+            yield walk.snapshot(kets.state_of(batch.sites, now, time))
 
     def warm_ups(self, problem: Problem) -> list[Method]:
         return [self if _is_symmetric(problem) else _WithoutSymmetry()]
 
     def cost(self, problem: Problem) -> float:
+        if problem.equation.has_modes:
+            return _cost_with_modes(problem, self.expected_bounds(problem))
         if _is_symmetric(problem):
             return _symmetric_cost(problem)
         equation, top, end = problem.equation, _top(problem), float(problem.times[-1])
@@ -134,6 +171,9 @@ class Jumps(Method):
         )
 
     def workload(self, problem: Problem) -> Workload:
+        if problem.equation.has_modes:
+            capacity = _capacity_with_modes(problem, bounds := self.expected_bounds(problem))
+            return Workload(_bytes_with_modes(problem, capacity, bounds), groups=capacity)
         if _is_symmetric(problem):
             return _symmetric_workload(problem)
         n, top, size = problem.equation.n, _top(problem), _states(problem)
@@ -154,6 +194,75 @@ class _WithoutSymmetry(Jumps):
     """Stands in on the miniature of a model, which may be ordered although the problem itself is not."""
 
     _uses_symmetry = False
+
+
+class _Walk:
+    """The trajectories of a batch on their way, with their random numbers and their clicks."""
+
+    def __init__(self, batch: Batch, psi: np.ndarray, window: ArrayLike, segments: Segments, channels: int) -> None:
+        self._streams, self._segments = batch.streams(Stream.JUMPS), segments
+        self.walkers = _walkers(batch, psi, window, self._streams)
+        self.work = Scratch(np.zeros((ORDER + 1, psi.shape[1]), complex), np.zeros(channels))
+        has_clicks = any("click" in observable.dims for observable in batch.problem.observables)
+        self._log = ClickLog(self.walkers) if has_clicks else None
+
+    def towards(self, time: float, terms: Terms, ladder: Ladder, is_driven: bool, links: float) -> None:
+        """Go on for a fraction of a second. `links` is the work of one product with K."""
+        walkers, steps = self.walkers, int(_LINK_STEPS / (links + 20)) + 1
+        spent = np.flatnonzero(walkers.used == _JUMPS_DRAWN)
+        if self._log is not None and len(spent):
+            self._log.collect()
+        for k in spent:
+            self._streams[k].random(out=walkers.uniforms[k])
+            walkers.used[k] = 0
+        jump_kernels.advance(walkers, time, terms, self._segments, is_driven, ladder, self.work, steps)
+
+    def widen(self, size: int) -> None:
+        """Make room for so many states."""
+        psi = self.walkers.psi
+        self.walkers = self.walkers._replace(psi=np.ascontiguousarray(np.pad(psi, ((0, 0), (0, size - psi.shape[1])))))
+        self.work = self.work._replace(terms=np.zeros((ORDER + 1, size), complex))
+
+    def snapshot(self, state: State) -> Snapshot:
+        return Snapshot(state, counts=self.walkers.counts, clicks=None if self._log is None else self._log.so_far)
+
+
+def _first_kets(batch: Batch, bounds: Bounds) -> KetStart:
+    system = OpenSystem(batch, bounds)
+    window = np.array([0, min(system.basis.photons[-1], extent.FEWEST_PHOTONS)])
+    return KetStart(system, np.tile(system.first_vector(), (len(batch), 1)), window, np.zeros(len(batch)))
+
+
+def _capacity_with_modes(problem: Problem, bounds: Bounds) -> int:
+    """The trajectories of a batch share their matrices."""
+    return 1 if problem.equation.is_disordered else int(np.clip(2**26 / _ket_bytes(problem, bounds), 1, 256))
+
+
+def _ket_bytes(problem: Problem, bounds: Bounds) -> float:
+    """Measuring takes a number for each element of the operators."""
+    equation = problem.equation
+    pairs = problem.has_all_pairs * equation.n**2 * equation.levels**2 / 2
+    operators = 6 if bounds.is_ordered else equation.n * equation.levels + pairs
+    return extent.states(equation, bounds) * (100 + 80 * operators) + 600.0 * equation.n**2 * problem.has_all_pairs
+
+
+def _bytes_with_modes(problem: Problem, capacity: int, bounds: Bounds) -> float:
+    equation = problem.equation
+    matrices = extent.states(equation, bounds) * (16 * ORDER + 200 * extent.links(equation, bounds))
+    sites = 50.0 * equation.n * (bounds.photons + 1) ** 2 * equation.channel_count
+    return 2e8 + matrices + sites + (capacity + 1) * _ket_bytes(problem, bounds) + extent.whole_bytes(problem)
+
+
+def _cost_with_modes(problem: Problem, bounds: Bounds) -> float:
+    equation, end, outputs = problem.equation, float(problem.times[-1]), len(problem.times)
+    size, chain = extent.states(equation, bounds), bounds._replace(photons=1).chain(equation)
+    elements, knots = size * extent.links(equation, bounds), len(_segments(chain.envelopes, equation.source).knots)
+    steps = outputs + knots / 3 + turns(equation, end) + extent.mode_rate(equation, bounds) * end / 4
+    steps += abs(_input(problem)) ** 2 * _energy(problem) + min(equation.n, bounds.most)
+    shared = 0.03 + 1e-6 * elements + 2e-3 * outputs + (0 if bounds.is_ordered else 1e-4 * chain.n**2)
+    entropy = problem.needs("entanglement") * (2e-4 + 3e-9 * size**1.5)
+    measuring = outputs * (3e-10 * _ket_bytes(problem, bounds) + entropy)
+    return 1e-4 + shared / _capacity_with_modes(problem, bounds) + steps * (2e-6 + 3e-8 * elements) + measuring
 
 
 def _is_symmetric(problem: Problem) -> bool:
@@ -203,7 +312,7 @@ def _input(problem: Problem) -> complex:
 
 
 def _channels(equation: Equation) -> int:
-    return equation.reservoir.channel_count
+    return equation.channel_count
 
 
 def _fits(equation: Equation) -> bool:
@@ -254,9 +363,9 @@ def _thinned(pulse: drive.Drive) -> drive.Drive:
     return drive.Sampled(pulse.times[places], pulse.amplitudes[places])
 
 
-def _segments(pulses: tuple[drive.Drive, ...]) -> Segments:
+def _segments(pulses: tuple[drive.Drive, ...], source: Source | None = None) -> Segments:
     """Each envelope is straight between two knots, but may jump at one."""
-    pulses = tuple(map(_thinned, pulses))
+    pulses = (*map(_thinned, pulses), *([source.mode] if source else []))
     inner = np.unique(np.concatenate([[0.0], *(own.times for own in pulses if isinstance(own, drive.Pulse))]))
     starts, spans = np.append(inner[0] - 1, inner), np.concatenate([[1], np.diff(inner), [1]])
     amplitudes, slopes = np.zeros((2, len(starts), len(pulses)), complex)
@@ -264,7 +373,8 @@ def _segments(pulses: tuple[drive.Drive, ...]) -> Segments:
         is_on = (starts >= own.times[0]) & (starts < own.times[-1]) if isinstance(own, drive.Pulse) else True
         amplitudes[:, e] = is_on * drive.amplitude(own, starts)
         slopes[:, e] = is_on * (drive.amplitude(own, np.append(inner, inner[-1])) - amplitudes[:, e]) / spans
-    return Segments(np.append(starts, np.inf), amplitudes, slopes)
+    to_come = fock.to_come(source.mode, starts) if source else np.zeros(0)
+    return Segments(np.append(starts, np.inf), amplitudes, slopes, to_come)
 
 
 def _on_symmetric_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
@@ -298,10 +408,10 @@ def _on_all_states(batch: Batch) -> tuple[Terms, Ladder, np.ndarray, Window]:
     return found, without_links(np.array([0, len(excitations)])), psi, (0, 0)
 
 
-def _walkers(batch: Batch, psi: np.ndarray, window: Window, streams: list[np.random.Generator]) -> Walkers:
+def _walkers(batch: Batch, psi: np.ndarray, window: ArrayLike, streams: list[np.random.Generator]) -> Walkers:
     return Walkers(
         psi=psi,
-        windows=np.tile(np.array(window, np.int64), (len(batch), 1)),
+        windows=np.array(np.broadcast_to(window, (len(batch), 2)), np.int64, order="C"),
         clocks=np.full(len(batch), batch.problem.initial.time),
         hazards=np.array([stream.exponential() for stream in streams]),
         uniforms=np.empty((len(batch), _JUMPS_DRAWN, 2)),

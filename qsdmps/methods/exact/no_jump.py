@@ -10,9 +10,14 @@ The physics is in the `Terms`, each kind of which has these functions for trajec
     jump_rates   the rate of each channel: the collective ones, and then the local ones by (kind, site)
     jump         out = the jump operator of a channel times psi, up to a factor, and returns the window of `out`
     follow       the window for the next step, if it moves between jumps too
+    overflows    whether the last step has to be taken again, with one more sector in the window
+    drain        psi *= kept^(m/2) for m photons in the source, and returns its squared norm
 
 A counter behind driven atoms sees the field α = `input`·Ω of the drive too. Its jump operator is then α + L, and the
 drive's part of K, which is α*L − αL†, becomes −αL† − |α|²/2. So `drive` then leaves out the half that lowers the atoms.
+
+A source of photons leaks with the amplitude u/√w of `fock`, which diverges at a sharp end. So within a step, w keeps
+the value that it had at the start: K then gains only −u a L†/√w, and `drain` makes up for the share that has been sent.
 """
 
 import math
@@ -21,20 +26,21 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import by_kind, helper, inline
-from qsdmps.methods.exact import any_terms, spin_terms, symmetric_terms
+from qsdmps.methods.exact import any_terms, sparse_terms, spin_terms, symmetric_terms
 from qsdmps.methods.exact.any_terms import AnyTerms
 from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled, states
+from qsdmps.methods.exact.sparse_terms import SparseTerms
 from qsdmps.methods.exact.spin_terms import SpinTerms
 from qsdmps.methods.exact.symmetric_terms import SymmetricTerms
 
-Terms = SpinTerms | AnyTerms | SymmetricTerms
+Terms = SpinTerms | AnyTerms | SymmetricTerms | SparseTerms
 
 ORDER = 20
 _TOLERANCE = 1e-8  # the size of each of the last two terms; the first one left out is far smaller
 _LONGEST = 1e4  # times the shortest time of the model: a step in which the terms cannot overflow
 _FAINTEST = 1e-100  # a weight that still gets all its digits
 
-_MODULES = {SpinTerms: spin_terms, AnyTerms: any_terms, SymmetricTerms: symmetric_terms}
+_MODULES = {SpinTerms: spin_terms, AnyTerms: any_terms, SymmetricTerms: symmetric_terms, SparseTerms: sparse_terms}
 _apply, _drive, _weights, jump_rates, jump = (
     by_kind({kind: getattr(module, name) for kind, module in _MODULES.items()})
     for name in ("apply", "drive", "weights", "jump_rates", "jump")
@@ -46,15 +52,30 @@ def _stay(op: Terms, psi: np.ndarray, at: Window, margin: int, is_driven: bool) 
     return at
 
 
-follow = by_kind({kind: getattr(module, "follow", _stay) for kind, module in _MODULES.items()})
+@helper
+def _never(op: Terms, psi: np.ndarray, k: int, ladder: Ladder, at: Window) -> bool:
+    return False
+
+
+@helper
+def _no_source(op: Terms, psi: np.ndarray, kept: float, leak: complex, ladder: Ladder, at: Window) -> float:
+    return 1.0
+
+
+follow, overflows, _drain = (
+    by_kind({kind: getattr(module, name, usual) for kind, module in _MODULES.items()})
+    for name, usual in (("follow", _stay), ("overflows", _never), ("drain", _no_source))
+)
 
 
 class Ramp(NamedTuple):
-    """During a step, envelope e is `amplitudes[e] + slopes[e]·(elapsed + t)`."""
+    """During a step, envelope e is `amplitudes[e] + slopes[e]·(elapsed + t)`. That of the `source` is times `gain`."""
 
     amplitudes: np.ndarray
     slopes: np.ndarray
     elapsed: float
+    source: int  # −1 if there is none
+    gain: float
 
 
 @helper
@@ -72,6 +93,8 @@ def _add_envelopes(
     """Their part of a term of the series: their values times the `last` term, and their slopes times that `before`."""
     for e in range(len(ramp.slopes)):
         omega, change = ramp.amplitudes[e] + ramp.slopes[e] * ramp.elapsed, h * ramp.slopes[e]
+        if e == ramp.source:
+            omega, change = ramp.gain * omega, ramp.gain * change
         if omega != 0j:
             _drive(op, out, last, omega, e, k, ladder, at)
         if change != 0j:
@@ -79,7 +102,7 @@ def _add_envelopes(
 
 
 @inline
-def _photons_in(first: complex, change: complex, time: float) -> float:
+def photons_in(first: complex, change: complex, time: float) -> float:
     """∫|α|² dt over that time, for a field α that starts at `first` and changes at the rate `change`."""
     return time * (abs(first + change * time / 2) ** 2 + abs(change * time) ** 2 / 12)
 
@@ -111,6 +134,19 @@ def _evaluate(out: np.ndarray, terms: np.ndarray, x: float, ladder: Ladder, at: 
 
 
 @helper
+def _advanced(
+    op: Terms, out: np.ndarray, terms: np.ndarray, x: float, h: float, ramp: Ramp, ladder: Ladder, at: Window
+) -> float:
+    """out = the state after the share x of a step h. Returns its squared norm."""
+    size, e = _evaluate(out, terms, x, ladder, at), ramp.source
+    if e < 0:
+        return size
+    first, change = ramp.gain * (ramp.amplitudes[e] + ramp.slopes[e] * ramp.elapsed), ramp.gain * ramp.slopes[e]
+    kept = max(1 - photons_in(first, change, h * x), 1e-30)
+    return _drain(op, out, kept, (first + change * h * x) / kept**0.5, ladder, at)
+
+
+@helper
 def step(
     psi: np.ndarray,
     span: float,
@@ -124,7 +160,8 @@ def step(
 ) -> tuple[float, float]:
     """Evolve psi for `span` at most, and only until −log ‖ψ‖² reaches `hazard`.
 
-    Returns the time taken and the hazard that is left, which is 0 if it is time to jump. psi stays normalised.
+    Returns the time taken and the hazard that is left, which is 0 if it is time to jump. psi stays normalised, and
+    `terms[0]` keeps the value that it had.
     """
     shortest, omega, slope = op.shortest[k], ramp.amplitudes[0] + ramp.slopes[0] * ramp.elapsed, ramp.slopes[0]
     lift = op.lift[k] * shortest * (abs(omega) + abs(slope) * min(span, shortest))
@@ -152,16 +189,16 @@ def step(
         elif order == ORDER:
             reach = (_TOLERANCE**2 / max(before, size)) ** (0.5 / (order - 1))
 
-    x, size = reach, _evaluate(psi, terms[: order + 1], reach, ladder, at)
-    left = hazard - rate * h * x - _photons_in(field, change, h * x) + math.log(size)
+    x, size = reach, _advanced(op, psi, terms[: order + 1], reach, h, ramp, ladder, at)
+    left = hazard - rate * h * x - photons_in(field, change, h * x) + math.log(size)
     if left <= 0:  # the Illinois form of regula falsi
         other, left_there = 0.0, hazard
         for _ in range(100):
             if abs(left) < 1e-10:
                 break
             guess = x - left * (x - other) / (left - left_there)
-            size = _evaluate(psi, terms[: order + 1], guess, ladder, at)
-            found = hazard - rate * h * guess - _photons_in(field, change, h * guess) + math.log(size)
+            size = _advanced(op, psi, terms[: order + 1], guess, h, ramp, ladder, at)
+            found = hazard - rate * h * guess - photons_in(field, change, h * guess) + math.log(size)
             other, left_there = (x, left) if found * left < 0 else (other, left_there / 2)
             x, left = guess, found
         left = 0.0

@@ -12,11 +12,12 @@ from qsdmps import checks
 from qsdmps.measure.observables import OPERATORS
 from qsdmps.methods.base import Problem
 from qsdmps.model.dipoles import misfit
-from qsdmps.model.distributions import PerAtom, Scipy, typical
+from qsdmps.model.distributions import Distribution, PerAtom, Scipy, typical
+from qsdmps.model.equation import Equation
 from qsdmps.model.guided import Guided
 from qsdmps.model.site import EXCITED
 from qsdmps.model.sites import Sites
-from qsdmps.model.terms import Buffer, ChainTerm
+from qsdmps.model.terms import ChainTerm, Delay, OfModes
 
 _TOLERANCE = 1e-5  # radians: a spacing typed with nine digits is still a wavelength
 
@@ -26,21 +27,27 @@ def disorder(problem: Problem) -> str | None:
     equation, initial = problem.equation, problem.initial
     if (guide := equation.guide) is None:
         return "no waveguide"
-    if misfit(equation, (ChainTerm, Buffer)):
+    if equation.of_kind(Delay):
+        return "travel times"
+    if misfit(equation, (ChainTerm, OfModes)):
         return "other atoms than those of two levels in a vacuum"
     if problem.needs(OPERATORS):
         return "an operator of your own"
-    if problem.ports:
+    if any(port.cavity is None for port in problem.ports):
         return "ports of your own"
     if equation.of_kind(ChainTerm):
         return "a hamiltonian of your own"
+    cavities = [cavity.weights for cavity in equation.cavities if cavity.weights]
     for name, (value, _) in equation.parameters.items():
-        if name != "phases" and _varies(abs(value) if name == "couplings" and isinstance(value, np.ndarray) else value):
+        size = abs(value) if name == "couplings" and isinstance(value, np.ndarray) else value
+        if name not in ("phases", *cavities) and _varies(size):
             return f"{name} that differ from atom to atom"
     if not _is_in_phase(guide):
         return "spacing and phases that do not put the atoms a multiple of π apart"
     if guide.chirality and guide.exchange and guide.n > 1:
         return "chirality, which makes the atoms upstream act on those downstream"
+    if not all(_feeds_on_the_spin(equation, name) for name in cavities):
+        return "a cavity whose couplings differ from those to the light"
     if initial.mixture is not None:
         return "a mixed initial state"
     if initial.bond_dim > 1:
@@ -56,6 +63,17 @@ def disorder(problem: Problem) -> str | None:
 def _varies(value: PerAtom) -> bool:
     """A few quantiles can miss the rare values of a discrete distribution."""
     return isinstance(value, Scipy) or bool(np.ptp(typical(value)))
+
+
+def _feeds_on_the_spin(equation: Equation, weights: str) -> bool:
+    """Whether a cavity with those couplings meets only S⁻."""
+    if isinstance(value := equation.parameters[weights].value, Distribution):
+        return False
+    if equation.reservoir.is_dark and not isinstance(value, np.ndarray):
+        return True
+    sites = Sites.draw(equation, 0, [0])
+    factors = (sites.weights(weights) * sites.directions)[0]
+    return bool(abs(factors - factors[0]).max() <= _TOLERANCE * abs(factors[0]))
 
 
 def _is_in_phase(guide: Guided) -> bool:
