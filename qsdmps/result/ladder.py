@@ -297,7 +297,8 @@ class Ladder:
     def bias(self, name: str) -> Bias:
         """What the ladder says about that observable, which takes a rung above the lowest. It is found only once."""
         if name not in self._biases:
-            self._biases[name] = self._bias(name)
+            found = self._bias(name)
+            self._biases[name] = found if self.top.is_random else found._replace(noise=np.zeros(found.size.shape))
         return self._biases[name]
 
     def _bias(self, name: str) -> Bias:

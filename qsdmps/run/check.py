@@ -315,6 +315,7 @@ class Check:
             return f"{method!r} would take too long for the time limit"
         is_slow = cost > max(_LONGEST_TRAJECTORY, 8 * self.run.cost) and self._run_seconds(method) > _LONGEST_RUN
         is_slow |= self._run_seconds(method) > _LONGEST_RUN / 10 and (method.settings().get("step_parts") or 1) > _PARTS
+        is_slow |= not self.run.job.is_random and cost > max(SECONDS, 8 * self.run.cost)  # its twin costs far more
         is_for_many = bool(self.beyond_mean_field) and not self._is_mean_field(method)
         is_slow = is_slow or (is_for_many and self._run_seconds(method) > _BRIEF_RUN)
         return f"{method!r} would take too long" if is_slow else None

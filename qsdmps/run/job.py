@@ -140,7 +140,7 @@ class Job:
 
     def distinct(self, count: float) -> float:
         """How many trajectories' cost it takes to get so many. One alone costs about as much as a group."""
-        return min(count, _GROUP) if self.is_repeated else count
+        return min(count, _GROUP) if self.is_repeated else count if self.is_random else min(count, 1)
 
     @property
     def is_random(self) -> bool:

@@ -10,7 +10,7 @@ import qsdmps as q
 from qsdmps.methods.catalog import METHODS, SUGGESTIONS
 
 MODELS = {
-    "cavities": q.Waveguide(12, cavity_decay=2, couplings=np.linspace(0.5, 1, 12)),
+    "cavities": q.Waveguide(3, cavity_decay=2, couplings=[0.5, 0.7, 1]),
     "few in cavities": q.Waveguide(2, cavity_decay=2),
     "lambda atoms": q.Waveguide(2, atom=q.atoms.lambda_system(), pump=1),
     "pumped": q.Waveguide(2, spacing=1, pump=1),
@@ -41,7 +41,7 @@ def assert_followed(message, call):
 def test_a_named_method_takes_the_call(model, call, monkeypatch):
     monkeypatch.setattr("qsdmps.studies.light_search.Search.timing", lambda search, given: given)  # no scouts
     refusals = {}
-    for method in (own for own in SUGGESTIONS if model.n < 12 or own != q.MasterEquation()):
+    for method in SUGGESTIONS:
         try:
             call(model, method=method)
         except ValueError as refusal:
@@ -52,10 +52,11 @@ def test_a_named_method_takes_the_call(model, call, monkeypatch):
         assert_followed(message, partial(call, model))
 
 
-def test_solve_names_the_method_that_can_do_cavities():
-    with pytest.raises(ValueError, match=r"takes simulate.*use DTWA\(\)") as refusal:
-        q.solve(MODELS["cavities"], [0.1])
-    assert_followed(str(refusal.value), partial(CALLS["usual"], MODELS["cavities"]))
+def test_solve_names_the_method_that_can_start_from_a_mixture():
+    start = [np.eye(2)] * 2
+    with pytest.raises(ValueError, match=r"use MasterEquation\(\)") as refusal:
+        q.solve(model := q.Waveguide(2, phases=q.Uniform(1)), [0.1], initial=start)
+    assert_followed(str(refusal.value), partial(CALLS["usual"], model, initial=start))
 
 
 def test_steady_light_advises_nothing_that_it_would_refuse():

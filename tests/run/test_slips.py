@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import quimb.tensor as qtn
 
 import qsdmps as q
 from qsdmps.run import compute
@@ -64,7 +63,7 @@ def test_the_step_error_of_a_branch_counts():
 def test_only_a_method_that_fits_is_advised(n, is_advised):
     model = q.Waveguide(n, spacing=1, pump=1e-3 / n)
     with pytest.raises(ValueError, match=r"use .*MasterEquation" if is_advised else "only with fewer atoms"):
-        q.simulate(model.replace(cavity_decay=1), [0.1], observables=[{"z": qtn.MPO_ham_heis(n)}])
+        q.simulate(model, [0.1], initial=[np.eye(2)] * n)
 
 
 def test_the_pair_rate_in_free_space_counts_in_the_cost():

@@ -162,7 +162,7 @@ def test_a_mean_of_zero_ends_the_search():
         ({"tolerance": 2}, "write 0.02 for 2 %"),
         ({"tolerance": 0}, "above 0"),
         ({"tolerance": 1e-13}, "close to the rounding"),
-        ({"model": q.Waveguide(2, cavity_decay=1, phases=q.Uniform(1))}, "cannot do a model with cavity_decay"),
+        ({"model": q.Waveguide(2, travel_times=[0, 1e4])}, "cannot follow a travel time as long as"),
         ({"observables": ["state"]}, "must have a mean"),
         ({"initial": "eg"}, "9 letters"),
     ],

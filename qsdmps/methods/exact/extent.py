@@ -18,10 +18,10 @@ from qsdmps.methods.exact.ladder import excitation_range
 from qsdmps.methods.truncating import Truncating
 from qsdmps.model import drive, rates
 from qsdmps.model.equation import Equation
-from qsdmps.model.extended import Extended, Truncation, extended
+from qsdmps.model.extended import Extended, Truncation, extended, rows
 from qsdmps.model.terms import ChainTerm, Delay, Driven, Energy, Interaction, Local, OfModes, Term
 
-AT_THE_BOUND = 1e-6  # the weight that may lie there, as a share of that with two excitations or more
+_AT_THE_BOUND = 1e-6
 FEWEST_PHOTONS = 3
 _FULL = 1e-3  # a weight in the top level of a cavity that names its `levels`
 _TOP_LEVEL = "top_level_weight"
@@ -39,6 +39,13 @@ class Bounds(NamedTuple):
     def chain(self, equation: Equation) -> Equation:
         """Return the equation in which each open mode can hold all those photons."""
         return extended(equation, Truncation(self.photons + 1, self.delay_tolerance))
+
+    def allowed(self, equation: Equation) -> float:
+        """Return the weight that may have all those photons, as a share of that with two excitations or more.
+
+        Rows hold many states for each photon, and need not be exact beyond their own error.
+        """
+        return max(self.delay_tolerance / 4 if rows(equation, self.delay_tolerance) else 0, _AT_THE_BOUND)
 
     def raised(self) -> "Bounds":
         return self._replace(photons=int(min(self.photons + max(self.photons // 3, 1), self.most)))
@@ -147,11 +154,24 @@ def mode_rate(equation: Equation, bounds: Bounds) -> float:
     return max((m.decay + abs(m.detuning)) * (bounds.photons if is_left else m.levels - 1) for m, is_left in each)
 
 
-def whole_bytes(problem: Problem) -> float:
-    """Estimate the size of what is built on all states of the atoms: a mixed start, and operators of the user's."""
-    size = float(problem.equation.levels) ** min(problem.equation.n, 100)
-    is_mixed = problem.initial.mixture is not None
-    return 40.0 * size * (size * is_mixed + 4 * problem.equation.n * problem.needs(OPERATORS))
+def building_bytes(problem: Problem, bounds: Bounds) -> float:
+    """Estimate the size of what is built before it is cut down to the basis.
+
+    That is a matrix for each site, the levels of the spin, and a mixed start or an operator on all states of the atoms.
+    """
+    equation, n = problem.equation, float(problem.equation.n)
+    levels = max(equation.levels, (bounds.photons + 1) * equation.has_modes)
+    total = 50 * n * levels**2 * (equation.channel_count + 1)
+    if bounds.is_ordered:
+        return total + 200 * ((n / 2 + 1) ** 2 if equation.local_count else n) * levels
+    size, is_mixed = float(equation.levels) ** min(n, 100), problem.initial.mixture is not None
+    return total + 100 * n * n + 40 * size * (size * is_mixed + 4 * n * problem.needs(OPERATORS))
+
+
+def building_seconds(equation: Equation, bounds: Bounds) -> float:
+    """Estimate the time for the operators, which goes into the pairs of sites."""
+    pairs = 0 if bounds.is_ordered else float(bounds._replace(photons=1).chain(equation).n) ** 2
+    return 0.03 + pairs * (1e-4 + 3e-8 * states(equation, bounds)) * (not equation.reservoir.is_dark)
 
 
 def _top_level(snapshot: Snapshot, moment: Moment) -> np.ndarray:
@@ -166,6 +186,10 @@ class Bounded(Truncating):
 
     def _has_open_levels(self, equation: Equation) -> bool:
         return False
+
+    def exact_bond(self, equation: Equation) -> int:
+        """It hands out no state that has modes."""
+        return Method.exact_bond(self, equation.bare)
 
     def left_open(self) -> frozenset[str]:
         return super().left_open() - {"levels"}
@@ -185,7 +209,7 @@ class Bounded(Truncating):
         """Estimate the bounds that a run will end with."""
         most = math.inf if has_gain(problem.equation) else max(_first_quanta(problem), 1)  # QuTiP needs two states
         mean = _expected_photons(problem)
-        photons = min(mean + 4 * mean**0.5 + FEWEST_PHOTONS + 1, most)
+        photons = min(mean + 5 * mean**0.5 + FEWEST_PHOTONS, most)
         return Bounds(most, int(photons), self.is_ordered(problem), self.truncation().delay_tolerance)
 
     def first_bounds(self, problem: Problem) -> Bounds:

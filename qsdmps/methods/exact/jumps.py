@@ -249,8 +249,7 @@ def _ket_bytes(problem: Problem, bounds: Bounds) -> float:
 def _bytes_with_modes(problem: Problem, capacity: int, bounds: Bounds) -> float:
     equation = problem.equation
     matrices = extent.states(equation, bounds) * (16 * ORDER + 200 * extent.links(equation, bounds))
-    sites = 50.0 * equation.n * (bounds.photons + 1) ** 2 * equation.channel_count
-    return 2e8 + matrices + sites + (capacity + 1) * _ket_bytes(problem, bounds) + extent.whole_bytes(problem)
+    return 2e8 + matrices + (capacity + 1) * _ket_bytes(problem, bounds) + extent.building_bytes(problem, bounds)
 
 
 def _cost_with_modes(problem: Problem, bounds: Bounds) -> float:
@@ -259,7 +258,7 @@ def _cost_with_modes(problem: Problem, bounds: Bounds) -> float:
     elements, knots = size * extent.links(equation, bounds), len(_segments(chain.envelopes, equation.source).knots)
     steps = outputs + knots / 3 + turns(equation, end) + extent.mode_rate(equation, bounds) * end / 4
     steps += abs(_input(problem)) ** 2 * _energy(problem) + min(equation.n, bounds.most)
-    shared = 0.03 + 1e-6 * elements + 2e-3 * outputs + (0 if bounds.is_ordered else 1e-4 * chain.n**2)
+    shared = extent.building_seconds(equation, bounds) + 1e-6 * elements + 2e-3 * outputs
     entropy = problem.needs("entanglement") * (2e-4 + 3e-9 * size**1.5)
     measuring = outputs * (3e-10 * _ket_bytes(problem, bounds) + entropy)
     return 1e-4 + shared / _capacity_with_modes(problem, bounds) + steps * (2e-6 + 3e-8 * elements) + measuring

@@ -4,11 +4,12 @@ A source of photons with the shape u adds u [aρ, L†] + h.c., where L is the l
 Rev. A 86, 013811). Its site then only keeps count: the trace over it gives the state of the rest, and its field is u a.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.methods.base import Batch
+from qsdmps.methods.base import Batch, Problem
 from qsdmps.methods.exact import extent
 from qsdmps.methods.exact.extent import Bounds
 from qsdmps.methods.exact.open_system import OpenSystem
@@ -55,11 +56,11 @@ class Start(NamedTuple):
         if not (system := self.system).is_cut:
             return False
         weights, is_top = abs(self.rho.diagonal()), system.basis.photons == system.bounds.photons
-        return weights[is_top].sum() > extent.AT_THE_BOUND * weights[system.excitations > 1].sum() + 1e-100
+        return weights[is_top].sum() > system.allowed * weights[system.excitations > 1].sum() + 1e-100
 
     def larger(self, batch: Batch) -> "Start":
         """Return the same state, with room for more photons."""
-        system = self.system.larger(batch, lambda bounds: memory(batch.problem.equation, bounds))
+        system = self.system.larger(batch, partial(memory, batch.problem))
         rho = self.rho.copy()
         rho.resize(len(system.basis), len(system.basis))
         return Start.of(system)._replace(rho=rho, fullest=self.fullest)
@@ -99,8 +100,8 @@ def entries(equation: Equation, bounds: Bounds) -> tuple[float, float]:
     return stored + bool(bond) * float(equation.levels) ** min(2 * n, 100), stored / sectors**0.5
 
 
-def memory(equation: Equation, bounds: Bounds) -> float:
-    return 2e8 + 80 * entries(equation, bounds)[0]
+def memory(problem: Problem, bounds: Bounds) -> float:
+    return 2e8 + 80 * entries(problem.equation, bounds)[0] + extent.building_bytes(problem, bounds)
 
 
 def reachable(generators: list[Matrix], start: np.ndarray) -> np.ndarray:

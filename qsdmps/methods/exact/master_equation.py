@@ -82,11 +82,11 @@ class MasterEquation(Bounded):
     def cost(self, problem: Problem) -> float:
         stored, evolved = liouvillian.entries(problem.equation, bounds := self.expected_bounds(problem))
         stepping = (len(problem.times) + _stiffness(problem, bounds)) * (3e-5 + _SECONDS_PER_ENTRY * evolved)
-        return 0.05 + 5e-8 * stored + stepping + 2e-3 * len(problem.times) * problem.equation.has_modes
+        building = extent.building_seconds(problem.equation, bounds) + 5e-8 * stored
+        return 0.02 + building + stepping + 2e-3 * len(problem.times) * problem.equation.has_modes
 
     def workload(self, problem: Problem) -> Workload:
-        memory = liouvillian.memory(problem.equation, self.expected_bounds(problem))
-        return Workload(memory + extent.whole_bytes(problem))
+        return Workload(liouvillian.memory(problem, self.expected_bounds(problem)))
 
 
 def _course(problem: Problem, start: Start, begin: float, outputs: np.ndarray) -> Iterator[tuple[float, Matrix]]:

@@ -43,7 +43,7 @@ class OpenSystem:
     def __init__(self, batch: Batch, bounds: Bounds) -> None:
         self.bounds, self._problem, self._atoms = bounds, batch.problem, batch.sites.take(0)
         equation, self.source = batch.problem.equation, batch.problem.equation.source
-        chain = bounds.chain(equation)
+        chain, self.allowed = bounds.chain(equation), bounds.allowed(equation)
         self.sites = batch.sites if chain is equation else Sites.draw(chain, batch.seed, batch.trajectories[:1])
         self._modes = chain.reservoir.mode_sites.tolist() if isinstance(chain, Extended) else []
         self._is_open = dict(zip(self._modes, extent.is_open(chain), strict=True))

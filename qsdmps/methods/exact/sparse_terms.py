@@ -10,7 +10,6 @@ import numpy as np
 
 from qsdmps.compiled.jit import helper
 from qsdmps.methods.exact.any_terms import weights as weights
-from qsdmps.methods.exact.extent import AT_THE_BOUND
 from qsdmps.methods.exact.ladder import Ladder, Window, rescale, scaled, states
 from qsdmps.methods.exact.open_system import OpenSystem
 from qsdmps.model import drive as drives
@@ -31,6 +30,7 @@ class SparseTerms(NamedTuple):
     in_source: np.ndarray  # the photons of each state that are still to come
     leak: np.ndarray  # one number: the factor of the source's a in the first channel, at the end of the last step
     most: int  # the sector beyond which there is nothing
+    allowed: float  # as in `Bounds`, for the top sector of a window
     is_full: np.ndarray
     fullest: np.ndarray  # for each trajectory, the largest weight so far of the states that are `is_full`
     shortest: np.ndarray  # about the shortest time of the model, for each trajectory
@@ -58,6 +58,7 @@ class SparseTerms(NamedTuple):
             in_source=(system.basis.levels[:, 0] * bool(system.source)).astype(np.int64),
             leak=np.zeros(1, complex),
             most=int(min(system.bounds.most, 2**62) if system.is_cut else system.basis.photons[-1]),
+            allowed=system.allowed,
             is_full=system.is_full,
             fullest=fullest,
             shortest=np.full(len(fullest), 1 / (fastest_rate(equation) + 1e-100)),
@@ -132,7 +133,7 @@ def overflows(op: SparseTerms, psi: np.ndarray, k: int, ladder: Ladder, at: Wind
     for s in states(ladder, at):
         size = psi[s].real ** 2 + psi[s].imag ** 2
         more, full = more + size * (op.excitations[s] == 2), full + size * op.is_full[s]
-    if at[1] < op.most and rescale(psi, psi, 1.0, ladder, (at[1], at[1])) > AT_THE_BOUND * more + 1e-100:
+    if at[1] < op.most and rescale(psi, psi, 1.0, ladder, (at[1], at[1])) > op.allowed * more + 1e-100:
         return True
     op.fullest[k] = max(op.fullest[k], full)
     return False

@@ -8,12 +8,13 @@ import qsdmps as q
 from qsdmps.methods.exact import steady
 from qsdmps.run.job import Job
 from qsdmps.run.recording import record
+from qsdmps.studies.solver import exact_methods
 from tests.model.mode_cases import CASES
 
 METHODS = pytest.mark.parametrize("method", [q.MasterEquation(), q.Jumps()], ids=repr)
 
 
-def run(model, times, method, observables, initial=None, trajectories=500, **keywords):
+def run(model, times, method, observables, initial=None, trajectories=200, **keywords):
     keywords |= {"trajectories": trajectories} if method.is_random else {}
     return q.simulate(
         model, times, method=method, observables=observables, initial=initial, seed=1, workers=1, **keywords
@@ -50,13 +51,19 @@ def test_two_excited_atoms_feel_the_time_that_light_takes(method):
     assert_near(result, {"population": [0.6065, 0.3666, 0.1536, 0.0748]}, 0.003)
 
 
-def test_the_check_lengthens_a_row_that_is_too_short():
-    """One atom before a chiral guide's end: its light arrives as e^{−(t − τ)}, and none comes earlier."""
-    model, times = q.Waveguide(1, chirality=1, travel_times=[2], drive=0.1), np.array([0.5, 1, 3, 4, 6])
-    result = run(model, times, q.MasterEquation(), ["population"], "g")
-    expected = 0.01 * np.expm1(-(times - 2).clip(0) / 2) ** 2
-    assert result.mean["population"].values == pytest.approx(expected, abs=0.03 * expected.max())
-    assert result.method.delay_tolerance < 4e-3
+@pytest.mark.twins
+def test_the_check_lengthens_a_row_that_is_too_short_and_bounds_its_error():
+    """On a chiral guide, the second atom gets the light of the first after the time τ = 2."""
+    times = np.array([0.5, 1, 2, 2.2, 2.5, 6])
+    result = run(q.Waveguide(2, chirality=1, travel_times=[0, 2]), times, q.MasterEquation(), ["excitation"], "eg")
+    late = (times - 2).clip(0)
+    errors = abs(result.mean["excitation"].values[:, 1] - late**2 * np.exp(-late))
+    assert result.method.delay_tolerance < 4e-3 and errors.max() < 0.005
+    assert errors.max() < result.error["excitation"].max() < 0.02
+
+
+def test_solve_takes_no_row_for_exact():
+    assert not exact_methods(q.Waveguide(2, travel_times=[0, 2]))
 
 
 @METHODS

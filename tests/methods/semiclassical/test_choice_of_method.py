@@ -22,11 +22,11 @@ def test_an_entropy_is_referred_to_mps(method):
         run({"n": 4}, [1], method, observables=["entropy"])
 
 
-@pytest.mark.parametrize("method", [q.MPS(), Jumps(), SphericalDTWA()], ids=repr)
+@pytest.mark.parametrize("method", [Dicke(), SphericalDTWA()], ids=repr)
 def test_cavities_are_referred_to_the_methods_that_can_hold_the_atoms(method):
-    with pytest.raises(ValueError, match=r"cavity_decay; use MasterEquation\(\) or DTWA\(\) or Cumulants"):
+    with pytest.raises(ValueError, match=r"cavity_decay; use MPS\(\) .*Jumps\(\) or MasterEquation\(\) or DTWA\(\)"):
         run({"n": 3, "spacing": 1, "cavity_decay": 1}, [1], method, observables=["decay_rate"])
-    with pytest.raises(ValueError, match=r"cavity_decay; use DTWA\(\) or Cumulants"):
+    with pytest.raises(ValueError, match=r"cavity_decay; use MPS\(\) or DTWA\(\) or Cumulants"):
         run({"n": 300, "spacing": 1, "cavity_decay": 1}, [1], method, observables=["decay_rate"])
 
 
