@@ -37,7 +37,7 @@ def from_settings(settings: dict[str, Any]) -> Method:
 
 def is_practical(method: Method, problem: Problem) -> bool:
     """Whether it can do the problem on an ordinary machine, so that it may be advised."""
-    method = method.guessed(problem)
+    method = method if method.obstacle(problem) else method.guessed(problem)
     can_hold = method.obstacle(problem) is None and method.workload(problem).memory < _PRACTICAL_BYTES
     return can_hold and branching.cost(method, problem) < _PRACTICAL_SECONDS
 

@@ -213,6 +213,7 @@ class Bounded(Truncating):
         return Bounds(most, int(photons), self.is_ordered(problem), self.truncation().delay_tolerance)
 
     def first_bounds(self, problem: Problem) -> Bounds:
+        """Return the bounds that a run starts with."""
         bounds = self.expected_bounds(problem)
         return bounds._replace(photons=int(min(max(bounds.photons // 2, FEWEST_PHOTONS), bounds.most)))
 

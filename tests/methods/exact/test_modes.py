@@ -51,6 +51,12 @@ def test_two_excited_atoms_feel_the_time_that_light_takes(method):
     assert_near(result, {"population": [0.6065, 0.3666, 0.1536, 0.0748]}, 0.003)
 
 
+@METHODS
+def test_a_negligible_travel_time_takes_no_row(method):
+    names, model = ["population", "two_time_right_left"], q.Waveguide(2, spacing=1)
+    assert_near(run(model.replace(travel_times=[0, 1e-9]), [0, 1], method, names), exact(model, [0, 1], names))
+
+
 @pytest.mark.twins
 def test_the_check_lengthens_a_row_that_is_too_short_and_bounds_its_error():
     """On a chiral guide, the second atom gets the light of the first after the time τ = 2."""
