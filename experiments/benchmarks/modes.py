@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,15 +36,18 @@ def _time_bins(bins: int, bond: int) -> np.ndarray:
 
 
 def delay() -> Iterator[Row]:
-    """The peer gets the fastest of its settings that meets the error, and we get none."""
+    """The peer gets the fastest of its settings that meets the error, and we keep our first guess."""
     able = []
     for bond in (4, 6, 8):
         tried = (partial(_time_bins, bins, bond) for bins in range(2, 16))
         able += [next((call for call in tried if abs(call() - _POPULATIONS).max() <= _ALLOWED), None)]
     peer, model = min(filter(None, able), key=best), q.Waveguide(2, travel_times=[0, _DELAY])
 
-    def ours() -> np.ndarray:
-        return q.solve(model, _TIMES, observables=["population"], tolerance=0.005, workers=1).mean["population"].values
+    def ours(check: Any) -> np.ndarray:
+        run = q.simulate(model, _TIMES, method=q.MasterEquation(), observables=["population"], workers=1, check=check)
+        return run.mean["population"].values
 
-    assert abs(ours() - _POPULATIONS).max() <= _ALLOWED
-    yield faster("Two atoms with the travel time 0.5/γ, to 0.003; QwaveMPS", *side_by_side(ours, peer), 2)
+    for check, words in ((False, ""), ("auto", ", and a check of that error")):
+        assert abs(ours(check) - _POPULATIONS).max() <= _ALLOWED
+        work = f"Two atoms with the travel time 0.5/γ, to 0.003{words}; QwaveMPS"
+        yield faster(work, *side_by_side(partial(ours, check), peer), 2)

@@ -88,7 +88,10 @@ def beyond_reach(method: Method, looser: Method, problem: Problem, kept: float =
     if (getattr(method, "step_parts", None) or 1) > MOST_PARTS:
         return f"steps that are {MOST_PARTS} times shorter than usual still change it"
     is_too_large = (d := method.bond_limit(problem.equation)) > max(LARGEST_BOND, looser.bond_limit(problem.equation))
-    if is_too_large or max(worker_bytes(method, problem), kept) > memory():
+    is_too_full = max(worker_bytes(method, problem), kept) > memory()
+    if is_too_full and d == looser.bond_limit(problem.equation):
+        return f"{method!r} would not fit into the memory"
+    if is_too_large or is_too_full:
         return f"the bond dimension has not converged, and {d} is too large to try"
     return None
 

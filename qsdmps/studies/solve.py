@@ -13,9 +13,8 @@ from qsdmps import checks
 from qsdmps.disk import PathLike
 from qsdmps.measure.observables import DIAGNOSTIC
 from qsdmps.measure.selection import Observables
-from qsdmps.methods.base import Method
 from qsdmps.methods.qsd.mps.method import MPS
-from qsdmps.model.base import Model, equation_of
+from qsdmps.model.base import Model
 from qsdmps.model.ports import Ports
 from qsdmps.result.checker import DaskClient
 from qsdmps.result.result import Result
@@ -25,7 +24,7 @@ from qsdmps.run.job import InitialState, Job
 from qsdmps.run.runner import Runner
 from qsdmps.studies.setup import Setup, require_free
 from qsdmps.studies.solution import Solution
-from qsdmps.studies.solver import Solver, exact_methods
+from qsdmps.studies.solver import Solver
 
 _FINEST = 1e-9
 
@@ -39,27 +38,13 @@ def checked_tolerance(tolerance: Any) -> float:
 
 
 def whole_job(model: Any, times: Any, setup: Setup, initial: Any) -> Job:
-    """The job of all that is wanted. Its method is an exact one if trajectories cannot follow the model."""
+    """The job of all that is wanted."""
     if isinstance(initial, Result):
         raise ValueError("solve cannot go on from a result, whose own error it does not know: start it from t = 0")
-    given, method = setup.keywords, MPS()
-
-    def job_of(method: Method) -> Job:
-        return Job.of(
-            model, times, method, setup.seed, given["observables"], initial, None, given["time_unit"], given["ports"]
-        )
-
-    if isinstance(model, Model) and method.misfit(equation_of(model)):
-        for candidate in (*exact_methods(model), method):
-            try:
-                job = job_of(candidate)
-            except ValueError as error:
-                refusal = error
-            else:
-                if not any(observable.is_nonlinear for observable in job.problem.observables):
-                    return job
-        raise ValueError(f"solve has no method for this call, so it takes simulate. There, {refusal}")
-    job = job_of(method)
+    given = setup.keywords
+    job = Job.of(
+        model, times, MPS(), setup.seed, given["observables"], initial, None, given["time_unit"], given["ports"]
+    )
     recorded = {observable.name for observable in job.problem.observables if observable.needs != DIAGNOSTIC}
     if unfit := recorded - {observable.name for observable in pilot.comparable(job).problem.observables}:
         raise ValueError(f"solve averages over bond dimensions, so {min(unfit)!r} must have a mean of one fixed shape")

@@ -31,6 +31,7 @@ from qsdmps.methods.exact.master_equation import MasterEquation
 from qsdmps.methods.qsd.mps.method import MPS
 from qsdmps.methods.tightening import APPROXIMATIONS
 from qsdmps.model.base import Model, equation_of
+from qsdmps.model.terms import Delay
 from qsdmps.result import doubts, thinning
 from qsdmps.result.ladder import SLOWEST, Ladder, climb
 from qsdmps.result.result import record_of
@@ -58,8 +59,11 @@ _LARGE = {"precision": 0.25, "coupling": 0.25, "levels": 1.0, "delay": 1.0}  # o
 
 
 def exact_methods(model: Model) -> list[Method]:
-    """The methods that give the means of that model in one run, and that are installed."""
-    if equation_of(model).is_disordered:
+    """The methods that give the means of that model in one run, and that are installed.
+
+    With travel times they err too, and only the ladders of trajectories count that.
+    """
+    if equation_of(model).is_disordered or equation_of(model).of_kind(Delay):
         return []
     return [Dicke(), MasterEquation()] if importlib.util.find_spec("qutip") else [Dicke()]
 
@@ -101,7 +105,7 @@ class Solver:
     solution: Solution
 
     def __init__(self, runner: Runner, job: Job, tolerance: float, folder: Path | None) -> None:
-        """`job` records all that is wanted. Its method says only whether trajectories can follow the model."""
+        """`job` records all that is wanted. Its method does not count."""
         self._runner, self._tolerance, self._folder, self._seed = runner, tolerance, folder, job.seed
         self._names = [observable.name for observable in job.problem.observables if observable.needs != DIAGNOSTIC]
         self._runs: dict[str, Run] = {}
@@ -122,8 +126,6 @@ class Solver:
 
         A store goes on in the way that it has begun.
         """
-        if not isinstance(job.method, MPS):
-            return job.method, self._names
         stored = self._folder and store.read_manifest(self._folder)
         begun = stored["settings"].get("exact", []) if stored and stored["kind"] == Solution.kind else None
         nonlinear = {observable.name for observable in job.problem.observables if observable.is_nonlinear}
