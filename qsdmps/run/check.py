@@ -49,6 +49,7 @@ _PILOT_BYTES = 2**24  # of the samples of one rung
 _LONGEST_RUN, _LONGEST_TRAJECTORY = 7200.0, 30.0  # a tighter method must keep within one of these
 _BRIEF_RUN = 60.0  # beyond this, single precision is worth its check, and mean field is not left
 _SMALL_BOND = 4
+_OF_MODES = ("levels", "delay")  # their twins are dear, since they need the run's own bond, so each takes one notch
 _FAINT = 1e-3  # of an observable's maximum
 _PARTS = 16  # of a step, beyond which a long run is taken not to converge
 
@@ -94,7 +95,7 @@ class Check:
         self._own, self._open = run.job.method, set(run.job.asked.left_open()) - self._left_alone
         self._notes: Notes = {"ladders": {}, "stops": {}}
         self._methods: dict[str, Method] = {}
-        self._at_own_bond = {"levels", "delay"}  # the approximations for which a small bond does not stand in
+        self._at_own_bond = {*_OF_MODES}  # the approximations for which a small bond does not stand in
         self._has_tried_single = False
         self._bond_ladder: Ladder | None = None
         self._above = 0  # rungs of the bond's ladder above the run's own, whatever they cost
@@ -369,11 +370,7 @@ class Check:
         if (removed := APPROXIMATIONS[approximation].removed) is not None:
             return [start, _changed(start, **removed)]
         finer = self._tightened(start, approximation)
-        return (
-            [start, finer, self._tightened(finer, approximation)]
-            if self._makes(approximation, finer)
-            else [start, finer]
-        )
+        return [start, finer] if approximation in _OF_MODES else [start, finer, self._tightened(finer, approximation)]
 
     def _trimmed(self, rungs: list[Method], approximation: str) -> list[Method]:
         """A dear ladder takes one notch. One refinement can agree by chance, so a step needs many values for that."""
