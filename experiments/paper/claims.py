@@ -27,25 +27,26 @@ def _scaling(folder: Path) -> Iterator[str]:
     yield _section(
         "1. R⋆/(γn²) tends to 0.19 without disorder and to 0.06 with strong disorder; t⋆ goes as ln n/(γn)",
         VERDICTS[1],
-        ["DTWA", "R⋆/(γn²), n = 400", "n = 12800", "QSDMF, n = 12800", "t⋆γn/ln n, n = 400", "n = 12800"],
+        ["Θ", "R⋆/(γn²) by DTWA, n = 400", "n = 12800", "QSDMF, n = 12800", "t⋆γn/ln n, n = 400", "n = 12800"],
         [
             [
-                c,
+                angle(theta),
                 *(
                     large("rate", 4, curve=c, n=n, method=m)
                     for n, m in ((400, "DTWA"), (12800, "DTWA"), (12800, "QSDMF"))
                 ),
             ]
             + [large("time", 3, curve=c, n=n, method="DTWA") for n in (400, 12800)]
-            for c in curves
+            for c, theta in zip(curves, THETAS, strict=True)
         ],
     )
     yield _section(
         "2. The finite-size correction goes as 1/√n at multiples of π, and as 1/n otherwise",
         VERDICTS[2],
-        ["Exponent", "paper", "DTWA, n ≤ 400", "DTWA", "QSDMF", "DTWA's χ²: free", "at 1/2", "at 1"],
+        ["Θ", "paper's exponent", "DTWA, n ≤ 400", "DTWA", "QSDMF", "DTWA's χ²: free", "at 1/2", "at 1"],
         [
-            [c, "1/2" if theta in (PI, 2 * PI) else "1", large("exponent to n = 400", 2, curve=c, method="DTWA")]
+            [angle(theta), "1/2" if theta in (PI, 2 * PI) else "1"]
+            + [large("exponent to n = 400", 2, curve=c, method="DTWA")]
             + [large("exponent", 2, curve=c, method=method) for method in ("DTWA", "QSDMF")]
             + [large(f"chi squared {exponent}", 0, curve=c, method="DTWA") for exponent in (None, 0.5, 1)]
             for c, theta in zip(curves, THETAS, strict=True)
@@ -55,9 +56,9 @@ def _scaling(folder: Path) -> Iterator[str]:
     yield _section(
         "3. The bounds lie above the data",
         VERDICTS[3],
-        ["Over γn²", "R⋆, n = 400", "ℝ_<", "ℝ"],
+        ["Θ", "R⋆/(γn²), n = 400", "ℝ_</(γn²)", "ℝ/(γn²)"],
         [
-            [f"Θ = {angle(t)}", bounds("rate", 4, curve="n = 400", theta=t)]
+            [angle(t), bounds("rate", 4, curve="n = 400", theta=t)]
             + [bounds("bound", 4, curve=curve, theta=t) for curve in ("ℝ<", "ℝ, numerical")]
             for t in (0, PI / 2, PI, 3 * PI / 2, 2 * PI, 3 * PI)
         ],
@@ -76,13 +77,10 @@ def _ordering_and_robustness(folder: Path) -> Iterator[str]:
             for c in ("Θ = π/2", "Θ = 2π", "Θ = 2π, DTWA")
         ]
         + [
-            [
-                f"Mean size of the asymmetry, {k} atoms left out at each end",
-                edges("mean size", 3, curve=f"{k} left out"),
-            ]
-            for k in (0, 20, 50)
+            [f"Mean size of the asymmetry{words}", edges("mean size", 3, curve=f"{k} left out")]
+            for k, words in ((0, ""), (20, " without 20 atoms at each end"), (50, " without 50"))
         ]
-        + [["The same with none left out, MPS at d = 4", edges("mean size", 3, curve="MPS")]]
+        + [["The same of all atoms, MPS(4)", edges("mean size", 3, curve="MPS")]]
         + [
             [f"Cross-correlation g², n = 100, γt = 0.076, {c}", photons("g2_right_left", 3, curve=c, time=0.076)]
             for c in ("Θ = 2π", "Θ = 2π, MPS")
@@ -121,9 +119,9 @@ def _entanglement(folder: Path) -> Iterator[str]:
     yield _section(
         "6. The entropy grows with n, while the mutual information of the centre pair falls",
         VERDICTS[6],
-        ["Θ = 2π", *(f"{name.replace('_', ' ')} {when}" for when in MOMENTS[:2] for name in digits)],
+        ["n, at Θ = 2π", *(f"{name.replace('_', ' ')} {when}" for when in MOMENTS[:2] for name in digits)],
         [
-            [f"n = {n}", *(cell(name, when, n) for when in MOMENTS[:2] for name in digits)]
+            [str(n), *(cell(name, when, n) for when in MOMENTS[:2] for name in digits)]
             for n in (10, 20, 30, 50, 100, 200, 400)
         ],
     )
@@ -131,9 +129,9 @@ def _entanglement(folder: Path) -> Iterator[str]:
     yield _section(
         "7. For 50 atoms, the results are converged at d = 20",
         VERDICTS[7],
-        ["Difference from d = 64, %", *(name.replace("_", " ") for name in names)],
+        ["d", "γt", *(name.replace("_", " ") for name in names)],
         [
-            [f"d = {d}, γt = {t:g}", *(table(f"{name} bias %", 2, curve=f"d = {d}", time=t) for name in names)]
+            [str(d), f"{t:g}", *(table(f"{name} bias %", 2, curve=f"d = {d}", time=t) for name in names)]
             for d, t in ((20, 0.12), (20, 0.52), (20, 1), (32, 1), (48, 1))
         ],
     )
@@ -141,13 +139,13 @@ def _entanglement(folder: Path) -> Iterator[str]:
     yield _section(
         "8. The error of QSDMF is negligible",
         VERDICTS[8],
-        ["QSDMF's error", "decay rate, % of the peak", "decay rate, % of itself", "population, % of itself"],
+        ["n", "γt", "error of the rate, % of the peak", "% of itself", "error of the population, %"],
         [
-            [f"n = 50, γt = {t:g}", table("% of the peak", 2, time=t)]
+            ["50", f"{t:g}", table("% of the peak", 2, time=t)]
             + [table("% of itself", 2, curve=curve, time=t) for curve in ("decay rate", "population")]
             for t in (0.06, 0.12, 0.2, 0.5, 1)
         ]
-        + [[f"n = {n}, at the peak", table("peak bias %", 2, n=n), "", ""] for n in (10, 20, 50, 100, 200, 400)],
+        + [[str(n), "peak", table("peak bias %", 2, n=n), "", ""] for n in (10, 20, 50, 100, 200, 400)],
     )
 
 

@@ -12,41 +12,23 @@ This page tests the claims of Zhang, Malz and Rabl against our numbers. [The gal
 figures as this library computes them, and four more that go beyond the paper.
 
 ```bash
-python -m experiments.paper                  # compute and draw every figure, and write this page
+python -m experiments.paper                  # every figure, and this page
 python -m experiments.paper entanglement     # one figure
-python -m experiments.paper --redraw         # draw every figure from its table, in seconds
-python -m experiments.paper --quick          # a few small trajectories, to see that it all runs
+python -m experiments.paper --redraw         # from the saved tables, in seconds
+python -m experiments.paper --quick          # a small trial
 ```
 
-A run resumes from the folder `stores`. It writes each figure's numbers to a table of comma-separated values (CSV), and
-the pictures and this page are made from those tables alone. All runs use the seed 1 and the default step, so the
-curves of one figure can share their noise. Errors, error bars and bands are one standard error. A bar or a band that
-does not show is smaller than its marker or its line. On a line with a band, the markers only tell the lines apart.
+A run resumes from the folder `stores`. All runs use the seed 1 and the default step, so curves can share their noise.
+Unless stated otherwise, errors here are one standard error. All atoms start excited.
 
-## Symbols and methods
+## Symbols
 
-All atoms start excited, and emit into a waveguide. A trajectory is one random history of that decay, with its own draw
-of the disorder.
+The symbols are those of [the model](model.md), and [the methods](methods.md) have a page of their own. Each position ξ
+is drawn evenly from a range of width Θ, and φ is the angle of an atom's dipole. The decay rate R peaks at R⋆ at the time
+t⋆. ℝ is the highest rate that atoms without entanglement can have. The rate ℝ_< of dipoles at φ = ±ξ is a lower limit of it.
 
-| Symbol | Meaning |
-| --- | --- |
-| n, γ | The number of atoms, and the decay rate of one atom by itself |
-| ξ | The position of an atom as a phase of the light: one wavelength is 2π |
-| Θ | The strength of the disorder: each ξ is drawn evenly from a range of width Θ |
-| φ | The direction in which an atom's dipole points, as an angle |
-| R | The decay rate: the photons that all atoms emit in a unit of time |
-| R⋆, t⋆ | The highest decay rate, at the peak of the burst, and the time of that peak |
-| ℝ | The highest rate that atoms without entanglement can have, if their dipoles point in the best way |
-| $\\mathbb{R}_<$ | The rate of dipoles at the angles φ = ±ξ, which is a lower limit of ℝ |
-| κ | The rate at which a cavity between the atoms and the waveguide loses its light |
-| MPS, d | Quantum state diffusion on matrix product states, and their bond dimension, which limits the entanglement |
-| QSDMF | Quantum state diffusion in the mean-field approximation. It is MPS with d = 1, without entanglement |
-| DTWA | The discrete truncated Wigner approximation, which follows classical spins from random starts |
-
-The entropy measures the entanglement between the two halves of the array. The mutual information measures the
-correlations between the two atoms at its centre. Both are taken in each trajectory and then averaged. They are in bits,
-and the sites of an MPS are sorted by position; the paper states neither. [Choose a method](methods.md) compares the
-methods.
+The [entropy and the mutual information](observables.md#entanglement) are in bits, with the atoms sorted by position. The
+paper states neither.
 
 ## The claims
 """
@@ -56,6 +38,9 @@ _FIGURES = """# The paper's figures
 [Reproducing the paper](../reproduction.md) explains the symbols, and tests the paper's claims against these figures.
 Below each caption stand its command and the processor time that it took, on an AMD EPYC unless another is named. A run
 that two figures share counts for the one that computed it.
+
+Error bars and bands are one standard error, and one that does not show is smaller than its marker or its line. On a line
+with a band, the markers only tell the lines apart.
 """
 
 

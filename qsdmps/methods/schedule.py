@@ -5,6 +5,14 @@ A schedule follows from the equation and the initial state by formulas. So all t
 A burst time is ln n/(γΣg² |z|), where z is the inversion with which the atoms are left alone. The part of the rate that
 chirality adds does not fade, because a chiral chain goes on ringing. On long chains the later factors shrink as
 (`_LONG_CHAIN`/n)^(1/3), which keeps the measured error level.
+
+The collective rate counts chirality only with exchange. Its factor F for fluctuating light is about n/4 from a Dicke
+state or a cat state. On a chiral chain of over 100 atoms it is 1 + |χ| log₁₀(n/100), which holds up to 1000 at least.
+
+Faint light shortens the steps by up to 32 times. Behind a thick chain, dephasing and a drive that turns in time leave
+an error, which that keeps near 0.4 %, if the run records the transmitted light or anything that it can be read from.
+The splitting makes stray pairs of photons: about 10⁻⁸ γ² from one excitation, as the sixth power of the step. So if an
+MPS records pairs under a drive below 10⁻³ of an atom's decay rate, its step shrinks as the cube root of the drive.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""Means over the times of a steady state, and the signs that the state is not one."""
+"""Means over the times of a steady state, and the signs that the state is not one.
+
+These are the signs:
+
+- From the first half of the times to the second, a value moves by more than 0.1 % and more than its error allows.
+- A smaller drift is beyond the error, and dies away so slowly that it would add up to 0.1 %. That takes three times.
+- Without disorder, each trajectory keeps a value of its own, as on the plateau of a subradiant state.
+- Driven atoms are so nearly ordered that their subradiant states outlast the run, which noise would hide.
+- The output times fall in step with a periodic drive.
+"""
 
 from __future__ import annotations
 

@@ -1,5 +1,8 @@
 """`DTWA` and `SphericalDTWA`: the parameters, and the two ways to draw the initial spins.
 
+The equations are in Stratonovich's form, and a step keeps a spin's length to rounding. A detuning adds −iδ s⁻ dt to
+ds⁻, and a drive adds iΩ g e^{iξ} dt/2 to dB. An atom that is not excited starts at the points of an excited one, turned.
+
 Products of operators on one atom are reduced before they become classical, so rates and pair rates are exact at t = 0.
 
 For `cavity_decay`, each field and its integral over a step are drawn from their exact joint law. The rate comes from an
