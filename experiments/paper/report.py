@@ -24,11 +24,12 @@ Unless stated otherwise, errors here are one standard error. All atoms start exc
 ## Symbols
 
 The symbols are those of [the model](model.md), and [the methods](methods.md) have a page of their own. Each position ξ
-is drawn evenly from a range of width Θ, and φ is the angle of an atom's dipole. The decay rate R peaks at R⋆ at the time
-t⋆. ℝ is the highest rate that atoms without entanglement can have. The rate ℝ_< of dipoles at φ = ±ξ is a lower limit of it.
+is drawn evenly from a range of width Θ, and φ is the angle of an atom's dipole. The decay rate R peaks at R⋆ at the
+time t⋆. ℝ is the highest rate that atoms without entanglement can have. The rate ℝ_< of dipoles at φ = ±ξ is a lower
+limit of it. κ is the rate at which a cavity between the atoms and the guide loses its light.
 
-The [entropy and the mutual information](observables.md#entanglement) are in bits, with the atoms sorted by position. The
-paper states neither.
+The [entropy and the mutual information](observables.md#entanglement) are in bits, with the atoms sorted by position.
+The paper states neither.
 
 ## The claims
 """
@@ -39,8 +40,8 @@ _FIGURES = """# The paper's figures
 Below each caption stand its command and the processor time that it took, on an AMD EPYC unless another is named. A run
 that two figures share counts for the one that computed it.
 
-Error bars and bands are one standard error, and one that does not show is smaller than its marker or its line. On a line
-with a band, the markers only tell the lines apart.
+Error bars and bands are one standard error, and one that does not show is smaller than its marker or its line.
+On a line with a band, the markers only tell the lines apart.
 """
 
 

@@ -1,7 +1,7 @@
 """`DTWA` and `SphericalDTWA`: the parameters, and the two ways to draw the initial spins.
 
 The equations are in Stratonovich's form, and a step keeps a spin's length to rounding. A detuning adds −iδ s⁻ dt to
-ds⁻, and a drive adds iΩ g e^{iξ} dt/2 to dB. An atom that is not excited starts at the points of an excited one, turned.
+ds⁻, and a drive adds iΩ g e^{iξ} dt/2 to dB. Other states start at the points of the excited one, rotated.
 
 Products of operators on one atom are reduced before they become classical, so rates and pair rates are exact at t = 0.
 
