@@ -135,12 +135,12 @@ def waiting_times(
     with np.errstate(divide="ignore", invalid="ignore"):
         share, stderr = histograms.ratio(counted(blocks[is_hit], hit[is_hit])[:, :-1], chances)
         whole = 2 * stderr + UNSEEN / chances.sum(axis=0)
-    unit = {"units": record.unit("time")}
+    unit = record.unit_attrs("time")
     coords = {
         "waiting_time": histograms.centres("waiting_time", edges, unit),
         "width": ("waiting_time", np.diff(edges), unit),
     }
-    described = "waiting_time", "probability_density", {"units": record.unit("1/time")}
+    described = "waiting_time", "probability_density", record.unit_attrs("1/time")
     return Estimate(*(xr.DataArray(part / np.diff(edges), coords, *described) for part in (share, stderr, whole)))
 
 

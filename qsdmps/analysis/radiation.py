@@ -63,7 +63,7 @@ def far_field(result: Curves, directions: ArrayLike) -> Estimate[xr.DataArray]:
 
     parts = result._estimator.averaged(intensities, ["coherence"])
     coords = {"time": result.mean["time"], **{axis: ("direction", u) for axis, u in zip("xyz", units.T, strict=True)}}
-    attrs = {"units": record.unit("1/time"), "symbol": "photons per solid angle"}
+    attrs = record.unit_attrs("1/time") | {"symbol": "photons per solid angle"}
     return Estimate(*(xr.DataArray(part[""], coords, ("time", "direction"), "far_field", attrs) for part in parts))
 
 

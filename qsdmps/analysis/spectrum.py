@@ -81,8 +81,6 @@ def spectrum(
         power = abs(waves @ np.diff(run.require_samples()["current"][:, inside], axis=1)) ** 2
         return {"": (power - shot_noise) / (2 * np.pi)}
 
-    unit, parts = result._estimator.record.unit, result._estimator.averaged(spectra, ["current"])
-    coords = {"frequency": ("frequency", omega, {"units": unit("1/time")}), "channel": result.mean["channel"]}
-    return Estimate(
-        *(xr.DataArray(own[""], coords, list(coords), "spectrum", {"units": unit("time")}) for own in parts)
-    )
+    unit, parts = result._estimator.record.unit_attrs, result._estimator.averaged(spectra, ["current"])
+    coords = {"frequency": ("frequency", omega, unit("1/time")), "channel": result.mean["channel"]}
+    return Estimate(*(xr.DataArray(own[""], coords, list(coords), "spectrum", unit("time")) for own in parts))

@@ -109,6 +109,8 @@ def _points(panel: Axes, x: list[Any], mean: np.ndarray, error: np.ndarray, inde
     style.band(panel, along, mean[order].real, error[order], index, marker="os^Dv<>p"[index % 8], label=text)
     if numeric and 0 < 8 * min(x) <= max(x):
         style.log_ticks(panel, x)
+    elif all(type(value) is int for value in x):
+        panel.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
 def plot_scan(rows: Mapping[str, Values], names: list[str], grid: dict[str, list[Any]], title: str) -> Figure:

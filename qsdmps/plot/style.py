@@ -15,10 +15,10 @@ from matplotlib.mathtext import MathTextParser
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
 _UNITS = {
-    "1/time": r"$\gamma_0$",
-    "1/time^2": r"$\gamma_0^2$",
-    "time": r"$1/\gamma_0$",
-    "time^0.5": r"$\gamma_0^{-1/2}$",
+    "1/time": r"$\gamma$",
+    "1/time^2": r"$\gamma^2$",
+    "time": r"$1/\gamma$",
+    "time^0.5": r"$\gamma^{-1/2}$",
 }
 
 
@@ -38,9 +38,9 @@ def plain(text: str) -> str:
 
 
 def label(variable: Any) -> str:
-    """An axis label for an xarray variable. γ₀ is the unit in which the model's rates are given: γ, by default.
+    """An axis label for an xarray variable.
 
-    A model without any γ marks its variables with `unit_of_rates`, and they show no such unit.
+    A model whose rates are not in units of a γ marks its variables with `unit_of_rates`, and they show no such unit.
     """
     name, unit = str(variable.name), variable.attrs.get("units", "1")
     name = variable.attrs.get("symbol", name if _is_latex(name) else plain(name.replace("_", " ")))

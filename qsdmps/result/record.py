@@ -106,7 +106,7 @@ class Record:
         sizes, times, channels = self.require_clicks()
         columns = {
             "trajectory": ("click", np.repeat(self.numbers, sizes)),
-            "time": ("click", times, {"units": self.unit("time")}),
+            "time": ("click", times, self.unit_attrs("time")),
             "channel": ("click", np.array(self.channel_labels)[channels] if labelled else channels),
         }
         if labelled and len(self.indices) > 1:
@@ -237,6 +237,11 @@ class Record:
         """Write a unit such as "1/time" in the run's own unit of time if it has one."""
         return general.replace("time", self.settings.get("time_unit") or "time")
 
+    def unit_attrs(self, general: str) -> dict[str, str]:
+        """The attributes that give a variable this unit. A figure names γ only if that is the unit of the rates."""
+        is_gamma = getattr(self.model, "gamma", 1) == 1 and not equation_of(self.model).reservoir.is_dark
+        return {"units": self.unit(general)} | ({} if is_gamma else {"unit_of_rates": "any"})
+
     def diagnostics(self) -> xr.Dataset:
         physical, step_error = self.physical(self.moments.mean), self.mean_step_error
         means = self.labelled({name: values for name, values in self.moments.mean.items() if name not in physical})
@@ -248,18 +253,17 @@ class Record:
 
     def labelled(self, arrays: Arrays, *leading: str) -> xr.Dataset:
         """Give each array the dimensions, coordinates and units of its observable, after the `leading` dimensions."""
-        variables, has_gamma = {}, not equation_of(self.model).reservoir.is_dark
-        scale = {} if has_gamma else {"unit_of_rates": "any"}  # a figure then names no γ
+        variables = {}
         for name, values in arrays.items():
             entry = self.settings["observables"][name]
-            attrs = {"units": self.unit(entry["units"]), "definition": entry["definition"]} | scale
+            attrs = self.unit_attrs(entry["units"]) | {"definition": entry["definition"]}
             variables[name] = ([*leading, *entry["dims"]], values, attrs)
-        dataset = xr.Dataset(variables, {"time": ("time", self.times, {"units": self.unit("time")} | scale)})
+        dataset = xr.Dataset(variables, {"time": ("time", self.times, self.unit_attrs("time"))})
         labels = {dim: np.arange(size) + (dim == "cut") for dim, size in dataset.sizes.items() if dim in _COUNTED}
         if "later_time" in dataset.dims:
-            dataset = dataset.assign_coords(later_time=("later_time", self.times, {"units": self.unit("time")}))
+            dataset = dataset.assign_coords(later_time=("later_time", self.times, self.unit_attrs("time")))
         if "delay" in dataset.dims and "delays" in self.settings:
-            delays = ("delay", self.settings["delays"]["values"], {"units": self.unit("time")})
+            delays = ("delay", self.settings["delays"]["values"], self.unit_attrs("time"))
             dataset = dataset.assign_coords(delay=delays)
         return dataset.assign_coords(
             labels | {dim: names for dim, names in self._labels.items() if dim in dataset.dims}

@@ -115,7 +115,7 @@ class SpinOrdering(Study):
         """Return the density :math:`p(R_R, R_L)` of the trajectories, over `rate_right` and `rate_left`."""
         columns = [values.values for values in self.rates.values()]
         edges = np.histogram_bin_edges(np.append(columns, 0), checks.integer("bins", bins, 2))
-        axes = (centres(str(name), edges, {"units": record_of(self.result).unit("1/time")}) for name in self.rates)
+        axes = (centres(str(name), edges, record_of(self.result).unit_attrs("1/time")) for name in self.rates)
         return density(histograms.of_samples(columns, [edges, edges]), *axes)
 
     def rate_correlation(self) -> tuple[float, float]:

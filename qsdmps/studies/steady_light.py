@@ -84,11 +84,11 @@ class SteadyLight(Study):
 
     def _labelled(self, name: str, function: Function, unit: str, symbol: str, **along: Any) -> Estimate[xr.DataArray]:
         parts = self._light.estimate(function, self.result._estimator)
-        attrs = {"units": self._record.unit(unit), "symbol": symbol}
+        attrs = self._record.unit_attrs(unit) | {"symbol": symbol}
         return Estimate(*(xr.DataArray(part, along, list(along), name, attrs) for part in parts))
 
     def _over_delays(self, name: str, curve: Function, symbol: str) -> Estimate[xr.DataArray]:
-        delay, knots = xr.Variable("delay", self.delays, {"units": self._record.unit("time")}), self._light.delays
+        delay, knots = xr.Variable("delay", self.delays, self._record.unit_attrs("time")), self._light.delays
         return self._labelled(name, lambda m: fourier.between(knots, curve(m), self.delays), "1", symbol, delay=delay)
 
     @cached_property
@@ -148,7 +148,7 @@ class SteadyLight(Study):
         return self._spectrum(self._frequencies if frequencies is None else omega)
 
     def _spectrum(self, omega: np.ndarray) -> Estimate[xr.DataArray]:
-        frequency = xr.Variable("frequency", omega, {"units": self._record.unit("1/time")})
+        frequency = xr.Variable("frequency", omega, self._record.unit_attrs("1/time"))
         heights = partial(self._light.spectrum, frequencies=omega)
         return self._labelled("spectrum", heights, "1", "spectrum", frequency=frequency)
 

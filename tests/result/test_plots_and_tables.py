@@ -81,3 +81,9 @@ def test_a_name_that_a_file_or_a_study_uses_too(tmp_path):
         xr.testing.assert_identical(q.load(tmp_path / "run.h5").mean, found.mean)
     with pytest.raises(ValueError, match="has a coordinate 'n'"):
         q.scan(MODEL, [0.3], over={"n": [4, 5]}, observables={"n": lambda psi: 1}, **KEYWORDS)
+
+
+@pytest.mark.parametrize(("gamma", "label"), [(1, r"time [$1/\gamma$]"), (2, "time")])
+def test_an_axis_names_gamma_only_if_that_is_the_unit(gamma, label):
+    result = q.simulate(q.Waveguide(2, gamma=gamma), [0, 0.5], method=q.Dicke())
+    assert result.plot("decay_rate").axes[0].get_xlabel() == label
