@@ -14,6 +14,7 @@ import numpy as np
 import qsdmps as q
 from experiments import manual
 from qsdmps.plot import style
+from qsdmps.result.display import with_error
 
 _TABLE = Path(__file__).with_suffix(".csv")
 _NAMES = ["population", "decay_rate"]
@@ -59,6 +60,17 @@ def compute() -> None:
 
 
 def publish() -> None:
+    lines = []
+    for case, method in dict.fromkeys((row["case"], row["method"]) for row in _rows()):
+        rows = [row for row in _rows() if (row["case"], row["method"]) == (case, method)]
+        peak = max(rows, key=lambda row: float(row["decay_rate"]))
+        values = (
+            with_error(float(row[name]), float(row[f"{name}_error"]))
+            for row, name in ((peak, "decay_rate"), (rows[-1], "population"))
+        )
+        lines.append([case, method, *values, peak["seconds"]])
+    head = ["Case", "Method", "Highest rate / γ", "Last population", "Seconds on one core"]
+    manual.publish("gallery/showcases.md", "memory", manual.table(head, lines))
     figure, panels = style.panels(len(CASES))
     for panel, (case, (model, _)) in zip(panels, CASES.items(), strict=True):
         rows = [row for row in _rows() if row["case"] == case]
