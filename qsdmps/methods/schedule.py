@@ -6,6 +6,9 @@ A burst time is ln n/(γΣg² |z|), where z is the inversion with which the atom
 chirality adds does not fade, because a chiral chain goes on ringing. On long chains the later factors shrink as
 (`_LONG_CHAIN`/n)^(1/3), which keeps the measured error level.
 
+A trajectory may shorten a step whose error it measures, but it never lengthens one. The measure does not see all that
+a longer step costs: for 100 atoms after γt = 1, steps of twice the length pass it, and raise the entropy by 2 %.
+
 The collective rate counts chirality only with exchange. Its factor F for fluctuating light is about n/4 from a Dicke
 state or a cat state. On a chiral chain of over 100 atoms it is 1 + |χ| log₁₀(n/100), which holds up to 1000 at least.
 
