@@ -20,6 +20,7 @@ from .methods.exact.dicke import Dicke as Dicke
 from .methods.exact.jumps import Jumps as Jumps
 from .methods.exact.master_equation import MasterEquation as MasterEquation
 from .methods.qsd.dense import Dense as Dense
+from .methods.qsd.detection import Counting as Counting
 from .methods.qsd.detection import Homodyne as Homodyne
 from .methods.qsd.mps.method import MPS as MPS
 from .methods.qsd.mps.method import QSDMF as QSDMF

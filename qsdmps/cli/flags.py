@@ -90,7 +90,10 @@ METHOD = {
     "precision": Flag(word, "double or single."),
     "engine": Flag(word, "compiled or quimb."),
     "backend": Flag(word, "The array library of the engine quimb, such as jax. [default: numpy]"),
-    "detection": Flag(made_by("Homodyne", heterodyne=lambda: None), "heterodyne (default) or homodyne(phase=0)."),
+    "detection": Flag(
+        made_by("Homodyne", "Counting", heterodyne=lambda: None),
+        "heterodyne (default), homodyne(phase=0) or counting(efficiency=1).",
+    ),
     "mpo_tolerance": Flag(real, "Without a waveguide: how much of the coupling the correlations may neglect."),
     "order": Flag(integer, "The order of cumulants: 2 or 3."),
 }

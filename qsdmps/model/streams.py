@@ -17,6 +17,7 @@ class Stream(IntEnum):
     LOCAL_CHANNELS = 51
     JUMPS = 100
     CLASSICAL_SPINS = 101
+    CLICKS = 102
     THINNING = 200
 
 

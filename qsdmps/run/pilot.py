@@ -30,12 +30,12 @@ _GROWTH = 0.7  # under a cutoff, the bonds in use grow about as this power of th
 def comparable(job: Job, also: Iterable[str] = ()) -> Job:
     """Cut a job down to the observables whose means can be compared between bond dimensions, and add `also`.
 
-    States and clicks have no mean, so the usual observables stand in for them.
+    States and clicks have no mean, so the usual observables and the counts stand in for them.
     """
     problem, model = job.problem, job.problem.model
     kept = [o for o in problem.observables if o.needs != DIAGNOSTIC and o.has_mean and _keeps_its_shape(o, job)]
     if not all(observable.has_mean for observable in problem.observables):
-        also = [*also, *selection.defaults(job.method.usual, model)]
+        also = [*also, *selection.defaults(job.method.usual, model), *["counts"] * problem.needs("counts")]
     if added := [name for name in also if all(name != observable.name for observable in problem.observables)]:
         kept += selection.select(added, job.method.usual, model)
     problem = dataclasses.replace(problem, observables=tuple(kept), schedule=job.method.schedule(problem))

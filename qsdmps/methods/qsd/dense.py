@@ -11,7 +11,7 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.qsd import dense_kernels, splitting
-from qsdmps.methods.qsd.detection import Homodyne
+from qsdmps.methods.qsd.detection import Detection
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
@@ -42,7 +42,7 @@ class Dense(Diffusion):
 
     dt: float | None = None
     _: KW_ONLY
-    detection: Homodyne | None = None
+    detection: Detection = None
     step_parts: int | None = None
     mode_levels: int | None = None
     delay_tolerance: float | None = None
@@ -54,7 +54,7 @@ class Dense(Diffusion):
         equation = self.extended(problem.equation)
         size = equation.n * _amplitudes(equation) * (max(equation.n / 8, 1) if equation.has_matrices else 1)
         per_output = 2.5e-7 if problem.needs("pair_rates") and equation.reservoir.has_matrices else 1e-8
-        stepping = self.steps(problem) * (1e-5 + 3e-9 * equation.levels * size)
+        stepping = self.detector.work(problem, self.steps(problem)) * (1e-5 + 3e-9 * equation.levels * size)
         return stepping + len(problem.times) * (1e-4 + per_output * size)
 
     def workload(self, problem: Problem) -> Workload:
@@ -103,6 +103,14 @@ class _LaneVector(LaneEngine, splitting.Engine):
         parts = int(h * self._norm_bound / 2) + 1  # keeps the Taylor series stable on every state
         for _ in range(parts):
             dense_kernels.flow(self._psi, self._pairs, h / parts, self._scratch, self.worst)
+
+    def measure_rates(self, weights: LaneArray, entries: np.ndarray) -> np.ndarray:
+        rates = lanes.zeros((weights.shape[1],), float)
+        dense_kernels.measure_rates(rates, self._psi, self._levels, weights, entries, self._scratch)
+        return lanes.unpack(rates)
+
+    def apply_click(self, weights: LaneArray, entries: np.ndarray, field: LaneArray, is_clicking: LaneArray) -> None:
+        dense_kernels.click(self._psi, self._levels, weights, entries, field, is_clicking, self._scratch)
 
     def state(self) -> Vector:
         return Vector(self.sites, np.ascontiguousarray(lanes.unpack(self._psi)))

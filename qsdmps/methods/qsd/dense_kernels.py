@@ -219,3 +219,54 @@ def flow(psi: LaneArray, pairs: Pairs, h: float, scratch: LaneArray, worst: Lane
         drift += (conj(psi[i]) * slope[i]).real
     note_balance(worst, sqrt(weight), drift / weight)
     _normalize(psi)
+
+
+@helper
+def _emitted(out: LaneArray, psi: LaneArray, levels: np.ndarray, weights: LaneArray, entries: np.ndarray) -> None:
+    """out = L psi. L has the entry |s⟩⟨t| with (s, t) = entries[e] on site j with the factor weights[j, e]."""
+    size = stride = np.uintp(len(psi))
+    for i in range(size):
+        out[i] = 0
+    for j in range(len(levels)):
+        p = np.uintp(levels[j])
+        stride //= p
+        for e in range(len(entries)):
+            if max(entries[e, 0], entries[e, 1]) >= p:
+                continue
+            target, source, factor = entries[e, 0] * stride, entries[e, 1] * stride, weights[j, e]
+            for block in range(np.uintp(0), size, p * stride):
+                for i in range(block, block + stride):
+                    out[i + target] = multiply_add(out[i + target], factor, psi[i + source])
+
+
+@kernel
+def measure_rates(
+    rates: LaneArray, psi: LaneArray, levels: np.ndarray, weights: LaneArray, entries: np.ndarray, scratch: LaneArray
+) -> None:
+    """‖L_k psi‖², where L_k has the weights[:, k]."""
+    for k in range(len(rates)):
+        _emitted(scratch[0], psi, levels, weights[:, k], entries)
+        total = 0.0
+        for i in range(len(psi)):
+            total += abs2(scratch[0, i])
+        rates[k] = total
+
+
+@kernel
+def click(
+    psi: LaneArray,
+    levels: np.ndarray,
+    weights: LaneArray,
+    entries: np.ndarray,
+    field: LaneArray,
+    is_clicking: LaneArray,
+    scratch: LaneArray,
+) -> None:
+    """psi ← (field + L) psi, normalised, in the lanes that are clicking."""
+    new = scratch[0]
+    _emitted(new, psi, levels, weights, entries)
+    for i in range(len(psi)):
+        new[i] += field[0] * psi[i]
+    _normalize(new)
+    for i in range(len(psi)):
+        psi[i] = is_clicking[0] * new[i] + (1 - is_clicking[0]) * psi[i]

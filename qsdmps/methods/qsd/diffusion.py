@@ -12,7 +12,7 @@ from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem
 from qsdmps.methods.qsd import detection as detections
 from qsdmps.methods.qsd import splitting
-from qsdmps.methods.qsd.detection import Heterodyne, Homodyne
+from qsdmps.methods.qsd.detection import Counting, Detection, Heterodyne
 from qsdmps.methods.qsd.drift import Drift
 from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.schedule import Schedule, trusted_step
@@ -22,17 +22,15 @@ from qsdmps.model.rates import Rates
 from qsdmps.model.terms import Buffer, Delay, OfModes, Source
 
 _ROW_SHARE = 0.5  # of the rate of the fastest mode in a row that the steps resolve, since it is nearly empty
-_HOMODYNE_FLUCTUATION = 2.0  # one quadrature takes all of the light's noise
 
 
 class Diffusion(Truncating, Stepped):
     """A method with the field `detection`."""
 
-    detection: Homodyne | None
+    detection: Detection
 
-    measures = MOMENTS | {"entanglement", "current", "state", "operators", "photons", BRANCHES}
+    measures = MOMENTS | {"entanglement", "current", "counts", "state", "operators", "photons", BRANCHES}
     follows = (*Stepped.follows, OfModes)
-    unravelling = "diffusion"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,6 +41,15 @@ class Diffusion(Truncating, Stepped):
         """What its `detection` does to the noise, the equation and the record."""
         return detections.of(self.detection)
 
+    @property
+    def unravelling(self) -> str:  # type: ignore[override]
+        return "jumps" if isinstance(self.detection, Counting) else "diffusion"
+
+    @property
+    def replays(self) -> bool:  # type: ignore[override]
+        """No Brownian path says when a counter clicks."""
+        return not isinstance(self.detection, Counting)
+
     def obstacle(self, problem: Problem) -> str | None:
         equation = problem.equation
         if problem.needs("current") and equation.reservoir.bath:
@@ -52,10 +59,10 @@ class Diffusion(Truncating, Stepped):
             return f"record the current together with {passing[0]}"
         if problem.has_total_pair_rate and equation.reservoir.has_matrices and not equation.site.is_spin:
             return "record 'pair_rate' without a waveguide, unless the atoms have two levels"
-        return self.detector.obstacle(equation) or super().obstacle(problem)
+        return self.detector.obstacle(problem) or super().obstacle(problem)
 
     def fluctuation(self, problem: Problem) -> float:
-        return super().fluctuation(problem) * (1 if self.detection is None else _HOMODYNE_FLUCTUATION)
+        return super().fluctuation(problem) * self.detector.fluctuation
 
     def is_balanced(self, problem: Problem) -> bool:
         """Whether the light behind a thick chain needs a balanced `Drift`, which costs a little more."""
@@ -89,13 +96,13 @@ class Diffusion(Truncating, Stepped):
         """As `evolve`, for an equation in which all modes are sites."""
 
     def warm_ups(self, problem: Problem) -> list[Method]:
-        """A miniature has fewer channels, and so fewer phases."""
-        detection = self.detection and Homodyne()
+        detection = self.detector.stand_in()
         return [dataclasses.replace(self, dt=None, step_parts=None, detection=detection, mode_levels=None)]  # type: ignore[call-arg]
 
     def drift(self, batch: Batch, tolerance: float | None) -> Drift:
         """The terms of the three flows under its detection."""
-        return Drift(self.detector.watching(batch.sites), tolerance, self.is_balanced(batch.problem))
+        detector = self.detector
+        return Drift(detector.watching(batch.sites), tolerance, self.is_balanced(batch.problem), detector.efficiency)
 
     def field_plan(self, batch: Batch, tolerance: float | None) -> FieldPlan:
         """The same, as the compiled engines take them."""

@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.model import pairs
+from qsdmps.model.coupling import Coupling
 from qsdmps.model.pairs import Diagonal, Field
 from qsdmps.model.site import Parts
 from qsdmps.model.sites import Sites
@@ -50,13 +51,15 @@ class LocalKick(NamedTuple):
 class Drift:
     """`tolerance` is that of the links in C. With None, C has no links, as for a product state.
 
+    `counted` is the share of the light that goes to photon counters. It takes that share of ⟨L_k⟩* L_k out of C.
+
     Attributes:
         emission, local: The terms of N.
         energies, driven, mean_field: Those of U, as in `Sites` and `Coupling`.
         decay, feedback: The terms of C on one site: those that are constant, and those that follow the means.
     """
 
-    def __init__(self, sites: Sites, tolerance: float | None, is_balanced: bool = False) -> None:
+    def __init__(self, sites: Sites, tolerance: float | None, is_balanced: bool = False, counted: float = 0.0) -> None:
         self.sites, self.tolerance = sites, tolerance
         self.energies, self.driven = sites.atom_energies, sites.driven
         self.mean_field: Field = sites.pair_terms(lambda coupling: coupling.mean_field)
@@ -83,6 +86,14 @@ class Drift:
             self.mean_field = [*self.mean_field, term.scaled(-1j)]
             alone += [term.scaled(1j), term.swapped().scaled(1j)]
         self.feedback: Field = [*pairs.merged(alone), *centring]
+        if counted:
+            light = sites.pair_terms(_seen_light)
+            self.feedback = pairs.merged([*self.feedback, *(term.scaled(-counted) for term in light)])
+
+
+def _seen_light(coupling: Coupling) -> Field:
+    """The field Σ_k ⟨L_k⟩* L_k."""
+    return pairs.merged(term.swapped() for some in coupling.channels for terms in some.products() for term in terms)
 
 
 def _emission(sites: Sites) -> list[Emission]:

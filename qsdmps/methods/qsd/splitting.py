@@ -11,6 +11,7 @@ single atoms and hold all that is of order γn². One step is N(h/2) U(h/2) C(h)
 An application of N is called a kick: it changes each atom at once, by the Brownian increments dW of that interval.
 Local channels diffuse too, as `drift` says. Their kicks do not commute with each other or with that of the light. So
 they act one after another, in an order that is reversed from kick to kick, which keeps the error of second order.
+Photon counters add one more flow at each kick, which is in `counter`.
 """
 
 from abc import ABC, abstractmethod
@@ -23,10 +24,13 @@ import numpy as np
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.measure.state import State
 from qsdmps.methods.base import Batch
-from qsdmps.methods.qsd.detection import Heterodyne
+from qsdmps.methods.qsd.counter import Counter
+from qsdmps.methods.qsd.detection import Heterodyne, Photons
 from qsdmps.methods.schedule import Schedule
 from qsdmps.methods.stepping import Stretch, stretches
 from qsdmps.model import drive
+from qsdmps.model.ports import Detector
+from qsdmps.model.site import Entries
 from qsdmps.model.terms import Source
 
 Tensors = list[np.ndarray]
@@ -44,7 +48,8 @@ class Noise(NamedTuple):
     Attributes:
         collective: With the shape (trajectory, channel).
         local: With the shape (trajectory, channel, site).
-        order: The local channels in the order in which they act. None stands for the collective ones.
+        order: The local channels in the order in which they act. None stands for the collective ones. If it is empty,
+            nothing acts.
     """
 
     collective: np.ndarray
@@ -133,6 +138,19 @@ class Engine(Stepper):
     @abstractmethod
     def state(self) -> State: ...
 
+    def flux(self, jumps: Entries, fields: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
+        """‖(field_k + L_k) ψ‖² with the shape (trajectory, channel), for operators that are like `Sites.jumps`.
+
+        The rows of trajectories that are not wanted may hold anything.
+        """
+        state = self.state()
+        each = (Detector({key: own[:, k] for key, own in jumps.items()}, field) for k, field in enumerate(fields.T))
+        return np.stack(list(map(state.rate, each)), axis=1)
+
+    @abstractmethod
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        """Apply the detector's field, which keeps the norm. The other trajectories get 1, and keep their very bits."""
+
 
 def lead(h: float, previous: float) -> float:
     """The share of the last step's change that reaches the middle of this step. A far shorter step says little."""
@@ -157,6 +175,7 @@ def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyn
     pieces = schedule.pieces(batch.problem.times, batch.problem.initial.time)
     order, paths = [None, *range(equation.local_count)], len(batch) * equation.local_count * equation.n
     longest = int(np.clip(_LOCAL_ENTRIES // max(paths, 1), 16, 256))
+    counter = Counter(engine, batch, detector) if isinstance(detector, Photons) else None
     for stretch in stretches(pieces, batch.paths, longest, batch.local_paths):
         envelopes = np.stack([stretch.means(envelope) for envelope in (*equation.envelopes, 1)], axis=-1)
         leaks = [None] * len(envelopes) if (source := equation.bare.source) is None else _leaks(source, stretch)
@@ -164,9 +183,14 @@ def evolve(engine: Engine, batch: Batch, schedule: Schedule, detector: Heterodyn
         for i, h in enumerate(stretch.lengths.tolist()):
             noise = Noise(detector.increments(stretch.increments[:, i]), local[i], order)
             thirds = partial(_thirds, batch, detector, stretch.starts[i], h) if h > long else None
-            engine.advance(Step(h, lead(h, previous), envelopes[i], noise, thirds, leaks[i]))
+            step = Step(h, lead(h, previous), envelopes[i], noise, thirds, leaks[i])
+            if counter is None:
+                engine.advance(step)
+            else:
+                counter.advance(step, *stretch.kicked[i].tolist())
             previous, order = h or previous, order[::-1]
         if stretch.is_output:
             current = detector.record(engine.light(), stretch.noise) if batch.problem.needs("current") else None
             shifts = engine.shifts() if equation.has_modes else None
-            yield Snapshot(engine.state(), current, step_error=engine.step_error, shifts=shifts)
+            snapshot = Snapshot(engine.state(), current, step_error=engine.step_error, shifts=shifts)
+            yield snapshot._replace(counts=counter.counts.copy(), clicks=counter.clicks) if counter else snapshot

@@ -71,7 +71,7 @@ class Choice(ABC):
     @property
     def steps(self) -> float:
         """Those of a trajectory. An output counts as a quarter of one."""
-        return self.method.steps(self.problem) + len(self.problem.times) / 4
+        return self.method.detector.work(self.problem, self.method.steps(self.problem)) + len(self.problem.times) / 4
 
     def layout(self, count: int | None = None) -> lanes.Layout:
         """For that many trajectories, or for a full group."""
@@ -191,6 +191,7 @@ class Compiled(Sweeping):
         # So few groups go together that they take no more memory than one group of 50 atoms at d = 20.
         groups = int(np.clip(25_000 // (max(n, 20) * (d + 2) ** 2 * max(most // 2, 1)), 1, 8))
         held = (1 + most) / (group if self.parts else 1)  # lone trajectories share their environments
+        held += 2 * bool(self.method.detector.efficiency)  # the overlaps of a click
         blocks = 0 if is_running(equation) else (2 * p * (most + 1)) ** 2
         entries = (2 + 2 * p + held) * d * (d + 2) + 10 * p * p + blocks
         memory = 16.0 * min(group, lanes.width()) * groups * (n + 4) * entries * (1 + 3 * self.problem.needs(BRANCHES))

@@ -10,6 +10,8 @@ import numpy as np
 
 from qsdmps.measure.state import State
 from qsdmps.methods.qsd.splitting import Engine, Step
+from qsdmps.model.ports import Detector
+from qsdmps.model.site import Entries
 from qsdmps.model.sites import Sites
 
 
@@ -47,6 +49,13 @@ class Groups(Engine):
         """Each group takes the whole step while its state is in the processor's cache."""
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
             engine.advance(Step(*step[:3], step.noise.take(slice(rows[0], rows[-1] + 1)), *step[4:]))
+
+    def flux(self, jumps: Entries, fields: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
+        return self._seats.joined(engine.flux(jumps, fields, is_wanted) for engine in self._engines)
+
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        for engine in self._engines:
+            engine.click(detector, is_clicking)
 
     def light(self) -> np.ndarray:
         return self._seats.joined(engine.light() for engine in self._engines)

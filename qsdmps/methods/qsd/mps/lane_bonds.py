@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import helper, inline, kernel
-from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, any_lane, below
+from qsdmps.compiled.lanes import LaneArray, Lanes, Layout, any_lane, below, corner
 from qsdmps.methods.qsd import one_site
 from qsdmps.methods.qsd.mps import bonds as plain
 from qsdmps.model.sites import Sites
@@ -113,3 +113,47 @@ def resize(
                 inside = below(row, kept[j - 1]) * below(column, kept[j])
                 for s in range(levels[j - 1]):
                     tensors[j - 1, s, row, column] *= inside
+
+
+@helper
+def _clear_beyond(matrices: LaneArray, rows: int, columns: int) -> None:
+    """Zero all but that corner of each."""
+    for s in range(len(matrices)):
+        for row in range(matrices.shape[1]):
+            for column in range(columns if row < rows else 0, matrices.shape[2]):
+                matrices[s, row, column] = 0
+
+
+@kernel
+def widen(
+    tensors: LaneArray,
+    levels: np.ndarray,
+    bonds: np.ndarray,
+    ranks: LaneArray,
+    limits: LaneArray,
+    densities: LaneArray,
+    atoms: LaneArray,
+    brightest: LaneArray,
+    rule: Rule,
+    is_clicking: LaneArray,
+    growth: int,
+) -> None:
+    """Raise the `ranks` of the lanes that are clicking, so that the directions in use can grow by 1/`growth`.
+
+    Nothing is dropped, and the new directions hold zeros. No bond passes the room that `tensors` have.
+    """
+    allowed, room = _allowed(atoms, brightest, rule), tensors.shape[2]
+    for j in range(len(bonds)):
+        wanted = needed = _needed(densities[j], bonds[j], allowed)
+        for k in range(0, bonds[j], growth):
+            wanted += below(k, needed)
+        most = -_larger(-limits[j], 0 * needed - room)
+        ranks[j] = _larger(ranks[j], -is_clicking[0] * _larger(-wanted - rule.spare, -most))
+    _raise(ranks, levels)
+    _raise(ranks[::-1], levels[::-1])
+    rows = 1
+    for j in range(1, len(bonds)):
+        columns, bonds[j] = bonds[j], _extremes(ranks[j])[1]
+        _clear_beyond(corner(tensors[j - 1], (levels[j - 1], bonds[j - 1], bonds[j])), rows, columns)
+        _clear_beyond(corner(densities[j : j + 1], (bonds[j], bonds[j])), columns, columns)
+        rows = columns

@@ -16,9 +16,10 @@ from qsdmps.methods.audit import STEP_ERROR_LIMIT, UNSTABLE
 from qsdmps.methods.qsd.lane_engine import LaneEngine
 from qsdmps.methods.qsd.lane_field import FieldPlan
 from qsdmps.methods.qsd.lane_links import LinkPlan, RunningLinks, packed_jumps
-from qsdmps.methods.qsd.mps import any_terms, bonds, lane_bonds, sweeps, tdvp
+from qsdmps.methods.qsd.mps import any_terms, bonds, click_kernels, lane_bonds, sweeps, tdvp
 from qsdmps.methods.qsd.mps.operator import Operator, is_running
 from qsdmps.methods.qsd.splitting import Noise, Rows, Step, Tensors
+from qsdmps.model.ports import Detector
 from qsdmps.model.site import Entries
 
 _TOLERATED = STEP_ERROR_LIMIT  # of one long step
@@ -74,7 +75,7 @@ class LaneMPS(LaneEngine):
         """It starts from those `rows` of the batch's `tensors`, or takes over a `lane` of another engine."""
         super().__init__(shared.fields, rows, layout := Layout(scalar, len(rows)))
         sites, plan, self.mirrored = self.sites, shared.plan, lane is not None and lane.mirrored
-        n, p, self._shared, self._layout = sites.n, sites.levels, shared, layout
+        n, p, self._shared = sites.n, sites.levels, shared
         self.limits, self.levels = (self.along(own).copy() for own in (plan.limits, sites.equation.dimensions))
         self.is_taken, limit = np.ones(layout.lanes, bool), int(self.limits.max())
         self._largest = bonds.largest_in_lanes(limit, plan.cutoff) if layout.lanes > 1 else limit
@@ -224,6 +225,47 @@ class LaneMPS(LaneEngine):
         both = self._turns_due(), self.along(gates)
         sweeps.kick(self.tensors, self.levels, self.bonds, *both, self._ranks, self._scratch, self._spare)
 
+    def skip_kick(self) -> None:
+        """With a cutoff, the bonds need the kick's sweep all the same."""
+        if self._rule is None:
+            click_kernels.turn_all(self.tensors, self.levels, self.bonds, self._turns_due(), self._scratch)
+        else:
+            self.apply_kicks(self._identities)
+
+    @cached_property
+    def _identities(self) -> LaneArray:
+        return self.pack(np.tile(np.eye(self.sites.levels, dtype=complex), (1, self.sites.n, 1, 1)))
+
+    @cached_property
+    def _arbitrary(self) -> LaneArray:
+        matrices = self._matrices(2)
+        lanes.fill(matrices, np.random.default_rng(0).normal(size=(1, *matrices.shape, 2)) @ [1, 1j])
+        return matrices
+
+    def flux(self, jumps: Entries, fields: np.ndarray, is_wanted: np.ndarray) -> np.ndarray:
+        return super().flux(jumps, fields, is_wanted & self._holds(is_wanted))
+
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        if self._holds(is_clicking):
+            super().click(detector, is_clicking)
+
+    def _holds(self, is_meant: np.ndarray) -> bool:
+        """Whether one of those trajectories of the batch is still in its lanes."""
+        return bool((is_meant[self.rows] & self.is_taken).any())
+
+    def apply_click(self, weights: LaneArray, entries: np.ndarray, field: LaneArray, is_clicking: LaneArray) -> None:
+        state = self.tensors, self.levels, self.bonds, self._ranks
+        if self._rule is not None:
+            brightest = self.pack(lanes.unpack(self._brightest))  # a copy, since only a kick may change it
+            measured = self.densities, self.atoms, brightest
+            lane_bonds.widen(*state, self._limits, *measured, self._rule, is_clicking, bonds.CLICK_GROWTH)
+        counts = {"overlaps": (self.sites.n + 1, 2), "click": (click_kernels.SCRATCH_TENSORS, self.sites.levels)}
+        memory = (self._shared.matrices(*own, self._size, self._layout) for own in counts.items())
+        operator = self.along(weights), entries, field, is_clicking
+        click_kernels.click(
+            *state, self.densities, *operator, self._arbitrary, *memory, self._spare, click_kernels.ITERATIONS
+        )
+
     def apply_flow(self, h: float) -> None:
         operator, order = self._operators[self.mirrored], self._shared.series.order(h)
         tdvp.build_environments(
@@ -269,7 +311,9 @@ class LaneMPS(LaneEngine):
 
     def rates(self, jumps: Entries | None = None) -> np.ndarray:
         """Those of the atoms' own light, or else of other jump operators that are given like `Sites.jumps`."""
-        weights, entries = self._own_light if jumps is None else packed_jumps(jumps, self.rows, self._layout)
+        return self.measure_rates(*(self._own_light if jumps is None else packed_jumps(jumps, self.rows, self._layout)))
+
+    def measure_rates(self, weights: LaneArray, entries: np.ndarray) -> np.ndarray:
         rates = self.zeros((weights.shape[1],), float)
         memory = self._shared.matrices("rates", rates.shape, self._size, self._layout), self._scratch
         sweeps.measure_rates(

@@ -10,7 +10,7 @@ from qsdmps import checks
 from qsdmps.measure.observables import BRANCHES, NO_DIPOLE, Observable
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Method, Problem, Workload
-from qsdmps.methods.qsd.detection import Homodyne
+from qsdmps.methods.qsd.detection import Counting, Detection, Homodyne
 from qsdmps.methods.qsd.diffusion import Diffusion
 from qsdmps.methods.qsd.mps import backends, bonds, product
 from qsdmps.methods.qsd.mps.engines import SCALARS, Ansatz, Choice, Compiled, DipoleProduct, Product, Sweeping
@@ -63,8 +63,8 @@ class MPS(Diffusion):
         mpo_tolerance: For `FreeSpace` and `Emitters`, whose coupling is compressed into a matrix product operator
             (MPO). It says how much of the coupling the correlations may neglect, in units of an atom's decay rate. 0 is
             exact. If you leave it out, the run chooses it.
-        detection: How the light is measured. None is heterodyne detection, as in the equation above. The other is
-            `Homodyne(phase)`.
+        detection: How the light is measured. None is heterodyne detection, as in the equation above. The others are
+            `Homodyne(phase)` and `Counting(efficiency)`.
         backend: For the engine "quimb", the array library in which it computes, by its name in autoray: "numpy", "jax",
             "torch" or "cupy". A device may follow, as in "torch:cuda".
         step_parts: Into how many parts each step is divided, as a power of two. This is how `result.method` says which
@@ -90,7 +90,7 @@ class MPS(Diffusion):
     precision: Literal["double", "single"] | None = None
     engine: Literal["compiled", "quimb"] = "compiled"
     mpo_tolerance: float | None = None
-    detection: Homodyne | None = None
+    detection: Detection = None
     backend: str = "numpy"
     step_parts: int | None = None
     mode_levels: int | None = None
@@ -131,9 +131,14 @@ class MPS(Diffusion):
     def obstacle(self, problem: Problem) -> str | None:
         if self.bond_dim and problem.initial.bond_dim > self.bond_dim:
             return f"hold an initial state of bond dimension {problem.initial.bond_dim}: raise bond_dim or compress it"
+        if isinstance(self.detection, Counting) and self.bond_dim == 1 and self._may_entangle(problem.equation):
+            return "count photons in mean field, since a click entangles the atoms"
         if self.bond_dim == 1 and (reason := _beyond_mean_field(problem)):
             return reason
         return super().obstacle(problem)
+
+    def _may_entangle(self, equation: Equation) -> bool:
+        return self.exact_bond(equation) > 1 and not equation.is_independent
 
     def truncation(self) -> Truncation:
         """In mean field, a mode stays in the vacuum of its frame."""
@@ -206,7 +211,7 @@ class MPS(Diffusion):
         kind = cast(type[Choice], Compiled)
         if self.engine == "quimb":
             kind = Quimb
-        elif self.bond_limit(equation) == 1 and not equation.of_kind(ChainTerm):
+        elif self.bond_limit(equation) == 1 and not (equation.of_kind(ChainTerm) or self.detector.efficiency):
             is_plain = self.detection is None and not equation.has_modes and not self.is_balanced(problem)
             kind = DipoleProduct if is_plain and product.fits(equation) else Product
         precision = self.precision or "double"

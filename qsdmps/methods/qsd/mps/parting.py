@@ -12,6 +12,7 @@ import numpy as np
 from qsdmps.methods.qsd.mps.groups import Groups, Seats
 from qsdmps.methods.qsd.mps.lane_mps import LaneMPS
 from qsdmps.methods.qsd.splitting import Step
+from qsdmps.model.ports import Detector
 
 
 class PartingGroups(Groups):
@@ -27,6 +28,13 @@ class PartingGroups(Groups):
 
     def advance(self, step: Step) -> None:
         super().advance(step)
+        self._part()
+
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        super().click(detector, is_clicking)
+        self._part()
+
+    def _part(self) -> None:
         staying, leaving = [], []
         for engine, rows in zip(self._engines, self._seats.rows, strict=True):
             for lane in engine.outgrown():

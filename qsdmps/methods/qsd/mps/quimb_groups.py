@@ -16,7 +16,8 @@ from qsdmps.measure.state import State
 from qsdmps.methods.qsd.mps.backends import Array, Backend, fused
 from qsdmps.methods.qsd.mps.bonds import SPARE
 from qsdmps.methods.qsd.mps.quimb_mps import QuimbMPS
-from qsdmps.methods.qsd.splitting import Engine, Rows, Step
+from qsdmps.methods.qsd.splitting import Engine, Noise, Rows, Step
+from qsdmps.model.ports import Detector
 
 
 class QuimbGroups(Engine):
@@ -26,19 +27,30 @@ class QuimbGroups(Engine):
         self._whole, self._counts, self._place = whole, counts, backend.place
 
     def advance(self, step: Step) -> None:
-        groups, before = list(self._groups()), copy(self._whole)
+        sizes, before = to_numpy(self._whole.ranks).max(axis=1) + SPARE, copy(self._whole)
+        groups = list(self._groups(np.arange(len(sizes)), sizes))
         largest = max(size for size, _ in groups)
         for turn, (size, rows) in enumerate(groups):
             group = _taken(before, self._place(rows), size)
             group.advance(step._replace(noise=step.noise.take(rows)))
             self._put_back(group, rows, largest, is_first=turn == 0)
 
-    def _groups(self) -> Iterator[tuple[int, Rows]]:
-        """A size has room for what the next kick may add. Trajectories are repeated to fill the last group of each."""
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        """A click at most doubles a bond."""
+        sizes, nothing = 2 * to_numpy(self._whole.ranks).max(axis=1), Noise(np.zeros(0), np.zeros(0), [])
+        for size, rows in self._groups(np.flatnonzero(is_clicking), sizes):
+            group = _taken(self._whole, self._place(rows), size)
+            jumps = {key: weights[rows] for key, weights in detector.jumps.items()}
+            group.click(Detector(jumps, detector.field[rows]), is_clicking[rows])
+            group.kick(nothing)
+            self._put_back(group, rows, max(size, *(a.shape[3] for a in self._whole.psi)), is_first=False)
+
+    def _groups(self, among: Rows, wanted: np.ndarray) -> Iterator[tuple[int, Rows]]:
+        """Each trajectory gets at least the size that it wants. Some are repeated to fill the last group of a size."""
         sizes = np.array(sorted(self._counts))
-        chosen = sizes[np.searchsorted(sizes[:-1], to_numpy(self._whole.ranks).max(axis=1) + SPARE)]
+        chosen = sizes[np.searchsorted(sizes[:-1], wanted[among])]
         for size in np.unique(chosen).tolist():
-            members, count = np.flatnonzero(chosen == size), self._counts[size]
+            members, count = among[chosen == size], self._counts[size]
             yield from ((size, rows) for rows in np.resize(members, (-(-len(members) // count), count)))
 
     def _put_back(self, group: QuimbMPS, rows: Rows, size: int, is_first: bool) -> None:

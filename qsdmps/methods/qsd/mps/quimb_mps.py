@@ -1,7 +1,7 @@
 """The method as one would write it down, for a batch of trajectories, in any array library. Read this engine first.
 
 The step itself is in `splitting`, and the physics is in a `Drift`. Every array has the trajectory k first, and
-nothing is changed in place. Within a step no number leaves the backend.
+nothing is changed in place. Within a step no number leaves the backend, unless photons are counted.
 
 The contractions name their legs alike:
 
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from autoray import do, to_numpy
 
+from qsdmps.measure.transformed import after_photon
 from qsdmps.methods.qsd import step_error
 from qsdmps.methods.qsd.mps import bonds
 from qsdmps.methods.qsd.mps.backends import Array, Backend, contract, fused
@@ -21,6 +22,7 @@ from qsdmps.methods.qsd.mps.dense_terms import DenseTerms
 from qsdmps.methods.qsd.mps.quimb_chain import QuimbChain
 from qsdmps.methods.qsd.mps.tdvp import Series
 from qsdmps.methods.qsd.splitting import Engine, Flows, Noise, Tensors
+from qsdmps.model.ports import Detector
 from qsdmps.model.site import annihilation, leak_factors
 from qsdmps.model.sites import Sites
 
@@ -93,7 +95,7 @@ class QuimbMPS(Flows, Engine):
     def kick(self, noise: Noise) -> None:
         if self._cutoff is not None:
             self._resize(self._cutoff)
-        gates = self._identity
+        gates = self._identity + 0 * self.atoms
         for channel in noise.order:
             gates = self._exponential(self._entries * self._noise_term(noise, channel)) @ gates
         self._transform(gates)
@@ -106,6 +108,17 @@ class QuimbMPS(Flows, Engine):
             return sum(factors[:, :, None, None] * operator for factors, operator in terms)
         (operators, is_real), increments = self.terms.local[channel], noise.local[:, channel, :, None, None]
         return operators * self._put(increments.real if is_real else increments)
+
+    def click(self, detector: Detector, is_clicking: np.ndarray) -> None:
+        """The new state fills all directions that the arrays have. With a cutoff, a kick has to trim them."""
+        psi, order = [np.array(to_numpy(a)) for a in self.psi], -1 if self.mirrored else 1
+        jumps = {key: weights[is_clicking, ::order] for key, weights in detector.jumps.items()}
+        given = [a[is_clicking].swapaxes(2, 3) for a in psi]
+        for a, new in zip(psi, after_photon(given, Detector(jumps, detector.field[is_clicking])), strict=True):
+            a[is_clicking] = new.swapaxes(2, 3)
+        self.psi = list(map(self._put, psi))
+        self.ranks = 0 * self.ranks + do("asarray", [1, *(a.shape[3] for a in psi)], like=self.ranks)
+        self._measure()
 
     def rotate(self, tau: float, envelopes: np.ndarray, is_first: bool) -> None:
         terms, atoms = self.terms, self.atoms
