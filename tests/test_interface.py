@@ -21,7 +21,7 @@ EXPORTED = """
     SphericalDTWA Uniform Waveguide __version__ after_pulse asymmetry bulk_asymmetry compare convergence g2 g2_two_time
     load merge multilevel order_parameters recover scan simulate spectrum spin_ordering theory
     Emitters FreeSpace by_distance far_field lattice pair_entanglement spin_squeezing
-    solve Atom Homodyne Transition atoms Beam Cloud one_excitation steady_light Control PowerLaw
+    solve Atom Counting Homodyne Transition atoms Beam Cloud one_excitation steady_light Control PowerLaw
     counting_statistics waiting_times Cavity Ensemble Fock
 """
 RETURNED = [Comparison, Convergence, Model, Modes, Multilevel, Peak, Realization, Scan, Solution, SpinOrdering, Verdict]

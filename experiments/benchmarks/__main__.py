@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from experiments.benchmarks import (
     atoms,
     builds,
+    counting,
     engine,
     errors,
     geometry,
@@ -41,7 +42,7 @@ TABLES = {
 OTHERS = (
     *(main_job.fast_errors, main_job.observables, main_job.pulse, errors.twins, errors.solving),
     *(engine.cutoff, engine.steps, engine.scaling, engine.whole_burst, engine.pair_matrix, other_methods.large_runs),
-    *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve, other_methods.clicks),
+    *(engine.qutip_trajectory, geometry.long_chain, geometry.against_mcsolve, other_methods.clicks, counting.counting),
     *(running.store, running.large_store, running.multilevel, running.ordering, other_methods.steady_delays),
     *(
         builds.builds,

@@ -19,7 +19,6 @@ PADDING = {"double": 1e-30, "single": 1e-7}  # an amplitude far below that of tw
 _ROUNDING: dict[type, float] = {np.float64: 1e-30, np.float32: 1e-14}  # the weight of a direction with nothing else
 DARK = 1e-3
 SPARE = 2
-CLICK_GROWTH = 4  # a click gets one more direction for so many that are in use
 
 _IN_LANES, _PARTING_FROM = 12, 32  # with a lower limit, bonds differ too little for a lone trajectory to gain
 _SELDOM_FULL_FROM = 24

@@ -19,7 +19,7 @@ from qsdmps.compiled.products import GENERAL, close, multiply
 from qsdmps.methods.qsd.mps.sweeps import like, single, site, square, turn
 
 SCRATCH_TENSORS = 8
-ITERATIONS = 2  # with these, about as little is lost as by the best cut
+_ITERATIONS = 2  # with these, about as little is lost as by the best cut
 
 
 @kernel
@@ -108,7 +108,6 @@ def click(
     overlaps: LaneArray,
     scratch: LaneArray,
     spare: LaneArray,
-    iterations: int,
 ) -> None:
     """Takes a left-canonical state with its `densities`, and leaves one. Only the lanes that are clicking change.
 
@@ -127,7 +126,7 @@ def click(
         for part in range(2):
             multiply(centre[part], square(carry[part], left), a, SET)
         _add_applied(centre[0], 1.0, weights[j], entries, centre[1])
-        for iteration in range(iterations):
+        for iteration in range(_ITERATIONS):
             for part in range(2 if iteration else 0):
                 close(single(tests[part:], right), centre[part], basis, GENERAL)
             _weigh(weighted, centre, tests if iteration else arbitrary, overlaps[j + 1], densities[j + 1], scratch[6])

@@ -136,16 +136,15 @@ def widen(
     brightest: LaneArray,
     rule: Rule,
     is_clicking: LaneArray,
-    growth: int,
 ) -> None:
-    """Raise the `ranks` of the lanes that are clicking, so that the directions in use can grow by 1/`growth`.
+    """Raise the `ranks` of the lanes that are clicking, so that the directions in use can grow by a half.
 
     Nothing is dropped, and the new directions hold zeros. No bond passes the room that `tensors` have.
     """
     allowed, room = _allowed(atoms, brightest, rule), tensors.shape[2]
     for j in range(len(bonds)):
         wanted = needed = _needed(densities[j], bonds[j], allowed)
-        for k in range(0, bonds[j], growth):
+        for k in range(0, bonds[j], 2):
             wanted += below(k, needed)
         most = -_larger(-limits[j], 0 * needed - room)
         ranks[j] = _larger(ranks[j], -is_clicking[0] * _larger(-wanted - rule.spare, -most))

@@ -258,13 +258,11 @@ class LaneMPS(LaneEngine):
         if self._rule is not None:
             brightest = self.pack(lanes.unpack(self._brightest))  # a copy, since only a kick may change it
             measured = self.densities, self.atoms, brightest
-            lane_bonds.widen(*state, self._limits, *measured, self._rule, is_clicking, bonds.CLICK_GROWTH)
+            lane_bonds.widen(*state, self._limits, *measured, self._rule, is_clicking)
         counts = {"overlaps": (self.sites.n + 1, 2), "click": (click_kernels.SCRATCH_TENSORS, self.sites.levels)}
         memory = (self._shared.matrices(*own, self._size, self._layout) for own in counts.items())
         operator = self.along(weights), entries, field, is_clicking
-        click_kernels.click(
-            *state, self.densities, *operator, self._arbitrary, *memory, self._spare, click_kernels.ITERATIONS
-        )
+        click_kernels.click(*state, self.densities, *operator, self._arbitrary, *memory, self._spare)
 
     def apply_flow(self, h: float) -> None:
         operator, order = self._operators[self.mirrored], self._shared.series.order(h)
