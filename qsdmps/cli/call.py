@@ -57,7 +57,8 @@ def prepare(description: Description) -> Callable[..., Any]:
     if kind == "run" and earlier is None and not description.keys() & {*flags.MODEL, "target", "time_limit"}:
         keywords.setdefault("trajectories", _EXAMPLE_TRAJECTORIES)
     if kind == "converge" and "dts" not in keywords:
-        keywords.setdefault("bond_dims", [1, 2, 4, 8])
+        is_counted = isinstance(description.get("detection"), qsdmps.Counting)  # which mean field cannot do
+        keywords.setdefault("bond_dims", [2, 4, 8, 16] if is_counted else [1, 2, 4, 8])
     if kind == "steady_light" and len(description.get("ports", ())) == 1:
         keywords.setdefault("port", *description["ports"])
     for fixed in ("bond_dim", "dt"):

@@ -16,6 +16,7 @@ from qsdmps.model import drive, optics
 from qsdmps.model.sites import Sites
 from qsdmps.model.terms import Driven, Local
 
+_FEW_COUNTED = 25  # atoms, up to which counters need no shorter steps
 _COUNTING_WORK, _CLICK_WORK = 0.1, 2.0  # in steps: to find the rates of two channels in a step, and to make a click
 
 
@@ -24,7 +25,6 @@ class Heterodyne:
 
     dtype: type = complex  # of its noise and its record
     efficiency = 0.0  # the share of the light that goes to photon counters instead
-    fluctuation = 1.0  # how much faster than heterodyne detection it can change a state
 
     def recording(self, observable: Observable) -> Observable:
         """The same observable, described as this detection gives it."""
@@ -46,6 +46,10 @@ class Heterodyne:
         """As in `Method.obstacle`."""
         counted = (observable.name for observable in problem.observables if observable.needs == "counts")
         return next((f"record {name!r} without detection=Counting()" for name in counted), None)
+
+    def fluctuation(self, problem: Problem) -> float:
+        """How much faster than heterodyne detection it can change a state."""
+        return 1.0
 
     def stand_in(self) -> Detection:
         """The detection that compiles the same kernels on a miniature, which has fewer channels."""
@@ -94,7 +98,6 @@ class Quadratures(Heterodyne):
     """Homodyne detection. Its real paths are √2 times the real parts of the complex ones."""
 
     dtype = float
-    fluctuation = 2.0  # one quadrature takes all of the light's noise
 
     def __init__(self, detection: Homodyne) -> None:
         self._factors = np.exp(-1j * np.asarray(detection.phase))
@@ -114,6 +117,10 @@ class Quadratures(Heterodyne):
     def record(self, light: np.ndarray, brownian: np.ndarray) -> np.ndarray:
         count = light.shape[1]
         return 2 * (np.resize(self._factors, count) * light).real + 2**0.5 * brownian[:, :count].real
+
+    def fluctuation(self, problem: Problem) -> float:
+        """One quadrature takes all of the light's noise."""
+        return 2.0
 
     def stand_in(self) -> Detection:
         return Homodyne()
@@ -185,6 +192,13 @@ class Photons(Heterodyne):
         if problem.equation.reservoir.bath:
             return "count photons under a bath, whose own light it does not follow"
         return None
+
+    def fluctuation(self, problem: Problem) -> float:
+        """Counters leave the phase of the light open, so mean field takes nothing off the flow C.
+
+        The factor is measured: with it, the step error of a burst and its tail stays level up to 200 atoms.
+        """
+        return max(self.efficiency**0.5 * problem.equation.bare.n / _FEW_COUNTED, 1) ** 0.6
 
     def stand_in(self) -> Detection:
         return _AtOnce()

@@ -62,7 +62,7 @@ class Diffusion(Truncating, Stepped):
         return self.detector.obstacle(problem) or super().obstacle(problem)
 
     def fluctuation(self, problem: Problem) -> float:
-        return super().fluctuation(problem) * self.detector.fluctuation
+        return super().fluctuation(problem) * self.detector.fluctuation(problem)
 
     def is_balanced(self, problem: Problem) -> bool:
         """Whether the light behind a thick chain needs a balanced `Drift`, which costs a little more."""

@@ -32,6 +32,7 @@ _GENEROUS = 32, 1e-6  # the bond and the cutoff that stand where nothing is meas
 _FIRST = 4, 2.5e-3  # those from which a run climbs
 _CUTOFF_PER_DOUBLING = 5  # the error of a cutoff goes about as its root, and so falls as fast as that of the bond
 _ALWAYS_EXACT = 16  # an exact bond up to this costs too little to be worth cutting
+_CLICKING_ALONE_FROM = 32  # lanes all wait for a click in one of them, so a lone trajectory wins from this bond on
 _FINEST_CUTOFF, _FINEST_COUPLING = 1e-14, 1e-10
 
 
@@ -215,7 +216,8 @@ class MPS(Diffusion):
             is_plain = self.detection is None and not equation.has_modes and not self.is_balanced(problem)
             kind = DipoleProduct if is_plain and product.fits(equation) else Product
         precision = self.precision or "double"
-        ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, self._alone_from)
+        alone_from = min(self._alone_from, _CLICKING_ALONE_FROM) if self.detector.efficiency else self._alone_from
+        ansatz = Ansatz(self.limit, self.cutoff, precision, self.mpo_tolerance, self.backend, alone_from)
         return kind(self, ansatz, problem)
 
     def _rates(self, problem: Problem) -> Rates:
