@@ -146,7 +146,8 @@ class Counting:
     counters miss is measured by heterodyne detection, and local channels are not counted.
 
     The means of rates and populations are those of any other detection. The entanglement is not: in a burst it is far
-    larger, and so needs larger bonds. Each click costs about two steps, so a bright drive is slow.
+    larger, and so needs larger bonds. With too small a bond, a trajectory can gain or lose a photon. Each click costs
+    about two steps, so a bright drive is slow.
 
     Args:
         efficiency: η, the share of the photons that is counted. It is above 0, and at most 1.

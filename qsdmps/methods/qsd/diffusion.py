@@ -43,6 +43,7 @@ class Diffusion(Truncating, Stepped):
 
     @property
     def unravelling(self) -> str:  # type: ignore[override]
+        """The kind of its trajectories: "jumps" if photons are counted, and otherwise "diffusion"."""
         return "jumps" if isinstance(self.detection, Counting) else "diffusion"
 
     @property

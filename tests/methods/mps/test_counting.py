@@ -62,6 +62,20 @@ def test_a_driven_empty_cavity_gives_the_clicks_of_a_laser():
     assert_near(*found.pick("variance"), 4, 0.15)
 
 
+def test_the_counts_behind_a_driven_cavity_have_the_distribution_of_qutip():
+    """The chance of N counts is the N-th Fourier coefficient of tr ρ, if each click is weighed by a phase."""
+    couplings, efficiency, phases = [1, 0.6, -1.4], 0.7, np.exp(2j * np.pi * np.arange(12) / 12)
+    a, *s = (qutip.expand_operator(qutip.destroy(p), [7, 2, 2, 2], j) for j, p in enumerate([7, 2, 2, 2]))
+    half = a.dag() * (sum(g * own for g, own in zip(couplings, s, strict=True)) + 1j)
+    plain, start = qutip.liouvillian(half + half.dag(), [2 * a]), qutip.basis([7, 2, 2, 2], [0, 1, 1, 0]).proj()
+    weighed = (plain + efficiency * (z - 1) * qutip.to_super(2 * a) for z in phases)
+    states = (qutip.mesolve(own, start, [0, 2], options={"normalize_output": False}).final_state for own in weighed)
+    traces = [state.full().trace() for state in states]
+    model = q.Ensemble(3, cavities=q.Cavity(couplings, 4, drive=2j))
+    found = run(model, [2], q.MPS(8, detection=q.Counting(efficiency)), 768, initial="eeg")
+    assert_near(*q.counting_statistics(found).pick("probability", count=range(5)), np.fft.fft(traces).real[:5] / 12)
+
+
 def test_every_photon_of_a_fock_pulse_is_counted_once():
     found = run(CASES["gaussian_pair"]()[0], [30], q.MPS(4, detection=ALL), 32, initial="g").samples["counts"]
     assert (found.sum("channel") == 2).all()
@@ -145,8 +159,8 @@ def test_the_error_is_of_second_order_in_the_step(efficiency):
 @pytest.mark.filterwarnings("ignore:dt = ")
 def test_the_fluorescence_of_one_atom_has_a_mandel_q_of_minus_three_quarters():
     model = q.Waveguide(1, controls=q.Control(1, 0.5**0.5))
-    method = q.MPS(dt=0.2, detection=ALL)
-    found = q.counting_statistics(run(model, [110], method, 192, initial="g"), window=(10, 110))
+    method = q.MPS(dt=0.1, detection=ALL)
+    found = q.counting_statistics(run(model, [110], method, 256, initial="g"), window=(10, 110))
     assert_near(*found.pick("mean"), 25, 0.01)
     assert_near(*found.pick("mandel_q"), -0.75, 0.04)
 
@@ -182,7 +196,7 @@ def test_branches_give_the_correlations_of_the_master_equation():
     keywords = {"after": 5, "port": "left", "workers": 1, "seed": 1}
     found = q.steady_light(model, delays, method=q.MPS(2, dt=0.1, detection=ALL), trajectories=64, **keywords)
     exact = q.steady_light(model, delays, method=q.MasterEquation(), **keywords)
-    assert_near(*found.g2, exact.g2.mean.values, 0.15)
+    assert_near(*found.g2(), exact.g2().mean.values, 0.15)
 
 
 @pytest.mark.twins
