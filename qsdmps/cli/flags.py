@@ -113,7 +113,10 @@ METHOD = {
     "precision": Flag(word, "double or single."),
     "engine": Flag(word, "compiled or quimb."),
     "backend": Flag(word, "The array library of the engine quimb, such as jax. [default: numpy]"),
-    "detection": Flag(made_by("Homodyne", heterodyne=lambda: None), "heterodyne (default) or homodyne(phase=0)."),
+    "detection": Flag(
+        made_by("Homodyne", "Counting", heterodyne=lambda: None),
+        "heterodyne (default), homodyne(phase=0) or counting(efficiency=1).",
+    ),
     "mpo_tolerance": Flag(real, "Without a waveguide: how much of the coupling the correlations may neglect."),
     "mode_levels": Flag(integer, "The levels of each cavity or other mode. By default the run chooses them."),
     "delay_tolerance": Flag(real, "The error allowed in following --travel-times. By default the run chooses it."),

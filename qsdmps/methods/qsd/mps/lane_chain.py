@@ -73,6 +73,11 @@ class LaneChain(Chain):
         jumps = {key: weights[:, None] for key, weights in detector.jumps.items()}
         return self._joined(lambda engine: engine.rates(jumps))[:, 0]
 
+    def _photon_overlaps(self, *detectors: Detector) -> np.ndarray:
+        nothing, keys = np.zeros((len(self.sites), self.sites.n)), sorted({k for own in detectors for k in own.jumps})
+        jumps = {key: np.stack([own.jumps.get(key, nothing) for own in detectors], axis=1) for key in keys}
+        return self._joined(lambda engine: engine.photon_overlaps(jumps))
+
     @property
     def is_product(self) -> bool:
         return self.sites.n > 1 and self._engines[0].limits.max() == 1

@@ -145,6 +145,44 @@ def measure_rates(
             close(single(blocks[k:], right), a, moved, GENERAL)
 
 
+@helper
+def _emit(mapped: LaneArray, a: LaneArray, weights: LaneArray, entries: np.ndarray) -> None:
+    """Let a site emit each photon that is still missing in a block of `measure_pair_rate`, in the ket and in the bra."""
+    for turn in range(4):
+        photon, is_ket = (turn if turn < 2 else 3 - turn), turn < 2
+        bit = (1 << photon) * (1 if is_ket else 4)
+        for e in range(len(entries)):
+            s, t, factor = entries[e, 0], entries[e, 1], weights[photon, e]
+            for block in range(16 * (max(s, t) < np.uintp(len(a)))):
+                if block & bit and is_ket:
+                    add_scaled(like(mapped[block], a)[s], factor, like(mapped[block - bit], a)[t])
+                elif block & bit:
+                    add_scaled(like(mapped[block], a)[t], conj(factor), like(mapped[block - bit], a)[s])
+
+
+@kernel
+def measure_pair_rate(
+    tensors: LaneArray,
+    levels: np.ndarray,
+    bonds: np.ndarray,
+    weights: LaneArray,
+    entries: np.ndarray,
+    blocks: LaneArray,
+    mapped: LaneArray,
+) -> None:
+    """Carry the overlaps of ψ, L_0 ψ, L_1 ψ and L_1 L_0 ψ along the chain, for operators as in `measure_rates`.
+
+    `blocks[4·bra + ket]` is that of the sites so far, where the bits of bra and ket say which photons they have emitted.
+    """
+    for j in range(len(tensors)):
+        a = site(tensors, levels, bonds, j)
+        for block in range(16):
+            multiply(like(mapped[block], a), square(blocks[block], bonds[j]), a, SET)
+        _emit(mapped, a, weights[j], entries)
+        for block in range(16):
+            close(single(blocks[block:], bonds[j + 1]), a, like(mapped[block], a), GENERAL)
+
+
 @kernel
 def measure_pairs(
     out: LaneArray,
