@@ -26,6 +26,9 @@ from qsdmps.result.statistics import Arrays
 from qsdmps.result.thinning import Candidates, Thinning
 
 _LEAST_REACH, _MOST_REACH = 0.5, 3.0
+# Where one change cannot tell the pace. At an edge of the light, a row errs as one over its length, which a notch
+# raises by at least a half.
+_UNMEASURED_REACH = {"bond": _MOST_REACH, "delay": 2.0}
 SLOWEST = 0.7  # changes that shrink by less than this factor have not begun to settle
 MANY_VALUES = 8  # which do not all agree by chance
 _FASTEST = 4  # a change that shrinks by more than this factor from one rung to the next may be small by chance
@@ -259,7 +262,7 @@ class Ladder:
             return 0.0
         if ratios := self.ratios(name)[-2:]:
             return float(np.clip(max(ratios) / max(1 - max(ratios), 1e-9), _LEAST_REACH, _MOST_REACH))
-        return _MOST_REACH if self.approximation == "bond" else _LEAST_REACH
+        return _UNMEASURED_REACH.get(self.approximation, _LEAST_REACH)
 
     def leeway(self, name: str) -> np.ndarray | float:
         """How many times the change of the top rung lies between the estimate and the far end of the `reach`."""

@@ -147,7 +147,7 @@ def measure_rates(
 
 @helper
 def _emit(mapped: LaneArray, a: LaneArray, weights: LaneArray, entries: np.ndarray) -> None:
-    """Let a site emit each photon that is still missing in a block of `measure_pair_rate`, in the ket and in the bra."""
+    """Let a site emit each photon that is still missing in a block of `measure_pair_rate`, in ket and bra."""
     for turn in range(4):
         photon, is_ket = (turn if turn < 2 else 3 - turn), turn < 2
         bit = (1 << photon) * (1 if is_ket else 4)
@@ -172,7 +172,7 @@ def measure_pair_rate(
 ) -> None:
     """Carry the overlaps of ψ, L_0 ψ, L_1 ψ and L_1 L_0 ψ along the chain, for operators as in `measure_rates`.
 
-    `blocks[4·bra + ket]` is that of the sites so far, where the bits of bra and ket say which photons they have emitted.
+    `blocks[4·bra + ket]` is that of the sites so far, where the bits of bra and ket say which photons have left.
     """
     for j in range(len(tensors)):
         a = site(tensors, levels, bonds, j)
