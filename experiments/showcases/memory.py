@@ -2,11 +2,10 @@
 
     python -m experiments.showcases.memory
 
-Each case adds its rows to memory.csv, and is left out once it has them.
+Each case adds its rows to memory.csv, and is left out once it has them. Together they take about 25 minutes on one core.
 """
 
 import csv
-import time
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from qsdmps.result.display import with_error
 
 _TABLE = Path(__file__).with_suffix(".csv")
 _NAMES = ["population", "decay_rate"]
-_COLUMNS = ["case", "method", "seconds", "time", *(name + part for name in _NAMES for part in ("", "_error"))]
+_COLUMNS = ["case", "method", "time", *(name + part for name in _NAMES for part in ("", "_error"))]
 _DISORDERED, _CLOUDS = q.Waveguide(50, phases=q.Uniform(2 * np.pi)), q.Waveguide(40)
 CASES = {
     "κ = γn": (_DISORDERED.replace(cavity_decay=50), 24),
@@ -41,7 +40,6 @@ def compute() -> None:
         for method in ("DTWA" if model.cavity_decay else "No delay", "MPS"):
             if (case, method) in done:
                 continue
-            start = time.process_time()
             if method == "MPS":
                 print(
                     result := q.solve(
@@ -52,10 +50,9 @@ def compute() -> None:
                 result = q.simulate(model, times, method=q.DTWA(), trajectories=10_000, **keywords)
             else:
                 result = q.simulate(_CLOUDS, times, method=q.Dicke(), **keywords)
-            first = [case, method, round(time.process_time() - start)]
             columns = [times, *(own[name].values for name in _NAMES for own in (result.mean, result.error))]
             with _TABLE.open("a", newline="", encoding="utf-8") as file:
-                rows = ([*first, *(f"{value:.4g}" for value in values)] for values in np.transpose(columns))
+                rows = ([case, method, *(f"{value:.4g}" for value in values)] for values in np.transpose(columns))
                 csv.writer(file, lineterminator="\n").writerows(rows)
 
 
@@ -68,8 +65,8 @@ def publish() -> None:
             with_error(float(row[name]), float(row[f"{name}_error"]))
             for row, name in ((peak, "decay_rate"), (rows[-1], "population"))
         )
-        lines.append([case, method, *values, peak["seconds"]])
-    head = ["Case", "Method", "Highest rate / γ", "Last population", "Seconds on one core"]
+        lines.append([case, method, *values])
+    head = ["Case", "Method", "Highest rate / γ", "Last population"]
     manual.publish("gallery/showcases.md", "memory", manual.table(head, lines))
     figure, panels = style.panels(len(CASES))
     for panel, (case, (model, _)) in zip(panels, CASES.items(), strict=True):

@@ -11,6 +11,7 @@ from qsdmps.model import drive
 from qsdmps.model.base import cavities_of, equation_of
 from qsdmps.model.optics import has_ports, own_ports, require_ports, rightward
 from qsdmps.model.ports import STANDARD
+from qsdmps.model.rates import undriven_rate
 from qsdmps.result.curves import Curves, require_curves
 from qsdmps.result.estimate import Estimate
 from qsdmps.result.record import Record
@@ -24,6 +25,7 @@ _RATES = {
     "transmitted": ("transmitted", "rate_transmitted"),
 }
 _TRANSMITTED = ["transmitted", "pair_rate_transmitted_transmitted"]
+_DARK = 1e-4  # of what a method resolves
 _LABELS = {"units": "1", "symbol": "$g^{(2)}(t, t)$"}
 _SCATTERED = 'Under a drive, "right" and the total are the light of the atoms alone'
 
@@ -56,6 +58,12 @@ def _ratios(sources: dict[str, tuple[str, ...]], is_all: bool, mean: Arrays) -> 
         pairs = mean["pair_rate_right_right"] + mean["pair_rate_left_left"] + 2 * mean["pair_rate_right_left"]
         ratios["g2_total"] = pairs / sum(mean[rate] for rate in sources["g2_right_left"][1:]) ** 2
     return ratios
+
+
+def _unless_dark(record: Record, *rates: str) -> np.ndarray:
+    """For each time, 1 if all those rates have light and otherwise NaN. The spare directions of a bond fake a little."""
+    floor = _DARK * record.method.resolution() * undriven_rate(equation_of(record.model))
+    return np.where(np.all([abs(record.moments.mean[name]) > floor for name in rates], axis=0), 1, np.nan)
 
 
 def _is_lit(result: Curves) -> bool:
@@ -135,9 +143,12 @@ def g2(result: Curves) -> Estimate[xr.Dataset]:
 
     with np.errstate(divide="ignore", invalid="ignore"):
         values = _ratios(sources, is_all, record.moments.mean)
+    each = {name: _unless_dark(record, *parts[1:]) for name, parts in sources.items()}
+    lit = np.array([each.get(name, np.fmax.reduce(list(each.values()))) for name in values])  # a total needs any light
     errors = estimator.of_means(ratios, replace(record.moments, block_sums=needed))
     like = xr.Dataset({name: ("time", ratio, _LABELS) for name, ratio in values.items()}, {"time": result.mean["time"]})
-    return Estimate(like, *(like.copy(data=dict(zip(values, part.T, strict=True))) for part in errors[1:]))
+    parts = np.array(list(values.values())), *(part.T for part in errors[1:])
+    return Estimate(*(like.copy(data=dict(zip(values, lit * part, strict=True))) for part in parts))
 
 
 def g2_two_time(result: Curves, first: str = "right", second: str | None = None) -> Estimate[xr.DataArray]:
@@ -186,4 +197,5 @@ def g2_two_time(result: Curves, first: str = "right", second: str | None = None)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = ratio(moments.mean)
     like = result.mean[names[0]].rename(f"g2_{a}_{b}").drop_attrs(deep=False).assign_attrs(symbol="$g^{(2)}(t_1, t_2)$")
-    return Estimate(*(like.copy(data=part) for part in (mean, stderr, error)))
+    lit = np.outer(*(_unless_dark(record, name) for name in names[1:]))
+    return Estimate(*(like.copy(data=lit * part) for part in (mean, stderr, error)))

@@ -61,8 +61,6 @@ def prepare(description: Description) -> Callable[..., Any]:
         keywords.setdefault("bond_dims", [2, 4, 8, 16] if is_counted else [1, 2, 4, 8])
     if kind == "steady_light" and len(description.get("ports", ())) == 1:
         keywords.setdefault("port", *description["ports"])
-    if kind == "steady_light" and description.get("ensemble") and "cavities" in description:
-        keywords.setdefault("port", "cavity0")
     for fixed in ("bond_dim", "dt"):
         if fixed in description and f"{fixed}s" in keywords:
             raise ValueError(f"the study varies {fixed} over {fixed}s, so leave {fixed} out")

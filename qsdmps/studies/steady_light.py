@@ -252,6 +252,8 @@ def _checked_delays(value: Any) -> list[float]:
 
 def _chosen_port(model: Model, port: Any, ports: Any) -> tuple[str, Any]:
     """Its name, and the argument `ports` with it."""
+    if port is None:
+        port = "cavity0" if equation_of(model).reservoir.is_dark and equation_of(model).cavities else "right"
     if not isinstance(port, str):
         own_ports(model, ports)
         return "detector", {**(ports if isinstance(ports, Mapping) else {}), "detector": port}
@@ -339,7 +341,7 @@ def steady_light(
     delays: ArrayLike | None = None,
     *,
     after: float | None = None,
-    port: str | ArrayLike | Mapping[str, ArrayLike] = "right",
+    port: str | ArrayLike | Mapping[str, ArrayLike] | None = None,
     method: Method | None = None,
     second_order: bool = True,
     **keywords: Unpack[CompareKeywords],
@@ -357,6 +359,7 @@ def steady_light(
             warning. A model that changes in time needs it.
         port: Where the light is detected: "right", "left" or "transmitted" on a waveguide or with a beam, "cavity0" for
             the first cavity, or the name of one of the `ports`. A direction or `{"weights": c}` will do as well.
+            None is "right", or "cavity0" for an `Ensemble`.
         method: `MasterEquation`, `MPS`, `QSDMF`, `Dense` or `Jumps`. None takes the first where it can be solved
             quickly, and otherwise the default of `simulate`.
         second_order: Whether to find g². Leaving it out saves up to a third of the time.

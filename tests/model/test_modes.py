@@ -209,3 +209,21 @@ def test_a_branch_keeps_the_frame_of_its_cavity(method):
 def test_bad_input_gets_a_clear_message(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_g2_is_nan_while_there_is_no_light(precision):
+    model, names = q.Waveguide(3, spacing=1, cavities=q.Cavity(1, 2, drive=1)), []
+    for port in ("left", "cavity0"):
+        names += [f"rate_{port}", f"pair_rate_{port}_{port}", f"two_time_{port}_{port}"]
+    run = q.simulate(
+        model, [0, 1], initial="g", method=q.MPS(4, precision=precision), observables=names, trajectories=4, **QUIET
+    )
+    for values in q.g2(run).mean.values():
+        assert np.isnan(values).values.tolist() == [True, False]
+    assert np.isnan(q.g2_two_time(run, "cavity0").mean).values.tolist() == [[True, True], [True, False]]
+
+
+def test_the_steady_light_of_an_ensemble_is_that_of_its_cavity():
+    light = q.steady_light(q.Ensemble(1, loss=1, cavities=q.Cavity(1, 2, drive=1e-3)), [0, 1], **QUIET)
+    assert light.rate.mean.item() == pytest.approx(2 * (0.5e-3 / 3) ** 2, rel=1e-4)
