@@ -2,7 +2,7 @@
 
     python -m experiments.showcases.memory
 
-Each case adds its rows to memory.csv, and is left out once it has them. Together they take about 25 minutes on one core.
+Each case adds its rows to memory.csv, and is left out once it has them. All take about 25 minutes on one core.
 """
 
 import csv

@@ -61,7 +61,7 @@ def _ratios(sources: dict[str, tuple[str, ...]], is_all: bool, mean: Arrays) -> 
 
 
 def _unless_dark(record: Record, *rates: str) -> np.ndarray:
-    """For each time, 1 if all those rates have light and otherwise NaN. The spare directions of a bond fake a little."""
+    """For each time, 1 if all those rates have light and else NaN. The spare directions of a bond fake a little."""
     floor = _DARK * record.method.resolution() * undriven_rate(equation_of(record.model))
     return np.where(np.all([abs(record.moments.mean[name]) > floor for name in rates], axis=0), 1, np.nan)
 
