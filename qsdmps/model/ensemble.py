@@ -49,7 +49,7 @@ class Ensemble(Model):
     Examples:
         >>> import qsdmps as q
         >>> q.Ensemble(20, loss=0.1, cavities=q.Cavity(0.5, decay=4))
-        Ensemble(20, loss=0.1, cavities=(Cavity(0.5, decay=4),))
+        Ensemble(20, loss=0.1, cavities=(Cavity(0.5, decay=4)))
     """
 
     n: int

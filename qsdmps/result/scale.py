@@ -16,6 +16,7 @@ _STRAY = 1e-10  # of its maximum; transmitted light is meant to fall so far
 _PADDING = 1e-22  # of the effect of one excitation; the unused directions of a bond reach that
 _ENTROPY_ROUNDING = 1e-11  # bits
 _STRAY_PAIRS = 1e-6  # of the pairs that independent atoms with as many excitations would hold
+_PASSING = 1e-8  # of the quanta that swing between atoms and cavities, as either runs empty; a flow goes as its root
 _RATES = ("decay_rate", "reflected", "rate_left", "rate_right")
 
 
@@ -66,11 +67,23 @@ def negligible(record: Record, name: str, largest: float) -> np.ndarray:
     floor = max(
         (_ROUNDING if has_input else _STRAY) * largest, _ROUNDING * unit * present.max(), _PADDING * (unit or 1)
     )
+    if equation_of(record.model).cavities and record.is_timed(name) and not needs_two:
+        share = _PASSING**0.5 if name in ("decay_rate", "band_rate") else _PASSING
+        return np.maximum(floor, share * unit * _quanta(record).clip(max=1)).reshape(
+            -1, *[1] * (len(entry["dims"]) - 1)
+        )
     if not needs_two:
         return np.array(floor)
     if "time" not in entry["dims"]:
         return np.array(max(floor, _STRAY_PAIRS * unit * present[-1]))
     return np.maximum(floor, _STRAY_PAIRS * unit * present).reshape(-1, *[1] * (len(entry["dims"]) - 1))
+
+
+def _quanta(record: Record) -> np.ndarray:
+    """Those of the atoms and the cavities together, at each output time."""
+    return _excitations(record) + (
+        abs(record.moments.mean["photons"]).sum(axis=1) if record.has_built_in("photons") else 0
+    )
 
 
 def _excitations(record: Record) -> np.ndarray:

@@ -227,3 +227,11 @@ def test_g2_is_nan_while_there_is_no_light(precision):
 def test_the_steady_light_of_an_ensemble_is_that_of_its_cavity():
     light = q.steady_light(q.Ensemble(1, loss=1, cavities=q.Cavity(1, 2, drive=1e-3)), [0, 1], **QUIET)
     assert light.rate.mean.item() == pytest.approx(2 * (0.5e-3 / 3) ** 2, rel=1e-4)
+
+
+@pytest.mark.twins
+@pytest.mark.parametrize("turns", [1, 2])
+def test_a_time_at_which_the_atom_or_the_cavity_is_empty_asks_for_nothing_more(turns):
+    run = q.simulate(q.Ensemble(1, cavities=q.Cavity(1)), [turns * np.pi / 2], **QUIET)
+    assert run.mean["photons"].item() == pytest.approx(turns % 2, abs=1e-6)
+    assert run.method.mode_levels == 4 and run.method.step_parts <= 4
