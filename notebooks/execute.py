@@ -14,7 +14,7 @@ if __name__ == "__main__":
         if numbers and path.name.partition("-")[0] not in numbers:
             continue
         notebook, start = nbformat.read(path, as_version=4), time.perf_counter()
-        NotebookClient(notebook, timeout=600, record_timing=False).execute()
+        NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=str(path.parent))
         print(f"{path.name}: {time.perf_counter() - start:.0f} s", flush=True)
         if "--write" in sys.argv:
             for cell in notebook.cells:
