@@ -92,6 +92,12 @@ def blas_kernels() -> str:
     return " and ".join(sorted({pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}))
 
 
+def _distinct(machines: list[str]) -> list[str]:
+    """One that lists more packages stands for another that is otherwise the same."""
+    known = dict.fromkeys(machines)
+    return [own for own in known if not any(other != own and other.startswith(own[:-1]) for other in known)]
+
+
 def main(*names: str) -> None:
     """Measure on an otherwise idle machine, and write the tables and the figure of docs/performance.md.
 
@@ -121,7 +127,7 @@ def main(*names: str) -> None:
     if missing := shown.keys() - measured.keys():
         raise SystemExit(f"the page still needs: {' '.join(sorted(missing))}")
     tables = {mark: [Row(*row) for own in TABLES[mark] for row in measured[own.__name__]["rows"]] for mark in TABLES}
-    page.write(list(dict.fromkeys(measured[name]["machine"] for name in shown)), **tables)
+    page.write(_distinct([measured[name]["machine"] for name in shown]), **tables)
 
 
 if __name__ == "__main__":

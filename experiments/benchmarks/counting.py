@@ -9,7 +9,7 @@ import qsdmps as q
 from experiments.benchmarks.timing import Row, run, slower
 from qsdmps.compiled import lanes
 
-_ATOMS, _STEPS = 50, 50  # the steps hold the burst
+_ATOMS, _STEPS, _STEP = 50, 75, 0.0033  # the steps hold the burst, and are the default ones of `Counting`
 
 
 class _Blind(q.Counting):
@@ -20,9 +20,9 @@ class _Blind(q.Counting):
 
 def _burst(d: int, detection: q.Counting | None, steps: int) -> tuple[float, float]:
     """The processor's seconds and the clicks of one trajectory."""
-    method, start = q.MPS(d, dt=0.25 / _ATOMS, detection=detection), time.process_time()
+    method, start = q.MPS(d, dt=_STEP, detection=detection), time.process_time()
     count, names = (lanes.width() if d < 32 else 2), ["counts" if detection else "population"]
-    found = run(_ATOMS, method, [steps * 0.25 / _ATOMS], count * (2 if d < 16 else 1), observables=names)
+    found = run(_ATOMS, method, [steps * _STEP], count * (2 if d < 16 else 1), observables=names)
     return (time.process_time() - start) / found.trajectories, float(found.mean[names[0]].sum())
 
 

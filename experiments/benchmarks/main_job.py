@@ -1,7 +1,7 @@
 """The README's standard run at d = 20: beside TeNPy and a plain quimb loop, at other sizes, and with other options."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -20,33 +20,35 @@ def _reference() -> q.Result:
     return run(50, PLAIN, TIMES, 1000, workers=None, store=Path(__file__).parents[2] / "stores" / "main-job")
 
 
+@cache
+def _seconds(method: q.MPS, n: int) -> float:
+    """Those of one trajectory, to two digits. They are measured once, so that all tables agree."""
+    run(4, method, [0.1])
+    run(16, method, [1e-4])  # a large bond has kernels of its own
+    count = {1: 1024, 4: 64}.get(method.limit, 16)
+    return float(f"{best(partial(run, n, method, TIMES, count), 2 if method.limit < 20 else 1) / count:.2g}")
+
+
 def fastest_peer() -> Iterator[Row]:
     """One whole trajectory of the peer. The length of a step does not change its cost, so all are equally long."""
     (share, krylov), outputs = tenpy_loop.matched(), len(TIMES) - 1
     steps = max(round(share * PLAIN.steps(Job.of(disordered(50), TIMES, PLAIN, 1).problem)), outputs)
     noise = np.random.default_rng(1).normal(0, np.sqrt(1 / steps / 2), (steps, 2, 2)) @ [1, 1j]
-    run(4, PLAIN, [0.1])
-    ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
     peer = best(lambda: list(tenpy_loop.Loop(tenpy_loop.phasors(50), 20, krylov).run(1, noise, outputs)), 1)
-    yield faster("Trajectory of the standard run; a loop around TeNPy", ours, peer, None)
+    yield faster("Trajectory of the standard run; a loop around TeNPy", _seconds(PLAIN, 50), peer, None)
 
 
 def plain_loop() -> Iterator[Row]:
-    run(4, PLAIN, [0.1])
-    ours = best(lambda: run(50, PLAIN, TIMES, 8)) / 8
     loop = np.median([peers.plain_quimb(50, 20) for _ in range(3)]) / peers.PAPER_STEP
-    yield faster("Trajectory of the standard run; a plain loop with quimb", ours, loop, 1600)
+    yield faster("Trajectory of the standard run; a plain loop with quimb", _seconds(PLAIN, 50), loop, 1600)
 
 
 def costs() -> Iterator[Row]:
     adaptive = (q.MPS(d, precision="single", cutoff=1e-5) for d in (20, 64))
     for method in (q.QSDMF(), q.MPS(4), q.MPS(8), PLAIN, *adaptive):
-        run(4, method, [0.1])
-        run(16, method, [1e-4])  # a large bond has kernels of its own
-        count, label = {1: 1024, 4: 64}.get(method.bond_dim, 16), f"`{method!r}`".replace("bond_dim=", "")
+        label = f"`{method!r}`".replace("bond_dim=", "")
         for n in (25, 50, 100):
-            seconds = best(partial(run, n, method, TIMES, count), 2 if method.bond_dim < 20 else 1) / count
-            yield Row(f"{label}; n = {n}", in_words(float(f"{seconds:.2g}")), seconds, "s")
+            yield Row(f"{label}; n = {n}", in_words(_seconds(method, n)), _seconds(method, n), "s")
 
 
 def observables() -> Iterator[Row]:

@@ -14,6 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run uses no more, and idle threads spin as they start
         atexit.register(gc.freeze)  # a last search for garbage would take a tenth of a small run
+        gc.set_threshold(200_000)  # and so would the searches during its imports
     from qsdmps.cli.app import execute
 
     return execute(arguments)

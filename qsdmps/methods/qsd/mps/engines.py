@@ -29,6 +29,7 @@ from qsdmps.model.networks import full_bonds
 from qsdmps.model.rates import Rates
 from qsdmps.model.sites import Sites
 
+_FEW_LEVELS = 4
 SCALARS = {"double": np.float64, "single": np.float32}
 
 
@@ -137,9 +138,13 @@ class Sweeping(Choice):
         return Operator.of(self.problem, self.ansatz.mpo_tolerance)
 
     def series(self, batch: Batch) -> Series:
-        """No step counts as short in cat-like states, or if it had to be refined."""
-        equation = self.problem.equation
-        if equation.scales.ringing > 1 or equation.has_modes or batch.refinement > 1:
+        """No step counts as short in cat-like states, or if it had to be refined.
+
+        Nor does it with modes, unless they are cavities of few levels. Their couplings grow with their photons.
+        """
+        equation, bare = self.problem.equation, self.problem.bare.equation
+        has_fast_modes = equation.has_modes and (equation.levels > _FEW_LEVELS or bare.mode_terms != bare.cavities)
+        if equation.scales.ringing > 1 or has_fast_modes or batch.refinement > 1:
             return Series()
         return Series.of(equation.n, float(Rates.of(equation, self.method.fluctuation(self.problem)).fastest()))
 
