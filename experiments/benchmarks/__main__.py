@@ -94,8 +94,8 @@ def blas_kernels() -> str:
 
 def _distinct(machines: list[str]) -> list[str]:
     """One that lists more packages stands for another that is otherwise the same."""
-    known = dict.fromkeys(machines)
-    return [own for own in known if not any(other != own and other.startswith(own[:-1]) for other in known)]
+    parts = {own: {*own.removesuffix(".").split(", ")} for own in machines}
+    return [own for own in parts if not any(parts[own] < other for other in parts.values())]
 
 
 def main(*names: str) -> None:
