@@ -32,14 +32,22 @@ def assert_alike(first, second):
     assert_near(first.mean, np.hypot(first.stderr, second.stderr), np.asarray(second.mean), 0.2)
 
 
-@pytest.mark.parametrize(("drive", "initial"), [(0, "e"), (5, "g")], ids=["burst", "drive"])
-def test_clicks_and_entanglement_are_those_of_quantum_jumps(drive, initial):
-    model, names = DISORDERED.replace(drive=drive), ["clicks", "rate_right", "rate_left", "entropy"]
+@pytest.mark.parametrize(
+    ("terms", "initial", "channel"),
+    [
+        ({}, "e", "right"),
+        ({"drive": 5}, "g", "right"),
+        ({"phases": np.arange(8) ** 1.5, "cavities": q.Cavity(np.linspace(1, 2, 8), 8)}, "e", "cavity0"),
+    ],
+    ids=["burst", "drive", "cavity"],
+)
+def test_clicks_and_entanglement_are_those_of_quantum_jumps(terms, initial, channel):
+    model, names = DISORDERED.replace(**terms), ["clicks", "rate_right", "rate_left", "entropy"]
     methods = q.MPS(16, cutoff=1e-7, detection=ALL), q.Jumps()
     both = [run(model, [0.3, 0.6], method, 400, names, initial=initial) for method in methods]
     for name in names[1:]:
         assert_alike(*(q.Estimate(own.mean[name], own.stderr[name]) for own in both))
-    assert_alike(*(q.counting_statistics(own, "right").pick("probability", count=[0, 1, 2, 3]) for own in both))
+    assert_alike(*(q.counting_statistics(own, channel).pick("probability", count=[0, 1, 2, 3]) for own in both))
     assert_alike(*(q.waiting_times(own, bins=np.linspace(0, 0.3, 5)) for own in both))
 
 
