@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from qsdmps.measure.state import AnyLevels, State, shared_information
+from qsdmps.measure.state import AnyLevels, State
 from qsdmps.model import drive
 from qsdmps.model.coupling import jump_entries
 from qsdmps.model.extended import Extended
@@ -154,9 +154,6 @@ class ExtendedState(AnyLevels):
     def entropy(self, cut: int) -> np.ndarray:
         """The modes that lie before an atom count to the left of a cut there."""
         return self._chain.entropy(int(self._places[cut]))
-
-    def mutual_information(self, site: int) -> np.ndarray:
-        return shared_information(self.pair_states(np.array([site]), np.array([site + 1]))[:, 0])
 
 
 def _summed(first: Entries, second: Entries) -> Entries:

@@ -183,7 +183,7 @@ class State:
 
     def mutual_information(self, site: int) -> np.ndarray:
         """Of `site` and the next one."""
-        raise NotImplementedError
+        return shared_information(self.pair_states(np.array([site]), np.array([site + 1]))[:, 0])
 
     def mutual_information_matrix(self) -> np.ndarray:
         (first, second), atoms = self._all_pairs(), von_neumann(self.atoms())

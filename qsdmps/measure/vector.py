@@ -16,7 +16,7 @@ def _gram(rows: np.ndarray) -> np.ndarray:
     return rows @ rows.conj().swapaxes(1, 2)
 
 
-def _norm_squared(vectors: np.ndarray) -> np.ndarray:
+def norm_squared(vectors: np.ndarray) -> np.ndarray:
     return (vectors.real**2 + vectors.imag**2).sum(axis=1)
 
 
@@ -56,10 +56,10 @@ class Vector(AnyLevels):
         return np.stack(list(map(self.rate, channels)), axis=1)
 
     def rate(self, detector: Detector) -> np.ndarray:
-        return _norm_squared(self._applied(detector, self._amplitudes))
+        return norm_squared(self._applied(detector, self._amplitudes))
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
-        return _norm_squared(self._applied(second, self._applied(first, self._amplitudes)))
+        return norm_squared(self._applied(second, self._applied(first, self._amplitudes)))
 
     def coherence(self) -> np.ndarray:
         lowered = np.zeros((self.sites.n, *self._amplitudes.shape), complex)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsdmps.compiled.jit import helper
-from qsdmps.methods.exact.ladder import Ladder, Weights, Window, rescale, scaled, states
+from qsdmps.methods.exact.ladder import Ladder, Weights, Window, scaled, states
 from qsdmps.methods.qsd.dense_kernels import AnyPairs, add_on_site, generate_any, pair_moves
 from qsdmps.model.site import from_entries
 from qsdmps.model.sites import Sites
@@ -113,11 +113,3 @@ def jump(op: AnyTerms, out: np.ndarray, psi: np.ndarray, channel: int, k: int, l
         if op.local[k, kind, j].any():
             _add(op, out, op.local[k, kind, j], psi, j)
     return at
-
-
-@helper
-def jump_rates(
-    op: AnyTerms, rates: np.ndarray, out: np.ndarray, psi: np.ndarray, k: int, ladder: Ladder, at: Window
-) -> None:
-    for channel in range(len(rates)):
-        rates[channel] = rescale(out, out, 1.0, ladder, jump(op, out, psi, channel, k, ladder, at))

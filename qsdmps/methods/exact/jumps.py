@@ -113,7 +113,9 @@ class Jumps(Bounded):
         basis = _on_symmetric_states if is_symmetric else _on_the_ladder if _fits(equation) else _on_all_states
         operators, ladder, psi, window = basis(batch)
         local_kinds = 0 if is_symmetric else 3 if _fits(equation) else equation.local_count
-        walk = _Walk(batch, psi, window, _segments(equation.envelopes), _channels(equation) + equation.n * local_kinds)
+        walk = _Walk(
+            batch, psi, window, _segments(equation.envelopes), equation.channel_count + equation.n * local_kinds
+        )
         is_driven, links = drive.strength(equation.drive.envelope) > 0, (_width if is_symmetric else _links)(problem)
         has_pairs = any(map(problem.needs, ("pairs", "coherence", "entanglement")))
         for time in problem.times.tolist():
@@ -160,7 +162,7 @@ class Jumps(Bounded):
         steps += abs(_input(problem)) ** 2 * _energy(problem)
         # A decay from above half filling passes quickly through the largest sectors.
         share = 1 if _fills_all_sectors(equation) or 2 * top < equation.n else 1 / math.sqrt(1 + 2 * equation.n)
-        pairs = problem.needs("pair_rates") * equation.n * _channels(equation)
+        pairs = problem.needs("pair_rates") * equation.n * equation.channel_count
         return (
             1e-4
             + matrix_seconds(equation, 0)
@@ -181,7 +183,7 @@ class Jumps(Bounded):
             return Workload(1e4 * size)
         needs_vectors = any(map(problem.needs, (STATE, OPERATORS, BRANCHES))) and _fits(problem.equation)
         largest = 2.0 ** min(n, 30) if needs_vectors else size
-        capacity = int(np.clip(2**19 / (largest + 5 * n * _channels(problem.equation)), 1, 256))
+        capacity = int(np.clip(2**19 / (largest + 5 * n * problem.equation.channel_count), 1, 256))
         whole = 100.0 * capacity * 2.0 ** min(n, 200) * needs_vectors
         memory = size * (16.0 * (ORDER + 6 + capacity) + 8 * min(top, n / 2)) + 300.0 * n * capacity + whole
         memory += 600.0 * n * n * capacity * problem.has_all_pairs
@@ -310,10 +312,6 @@ def _input(problem: Problem) -> complex:
     return problem.input_per_drive if is_seen else 0j
 
 
-def _channels(equation: Equation) -> int:
-    return equation.channel_count
-
-
 def _fits(equation: Equation) -> bool:
     """Whether it has the form of `Dipoles`, whose states lie on a `Ladder`."""
     return misfit(equation) is None
@@ -415,7 +413,7 @@ def _walkers(batch: Batch, psi: np.ndarray, window: ArrayLike, streams: list[np.
         hazards=np.array([stream.exponential() for stream in streams]),
         uniforms=np.empty((len(batch), _JUMPS_DRAWN, 2)),
         used=np.full(len(batch), _JUMPS_DRAWN, np.int64),
-        counts=np.zeros((len(batch), _channels(batch.problem.equation))),
+        counts=np.zeros((len(batch), batch.problem.equation.channel_count)),
         click_times=np.zeros((len(batch), _JUMPS_DRAWN)),
         click_channels=np.full((len(batch), _JUMPS_DRAWN), NO_CLICK, np.int32),
     )

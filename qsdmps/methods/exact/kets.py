@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsdmps.measure.state import State, shannon, shared_information
+from qsdmps.measure.state import State, shannon
 from qsdmps.methods.exact.on_basis import OnBasis, as_atoms
 from qsdmps.methods.exact.open_system import OpenSystem, Stack
 from qsdmps.model import drive, fock
@@ -55,9 +55,6 @@ class Kets(OnBasis):
             matrix[rows, columns] = ket[ket != 0]
             entropies.append(shannon(np.linalg.svdvals(matrix) ** 2))
         return np.maximum(entropies, 0)
-
-    def mutual_information(self, site: int) -> np.ndarray:
-        return shared_information(self.pair_states(np.array([site]), np.array([site + 1]))[:, 0])
 
     def start(self) -> KetStart:
         return KetStart(self.system, *(np.array(own) for own in self._start[1:]))

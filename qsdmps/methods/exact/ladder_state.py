@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qsdmps.measure.state import State, shannon, shared_information
+from qsdmps.measure.state import State, shannon
 from qsdmps.measure.vector import Vector
 from qsdmps.methods.exact import jump_kernels
 from qsdmps.methods.exact.jump_kernels import Walkers
@@ -63,9 +63,6 @@ class OnLadder(State):
     def entropy(self, cut: int) -> np.ndarray:
         weights = (schmidt_weights(vector, self.sites.n, cut, window) for vector, window in self._vectors())
         return np.array([shannon(own) for own in weights])
-
-    def mutual_information(self, site: int) -> np.ndarray:
-        return shared_information(self.pair_states(np.array([site]), np.array([site + 1]))[:, 0])
 
     def _pair(self, first: int, second: int) -> np.ndarray:
         """The density matrices (trajectory, 4, 4) of two sites, but for the weight of |gg⟩."""

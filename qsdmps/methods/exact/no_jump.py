@@ -41,10 +41,18 @@ _LONGEST = 1e4  # times the shortest time of the model: a step in which the term
 _FAINTEST = 1e-100  # a weight that still gets all its digits
 
 _MODULES = {SpinTerms: spin_terms, AnyTerms: any_terms, SymmetricTerms: symmetric_terms, SparseTerms: sparse_terms}
-_apply, _drive, _weights, jump_rates, jump = (
+_apply, _drive, _weights, jump = (
     by_kind({kind: getattr(module, name) for kind, module in _MODULES.items()})
-    for name in ("apply", "drive", "weights", "jump_rates", "jump")
+    for name in ("apply", "drive", "weights", "jump")
 )
+
+
+@helper
+def _rates_by_jumping(
+    op: Terms, rates: np.ndarray, out: np.ndarray, psi: np.ndarray, k: int, ladder: Ladder, at: Window
+) -> None:
+    for channel in range(len(rates)):
+        rates[channel] = rescale(out, out, 1.0, ladder, jump(op, out, psi, channel, k, ladder, at))
 
 
 @helper
@@ -62,9 +70,9 @@ def _no_source(op: Terms, psi: np.ndarray, kept: float, leak: complex, ladder: L
     return 1.0
 
 
-follow, overflows, _drain = (
-    by_kind({kind: getattr(module, name, usual) for kind, module in _MODULES.items()})
-    for name, usual in (("follow", _stay), ("overflows", _never), ("drain", _no_source))
+_USUAL = {"jump_rates": _rates_by_jumping, "follow": _stay, "overflows": _never, "drain": _no_source}
+jump_rates, follow, overflows, _drain = (
+    by_kind({kind: getattr(module, name, usual) for kind, module in _MODULES.items()}) for name, usual in _USUAL.items()
 )
 
 

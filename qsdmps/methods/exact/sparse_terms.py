@@ -111,14 +111,6 @@ def jump(op: SparseTerms, out: np.ndarray, psi: np.ndarray, channel: int, k: int
 
 
 @helper
-def jump_rates(
-    op: SparseTerms, rates: np.ndarray, out: np.ndarray, psi: np.ndarray, k: int, ladder: Ladder, at: Window
-) -> None:
-    for channel in range(len(rates)):
-        rates[channel] = rescale(out, out, 1.0, ladder, jump(op, out, psi, channel, k, ladder, at))
-
-
-@helper
 def drain(op: SparseTerms, psi: np.ndarray, kept: float, leak: complex, ladder: Ladder, at: Window) -> float:
     op.leak[0], root = leak, kept**0.5
     for s in states(ladder, at):

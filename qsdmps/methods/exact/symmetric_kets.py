@@ -3,14 +3,11 @@
 import numpy as np
 
 from qsdmps.measure.state import shannon, shared_information
+from qsdmps.measure.vector import norm_squared
 from qsdmps.methods.exact.ordered_state import Symmetric
 from qsdmps.methods.exact.symmetric_terms import lowering_of
 from qsdmps.model.ports import Detector
 from qsdmps.model.sites import Sites
-
-
-def _norm_squared(kets: np.ndarray) -> np.ndarray:
-    return (kets.real**2 + kets.imag**2).sum(axis=1)
 
 
 class SymmetricKets(Symmetric):
@@ -23,7 +20,7 @@ class SymmetricKets(Symmetric):
         weights, lowered = kets.real**2 + kets.imag**2, self._lowered(kets)
         hops = kets.conj() * lowered
         values = {"excitation": (weights * number).sum(axis=1) / sites.n, "dipoles": hops.sum(axis=1) / sites.n}
-        self._emission = _norm_squared(lowered)
+        self._emission = norm_squared(lowered)
         if has_pairs:
             terms = weights * number * (number - 1), hops * number, kets.conj() * self._lowered(lowered)
             values["pairs"] = np.array([self._emission, *(term.sum(axis=1) for term in terms)])
@@ -48,10 +45,10 @@ class SymmetricKets(Symmetric):
         return np.stack([abs(own.spin_factors[:, 0]) ** 2 * self._emission for own in channels], axis=1)
 
     def rate(self, detector: Detector) -> np.ndarray:
-        return _norm_squared(self._applied(detector, self._kets))
+        return norm_squared(self._applied(detector, self._kets))
 
     def pair_rate(self, first: Detector, second: Detector) -> np.ndarray:
-        return _norm_squared(self._applied(second, self._applied(first, self._kets)))
+        return norm_squared(self._applied(second, self._applied(first, self._kets)))
 
     def mutual_information(self, site: int) -> np.ndarray:
         return shared_information(self._any_pair())
@@ -64,7 +61,7 @@ class SymmetricKets(Symmetric):
         for ket in self._kets:
             matrix = shares * ket[totals]
             is_one_sector = np.count_nonzero(ket) == 1
-            entropies.append(shannon(_norm_squared(matrix) if is_one_sector else np.linalg.svdvals(matrix) ** 2))
+            entropies.append(shannon(norm_squared(matrix) if is_one_sector else np.linalg.svdvals(matrix) ** 2))
         return np.maximum(entropies, 0)
 
 
