@@ -327,6 +327,10 @@ class Method(ABC):
         """The bond that holds every state."""
         return exact_bond(equation.n, equation.levels)
 
+    def is_mean_field(self, equation: Equation) -> bool:
+        """Whether it keeps a product state where the equation can entangle it."""
+        return self.bond_limit(equation) == 1 < self.exact_bond(equation) and not equation.is_independent
+
     def settings(self) -> dict[str, Any]:
         """Return the method as JSON values, as a file holds it."""
         return {"name": type(self).__name__, **dataclasses.asdict(self)}

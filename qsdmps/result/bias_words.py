@@ -99,5 +99,4 @@ def _left_out(estimator: Estimator) -> str:
     method, equation = record.method, equation_of(record.model)
     if not method.unravelling:
         return "" if method.is_exact else f". It lacks the error of {type(method).__name__} itself"
-    is_mean_field = method.bond_limit(equation) == 1 < method.exact_bond(equation) and not equation.is_independent
-    return ". It lacks the error of mean field itself" if is_mean_field else ""
+    return ". It lacks the error of mean field itself" if method.is_mean_field(equation) else ""

@@ -171,10 +171,7 @@ class Check:
         return is_made and approximation not in self._left_alone
 
     def _is_mean_field(self, method: Method) -> bool:
-        return (
-            method.bond_limit(equation := self._pilot.job.problem.equation) == 1 < method.exact_bond(equation)
-            and not equation.is_independent
-        )
+        return method.is_mean_field(self._pilot.job.problem.equation)
 
     def _tightened(self, method: Method, approximation: str) -> Method:
         if approximation == "bond" and self._is_mean_field(method):
