@@ -61,7 +61,7 @@ class Truncating(Method):
             )
         if problem.needs(STATE) or problem.initial.continuation is not None:
             return f"store, go on from or hand out a state together with {equation.mode_terms[0].name}"
-        if problem.has_total_pair_rate and equation.cavities and equation.cavities[0].name == "cavities":
+        if problem.has_total_pair_rate and equation.direct_cavities:
             return (
                 "sum 'pair_rate' over the ports of a model with cavities: name two, as in 'pair_rate_cavity0_cavity0'"
             )

@@ -88,6 +88,11 @@ class Equation:
         return self.of_kind(Resonator)
 
     @property
+    def direct_cavities(self) -> list[Resonator]:
+        """Those that are no `Buffer`. They come first among all."""
+        return [cavity for cavity in self.cavities if not isinstance(cavity, Buffer)]
+
+    @property
     def source(self) -> Source | None:
         return next(iter(self.of_kind(Source)), None)
 
@@ -119,7 +124,7 @@ class Equation:
 
     @property
     def _outputs(self) -> list[str]:
-        return [f"cavity{k}" for k, cavity in enumerate(self.cavities) if not isinstance(cavity, Buffer)]
+        return [f"cavity{k}" for k in range(len(self.direct_cavities))]
 
     # What follows differs in an `Extended` equation, some of whose sites are modes.
 

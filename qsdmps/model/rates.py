@@ -125,9 +125,9 @@ def bandwidth(equation: Equation) -> float:
     return max(drive.bandwidth(term.envelope) for term in changing(equation))
 
 
-def fastest_rate(equation: Equation, fluctuation: float = 1.0) -> float:
+def fastest_rate(equation: Equation) -> float:
     """The fastest rate at any time."""
-    return float(Rates.of(equation, fluctuation).fastest(rabi_rate(equation), bandwidth(equation)))
+    return float(Rates.of(equation).fastest(rabi_rate(equation), bandwidth(equation)))
 
 
 def undriven_rate(equation: Equation) -> float:

@@ -8,7 +8,6 @@ from qsdmps.model import drive
 from qsdmps.model.base import Model, equation_of
 from qsdmps.model.equation import Equation
 from qsdmps.model.rates import Rates, changing, fastest_line
-from qsdmps.model.terms import Buffer
 from qsdmps.result.timegrid import polynomial_weights, stencil, weights_at
 
 _FEWEST = 5  # output times, from which the values themselves show how well a cubic fits
@@ -19,7 +18,7 @@ _BURST = 2.5  # times (ln n + 1) over the collective rate; a burst is over by th
 def rate_into_cavities(equation: Equation) -> float:
     """The collective rate of the atoms' decay into `cavities`: 4Σ|g|²/κ into a bad one, and 2√Σ|g|² into a good one."""
     total = 0.0
-    for cavity in (cavity for cavity in equation.cavities if not isinstance(cavity, Buffer)):
+    for cavity in equation.direct_cavities:
         if squares := equation.n * float((abs(equation.typical(cavity.weights)) ** 2).mean()):
             total += 4 * squares / (cavity.decay + 2 * squares**0.5)
     return total
@@ -32,7 +31,7 @@ def rates(model: Model, start: float, end: float) -> tuple[float, float]:
     rabi = [drive.strength_within(term.envelope, start, end) * term.speed for term in driven]
     bandwidth = max(drive.bandwidth(term.envelope) * (rate > 0) for term, rate in zip(driven, rabi, strict=True))
     ringing = fastest_line(equation) + rabi[0] + bandwidth + known.added / 2
-    modes = 0.0 if all(isinstance(cavity, Buffer) for cavity in equation.cavities) else known.modes
+    modes = known.modes if equation.direct_cavities else 0.0
     fastest = known._replace(single=known.single / 4, added=known.added / 2, modes=modes).fastest(sum(rabi), bandwidth)
     return float(fastest), ringing + (0 if equation.guide else known.collective)
 

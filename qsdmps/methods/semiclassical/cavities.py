@@ -9,16 +9,10 @@ import numpy as np
 
 from qsdmps.measure.state import State
 from qsdmps.model.dipoles import Dipoles
-from qsdmps.model.equation import Equation
 from qsdmps.model.ports import Detector
 from qsdmps.model.site import EXCITED, GROUND
 from qsdmps.model.sites import Sites
 from qsdmps.model.terms import Buffer, Resonator
-
-
-def direct(equation: Equation) -> list[Resonator]:
-    """The cavities that are no `Buffer`. They come first among all."""
-    return [cavity for cavity in equation.cavities if not isinstance(cavity, Buffer)]
 
 
 def feeds(sites: Sites, cavities: list[Resonator]) -> np.ndarray:
@@ -36,11 +30,11 @@ class WithCavities(State):
     """Adds the light of the cavities to a state of the atoms. A subclass gives `photons` and `inflow`."""
 
     def inflow(self) -> np.ndarray:
-        """The net flow from the atoms into the `direct` cavities, in each trajectory."""
+        """The net flow from the atoms into the `direct_cavities`, in each trajectory."""
         raise NotImplementedError
 
     def decay_rate(self) -> np.ndarray:
-        return super().decay_rate() + (self.inflow() if direct(self.sites.equation) else 0)
+        return super().decay_rate() + (self.inflow() if self.sites.equation.direct_cavities else 0)
 
     def rate(self, detector: Detector) -> np.ndarray:
         if detector.cavity is None:

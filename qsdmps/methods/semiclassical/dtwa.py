@@ -24,7 +24,6 @@ from qsdmps.measure.observables import MOMENTS
 from qsdmps.measure.snapshot import Snapshot
 from qsdmps.methods.base import Batch, Problem, Workload
 from qsdmps.methods.matrix import matrix_bytes, matrix_seconds
-from qsdmps.methods.semiclassical.cavities import direct
 from qsdmps.methods.semiclassical.guide_ensemble import GuideEnsemble
 from qsdmps.methods.semiclassical.matrix_ensemble import MatrixEnsemble
 from qsdmps.methods.stepping import Stepped
@@ -53,7 +52,7 @@ class _Wigner(Stepped):
     def _rates(self, problem: Problem) -> Rates:
         """The fields of `cavity_decay` are integrated exactly."""
         rates = super()._rates(problem)
-        return rates if direct(problem.equation) else rates._replace(modes=0.0)
+        return rates if problem.equation.direct_cavities else rates._replace(modes=0.0)
 
     def evolve(self, batch: Batch) -> Iterator[Snapshot]:
         kind = GuideEnsemble if batch.problem.equation.guide else MatrixEnsemble

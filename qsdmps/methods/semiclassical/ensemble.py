@@ -49,7 +49,7 @@ class Ensemble(ABC):
         )
         spin_kernels.tilt(self.spins, lanes.pack(batch.first_amplitudes(), grouped=True))
         self._tosses_left, self._relaxation_step = 0, 0.0
-        self._direct = cavities.direct(problem.equation)
+        self._direct = problem.equation.direct_cavities
         fields, unset = 0.5**0.5 * self._normals(1, len(self._direct))[:, 0], np.zeros(len(self._direct), complex)
         feeds = lanes.pack(cavities.feeds(sites, self._direct), grouped=True)
         self.modes = Modes(lanes.pack(fields, grouped=True), feeds, lanes.zeros((0, 0, 0)), unset, unset)

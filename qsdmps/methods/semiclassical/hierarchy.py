@@ -39,7 +39,7 @@ class Hierarchy:
 
     def __init__(self, sites: Sites, order: int) -> None:
         atoms, modes = Dipoles(sites), sites.equation.cavities
-        n, self._w, self._direct = sites.n, np.array(atoms.phasors), len(cavities.direct(sites.equation))
+        n, self._w, self._direct = sites.n, np.array(atoms.phasors), len(sites.equation.direct_cavities)
         self.n, self.size, self._is_buffered = n, 3 * n + 2 * len(modes), len(modes) > self._direct
         self._places = [_places(n, self.size, k) for k in range(2, order + 1)]
         self._bounds = np.cumsum([self.size, *map(len, self._places)])
